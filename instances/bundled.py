@@ -1,0 +1,22 @@
+"""The cases that ship with the package."""
+
+import re
+import tomllib
+from pathlib import Path
+
+_FOLDER = Path(__file__).parent / "cases"
+
+
+def bundled_cases() -> dict[str, Path]:
+    """The file of each case, by name."""
+    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"), key=lambda path: path.stem)}
+
+
+def describe(path: Path) -> dict[str, str]:
+    """A case's problem, and the first sentence of its header."""
+    text = path.read_text(encoding="utf-8")
+    header = " ".join(line[1:].strip() for line in text.split("\n\n")[0].splitlines())
+    return {
+        "problem": tomllib.loads(text)["problem"],
+        "description": re.split(r"[.:;,](?: |$)", header)[0],
+    }

@@ -1,0 +1,31 @@
+"""Sizes past which input is refused at once, rather than left to exhaust time or memory."""
+
+TOML_BYTES = 10_000_000
+XLSX_UNPACKED_BYTES = 30_000_000
+FILE_BYTES = 128_000_000
+FILE_VALUES = 12_000_000
+FILE_ROWS = 1_000_000
+
+ROWS = 20_000
+"""Of components, bridges, defects, risks or options."""
+CHOICES = 200
+"""Of pm actions, repair types or programmes."""
+PERIODS = 2_000
+COMPONENT_PERIODS = 6_000_000
+HORIZON_YEARS = 1_000
+PROFILE_YEARS = 2_000_000
+"""Repair types times programmes times years."""
+INSPECTIONS = 1_000
+TIME_STEPS = 100_000
+ORDER_CHOICES = 20_000_000
+"""Risks times actions times time steps."""
+SAMPLE_SIZE = 10_000
+
+NESTING = 100
+DIAGRAM_NODES = 500_000
+
+LARGEST = 1e30
+"""No number may be larger, nor a positive one below its inverse, so that products stay finite."""
+
+TOLERANCE = 1e-9
+"""How far a plan may pass a limit and still keep it (relative, for budgets)."""

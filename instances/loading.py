@@ -1,0 +1,124 @@
+"""From a bundled name, a file or a dict to a checked instance."""
+
+import os
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, get_origin
+
+from maintopt.instances import limits
+from maintopt.instances.bundled import bundled_cases
+from maintopt.instances.errors import Fault, InputError, quote, raise_if_any, suggest
+from maintopt.instances.overrides import override
+from maintopt.instances.reading.documents import plain_copy, read_document
+from maintopt.instances.reading.tables import Kind, Table, read_table
+from maintopt.instances.schema import Data, Instance
+from maintopt.instances.validation import check, leaf_types, place, record_type
+
+Source = str | os.PathLike[str] | Data | Instance
+
+
+def load_instance(
+    source: Source,
+    overrides: Data,
+    problems: Collection[str],
+    type_of: Callable[[str], type[Instance]],
+) -> Instance:
+    """Read, change and check an instance of one of the `problems`."""
+    if isinstance(source, Instance) and not overrides:
+        return source
+    draft = _open(source)
+    problem = draft.data.get("problem")
+    if not isinstance(problem, str) or problem not in problems:
+        what = "missing" if problem is None else f"{quote(problem)} is unknown"
+        raise InputError(f"{draft.subject}: problem: {what}; {suggest(problem, problems)}")
+    kind = type_of(problem)
+    draft.read_tables(kind)
+    for path, value in overrides.items():
+        try:
+            override(draft.data, path, plain_copy(value, path))
+        except InputError as error:
+            raise InputError(f"{draft.subject}: cannot set {error}") from None
+        draft.read_tables(kind)
+    return draft.checked(kind)
+
+
+@dataclass
+class _Draft:
+    """An instance's data before checking, and where each part came from."""
+
+    data: dict[str, Any]
+    subject: str = "the instance"
+    folder: Path = Path()
+    tables: dict[str, Table] = field(default_factory=dict)
+    faults: list[Fault] = field(default_factory=list)
+
+    def read_tables(self, kind: type[Instance]) -> None:
+        """Replace each list of rows that is given as a file name with that file's rows."""
+        for key, declared in kind.model_fields.items():
+            name = self.data.get(key)
+            row_type = record_type(kind, key) if get_origin(declared.annotation) is tuple else None
+            if row_type is None or not isinstance(name, str):
+                continue
+            columns: dict[str, Kind] = dict.fromkeys(kind.extra_columns(key, self.data), "number")
+            for column, about in row_type.model_fields.items():
+                types = set(leaf_types(about.annotation))
+                columns[column] = "number" if types & {int, float} else "text" if types else "word"
+            try:
+                table = read_table(
+                    self.folder / name, columns, known=set(_texts(self.data)), sheet=key
+                )
+            except InputError as error:
+                self.faults.append(Fault((key,), str(error)))
+                self.data[key] = None
+            else:
+                self.tables[key] = table
+                self.data[key] = table.rows
+
+    def checked(self, kind: type[Instance]) -> Instance:
+        for key, rows in self.data.items():
+            if isinstance(rows, list) and len(rows) > limits.ROWS:
+                count = f"has {len(rows):,} entries; the limit is {limits.ROWS:,}"
+                raise InputError(f"{self.subject}: {key}: {count}")
+        instance, in_fields = check(kind, self.data)
+        between = list(kind.cross_faults(self.data))
+        # One fault a place is enough, and an unknown key matters more than its value.
+        messages = {fault.path: fault.message for fault in [*between, *in_fields]}
+        messages |= {f.path: f.message for f in between if f.message.startswith("unknown key")}
+        messages |= {fault.path: fault.message for fault in self.faults}
+        lines = [f"{self._place(path)}: {message}" for path, message in messages.items()]
+        raise_if_any(self.subject, lines)
+        assert instance is not None
+        return instance
+
+    def _place(self, path: tuple[str | int, ...]) -> str:
+        key = place(self.data, path)
+        table = self.tables.get(str(path[0])) if len(path) > 1 else None
+        if table and isinstance(path[1], int) and self.data[str(path[0])] is table.rows:
+            return f"{table.path}, row {table.lines[path[1]]} ({key})"
+        return key
+
+
+def _open(source: Source) -> _Draft:
+    if isinstance(source, Instance):
+        return _Draft(source.to_dict(), source.name or "the instance")
+    if isinstance(source, Mapping):
+        return _Draft(plain_copy(source, "the instance"))
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"{quote(source)} is no instance; give a bundled name, a path or a dict")
+    cases, name = bundled_cases(), os.fspath(source)
+    path = cases.get(name, Path(name))
+    if not path.suffix and not os.path.exists(path):  # noqa: PTH110 (Path.exists can raise)
+        raise InputError(f"{quote(name)} is no file and no bundled case; {suggest(name, cases)}")
+    data = read_document(path)
+    data.setdefault("name", path.stem)
+    data.pop("$schema", None)  # editors find the JSON Schema by it
+    return _Draft(data, name, path.parent)
+
+
+def _texts(value: Any) -> Iterator[str]:
+    if isinstance(value, str) or type(value) is int:
+        yield str(value) if isinstance(value, str) or abs(value) < limits.LARGEST else ""
+    elif isinstance(value, dict | list):
+        for inner in value.values() if isinstance(value, dict) else value:
+            yield from _texts(inner)

@@ -1,0 +1,1 @@
+"""The instance type of each problem, one module each."""

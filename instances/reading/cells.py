@@ -1,0 +1,99 @@
+"""From the text of a cell to the number or name that its author meant."""
+
+import json
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from decimal import Decimal
+
+from maintopt.instances.errors import quote
+
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c"))
+_SIGNS = str.maketrans(
+    {"\u2212": "-", "\u066a": "%"} | dict.fromkeys("\u066c\u00a0\u202f\u2009'\u2019", " ")
+)
+_ARABIC_POINT = "\u066b"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def _pattern(point: str, separator: str) -> re.Pattern[str]:
+    thousands = rf"[1-9]\d{{0,2}}(?:[{separator} ]\d{{3}})+"
+    lakhs = rf"[1-9]\d?(?:[{separator}]\d\d)+[{separator}]\d{{3}}"
+    whole = rf"\d*|{thousands}|{lakhs}"
+    fraction = rf"[{point}{_ARABIC_POINT}](\d*)"
+    return re.compile(rf"([+-]?)({whole})(?:{fraction})?([eE][+-]?\d{{1,3}})?", re.ASCII)
+
+
+_BY_DECIMAL_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+@dataclass(frozen=True)
+class Unreadable:
+    """Stands in for a cell that could not be read, so that it is told with the other faults."""
+
+    text: str
+    reason: str
+
+    def __str__(self) -> str:
+        return f"{quote(self.text)} {self.reason}"
+
+
+def tidy(text: str) -> str:
+    """Without the spaces and direction marks that nobody sees."""
+    return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
+
+
+def ascii_digits(text: str) -> str:
+    if text.isascii():
+        return text
+    return "".join(str(unicodedata.decimal(char, char)) for char in text)
+
+
+def shield(text: str) -> str:
+    """Text that a spreadsheet will not take for a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def unshield(text: str) -> str:
+    return text[1:] if text.startswith("'") and text[1:].startswith(_FORMULA_STARTS) else text
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """The decimal marks that these cells prove to be in use."""
+    return {next(iter(found)) for text in texts if len(found := _readings(text)) == 1}
+
+
+def read_number(text: str, marks: set[str]) -> float | list[float] | Unreadable:
+    """The number in a cell of a file that uses these decimal `marks`."""
+    if text.startswith("["):
+        try:
+            return [float(entry) for entry in json.loads(text)]
+        except (ValueError, TypeError, OverflowError, RecursionError):
+            return Unreadable(text, "is not a list of numbers; write it as [1, 2.5, 3]")
+    readings = _readings(text)
+    if not readings:
+        return Unreadable(text, "is not a number; write one with no unit, or leave the cell empty")
+    if len(set(readings.values())) == 1:
+        return next(iter(readings.values()))
+    if len(marks) == 1:
+        return readings[next(iter(marks))]
+    small, large = sorted(readings.values())
+    cause = "the file does not show which mark is its decimal one"
+    remedy = f"write {large:.0f}, or add a decimal place"
+    return Unreadable(text, f"is ambiguous, {small:g} or {large:g}, as {cause}; {remedy}")
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The cell's value under each decimal mark that it can be read with."""
+    text = ascii_digits(text).translate(_SIGNS)
+    percent = text.count("%") == 1 and "%" in (text[0], text[-1])
+    digits = text.strip("% ") if percent else text
+    readings = {}
+    for mark, pattern in _BY_DECIMAL_MARK.items():
+        match = pattern.fullmatch(digits) if len(digits) < 100 else None
+        if match and (match[2] or match[3]):
+            whole = re.sub(r"\D", "", match[2])
+            exact = Decimal(f"{match[1]}0{whole}.{match[3] or 0}{match[4] or ''}")
+            readings[mark] = float(exact / 100 if percent else exact)
+    return readings

@@ -1,0 +1,158 @@
+"""The one reader of tables: rows of an instance, plans, and maintenance records."""
+
+import difflib
+import re
+import warnings
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from pathlib import Path
+from typing import Any, Literal
+
+from maintopt.instances.errors import InputError, InputWarning, quote, raise_if_any
+from maintopt.instances.reading import cells
+from maintopt.instances.reading.cells import Unreadable
+from maintopt.instances.reading.grids import Cell, Grid, read_grids
+from maintopt.instances.schema import as_id
+
+Kind = Literal["text", "word", "number", "ignored"]
+"""How a column is read. A `word` is one of a fixed few, so its case does not matter."""
+
+_ROWS_ABOVE_HEADER = 50
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows by key, without their empty cells, and the number of each row in its file."""
+
+    path: Path
+    keys: list[str]
+    rows: list[dict[str, Any]]
+    lines: list[int]
+
+    def check(self, required: Collection[str] = (), unique: str | None = None) -> None:
+        """Raise for unreadable cells, empty `required` ones, and repeats in column `unique`."""
+        absent = [key for key in required if key not in self.keys]
+        raise_if_any(str(self.path), [f"the column {key} is missing; add it" for key in absent])
+        faults = []
+        first_line: dict[Any, int] = {}
+        for line, row in zip(self.lines, self.rows, strict=True):
+            wrong = {key: str(value) for key, value in row.items() if isinstance(value, Unreadable)}
+            wrong |= {key: "is empty; fill it in" for key in required if key not in row}
+            if unique in row and (first := first_line.setdefault(row[unique], line)) != line:
+                wrong[str(unique)] = f"{quote(row[unique])} is in row {first} too; keep one"
+            faults += [f"row {line}, {key}: {message}" for key, message in wrong.items()]
+        raise_if_any(str(self.path), faults)
+
+
+def read_table(
+    path: Path, columns: Mapping[str, Kind], *, known: Collection[str] = (), sheet: str = ""
+) -> Table:
+    """Read the `columns` of a CSV or XLSX file.
+
+    `known` are names that the file may use, which settle its code page. `sheet` is the one to
+    prefer in a workbook.
+    """
+    grid, header_line = _find_header(read_grids(path, known), columns, path, sheet)
+    header, *body = islice(grid.rows(), header_line - 1, None)
+    keys = _match_headings(header, columns, path)
+    while not cells.tidy(str(header[-1])):
+        header.pop()
+    tidied = ([_tidy(cell) for cell in row] for row in body)
+    numbered = [(n, row) for n, row in enumerate(tidied, header_line + 1) if set(row) - {""}]
+    cause = "quote cells that hold the delimiter, or give the column a heading"
+    overlong = [line for line, row in numbered if any(cell != "" for cell in row[len(header) :])]
+    raise_if_any(
+        str(path), [f"row {line} has more cells than headings; {cause}" for line in overlong]
+    )
+
+    numeric = [at for at, key in keys.items() if columns[key] == "number"]
+    figures = {row[at] for _, row in numbered for at in numeric if at < len(row)}
+    marks = cells.decimal_marks(cell for cell in figures if isinstance(cell, str) and cell)
+    if not marks and grid.delimiter == "," and not any("," in str(cell) for cell in figures):
+        marks = {"."}
+
+    @cache
+    def read(cell: Cell, kind: Kind) -> Any:
+        if isinstance(cell, Unreadable):
+            return cell
+        if kind == "number":
+            return cells.read_number(cell, marks) if isinstance(cell, str) else cell
+        name = cells.unshield(str(as_id(cell)))
+        if name not in known and cells.ascii_digits(name) in known:
+            return cells.ascii_digits(name)
+        return name.casefold() if kind == "word" else name
+
+    wanted = [(at, key, columns[key]) for at, key in keys.items() if columns[key] != "ignored"]
+    rows = [
+        {key: read(row[at], kind) for at, key, kind in wanted if at < len(row) and row[at] != ""}
+        for _, row in numbered
+    ]
+    return Table(path, list(keys.values()), rows, [line for line, _ in numbered])
+
+
+def _tidy(cell: Cell) -> Cell:
+    return cells.tidy(cell) if isinstance(cell, str) else cell
+
+
+def _fold(heading: Cell) -> str:
+    text = cells.unshield(cells.ascii_digits(cells.tidy(str(as_id(heading)))))
+    return re.sub(r"[\s_-]+", "_", text.casefold())
+
+
+def _find_header(
+    grids: list[Grid], columns: Collection[str], path: Path, sheet: str
+) -> tuple[Grid, int]:
+    """The grid, and the row in it, that hold the most known headings."""
+    folded = {_fold(key) for key in columns}
+    found = []
+    for grid in [g for g in grids if g.sheet and _fold(g.sheet) == sheet] or grids:
+        top = islice(grid.rows(), _ROWS_ABOVE_HEADER)
+        counts = [len({_fold(cell) for cell in row} & folded) for row in top]
+        if any(counts):
+            found.append((max(counts), grid, counts.index(max(counts)) + 1))
+    if not found:
+        wanted = ", ".join(islice(columns, 12))
+        raise InputError(f"{path} has no header row; add one, with headings from: {wanted}")
+    most, grid, line = max(found, key=lambda entry: entry[0])
+    rivals = [other.sheet for count, other, _ in found if other.sheet and count == most]
+    if len(rivals) > 1:
+        remedy = f"name the right one {quote(sheet)}, or" if sheet else "please"
+        cause = f"the sheets {', '.join(rivals)} could each be the table"
+        raise InputError(f"{path}: {cause}; {remedy} keep only one")
+    return grid, line
+
+
+def _match_headings(header: list[Cell], columns: Collection[str], path: Path) -> dict[int, str]:
+    """The key of each column that is read, by position."""
+    by_folded = {_fold(key): key for key in columns}
+    headings = {at: text for at, cell in enumerate(header) if (text := cells.tidy(str(cell)))}
+    matches = {at: h if h in columns else by_folded.get(_fold(h)) for at, h in headings.items()}
+    matched = set(matches.values())
+    unused = [folded for folded, key in by_folded.items() if key not in matched]
+    keys: dict[int, str] = {}
+    faults = []
+    for at, key in matches.items():
+        heading = quote(headings[at])
+        if key is None and (near := _resembled(_fold(headings[at]), unused, by_folded)):
+            remedy = "correct it, or if it is something else, rename or remove the column"
+            faults.append(f"the heading {heading} looks like {by_folded[near]}; {remedy}")
+        elif key is None:
+            warnings.warn(f"{path}: the column {heading} is ignored", InputWarning, stacklevel=3)
+        elif key in keys.values():
+            faults.append(f"the column {heading} is there twice; keep one")
+        else:
+            keys[at] = key
+    raise_if_any(str(path), faults)
+    return keys
+
+
+def _resembled(heading: str, unused: list[str], keys: Collection[str]) -> str | None:
+    """The key that this heading is probably a slip for, or is with a unit added."""
+    bare = re.sub(r"_?[(\[%].*", "", heading)
+    if bare in unused:
+        return bare
+    swapped = [key for key in unused if sorted(key) == sorted(bare)]
+    close = swapped or difflib.get_close_matches(bare, unused, n=1, cutoff=0.78)
+    return next(iter(close or difflib.get_close_matches(bare, keys, n=1, cutoff=0.88)), None)

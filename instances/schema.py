@@ -1,0 +1,100 @@
+"""The building blocks of every instance: immutable records and checked field types."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    WithJsonSchema,
+)
+
+from maintopt.instances import limits
+from maintopt.instances.errors import Fault
+
+Data = Mapping[str, Any]
+
+
+def as_id(value: Any) -> Any:
+    """A whole number as text, since people number their parts. Anything else is left as it is."""
+    value = _as_whole(value)
+    return str(value) if type(value) is int and abs(value) < limits.LARGEST else value
+
+
+def _as_whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _not_huge(value: float) -> float:
+    if abs(value) > limits.LARGEST:
+        raise ValueError(f"is beyond {limits.LARGEST:g}; use a larger unit")
+    return value
+
+
+def _not_tiny(value: float) -> float:
+    if value < 1 / limits.LARGEST:
+        raise ValueError(f"is below {1 / limits.LARGEST:g}; use a smaller unit")
+    return value
+
+
+def _real(**bounds: Any) -> Any:
+    return Field(strict=True, allow_inf_nan=False, **bounds)
+
+
+Number = Annotated[float, _real(), AfterValidator(_not_huge)]
+NonNegative = Annotated[float, _real(ge=0), AfterValidator(_not_huge)]
+Positive = Annotated[float, _real(gt=0), AfterValidator(_not_huge), AfterValidator(_not_tiny)]
+Fraction = Annotated[float, _real(ge=0, le=1)]
+PositiveFraction = Annotated[float, _real(gt=0, le=1), AfterValidator(_not_tiny)]
+Flag = Annotated[bool, Field(strict=True)]
+Text = Annotated[str, Field(strict=True, max_length=100_000)]
+Id = Annotated[
+    str,
+    Field(strict=True, min_length=1, max_length=1_000),
+    BeforeValidator(as_id),
+    WithJsonSchema({"type": ["string", "integer"], "minLength": 1}),
+]
+
+# The bounds stand before this in a field's type, so that they reach its JSON Schema.
+WHOLE = BeforeValidator(_as_whole)
+Whole = Annotated[int, Field(strict=True, ge=0, le=10**12), WHOLE]
+Count = Annotated[int, Field(strict=True, ge=1, le=10**12), WHOLE]
+
+
+class Record(BaseModel):
+    """An immutable table of known keys."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+
+class Instance(Record):
+    """What every problem's instance has. `maintopt.load` makes one."""
+
+    problem: str
+    name: Annotated[Text, BeforeValidator(as_id)] | None = None
+    description: Text | None = None
+    format_version: Literal[1] = 1
+
+    @classmethod
+    def cross_faults(cls, data: Data) -> Iterator[Fault]:
+        """Faults between fields. `data` is unchecked, so that all faults can be told at once."""
+        return iter(())
+
+    @classmethod
+    def extra_columns(cls, key: str, data: Data) -> list[str]:
+        """Numeric keys of the rows under `key` whose names depend on the instance."""
+        return []
+
+    def to_dict(self) -> dict[str, Any]:
+        """Plain data that loads as an equal instance, with the defaults written out."""
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+
+    def fingerprint(self) -> str:
+        """A hash of everything that bears on the answer."""
+        data = {k: v for k, v in self.to_dict().items() if k not in ("name", "description")}
+        return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
