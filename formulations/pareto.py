@@ -1,0 +1,80 @@
+"""Dominance and the quality of fronts. Points are rows, and every column is minimised."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import moocore
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+
+EQUAL_WITHIN = 1e-11
+"""Of an objective's largest magnitude."""
+REFERENCE_POINT = 1.1
+
+
+def ranks(points: Array, within: float = EQUAL_WITHIN) -> Array:
+    """Each value's rank in its column, with values that differ only by rounding sharing one."""
+    ranked = np.empty(points.shape)
+    for column, values in enumerate(points.T):
+        order = np.argsort(values)
+        steps = np.diff(values[order], prepend=values[order[:1]]) > within * np.abs(values).max()
+        ranked[order, column] = np.cumsum(steps)
+    return ranked
+
+
+def nondominated(points: Array, within: float = EQUAL_WITHIN) -> Array:
+    """The numbers of the rows that no other beats; of equal rows, one."""
+    if not len(points):
+        return np.empty(0, dtype=int)
+    if points.shape[1] == 1:
+        return np.array([points.argmin()])
+    # Most rows fall to the plain test, which spares sorting them all.
+    rows = np.flatnonzero(moocore.is_nondominated(points))
+    return rows[moocore.is_nondominated(ranks(points[rows], within))] if within else rows
+
+
+def crowding(points: Array) -> Array:
+    """How far each point's neighbours lie apart (Deb and others, 2002); infinite at the ends."""
+    distance = np.zeros(len(points))
+    for values in points.T:
+        order = np.argsort(values, kind="stable")
+        distance[order[1:-1]] += (values[order[2:]] - values[order[:-2]]) / (np.ptp(values) or 1.0)
+        distance[order[[0, -1]]] = np.inf
+    return distance
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Puts each objective on 0 to 1, between a reference front's best and worst."""
+
+    best: Array
+    worst: Array
+
+    @classmethod
+    def of(cls, front: Array) -> "Scale":
+        return cls(front.min(axis=0), front.max(axis=0))
+
+    def __call__(self, points: Array) -> Any:
+        size = np.maximum(np.abs(self.best), np.abs(self.worst))
+        span = self.worst - self.best
+        # An objective that is the same all along the front is measured against its own size.
+        return (points - self.best) / np.where(span > EQUAL_WITHIN * size, span, size + (size == 0))
+
+    def hypervolume(self, points: Array) -> float:
+        corner = np.full(points.shape[1], REFERENCE_POINT)
+        return float(moocore.hypervolume(self(points), ref=corner)) if len(points) else 0.0
+
+    def igd_plus(self, points: Array, reference: Array) -> float:
+        return float(moocore.igd_plus(self(points), ref=self(reference)))
+
+
+def compromise(front: Array) -> int:
+    """The point nearest the ideal one."""
+    return int(np.linalg.norm(Scale.of(front)(front), axis=1).argmin())
+
+
+def share_found(points: Array, reference: Array) -> float:
+    ranked = list(map(tuple, ranks(np.concatenate([reference, points])).tolist()))
+    wanted = set(ranked[: len(reference)])
+    return len(wanted.intersection(ranked[len(reference) :])) / len(wanted)

@@ -1,0 +1,138 @@
+"""What evaluating, simulating and solving give back."""
+
+import math
+from dataclasses import asdict, dataclass, field, fields
+from typing import Any, Literal
+
+Plan = dict[str, Any]
+Status = Literal[
+    "optimal", "grid_optimal", "feasible", "infeasible", "no_solution", "error", "overrun"
+]
+Step = tuple[float, int, float]
+"""Seconds, evaluations, and the best objective by then."""
+
+FORMAT_VERSION = 1
+OPTIMAL_GAP = 1e-6
+
+
+def relative_gap(objective: float, bound: float) -> float:
+    if objective == bound:
+        return 0.0
+    return abs(objective - bound) / abs(objective) if objective else math.inf
+
+
+def strict(value: Any) -> Any:
+    """A copy that strict JSON can hold: NaN and infinities become None."""
+    if isinstance(value, dict):
+        return {key: strict(inner) for key, inner in value.items()}
+    if isinstance(value, list | tuple):
+        return [inner if type(inner) is str else strict(inner) for inner in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    return asdict(value) if isinstance(value, Violation) else value
+
+
+@dataclass(frozen=True)
+class Violation:
+    """A limit that is broken: its key in the instance, the place, and the two figures."""
+
+    limit: str
+    where: str
+    allowed: float
+    actual: float
+
+    def __str__(self) -> str:
+        side = "short of" if self.actual < self.allowed else "over"
+        miss = f"{abs(self.actual - self.allowed):.4g} {side} {self.allowed:.10g}"
+        return f"{self.limit}, {self.where}: {self.actual:.10g} is {miss}"
+
+
+class _Document:
+    def to_dict(self: Any) -> dict[str, Any]:
+        """The JSON document that the command line prints."""
+        return {each.name: strict(getattr(self, each.name)) for each in fields(self)}
+
+
+@dataclass(frozen=True)
+class Evaluation(_Document):
+    """A plan's price. With several objectives `objective` is None, and `metrics` has them."""
+
+    feasible: bool = field(init=False)
+    objective: float | None
+    metrics: dict[str, Any] = field(repr=False)
+    violations: list[Violation]
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "feasible", not self.violations)
+
+
+@dataclass(frozen=True)
+class Simulation(_Document):
+    """A Monte Carlo estimate of `quantity` with its 95 % interval, beside the formula's value."""
+
+    quantity: str
+    formula: float
+    estimate: float
+    standard_error: float
+    low: float
+    high: float
+    runs: int
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a method claims. Its plans are priced again before they become a `Result`."""
+
+    status: Status
+    plan: Plan | None = None
+    bound: float | None = None
+    violations: list[Violation] = field(default_factory=list)
+    metrics: dict[str, Any] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    front: list[Plan] | None = None
+    complete: bool = False
+
+
+@dataclass(frozen=True, repr=False)
+class Result(_Document):
+    """The answer of one method on one instance. What does not apply is None."""
+
+    problem: str
+    instance: str | None
+    method: str
+    seed: int | None
+    status: Status
+    objective: float | None
+    bound: float | None
+    gap: float | None
+    seconds: float
+    evaluations: int | None
+    plan: Plan | None
+    metrics: dict[str, Any] | None
+    violations: list[Violation]
+    objectives: list[str]
+    front: list[dict[str, Any]] | None
+    complete: bool | None
+    parameters: dict[str, Any]
+    history: list[Step]
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"format_version": FORMAT_VERSION, **super().to_dict()}
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> "Result":
+        values = {each.name: data[each.name] for each in fields(cls)}
+        values["violations"] = [Violation(**entry) for entry in data["violations"]]
+        values["history"] = [tuple(step) for step in data["history"]]
+        return cls(**values)
+
+    def __repr__(self) -> str:
+        parts = [f"{self.instance or self.problem} by {self.method}: {self.status}"]
+        if self.front is not None:
+            parts.append(f"{len(self.front):,} points")
+        if self.objective is not None:
+            parts.append(f"{self.objectives[0]} {self.objective:.10g}")
+        if self.status == "feasible" and self.bound is not None and self.gap is not None:
+            parts.append(f"bound {self.bound:.10g}, gap {self.gap:.2%}")
+        return ", ".join([*parts, f"{self.seconds:.2f} s"])

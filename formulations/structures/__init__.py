@@ -1,0 +1,1 @@
+"""When a system of independent parts works, and how likely that is."""

@@ -1,0 +1,91 @@
+"""From a structure to a reduced, ordered binary decision diagram (Bryant, 1986)."""
+
+from maintopt.formulations.structures.network import FAILS, WORKS, sweep, sweep_order, too_tangled
+from maintopt.instances import limits
+from maintopt.instances.structure import Group, Network
+
+_BOTTOM = 1 << 60
+
+Triple = tuple[int, int, int]
+
+
+class Compiler:
+    """Builds one structure's nodes: (level, node if the part fails, node if it works)."""
+
+    def __init__(self, structure: str | Group) -> None:
+        self.levels: dict[str, int] = {}
+        self.nodes: list[Triple] = [(_BOTTOM, FAILS, FAILS), (_BOTTOM, WORKS, WORKS)]
+        self._numbers: dict[Triple, int] = {}
+        self._choices: dict[Triple, int] = {}
+        self.root = self._compile(structure)
+
+    def _compile(self, node: str | Group) -> int:
+        if isinstance(node, str):
+            return self._node(self.levels.setdefault(node, len(self.levels)), FAILS, WORKS)
+        if node.network:
+            return self._connected(node.network)
+        return self._at_least(node.needed, [self._compile(member) for member in node.members])
+
+    def _at_least(self, needed: int, members: list[int]) -> int:
+        enough = {0: WORKS}
+        for at in reversed(range(len(members))):
+            counts = range(max(1, needed - at), min(needed, len(members) - at) + 1)
+            enough = {0: WORKS} | {
+                count: self._choose(members[at], enough[count - 1], enough.get(count, FAILS))
+                for count in counts
+            }
+        return enough[needed]
+
+    def _connected(self, network: Network) -> int:
+        links = sweep_order(network)
+        usable = [self._at_least(len(k.via), [self._compile(p) for p in k.via]) for k in links]
+        below = [FAILS, WORKS, FAILS]
+        for link, level in zip(usable[::-1], sweep(network, links)[::-1], strict=True):
+            below = [
+                FAILS,
+                WORKS,
+                *(self._choose(link, below[on], below[off]) for off, on in level),
+            ]
+        return below[2]
+
+    def _node(self, level: int, low: int, high: int) -> int:
+        if low == high:
+            return low
+        number = self._numbers.setdefault((level, low, high), len(self.nodes))
+        if number == len(self.nodes):
+            self.nodes.append((level, low, high))
+        return number
+
+    def _known(self, choice: Triple) -> int | None:
+        condition, then, otherwise = choice
+        if condition == WORKS or then == otherwise:
+            return then
+        if condition == FAILS:
+            return otherwise
+        return condition if (then, otherwise) == (WORKS, FAILS) else self._choices.get(choice)
+
+    def _choose(self, condition: int, then: int, otherwise: int) -> int:
+        """If-then-else, with a stack of its own because a diagram may be thousands deep."""
+        first = (condition, then, otherwise)
+        stack = [first]
+        while (answer := self._known(first)) is None:
+            if len(self._choices) > limits.DIAGRAM_NODES:
+                raise too_tangled()
+            choice = stack[-1]
+            a, b, c = (self.nodes[number] for number in choice)
+            top = min(a[0], b[0], c[0])
+            low, high = (
+                (
+                    a[side] if a[0] == top else choice[0],
+                    b[side] if b[0] == top else choice[1],
+                    c[side] if c[0] == top else choice[2],
+                )
+                for side in (1, 2)
+            )
+            if (low_node := self._known(low)) is None:
+                stack.append(low)
+            elif (high_node := self._known(high)) is None:
+                stack.append(high)
+            else:
+                self._choices[stack.pop()] = self._node(top, low_node, high_node)
+        return answer

@@ -1,0 +1,103 @@
+"""Exact reliability of a structure, for many cases at once."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.structures import gates
+from maintopt.formulations.structures.diagram import Diagram
+from maintopt.instances.structure import Group
+
+
+class Block(NamedTuple):
+    """A piece of a system that shares no part with the rest.
+
+    It works if `needed` of its members do, or, where parts repeat or form a network, if its
+    `diagram` says so. Members below the number of parts are parts; the others are earlier blocks.
+    """
+
+    members: tuple[int, ...]
+    needed: int = 0
+    diagram: Diagram | None = None
+
+
+class System:
+    """Arrays have the parts along their first axis, in the order of `parts`, and any other axes."""
+
+    def __init__(self, structure: str | Group, parts: Sequence[str]) -> None:
+        self.structure = structure
+        self.parts = {part: number for number, part in enumerate(parts)}
+        self.blocks: list[Block] = []
+        self.root = self._add(structure)
+
+        # Like gates at one height are worked out in one step.
+        heights = [0] * len(parts)
+        alike = defaultdict(list)
+        for slot, block in enumerate(self.blocks, len(parts)):
+            heights.append(1 + max((heights[member] for member in block.members), default=0))
+            alike[heights[slot], len(block.members), block.needed, block.diagram and slot].append(
+                slot
+            )
+        self._steps = []
+        for key in sorted(alike, key=lambda key: key[0]):
+            blocks = [self.blocks[slot - len(parts)] for slot in alike[key]]
+            members = np.array([block.members for block in blocks], dtype=int).T
+            self._steps.append((np.array(alike[key]), members, blocks[0]))
+
+    @cached_property
+    def diagram(self) -> Diagram:
+        """The whole structure as one diagram."""
+        return Diagram(self.structure)
+
+    def reliability(self, parts: Array) -> Array:
+        """With parts that are true or false, this is 1 if the system works and 0 if not."""
+        values: Array = self._values(parts)[self.root]
+        return values.reshape(parts.shape[1:])
+
+    def importance(self, parts: Array) -> Array:
+        """Birnbaum's: the system's reliability with each part working, less that with it failed."""
+        values = self._values(parts)
+        slopes = np.zeros_like(values)
+        slopes[self.root] = 1.0
+        for slots, members, block in reversed(self._steps):
+            if block.diagram:
+                inner = block.diagram.importance(values[members[:, 0]])[:, None]
+            else:
+                inner = gates.importance(block.needed, values[members])
+            slopes[members] = slopes[slots] * inner
+        return slopes[: len(self.parts)].reshape(parts.shape)
+
+    def _values(self, parts: Array) -> Array:
+        flat = parts.reshape(len(parts), -1)
+        values = np.empty((len(parts) + len(self.blocks), flat.shape[1]))
+        values[: len(parts)] = flat
+        for slots, members, block in self._steps:
+            if block.diagram:
+                values[slots] = block.diagram.reliability(values[members[:, 0]])
+            else:
+                values[slots] = gates.at_least(block.needed, values[members])
+        return values
+
+    def _add(self, node: str | Group) -> int:
+        if isinstance(node, str):
+            return self.parts[node]
+        inside = [_parts_of(member) for member in node.members]
+        if node.network or sum(map(len, inside)) > len(set().union(*inside)):
+            diagram = Diagram(node)
+            block = Block(tuple(self.parts[part] for part in diagram.parts), diagram=diagram)
+        else:
+            block = Block(tuple(self._add(member) for member in node.members), node.needed)
+        self.blocks.append(block)
+        return len(self.parts) + len(self.blocks) - 1
+
+
+def _parts_of(node: str | Group) -> set[str]:
+    if isinstance(node, str):
+        return {node}
+    if node.network:
+        return {part for link in node.network.links for part in link.via}
+    return set().union(*map(_parts_of, node.members))
