@@ -1,0 +1,130 @@
+"""The one place that talks to solvers."""
+
+import math
+import threading
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+import pyomo.environ as pyo
+
+from maintopt.formulations.control import Control
+from maintopt.formulations.milp import others
+from maintopt.formulations.milp.matrix import Matrix, to_matrix
+
+_GAP = 2e-7
+_SCALED_OBJECTIVE = 1e3
+_GRACE_SECONDS = 0.5
+_BLUR = 1e-10
+
+
+@dataclass
+class Answer:
+    """What a solver says. Figures are for minimising; `found` means the variables hold a plan."""
+
+    finished: bool = False
+    found: bool = False
+    bound: float = -math.inf
+
+
+def solve_model(
+    model: Any, control: Control, *, size: float = 0.0, warm: bool = False, presolve: bool = True
+) -> Answer:
+    """Solve within the control's time. `size` is the optimum's rough size, if that is known.
+
+    With `warm`, the integer variables' present values are the first plan.
+    """
+    matrix = to_matrix(model, control)
+    largest = float(np.abs(matrix.costs).max(initial=0.0)) or 1.0
+    # Solvers' tolerances are absolute, so the optimum is brought to a size at which they are fine.
+    scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * 1e-6)
+    if control.solver == "highs":
+        answer = _run_highs(matrix, scale, control, warm, presolve)
+    else:
+        answer = Answer(*others.run(model, scale, _GAP, control))
+    # What is this small beside the largest cost may have been lost in the solver's arithmetic.
+    answer.bound = answer.bound / scale - _BLUR * largest
+    return answer
+
+
+def _run_highs(
+    matrix: Matrix, scale: float, control: Control, warm: bool, presolve: bool
+) -> Answer:
+    highs = _load(matrix, scale)
+    options = {
+        "threads": 1,
+        "mip_rel_gap": _GAP,
+        "mip_abs_gap": 0.0,
+        "mip_feasibility_tolerance": 1e-7,
+        "presolve": "choose" if presolve else "off",
+        "time_limit": control.remaining,
+    }
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    if warm:
+        given = [
+            at for at in np.flatnonzero(matrix.integer) if matrix.variables[at].value is not None
+        ]
+        values = np.array([matrix.variables[at].value for at in given], dtype=float)
+        highs.setSolution(len(given), np.array(given, dtype=np.int32), values)
+
+    answer, plans = Answer(), []
+
+    def on_check(event: Any) -> None:
+        # The bound is not taken here: HiGHS also calls this from its search of a warm start.
+        event.interrupt(not control.remaining)
+
+    highs.cbMipInterrupt.subscribe(on_check)
+    highs.cbSimplexInterrupt.subscribe(on_check)
+    highs.cbMipImprovingSolution.subscribe(lambda e: plans.append(list(e.data_out.mip_solution)))
+
+    # HiGHS can overrun its limit, and holds back Ctrl-C; in a thread it can be left behind.
+    worker = threading.Thread(target=highs.run, name="highs")
+    worker.start()
+    try:
+        while worker.is_alive() and control.remaining:
+            worker.join(0.05)
+    except KeyboardInterrupt:
+        control.stop.set()
+        raise
+    worker.join(_GRACE_SECONDS)
+    if not worker.is_alive():
+        status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
+        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
+            plans.append(highs.getSolution().col_value)
+        answer.finished = status in (known.kOptimal, known.kInfeasible)
+        if status == known.kInfeasible:
+            answer.bound = math.inf
+        elif (
+            status in (known.kOptimal, known.kTimeLimit, known.kInterrupt)
+            and info.mip_node_count >= 0
+        ):
+            answer.bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
+    if plans and len(plans[-1]) == len(matrix.variables):
+        answer.found = True
+        for variable, value in zip(matrix.variables, plans[-1], strict=True):
+            variable.set_value(value, skip_validation=True)
+    return answer
+
+
+def _load(matrix: Matrix, scale: float) -> Any:
+    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.passModel(
+        len(matrix.variables),
+        len(matrix.row_bounds),
+        len(matrix.values),
+        int(highspy.MatrixFormat.kRowwise),
+        int(pyo.minimize),
+        matrix.offset * scale,
+        matrix.costs * scale,
+        *matrix.bounds.T.copy(),
+        *matrix.row_bounds.T.copy(),
+        np.array(matrix.starts, dtype=np.int32),
+        np.array(matrix.columns, dtype=np.int32),
+        np.array(matrix.values, dtype=float),
+        matrix.integer,
+    )
+    return highs

@@ -1,0 +1,78 @@
+"""Solvers other than HiGHS, through Pyomo."""
+
+import math
+import subprocess
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.opt import TerminationCondition
+
+from maintopt.formulations.control import Control
+from maintopt.formulations.milp.matrix import objective_of
+from maintopt.instances.errors import InputError, quote
+
+# Each solver's own names for its relative gap and its time limit.
+_OPTIONS = {
+    "cbc": ("ratioGap", "sec"),
+    "glpk": ("mipgap", "tmlim"),
+    "scip": ("limits/gap", "limits/time"),
+    "gurobi": ("MIPGap", "TimeLimit"),
+    "cplex": ("mip_tolerances_mipgap", "timelimit"),
+    "xpress": ("miprelstop", "maxtime"),
+    "highs": ("mip_rel_gap", "time_limit"),
+}
+_USUAL_DEFAULT_GAP = 1e-4
+_GRACE_SECONDS = 2
+
+
+def find(name: str) -> Any:
+    try:
+        solver = pyo.SolverFactory(name) if name in pyo.SolverFactory else None
+        if solver is not None and solver.available(exception_flag=False):
+            return solver
+    except (ApplicationError, ImportError, RuntimeError, TypeError):
+        pass
+    raise InputError(
+        f"the solver {quote(name)} is not installed, or Pyomo does not know it; use highs, or "
+        "install one such as cbc or glpk (on Debian: apt install coinor-cbc glpk-utils)"
+    )
+
+
+def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, bool, float]:
+    """Whether the solver finished, whether it gave a plan, and its bound on the scaled objective."""
+    solver = find(control.solver)
+    names = next((names for key, names in _OPTIONS.items() if key in control.solver), None)
+    seconds = math.ceil(min(control.remaining, 1e6))
+    options = dict(zip(names, (gap, seconds), strict=True)) if names else {}
+    original = objective_of(model)
+    original.deactivate()
+    model.scaled_objective = pyo.Objective(expr=scale * int(original.sense) * original.expr)
+    try:
+        # Pyomo kills the solver at `timelimit`, and for some solvers also passes it on.
+        killed_at = seconds if control.solver == "cbc" else seconds + _GRACE_SECONDS
+        results = solver.solve(model, load_solutions=False, options=options, timelimit=killed_at)
+        return _read(results, model, gap if names else _USUAL_DEFAULT_GAP)
+    except (ApplicationError, subprocess.TimeoutExpired) as error:
+        if not control.remaining:
+            return False, False, -math.inf
+        raise InputError(f"the solver {control.solver} failed ({error}); try highs") from None
+    finally:
+        model.del_component(model.scaled_objective)
+        original.activate()
+
+
+def _read(results: Any, model: Any, gap: float) -> tuple[bool, bool, float]:
+    ending = results.solver.termination_condition
+    if ending in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
+        return True, False, math.inf
+    if not len(results.solution):
+        return False, False, -math.inf
+    results.solver.status = pyo.SolverStatus.ok  # or Pyomo will not load a plan from a cut-off run
+    model.solutions.load_from(results)
+    value = pyo.value(model.scaled_objective, exception=False)
+    if ending == TerminationCondition.optimal and value is not None:
+        return True, True, value - gap * abs(value)
+    bound = results.problem.lower_bound
+    stated = isinstance(bound, float) and value is not None and bound < value
+    return False, True, bound - 1e-5 * abs(bound) if stated else -math.inf
