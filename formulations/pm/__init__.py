@@ -1,0 +1,1 @@
+"""Preventive maintenance, after Kolahan, Doostparast and Mamourian (2007)."""

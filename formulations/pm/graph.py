@@ -1,0 +1,105 @@
+"""Each component's reachable states of wear, period by period."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.pm.evaluation import Evaluator
+
+
+class Moves(NamedTuple):
+    """What one component can do in one period: from a state, by an action, to a state."""
+
+    source: Array
+    action: Array
+    target: Array
+    reliability: Array
+
+    def only(self, kept: Array) -> "Moves":
+        return Moves(*(column[kept] for column in self))
+
+
+Graph = list[list[Moves]]
+"""By component, then by period."""
+
+
+class GraphTooLarge(Exception):
+    """`log_moves` is the base-10 logarithm of the number of moves that it would have had."""
+
+    def __init__(self, log_moves: float) -> None:
+        self.log_moves = log_moves
+
+
+def state_graph(
+    evaluator: Evaluator, most_moves: float = math.inf, width: float = math.inf
+) -> Graph:
+    """The graph, exact if no period has more than `width` states.
+
+    Past that, neighbouring states merge into a range of wear, with the best reliability found at
+    either end. That is the best in the range, as no hazard here falls and then rises. So the
+    merged graph flatters every plan, and bounds from it are valid.
+    """
+    components, periods = evaluator.shape
+    actions = np.arange(len(evaluator.instance.actions))
+    graph: Graph = []
+    total = 0
+    for component in range(components):
+        ranges = np.full((2, 1), evaluator.ageing.initial[component])
+        layers: list[Moves] = []
+        for n in range(periods):
+            count = ranges.shape[1] * len(actions)
+            total += count
+            if total * components > most_moves * (component + 1):
+                growth = count / len(layers[-1].source) if layers else 1.0
+                ahead = math.log10(growth) * (periods - n - 1)
+                raise GraphTooLarge(ahead + math.log10(total * components / (component + 1)))
+            source, action = np.divmod(np.arange(count), len(actions))
+            after, reliability = evaluator.ageing.step(component, ranges[:, source], action)
+            target = _merge(after, width)
+            layers.append(Moves(source, action, target, reliability.max(axis=0)))
+            ranges = np.full((2, target.max() + 1), [[np.inf], [-np.inf]])
+            np.minimum.at(ranges[0], target, after[0])
+            np.maximum.at(ranges[1], target, after[1])
+        graph.append(layers)
+    return graph
+
+
+def _merge(after: Array, width: float) -> Array:
+    """A state number for each move. Merged states are finest where wear is least."""
+    wear = after[0]
+    distinct, number = np.unique(wear, return_inverse=True)
+    apart = np.diff(distinct) > 1e-14 * distinct[1:]
+    if apart.sum() >= width:
+        position = np.log(np.maximum(distinct, 1e-300))
+        cell = ((position - position[0]) / (position[-1] - position[0]) * (width - 1)).astype(int)
+        apart = np.diff(cell) > 0
+    states: Array = np.concatenate([[0], np.cumsum(apart)])[number]
+    return states
+
+
+def count_moves(graph: Graph) -> int:
+    return sum(len(moves.source) for layers in graph for moves in layers)
+
+
+def connected(layers: list[Moves]) -> list[Moves]:
+    """Without the moves that lie on no path from the first period to the last."""
+    layers = list(layers)
+    for n in range(1, len(layers)):
+        layers[n] = layers[n].only(np.isin(layers[n].source, layers[n - 1].target))
+    for n in reversed(range(len(layers) - 1)):
+        layers[n] = layers[n].only(np.isin(layers[n].target, layers[n + 1].source))
+    return layers
+
+
+def holds(graph: Graph, decisions: Array) -> bool:
+    """Whether each component's schedule is a path."""
+    for layers, schedule in zip(graph, decisions, strict=True):
+        state = 0
+        for moves, action in zip(layers, schedule, strict=False):
+            found = moves.target[(moves.source == state) & (moves.action == action)]
+            if not len(found):
+                return False
+            state = found[0]
+    return True

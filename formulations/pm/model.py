@@ -1,0 +1,161 @@
+"""The plain Pyomo model: a path through each component's states, and probability flow."""
+
+import math
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Control
+from maintopt.formulations.milp.proof import Choices
+from maintopt.formulations.pm.evaluation import Evaluator, excess
+from maintopt.formulations.pm.graph import Graph, GraphTooLarge, holds, state_graph
+from maintopt.formulations.structures.flow import probability_flow
+from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.limits import TOLERANCE
+
+MOST_VARIABLES = 500_000
+
+
+def build_model(evaluator: Evaluator) -> Any:
+    return flow_model(evaluator, exact_graph(evaluator), Control())
+
+
+def exact_graph(evaluator: Evaluator) -> Graph:
+    """Every reachable state; or a refusal, at once, if the model on them would be too large."""
+    layers = [len(exits) for _, exits in evaluator.system.diagram.layers()]
+    variables_a_move = 1 + sum(layers) / evaluator.shape[0]
+    try:
+        return state_graph(evaluator, MOST_VARIABLES / variables_a_move)
+    except GraphTooLarge as error:
+        digits = error.log_moves + math.log10(variables_a_move)
+        size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"
+        raise UnsuitableError(
+            f"the exact model is too large: about {size} variables, and the limit is "
+            f"{MOST_VARIABLES:,}; use the method lns for a good plan, or bound for a plan and a bound"
+        ) from None
+
+
+def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
+    """The model for as many periods as the graph has."""
+    model = schedule_model(evaluator, graph, control)
+    model.reliability = pyo.Var(model.periods, bounds=(0, 1))
+
+    @model.Block(model.periods)
+    def working(block: Any, n: int) -> None:
+        control.check()
+        states = {}
+        for i, layers in zip(evaluator.ids, graph, strict=True):
+            alike = _grouped(model, i, n, layers[n - 1].reliability)
+            states[i] = [(reliability, sum(moves)) for reliability, moves in alike.items()]
+        flow = probability_flow(block, evaluator.system.diagram, states)
+        block.total = pyo.Constraint(expr=model.reliability[n] == flow)
+
+    @model.Constraint(model.periods)
+    def min_reliability(model: Any, n: int) -> Any:
+        return model.reliability[n] >= evaluator.floor[n - 1] - TOLERANCE
+
+    @model.Expression(model.periods)
+    def failure_cost(model: Any, n: int) -> Any:
+        return float(evaluator.failure_cost[n - 1]) * (1 - model.reliability[n])
+
+    add_downtime(model, evaluator, control)
+    add_cost(model)
+    return model
+
+
+def add_downtime(model: Any, evaluator: Evaluator, control: Control) -> None:
+    """The same flow, with a component working just when it has the routine action."""
+    charged = [n for n in model.periods if evaluator.downtime_cost[n - 1]]
+    model.down = pyo.Var(charged, bounds=(0, 1))
+
+    @model.Block(charged)
+    def in_service(block: Any, n: int) -> None:
+        control.check()
+        routine = {i: model.act[i, n, model.actions.first()] for i in model.components}
+        states = {i: [(1.0, act), (0.0, 1 - act)] for i, act in routine.items()}
+        flow = probability_flow(block, evaluator.system.diagram, states)
+        block.total = pyo.Constraint(expr=model.down[n] == 1 - flow)
+
+    @model.Expression(model.periods)
+    def downtime_cost(model: Any, n: int) -> Any:
+        return float(evaluator.downtime_cost[n - 1]) * model.down[n] if n in model.down else 0.0
+
+
+def add_cost(model: Any) -> None:
+    parts = (model.action_cost, model.failure_cost, model.downtime_cost)
+    model.cost = pyo.Objective(expr=sum(part[n] for part in parts for n in model.periods))
+
+
+def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
+    """Actions, the moves between states that they cause, and the limits that are linear in them."""
+    model = pyo.ConcreteModel("pm")
+    model.components = pyo.Set(initialize=evaluator.ids)
+    model.periods = pyo.Set(initialize=range(1, len(graph[0]) + 1))
+    model.actions = pyo.Set(initialize=[action.id for action in evaluator.instance.actions])
+    row = evaluator.system.parts
+    moves = {(i, n): graph[row[i]][n - 1] for i in model.components for n in model.periods}
+
+    model.act = pyo.Var(model.components, model.periods, model.actions, domain=pyo.Binary)
+    numbered = [(*key, move) for key, layer in moves.items() for move in range(len(layer.source))]
+    model.move = pyo.Var(numbered, bounds=(0, 1))
+
+    @model.Constraint(model.components, model.periods)
+    def one_action(model: Any, i: str, n: int) -> Any:
+        return sum(model.act[i, n, a] for a in model.actions) == 1
+
+    by_action = {key: _grouped(model, *key, layer.action) for key, layer in moves.items()}
+    leaving = {key: _grouped(model, *key, layer.source) for key, layer in moves.items()}
+    arriving = {key: _grouped(model, *key, layer.target) for key, layer in moves.items()}
+
+    @model.Constraint(model.components, model.periods, model.actions)
+    def move_by_action(model: Any, i: str, n: int, a: str) -> Any:
+        return model.act[i, n, a] == sum(by_action[i, n][model.actions.ord(a) - 1])
+
+    @model.Constraint([(i, n, state) for (i, n), out in leaving.items() if n > 1 for state in out])
+    def path(model: Any, i: str, n: int, state: int) -> Any:
+        control.check()
+        return sum(leaving[i, n][state]) == sum(arriving[i, n - 1][state])
+
+    @model.Constraint(model.components, model.periods)
+    def component_min_reliability(model: Any, i: str, n: int) -> Any:
+        short = excess(evaluator.component_floor[row[i]], moves[i, n].reliability)
+        too_worn = [model.move[i, n, move] for move in np.flatnonzero(short).tolist()]
+        return sum(too_worn) == 0 if too_worn else pyo.Constraint.Skip
+
+    def total(table: Array, n: int) -> Any:
+        acts = (model.act[i, n, a] for i in model.components for a in model.actions)
+        return sum(x * act for x, act in zip(table[:, n - 1].ravel().tolist(), acts, strict=True))
+
+    model.action_cost = pyo.Expression(model.periods, rule=lambda _, n: total(evaluator.cost, n))
+    model.used = pyo.Expression(model.periods, rule=lambda _, n: total(evaluator.resource, n))
+
+    @model.Constraint(model.periods)
+    def resources(model: Any, n: int) -> Any:
+        limit, unit = evaluator.capacity[n - 1], evaluator.resource_unit / 4
+        if evaluator.resource[:, n - 1].max(axis=1).sum() <= limit:
+            return pyo.Constraint.Skip
+        return model.used[n] / unit <= (limit + TOLERANCE) / unit
+
+    return model
+
+
+def _grouped(model: Any, i: str, n: int, keys: Array) -> dict[Any, list[Any]]:
+    """One component's moves in one period, by key."""
+    groups = defaultdict(list)
+    for move, key in enumerate(keys.tolist()):
+        groups[key].append(model.move[i, n, move])
+    return groups
+
+
+def choices_of(model: Any, graph: Graph) -> Choices:
+    shape = (len(model.components), len(model.periods), len(model.actions))
+
+    def encode(decisions: Array) -> Array | None:
+        return np.eye(shape[2], dtype=bool)[decisions].ravel() if holds(graph, decisions) else None
+
+    return Choices(
+        list(model.act.values()), lambda ones: ones.reshape(shape).argmax(axis=2), encode
+    )
