@@ -1,0 +1,1 @@
+"""Searches, each written once against a space, and each problem as such a space."""

@@ -1,0 +1,58 @@
+"""All the nondominated plans that a search has found."""
+
+import moocore
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.pareto import crowding
+
+_MOST_GENES = 3_000_000
+_MOST_POINTS = 30_000
+
+
+class Archive:
+    """Newcomers wait in batches, because filtering once for many is far cheaper."""
+
+    def __init__(self, size: int, objectives: int) -> None:
+        self.capacity = max(100, min(_MOST_POINTS, _MOST_GENES // max(1, size)))
+        self._genes = [np.empty((0, size), dtype=np.int16)]
+        self._objectives = [np.empty((0, objectives))]
+        self._waiting = 0
+        self._thinned = False
+
+    def add(self, genes: Array, objectives: Array) -> None:
+        self._genes.append(genes)
+        self._objectives.append(objectives)
+        self._waiting += len(genes)
+        if self._waiting > max(500, len(self._genes[0]) // 2):
+            self._filter()
+
+    @property
+    def genes(self) -> Array:
+        self._filter()
+        return self._genes[0]
+
+    def sample(self, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
+        """Genes and objectives of members as of the last filtering; none if there are none."""
+        if len(self._genes[0]) < 100:
+            self._filter()
+        size = len(self._genes[0])
+        rows = rng.choice(size, min(count, size), replace=False)
+        return self._genes[0][rows], self._objectives[0][rows]
+
+    def notes(self) -> list[str]:
+        thinned = f"The front was thinned to {self.capacity:,} well-spread points, to bound memory."
+        return [thinned] if self._thinned else []
+
+    def _filter(self) -> None:
+        if not self._waiting:
+            return
+        objectives = np.concatenate(self._objectives)
+        kept = np.flatnonzero(moocore.is_nondominated(objectives))
+        while (over := len(kept) - self.capacity) > 0:
+            # A few at a time, since dropping all of a crowd at once would leave a hole.
+            dropped = min(over, max(1, len(kept) // 20))
+            kept = np.sort(kept[np.argsort(crowding(objectives[kept]), kind="stable")[dropped:]])
+            self._thinned = True
+        self._genes, self._objectives = [np.concatenate(self._genes)[kept]], [objectives[kept]]
+        self._waiting = 0

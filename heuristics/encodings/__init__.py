@@ -1,0 +1,1 @@
+"""Each problem as a space to search."""

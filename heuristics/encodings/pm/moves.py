@@ -1,0 +1,61 @@
+"""Random changes to maintenance plans that tend to keep them sensible."""
+
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.pm.evaluation import Evaluator
+
+
+class Mover:
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._components, self._periods, self._actions = evaluator.cost.shape
+        system = evaluator.system
+        # Components in the structure's order, in which those that stand in for each other are near.
+        self._order = np.array(
+            [m for b in system.blocks for m in b.members if m < self._components] or [0]
+        )
+        self._place = np.argsort(self._order)
+
+    def related(self, components: Array, rng: Generator) -> Any:
+        """For each component another, usually a near one."""
+        count = len(components)
+        steps = rng.choice([-2, -1, -1, 1, 1, 2], count)
+        steps = np.where(rng.random(count) < 0.3, rng.integers(self._components, size=count), steps)
+        return self._order[(self._place[components] + steps) % self._components]
+
+    def move(self, plans: Array, rng: Generator) -> tuple[Array, Array]:
+        """A neighbour of each plan, and the component that it chiefly changes."""
+        count, periods = len(plans), self._periods
+        rows, time = np.arange(count), np.arange(periods)
+        one = rng.integers(self._components, size=count)
+        other = self.related(one, rng)
+        kind = rng.random((count, 1))
+        at, until = rng.integers(periods, size=(2, count, 1))
+        mine, theirs = plans[rows, one], plans[rows, other]
+
+        # Two components trade their actions in one period, or from that period on.
+        traded = np.where(kind < 0.1, time == at, (kind < 0.2) & (time >= at * (kind < 0.16)))
+        mine, theirs = np.where(traded, theirs, mine), np.where(traded, mine, theirs)
+        # A stretch of the schedule turns by one period, earlier or later.
+        until = np.where(kind < 0.4, np.minimum(at + 1, periods - 1), until)
+        first, last = np.minimum(at, until), np.maximum(at, until)
+        turned = first + (time - first + np.where(at < until, 1, -1)) % (last - first + 1)
+        turning = (kind >= 0.2) & (kind < 0.5) & (time >= first) & (time <= last)
+        mine = mine[rows[:, None], np.where(turning, turned, time)]
+        # An action changes: alone, or with a near one of the same component or of the other.
+        unmoved = (mine == plans[rows, one]).all(axis=1, keepdims=True)
+        near = at + rng.integers(-2, 3, (count, 1))
+        steps = rng.integers(1, self._actions, (2, count, 1))
+        mine = np.where(unmoved & (time == at), (mine + steps[0]) % self._actions, mine)
+        again = (time == near) & (kind > 0.7)
+        mine = np.where(
+            again & (kind < 0.85) & (near != at), (mine + steps[1]) % self._actions, mine
+        )
+        theirs = np.where(again & (kind >= 0.85), (theirs + steps[1]) % self._actions, theirs)
+
+        moved = plans.copy()
+        moved[rows, other], moved[rows, one] = theirs, mine
+        return moved, one

@@ -1,0 +1,24 @@
+"""The baseline: take the best single change until none helps."""
+
+import numpy as np
+
+from maintopt.heuristics.parameters import Count
+from maintopt.heuristics.run import Run
+from maintopt.heuristics.space import ChoiceSpace
+
+
+def search(run: Run[ChoiceSpace], *, candidates: Count = 2000) -> None:
+    """From doing nothing, or from a rule of thumb if that is better, steepest descent.
+
+    Violation comes first, then cost. If there are more than `candidates` changes, each step looks
+    at a sample of them.
+    """
+    space = run.space
+    run.price(np.zeros((1, space.size), dtype=space.dtype))
+    if (constructed := space.constructed(run.control)) is not None:
+        run.price(constructed)
+    while len(changes := space.changes(run.best, run.fit_memory(candidates), run.rng)):
+        record = run.best_fitness
+        run.price(changes)
+        if run.best_fitness == record:
+            return

@@ -1,0 +1,67 @@
+"""Genes in the form that DEAP's operators take. Plain classes, so that they can be pickled."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from deap import base, tools
+
+from maintopt.formulations.arrays import Array, Prices
+from maintopt.heuristics.space import BoxSpace, Space
+
+
+class Fitness(base.Fitness):  # type: ignore[misc]
+    """Violation, then objective: any feasible plan beats any other (Deb, 2000)."""
+
+    weights = (-1.0, -1.0)
+
+
+class Ranked:
+    """A row of a population, with the fitness that selection looks at."""
+
+    __slots__ = ("fitness", "row")
+
+    def __init__(self, row: int, fitness: Any) -> None:
+        self.row, self.fitness = row, fitness
+
+
+def ranked(prices: Prices) -> list[Ranked]:
+    pairs = zip(prices.violation.tolist(), prices.objective.tolist(), strict=True)
+    return [Ranked(row, Fitness(pair)) for row, pair in enumerate(pairs)]
+
+
+def rows_of(chosen: Sequence[Ranked]) -> list[int]:
+    return [member.row for member in chosen]
+
+
+def toolbox_for(space: Space) -> Any:
+    toolbox = base.Toolbox()
+    if isinstance(space, BoxSpace):
+        toolbox.register("mate", tools.cxBlend, alpha=0.5)
+    else:
+        toolbox.register("mate", tools.cxTwoPoint)
+    toolbox.register("select", tools.selTournament, tournsize=2)
+    return toolbox
+
+
+def offspring(
+    parents: Array,
+    toolbox: Any,
+    space: Space,
+    rng: np.random.Generator,
+    crossover: float,
+    mutation: float,
+) -> Array:
+    """Children of neighbouring rows."""
+    children = parents.copy()
+    mating = np.flatnonzero(rng.random(len(parents) // 2) < crossover) if space.size > 1 else []
+    for pair in mating:
+        # Lists, because DEAP swaps slices, which NumPy would share rather than copy.
+        couple = slice(2 * pair, 2 * pair + 2)
+        children[couple] = toolbox.mate(*parents[couple].tolist())
+    if isinstance(space, BoxSpace):
+        children = space.at(children)
+    mutating = (rng.random(len(children)) < mutation) | (children == parents).all(axis=1)
+    if mutating.any():
+        children[mutating] = space.neighbours(children[mutating], rng)
+    return space.repair(children, rng)

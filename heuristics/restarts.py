@@ -1,0 +1,44 @@
+"""Starting, stopping and starting again, for the searches that converge."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array, Prices
+from maintopt.heuristics.run import Run
+from maintopt.heuristics.space import BoxSpace
+
+
+class Patience:
+    """Runs out after so many steps in which the best plan has gained next to nothing."""
+
+    def __init__(self, steps: int) -> None:
+        self._steps = self._left = steps
+        self._violation = self._objective = math.inf
+
+    def lasts(self, violation: float, objective: float) -> bool:
+        if (violation, objective + 1e-6 * abs(objective)) < (self._violation, self._objective):
+            self._violation, self._objective, self._left = violation, objective, self._steps
+        self._left -= 1
+        return self._left >= 0
+
+
+def explore(run: Run[Any], search: Callable[[Array | None], tuple[Array, float]]) -> None:
+    """Repeat a search to convergence, as the space directs, until the run's limit."""
+    if isinstance(run.space, BoxSpace):
+        run.space.explore(search)
+    else:
+        while True:
+            search(None)
+
+
+def first_population(run: Run[Any], size: int, near: Array | None) -> tuple[Array, Prices]:
+    if near is None:
+        return run.start(size)
+    reach = 10 ** run.rng.uniform(-3, -0.7, (size, 1)) * (np.arange(size) > 0)[:, None]
+    genes = run.space.repair(
+        run.space.at(near + reach * run.rng.normal(size=(size, len(near)))), run.rng
+    )
+    return genes, run.price(genes)

@@ -1,0 +1,114 @@
+"""One search's bookkeeping: its limits, its random numbers, and the best that it has seen."""
+
+import math
+import random
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from deap import tools
+
+from maintopt.formulations.arrays import BATCH_CELLS, Array, Prices
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.result import Outcome, Plan
+from maintopt.heuristics.archive import Archive
+from maintopt.heuristics.individuals import Fitness
+from maintopt.heuristics.space import Space
+
+SpaceT = TypeVar("SpaceT", bound=Space)
+
+_GLOBAL_RANDOM = threading.RLock()
+
+
+class Run(Generic[SpaceT]):
+    """A search loops until `price` raises `LimitReached`, or until it has nothing left to try."""
+
+    def __init__(self, space: SpaceT, control: Control, objectives: int = 1) -> None:
+        self.space = space
+        self.control = control
+        self.rng = np.random.default_rng(control.seed)
+        self.archive = Archive(space.size, objectives) if objectives > 1 else None
+        self.logbook = tools.Logbook()
+        self.best: Array = np.empty(0)
+        self.best_fitness = Fitness((math.inf, math.inf))
+        self._best_plan: Callable[[], Plan] | None = None
+
+    def start(self, count: int) -> tuple[Array, Prices]:
+        """The best `count` of the space's constructed plans and as many random ones."""
+        genes = self.space.repair(self.space.sample(count, self.rng), self.rng)
+        if (constructed := self.space.constructed(self.control)) is not None:
+            genes = np.concatenate([constructed, genes])
+        prices = self.price(genes)
+        order = np.arange(count) if self.archive else np.lexsort(prices)[:count]
+        return genes[order], Prices(prices.objective[order], prices.violation[order])
+
+    def fit_memory(self, count: int, least: int = 1) -> int:
+        """`count` plans at a time, or fewer if they are very large."""
+        return min(count, max(least, 20 * BATCH_CELLS // max(1, self.space.size)))
+
+    def price(self, genes: Array) -> Prices:
+        """Price plans, count them and keep the best. Never prices past the evaluation limit."""
+        pieces, done = [], 0
+        at_once = max(1, BATCH_CELLS // 4 // self.space.cells_a_plan)
+        while done < len(genes):
+            if self.control.evaluations:  # so that even the shortest run has a plan to show
+                self.control.check()
+            piece = genes[done : done + int(min(at_once, self._allowance()))]
+            pieces.append(self.space.price(piece))
+            self.control.evaluations += len(piece)
+            self._keep_best(piece, pieces[-1])
+            done += len(piece)
+        return (
+            pieces[0]
+            if len(pieces) == 1
+            else Prices(*map(np.concatenate, zip(*pieces, strict=True)))
+        )
+
+    def charge(self, evaluations: int) -> None:
+        """Count work that is worth so many evaluations."""
+        self.control.evaluations += int(min(evaluations, self._allowance()))
+
+    def _allowance(self) -> float:
+        if self.control.evaluations >= self.control.evaluation_limit:
+            raise LimitReached
+        return self.control.evaluation_limit - self.control.evaluations
+
+    def _keep_best(self, genes: Array, prices: Prices) -> None:
+        first = prices.objective[:, 0] if self.archive else prices.objective
+        at = np.lexsort((first, prices.violation))[0]
+        fitness = Fitness((prices.violation[at], first[at]))
+        if self.archive:
+            self.archive.add(genes[prices.violation == 0], prices.objective[prices.violation == 0])
+        if fitness > self.best_fitness or self._best_plan is None:
+            best = self.best = genes[at].copy()
+            self.best_fitness, self._best_plan = fitness, lambda: self.space.plan(best)
+            if not prices.violation[at] and not self.archive:
+                self.control.record(float(first[at]))
+                self.logbook.record(evaluations=self.control.evaluations, best=float(first[at]))
+
+    def outcome(self) -> Outcome:
+        """The best plan seen, feasible or not."""
+        if self.archive and len(self.archive.genes):
+            front = [self.space.plan(genes) for genes in self.archive.genes]
+            return Outcome("feasible", front=front, notes=self.archive.notes())
+        return Outcome("feasible", self._best_plan()) if self._best_plan else Outcome("no_solution")
+
+
+def carry_out(search: Callable[[Run[Any]], None], run: Run[Any]) -> Outcome:
+    with _seeded(run.control.seed), suppress(LimitReached):
+        search(run)
+    return run.outcome()
+
+
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """DEAP draws from the global generator, which belongs to the caller."""
+    with _GLOBAL_RANDOM:
+        state = random.getstate()
+        random.seed(seed)
+        try:
+            yield
+        finally:
+            random.setstate(state)

@@ -1,0 +1,154 @@
+"""What a search knows of a problem. Genes are rows of an array, a row for each plan."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.control import Control
+from maintopt.formulations.result import Plan
+
+
+class Space(ABC):
+    """Objectives are minimised. With several, `Prices.objective` has a column for each."""
+
+    size: int
+    cells_a_plan: int = 1
+    """Roughly how many numbers pricing one plan takes."""
+
+    @abstractmethod
+    def price(self, genes: Array) -> Prices: ...
+
+    @abstractmethod
+    def plan(self, genes: Array) -> Plan: ...
+
+    @abstractmethod
+    def sample(self, count: int, rng: Generator) -> Array:
+        """Random plans."""
+
+    @abstractmethod
+    def neighbours(self, genes: Array, rng: Generator) -> Array:
+        """A random neighbour of each plan."""
+
+    @abstractmethod
+    def at(self, positions: Array) -> Array:
+        """The plans at points of the unit cube."""
+
+    @abstractmethod
+    def position(self, genes: Array) -> Array:
+        """The reverse of `at`."""
+
+    def constructed(self, control: Control) -> Array | None:
+        """Plans built by rule of thumb, to start from beside random ones."""
+        return None
+
+    def repair(self, genes: Array, rng: Generator) -> Array:
+        """Plans near these that are likelier to keep the limits."""
+        return genes
+
+
+class ChoiceSpace(Space):
+    """Each gene is one of a few choices, numbered from 0, which is the choice to do nothing."""
+
+    def __init__(self, choices: Array) -> None:
+        self.choices = choices
+        self.size = self.cells_a_plan = len(choices)
+        self.dtype = np.int16 if choices.max(initial=0) < 2**15 else np.int32
+
+    def sample(self, count: int, rng: Generator) -> Array:
+        busy = rng.random((count, self.size)) < rng.random((count, 1))
+        return self.at(rng.random((count, self.size)) * busy)
+
+    def neighbours(self, genes: Array, rng: Generator) -> Array:
+        """One change, two changes, or an interchange."""
+        genes, rows = genes.copy(), np.arange(len(genes))
+        first, second = rng.integers(self.size, size=(2, len(genes)))
+        kind = rng.random(len(genes))
+        swapped = (kind < 0.4) & (genes[rows, first] != genes[rows, second])
+        self._swap(genes, rows[swapped], first[swapped], second[swapped])
+        for changed, gene in ((~swapped, first), (kind > 0.75, second)):
+            genes[rows[changed], gene[changed]] = self._other(
+                genes, rows[changed], gene[changed], rng
+            )
+        return genes
+
+    def changes(self, genes: Array, most: int, rng: Generator) -> Array:
+        """Every plan that differs from this one in one gene, or a sample of `most`."""
+        ends = np.cumsum(self.choices - 1)
+        numbers = _up_to(int(ends[-1]), most, rng)
+        gene = np.searchsorted(ends, numbers, side="right")
+        plans = np.tile(genes, (len(gene), 1))
+        plans[np.arange(len(gene)), gene] = (genes[gene] + ends[gene] - numbers) % self.choices[
+            gene
+        ]
+        return plans
+
+    def interchanges(self, genes: Array, most: int, rng: Generator) -> Array:
+        """Every plan in which two unlike genes trade places, or a sample of up to `most`."""
+        busy = np.flatnonzero(genes)
+        first, second = np.divmod(_up_to(len(busy) * self.size, most, rng), self.size)
+        first = busy[first]
+        once = genes[first] > genes[second]
+        plans = np.tile(genes, (int(once.sum()), 1))
+        self._swap(plans, np.arange(len(plans)), first[once], second[once])
+        return plans
+
+    def at(self, positions: Array) -> Array:
+        genes: Array = np.minimum(positions * self.choices, self.choices - 1).astype(self.dtype)
+        return genes
+
+    def position(self, genes: Array) -> Array:
+        positions: Array = (genes + 0.5) / self.choices
+        return positions
+
+    def _other(self, genes: Array, rows: Array, gene: Array, rng: Generator) -> Any:
+        steps = 1 + (rng.random(len(rows)) * (self.choices[gene] - 1)).astype(int)
+        return (genes[rows, gene] + steps) % self.choices[gene]
+
+    def _swap(self, genes: Array, rows: Array, first: Array, second: Array) -> None:
+        one, other = genes[rows, first], genes[rows, second]
+        genes[rows, first] = np.minimum(other, self.choices[first] - 1)
+        genes[rows, second] = np.minimum(one, self.choices[second] - 1)
+
+
+class RebuildingSpace(ChoiceSpace):
+    """A space that can make part of a plan the best it can be, given the rest."""
+
+    evaluations_a_rebuild: int
+
+    @abstractmethod
+    def rebuild(self, genes: Array, penalty: Array, rng: Generator) -> Array:
+        """Each plan with a part undone and rebuilt, at its `penalty` for a unit of violation."""
+
+
+class BoxSpace(Space):
+    """Genes lie in the unit cube; the space maps them to real or whole numbers."""
+
+    def sample(self, count: int, rng: Generator) -> Array:
+        return rng.random((count, self.size))
+
+    def neighbours(self, genes: Array, rng: Generator) -> Array:
+        """Steps of every size, from a third of the box to a millionth."""
+        reach = 10 ** rng.uniform(-6, -0.5, (len(genes), 1))
+        return self.at(genes + reach * rng.normal(size=genes.shape))
+
+    def at(self, positions: Array) -> Array:
+        return np.clip(positions, 0.0, 1.0)
+
+    def position(self, genes: Array) -> Array:
+        return genes
+
+    def explore(self, search: Callable[[Array | None], tuple[Array, float]]) -> None:
+        """Call `search` until it is stopped. It takes a plan to start near, and gives its best.
+
+        A space whose dimension is itself to be found changes `size` between the calls.
+        """
+        while True:
+            search(None)
+
+
+def _up_to(count: int, most: int, rng: Generator) -> Array:
+    return np.arange(count) if count <= most else rng.choice(count, most, replace=False)
