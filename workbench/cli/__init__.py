@@ -1,0 +1,87 @@
+"""The command line. Commands import what they need when they run, so that help is quick."""
+
+import logging
+import os
+import sys
+import threading
+import warnings
+from typing import Annotated, Any
+
+import typer
+
+from maintopt import __version__
+from maintopt.cli import data, plans, studies
+from maintopt.instances.errors import InputError, InputWarning
+
+_INTERRUPTED = 130
+
+app = typer.Typer(
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+for commands in (plans.app, studies.app, data.app):
+    app.add_typer(commands)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"maintopt {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _maintopt(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Print the version."
+        ),
+    ] = False,
+) -> None:
+    """Maintenance optimisation: the best plan, and how far from it a heuristic lands.
+
+    Example: maintopt compare pm-5x6
+    """
+
+
+def _show_warning(message: Any, *_: Any, **__: Any) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
+def run(arguments: list[str]) -> int:
+    """The exit status: 0 done; 1 no feasible plan; 2 bad input."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", InputWarning)
+        warnings.showwarning = _show_warning
+        try:
+            app(arguments, prog_name="maintopt")
+        except InputError as error:
+            print(f"Error: {error}", file=sys.stderr)
+            return 2
+        except MemoryError:
+            print(
+                "Error: out of memory; use a smaller instance, or another method", file=sys.stderr
+            )
+            return 2
+        except KeyboardInterrupt:
+            return _INTERRUPTED
+        except SystemExit as end:
+            return int(end.code or 0)
+    return 0
+
+
+def main() -> None:
+    # Arrays here are small, so that more threads would only cost time and blur timings.
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+    logging.getLogger("pyomo").addFilter(lambda record: False)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    status = run(sys.argv[1:])
+    if any(thread.name == "highs" for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(status)  # rather than wait for a solver that is past its limit
+    sys.exit(status)

@@ -1,0 +1,61 @@
+"""Arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+InstanceName = Annotated[
+    str, Argument(metavar="INSTANCE", help="A bundled name, or a TOML or JSON file.")
+]
+PlanFile = Annotated[
+    Path, Argument(metavar="PLAN", help="A result file, a JSON plan, or a CSV or XLSX table.")
+]
+Sets = Annotated[
+    list[str] | None,
+    Option(
+        "--set", metavar="PATH=VALUE", help="Change the instance, as in components.c3.scale=2800."
+    ),
+]
+Json = Annotated[bool, Option("--json", help="Print one JSON document and nothing else.")]
+MethodName = Annotated[
+    str | None,
+    Option(
+        "--method", metavar="NAME", help="One of those that `instances` lists, or module:function."
+    ),
+]
+Seed = Annotated[int, Option(metavar="S", help="The seed of the random numbers.")]
+TimeLimit = Annotated[float | None, Option(metavar="SEC", help="Stop a run after so many seconds.")]
+Evaluations = Annotated[
+    int | None, Option(metavar="N", help="Stop a search after so many plans. Repeats exactly.")
+]
+Params = Annotated[
+    list[str] | None, Option("--param", metavar="NAME=VALUE", help="Set a parameter of the method.")
+]
+Solver = Annotated[
+    str | None, Option(metavar="NAME", help="Another installed MILP solver, such as cbc or glpk.")
+]
+Objectives = Annotated[
+    str | None, Option(metavar="A,B", help="For bridges: any of cost, performance, reliability.")
+]
+Report = Annotated[
+    Path | None,
+    Option(metavar="FILE.html", help="Write a report, and its tables as CSV and LaTeX."),
+]
+
+
+def settings(pairs: list[str] | None) -> dict[str, Any]:
+    """From `name=value` texts, in the order in which they take effect."""
+    from maintopt.instances.overrides import parse_value, split_setting
+
+    values: dict[str, Any] = {}
+    for name, text in map(split_setting, pairs or ()):
+        values.pop(name, None)
+        values[name] = parse_value(text)
+    return values
+
+
+def loaded(name: str, sets: list[str] | None) -> Any:
+    from maintopt.cases import load
+
+    return load(name, settings(sets))

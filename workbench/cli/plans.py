@@ -1,0 +1,148 @@
+"""The commands for one plan: find it, price it, simulate it; and the model behind it."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import maintopt
+from maintopt.cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def solve(
+    instance: options.InstanceName,
+    method: options.MethodName = None,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+    evaluations: options.Evaluations = None,
+    params: options.Params = None,
+    solver: options.Solver = None,
+    objectives: options.Objectives = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the result, the plan and plots.")
+    ] = None,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find a plan.
+
+    Without --method: an exact method where it is quick, else the best search. Without a limit, a
+    search has 10 seconds and an exact method 600. Ctrl-C gives the best plan so far.
+
+    Example: maintopt solve pm-4x4 --out plan
+    """
+    from maintopt.cases import open_case
+    from maintopt.cli import terminal
+    from maintopt.instances.writing import check_folder
+
+    loaded = options.loaded(instance, sets)
+    if out:
+        check_folder(out)
+    with terminal.working():
+        result = maintopt.solve(
+            loaded,
+            method,
+            seed=seed,
+            time_limit=time_limit,
+            evaluations=evaluations,
+            params=options.settings(params),
+            solver=solver,
+            objectives=objectives,
+        )
+    if as_json:
+        terminal.show_json(result.to_dict())
+    else:
+        terminal.say(str(result), "bold")
+        terminal.show_violations(result.violations)
+    for note in result.notes:
+        terminal.say(note, error=as_json)
+    if result.plan is not None and not as_json:
+        case = open_case(loaded, objectives)
+        for table in case.problem.module("views").tables(case.evaluator, result):
+            if table.title:
+                terminal.show_table(table)
+    if out:
+        terminal.show_written(maintopt.save(loaded, result, out))
+    raise typer.Exit(int(result.plan is None))
+
+
+@app.command()
+def evaluate(
+    instance: options.InstanceName,
+    plan: options.PlanFile,
+    objectives: options.Objectives = None,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
+) -> None:
+    """Price any plan, and list the limits that it breaks.
+
+    Example: maintopt evaluate pm-4x4 plan/plan.csv
+    """
+    from maintopt.cli import terminal
+    from maintopt.views.table import figures_table
+
+    evaluation = maintopt.evaluate(options.loaded(instance, sets), plan, objectives=objectives)
+    if as_json:
+        terminal.show_json(evaluation.to_dict())
+    else:
+        verdict = "Feasible" if evaluation.feasible else "Not feasible"
+        value = "" if evaluation.objective is None else f", objective {evaluation.objective:.10g}"
+        terminal.say(verdict + value, "bold")
+        terminal.show_violations(evaluation.violations)
+        terminal.show_table(figures_table("Metrics (--json has them all)", evaluation.metrics))
+    raise typer.Exit(int(not evaluation.feasible))
+
+
+@app.command()
+def simulate(
+    instance: options.InstanceName,
+    plan: options.PlanFile,
+    runs: Annotated[
+        int, typer.Option(metavar="N", help="How many runs or cycles to play.")
+    ] = 100_000,
+    seed: options.Seed = 0,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
+) -> None:
+    """Check a plan's formula against a Monte Carlo estimate.
+
+    Example: maintopt simulate pm-4x4 plan/plan.csv --runs 50000
+    """
+    from maintopt.cli import terminal
+
+    with terminal.working():
+        found = maintopt.simulate(options.loaded(instance, sets), plan, runs=runs, seed=seed)
+    if as_json:
+        terminal.show_json(found.to_dict())
+        return
+    side = (
+        "inside"
+        if found.low - 1e-9 * abs(found.low) <= found.formula <= found.high * (1 + 1e-9)
+        else "outside"
+    )
+    interval = f"95 % interval {found.low:.7g} to {found.high:.7g}, from {found.runs:,} runs"
+    terminal.say(f"Simulated {found.quantity}: {found.estimate:.7g} ({interval})")
+    terminal.say(f"By formula: {found.formula:.7g}, {side} the interval")
+
+
+@app.command()
+def export(
+    instance: options.InstanceName,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A name that ends in .lp or .mps.")],
+    objectives: options.Objectives = None,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write the Pyomo model for any MILP solver.
+
+    Example: maintopt export pm-4x4 model.lp
+    """
+    from maintopt.cli import terminal
+
+    maintopt.export(options.loaded(instance, sets), file, objectives=objectives)
+    terminal.show_written([file])
+    if as_json:
+        terminal.show_json({"file": str(file)})

@@ -1,0 +1,101 @@
+"""The commands for many runs."""
+
+from typing import Annotated, Any
+
+import typer
+
+import maintopt
+from maintopt.cli import options
+
+app = typer.Typer()
+
+
+@app.command()
+def compare(
+    instance: options.InstanceName,
+    methods: Annotated[
+        str | None,
+        typer.Option(metavar="A,B", help="Names or module:function. Default: every search."),
+    ] = None,
+    seeds: Annotated[int, typer.Option(metavar="N", help="Runs of each method.")] = 5,
+    time_limit: options.TimeLimit = None,
+    evaluations: options.Evaluations = None,
+    params: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--param", metavar="METHOD.NAME=VALUE", help="Without METHOD., for every method."
+        ),
+    ] = None,
+    reference_time: Annotated[
+        float, typer.Option(metavar="SEC", help="Time for the exact reference.")
+    ] = 30,
+    solver: options.Solver = None,
+    objectives: options.Objectives = None,
+    report: options.Report = None,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
+) -> None:
+    """Find the exact reference, then each heuristic's gap to it.
+
+    Without a limit, each run has one second.
+
+    Example: maintopt compare pm-4x4 --methods sa,ga --seeds 3 --evaluations 5000
+    """
+    from maintopt.cli import terminal
+    from maintopt.instances.writing import check_folder
+
+    loaded = options.loaded(instance, sets)
+    if report:
+        check_folder(report.parent)
+    with terminal.working():
+        comparison = maintopt.compare(
+            loaded,
+            _with_parameters(loaded, objectives, methods, options.settings(params)),
+            seeds=seeds,
+            time_limit=time_limit,
+            evaluations=evaluations,
+            reference_time=reference_time,
+            solver=solver,
+            objectives=objectives,
+        )
+    if as_json:
+        terminal.show_json(comparison.to_dict())
+    _show(comparison, quietly=as_json)
+    if report:
+        comparison.report(report)
+        terminal.show_written([report])
+    raise typer.Exit(int(comparison.reference.certainty in ("infeasible", "none")))
+
+
+def _with_parameters(
+    instance: Any, objectives: str | None, methods: str | None, params: dict[str, Any]
+) -> Any:
+    from maintopt.cases import open_case
+    from maintopt.instances.checks import unknown_id
+    from maintopt.methods import searches_for
+
+    if not params:
+        return methods
+    listed = methods.split(",") if methods else searches_for(open_case(instance, objectives))
+    given: dict[str, dict[str, Any]] = {name.strip(): {} for name in listed}
+    for path, value in params.items():
+        method, _, key = path.rpartition(".")
+        if method and method not in given:
+            raise maintopt.InputError(f"--param {path}: {unknown_id(method, 'methods', given)}")
+        for name in [method] if method else given:
+            given[name][key] = value
+    return [{"method": name, "params": values} for name, values in given.items()]
+
+
+def _show(comparison: Any, quietly: bool) -> None:
+    from maintopt.cli import terminal
+
+    for alarm in comparison.alarms:
+        terminal.say(alarm, "bold white on red", error=True)
+    if not quietly:
+        terminal.say(comparison.instance, "bold")
+        terminal.say(comparison.reference.description)
+        if comparison.scores:
+            terminal.show_table(comparison.table(), None, titled=False)
+    for failure in comparison.failures():
+        terminal.say(failure, "red", error=quietly)

@@ -1,0 +1,81 @@
+"""What the commands print."""
+
+import sys
+import textwrap
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, redirect_stdout
+from typing import Any
+
+from rich.console import Console
+from rich.text import Text
+
+from maintopt import progress
+from maintopt.formulations.result import Violation
+from maintopt.instances.writing import to_json
+from maintopt.views.table import Table, plain
+
+_MOST_ROWS = 30
+_SECONDS_BETWEEN_LINES = 5.0
+
+
+def say(text: str, style: str = "", *, wrap: bool = True, error: bool = False) -> None:
+    console = Console(stderr=error, soft_wrap=True)
+    width = min(console.width, 100) if console.is_terminal else 100
+    shown = (
+        textwrap.fill(plain(text), width, break_long_words=False, break_on_hyphens=False)
+        if wrap
+        else text
+    )
+    console.print(Text(shown, style))
+
+
+def show_json(document: Any) -> None:
+    print(to_json(document))
+
+
+def show_table(table: Table, most: int | None = _MOST_ROWS, *, titled: bool = True) -> None:
+    heading, *rows = table.lines(most)
+    if titled:
+        print()
+        say(table.title, "bold")
+    say(heading, "dim", wrap=False)
+    print("\n".join(rows))
+    if len(table.rows) > len(rows):
+        say(f"... and {len(table.rows) - len(rows):,} more rows, which --out writes.")
+
+
+def show_violations(violations: list[Violation]) -> None:
+    for violation in violations[:_MOST_ROWS]:
+        say(f"- {violation}", "red")
+    if len(violations) > _MOST_ROWS:
+        say(f"... and {len(violations) - _MOST_ROWS:,} more, which --json lists.")
+
+
+def show_written(paths: Iterable[Any]) -> None:
+    say(f"Wrote {', '.join(map(str, paths))}", error=True)
+
+
+@contextmanager
+def working() -> Iterator[None]:
+    """Show progress on standard error, where anything that a user's method prints goes too."""
+    console, done = Console(stderr=True), threading.Event()
+    progress.now.stage = ""
+
+    def watch() -> None:
+        if not console.is_terminal:
+            while not done.wait(_SECONDS_BETWEEN_LINES):
+                print(f"... {progress.now}", file=sys.stderr)
+        elif not done.wait(0.5):
+            with console.status("") as status:
+                while not done.wait(0.2):
+                    status.update(Text(str(progress.now)))
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    with redirect_stdout(sys.stderr):
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()

@@ -1,0 +1,259 @@
+"""Runs on one instance, measured against a reference."""
+
+import math
+import os
+from dataclasses import asdict, dataclass, field
+from statistics import median
+from typing import Any, Literal
+
+import numpy as np
+
+from maintopt.formulations import pareto
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.result import FORMAT_VERSION, OPTIMAL_GAP, Result, strict
+from maintopt.running import points_of
+from maintopt.views.table import Table, percent, plain
+
+Certainty = Literal[
+    "proved", "grid", "bounded", "best_found", "infeasible", "complete", "union", "none"
+]
+
+_CONTINUOUS_TOLERANCE = 1e-4
+
+
+@dataclass(frozen=True)
+class Reference:
+    """What runs are measured against, and how sure that is."""
+
+    certainty: Certainty
+    description: str
+    objective: float | None = None
+    bound: float | None = None
+    tolerance: float = OPTIMAL_GAP
+    """A run within this relative gap has reached the reference."""
+    points: int | None = None
+    scale: dict[str, Any] | None = None
+
+
+@dataclass(frozen=True)
+class Score:
+    """One run. `gap` is relative; for a front it is 1 less the hypervolume ratio."""
+
+    method: str
+    result: Result = field(repr=False)
+    gap: float = math.inf
+    seconds_to_reach: float | None = None
+    igd_plus: float = math.inf
+    share_found: float = 0.0
+
+
+@dataclass(frozen=True, repr=False)
+class Comparison:
+    """Methods on one instance. `alarms` tell of any run that beat what was thought proved."""
+
+    instance: str
+    objectives: list[str]
+    senses: list[int]
+    reference: Reference
+    scores: list[Score]
+    alarms: list[str]
+    front: Array | None = None
+
+    def by_method(self) -> dict[str, list[Score]]:
+        grouped: dict[str, list[Score]] = {}
+        for score in self.scores:
+            grouped.setdefault(score.method, []).append(score)
+        return grouped
+
+    @property
+    def summary(self) -> list[dict[str, Any]]:
+        """A row for each method. A run with no feasible plan counts as an infinite gap."""
+        return [self._row(method, scores) for method, scores in self.by_method().items()]
+
+    def _row(self, method: str, scores: list[Score]) -> dict[str, Any]:
+        gaps = [score.gap for score in scores]
+        row = {
+            "method": method,
+            "runs": len(scores),
+            "feasible": sum(s.result.plan is not None for s in scores),
+        }
+        if len(self.objectives) > 1:
+            ratios = [max(0.0, 1 - gap) for gap in gaps]
+            return row | {
+                "best_hypervolume_ratio": max(ratios),
+                "median_hypervolume_ratio": median(ratios),
+                "worst_hypervolume_ratio": min(ratios),
+                "igd_plus": median(score.igd_plus for score in scores),
+                "share_found": median(score.share_found for score in scores),
+            }
+        times = [score.seconds_to_reach for score in scores if score.seconds_to_reach is not None]
+        return row | {
+            "best_gap": min(gaps),
+            "median_gap": median(gaps),
+            "worst_gap": max(gaps),
+            "share_reached": len(times) / len(scores),
+            "seconds_to_reach": median(times) if times else None,
+        }
+
+    def table(self) -> Table:
+        if len(self.objectives) > 1:
+            headings = ["best HV", "median HV", "worst HV", "IGD+", "points found"]
+            formats = [*["{:.4f}".format] * 4, percent(1)]
+        else:
+            headings = ["best gap", "median gap", "worst gap", "reached", "time to reach"]
+            formats = [*[percent(3)] * 3, percent(0), "{:.2f} s".format]
+        rows = [list(row.values()) for row in self.summary]
+        return Table(
+            "",
+            self.instance,
+            ["method", "runs", "feasible", *headings],
+            rows,
+            [plain] * 3 + formats,
+        )
+
+    def failures(self) -> list[str]:
+        """What went wrong in runs that raised or overran, each told once."""
+        failed = [score for score in self.scores if score.result.status in ("error", "overrun")]
+        first = {(score.method, score.result.status): score for score in reversed(failed)}
+        return [
+            f"{s.method}: {s.result.status}. {' '.join(s.result.notes)}" for s in first.values()
+        ]
+
+    def to_dict(self) -> dict[str, Any]:
+        figures = ("seed", "status", "objective", "seconds", "evaluations", "notes")
+        runs = [
+            {"method": score.method, "gap": score.gap}
+            | {key: getattr(score.result, key) for key in figures}
+            for score in self.scores
+        ]
+        head = {
+            "format_version": FORMAT_VERSION,
+            "instance": self.instance,
+            "objectives": self.objectives,
+        }
+        body = {"reference": asdict(self.reference), "methods": self.summary, "runs": runs}
+        document: dict[str, Any] = strict(head | body | {"alarms": self.alarms})
+        return document
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one self-contained HTML page, and beside it the tables as CSV and LaTeX."""
+        from maintopt.reports.page import write_report
+
+        write_report([self], self.instance, path)
+
+    def __repr__(self) -> str:
+        return "\n".join(
+            [*self.alarms, self.reference.description, str(self.table()), *self.failures()]
+        )
+
+
+def score_runs(
+    instance: str, objectives: Any, senses: Any, runs: list[tuple[str, Result]], known: list[Result]
+) -> Comparison:
+    """`known` are further results that the reference may rest on."""
+    results = [*known, *(result for _, result in runs)]
+    found = [result for result in results if result.plan is not None]
+    alarms, front = [], None
+    if impossible := next((r for r in results if r.status == "infeasible"), None):
+        why = "; ".join([*map(str, impossible.violations[:3]), *impossible.notes[:1]])
+        reference = Reference("infeasible", f"No plan exists, as {impossible.method} proved: {why}")
+        alarms = [_bug(f"{result.method} found a plan where none should exist") for result in found]
+        scores = [Score(*run) for run in runs]
+    elif not found:
+        reference = Reference(
+            "none", "No reference: no method found a feasible plan, which proves nothing."
+        )
+        scores = [Score(*run) for run in runs]
+    elif len(objectives) > 1:
+        reference, front, alarms = _front_reference(found, objectives, senses)
+        scores = [_front_score(*run, front, senses) for run in runs]
+    else:
+        reference, alarms = _reference(results, senses[0])
+        scores = [_score(*run, reference, senses[0]) for run in runs]
+    return Comparison(instance, list(objectives), list(senses), reference, scores, alarms, front)
+
+
+def _bug(what: str) -> str:
+    return f"BUG: {what}. Do not quote these figures; please report this with the instance."
+
+
+def _reference(results: list[Result], sense: int) -> tuple[Reference, list[str]]:
+    values = [(sense * r.objective, r) for r in results if r.objective is not None]
+    value, best = min(values, key=lambda pair: pair[0])
+    bounds = [(sense * r.bound, r) for r in results if r.bound is not None]
+    bound, prover = max(bounds, key=lambda pair: pair[0], default=(-math.inf, best))
+    alarms = [
+        _bug(
+            f"{r.method} found {r.objective:.10g}, beyond the bound {sense * bound:.10g} of {prover.method}"
+        )
+        for v, r in values
+        if v < bound - OPTIMAL_GAP * abs(bound) and r.objective is not None
+    ]
+    head = f"Reference: {best.objectives[0]} {sense * value:.10g}"
+    grid = next((r for _, r in values if r.status == "grid_optimal"), None)
+    if bounds and not alarms and value - bound <= OPTIMAL_GAP * abs(value):
+        text = f"{head}, proved optimal by {prover.method} in {prover.seconds:.1f} s."
+        return Reference("proved", text, sense * value, sense * min(bound, value)), alarms
+    if grid and sense * (grid.objective or 0.0) - value <= _CONTINUOUS_TOLERANCE * abs(value):
+        text = f"{head}, the best on a grid and then polished; not a proof. Reached means within 0.01 %."
+        return Reference("grid", text, sense * value, tolerance=_CONTINUOUS_TOLERANCE), alarms
+    head += f", not proved: only the best found, by {best.method}."
+    if not bounds or alarms:
+        return Reference("best_found", f"{head} No bound is known.", sense * value), alarms
+    away = f", up to {(value - bound) / abs(value):.2%} better" if value else ""
+    text = f"{head} The optimum may be as good as the bound {sense * bound:.7g}{away}."
+    return Reference("bounded", text, sense * value, sense * bound), alarms
+
+
+def gap_to(reference: float, value: Any, sense: int) -> Any:
+    """Relative, and above 0 for a worse value; absolute if the reference is 0."""
+    return sense * (value - reference) / (abs(reference) or 1.0)
+
+
+def _score(method: str, result: Result, reference: Reference, sense: int) -> Score:
+    if result.objective is None or reference.objective is None:
+        return Score(method, result)
+    target, tolerance = reference.objective, reference.tolerance
+    reached = (s for s, _, value in result.history if gap_to(target, value, sense) <= tolerance)
+    gap = gap_to(target, result.objective, sense)
+    return Score(method, result, gap if gap > 1e-12 else 0.0, next(reached, None))
+
+
+def _front_reference(
+    found: list[Result], objectives: Any, senses: Any
+) -> tuple[Reference, Array, list[str]]:
+    fronts = [points_of(result.front or [], objectives, senses) for result in found]
+    union = np.concatenate(fronts)
+    front = union[pareto.nondominated(union)]
+    certainty: Certainty = "union"
+    text = f"Reference: the {len(front):,} nondominated points of all runs together; not proved complete."
+    alarms = []
+    for result, points in zip(found, fronts, strict=True):
+        if result.complete and pareto.share_found(points, front) < 1:
+            alarms.append(_bug(f"a run found points beyond the complete front of {result.method}"))
+        elif result.complete:
+            certainty, front = "complete", points
+            text = f"Reference: the complete front of {len(front):,} points, by {result.method}."
+    ends = pareto.Scale.of(front)
+    ranges = {
+        name: {"best": sense * best, "worst": sense * worst}
+        for name, sense, best, worst in zip(
+            objectives, senses, ends.best.tolist(), ends.worst.tolist(), strict=True
+        )
+    }
+    scaled = "; ".join(f"{name} {r['best']:.7g} to {r['worst']:.7g}" for name, r in ranges.items())
+    volume = ends.hypervolume(front)
+    text += f" Scaled to 0..1: {scaled}. Its hypervolume (HV) up to {pareto.REFERENCE_POINT} is "
+    text += f"{volume:.6f}; runs show their ratio to that."
+    scale = {"ranges": ranges, "reference_point": pareto.REFERENCE_POINT, "hypervolume": volume}
+    return Reference(certainty, text, points=len(front), scale=scale), front, alarms
+
+
+def _front_score(method: str, result: Result, front: Array, senses: Any) -> Score:
+    if not result.front:
+        return Score(method, result)
+    points, scale = points_of(result.front, result.objectives, senses), pareto.Scale.of(front)
+    gap = max(0.0, 1 - scale.hypervolume(points) / scale.hypervolume(front))
+    return Score(
+        method, result, gap, None, scale.igd_plus(points, front), pareto.share_found(points, front)
+    )

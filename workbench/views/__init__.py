@@ -1,0 +1,1 @@
+"""Results as tables and plots. Each problem has a module, with `tables` and `figures`."""

@@ -1,0 +1,74 @@
+"""Figures in one style, made without pyplot so that no global state is touched."""
+
+import io
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from maintopt.instances.writing import atomic
+from maintopt.views.table import plain
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c7a00", "#555555"]
+LIMIT = {"color": "#b00020", "linestyle": "--", "linewidth": 1.2}
+
+
+def colour(number: int) -> str:
+    return COLOURS[number % len(COLOURS)]
+
+
+def label(text: Any, longest: int = 32) -> str:
+    """A user's text, such that matplotlib takes it neither for a formula nor for a hidden label."""
+    shown = plain(text)
+    shown = shown if len(shown) <= longest else shown[: longest - 1] + "\u2026"
+    return ("\u200a" if shown.startswith("_") else "") + shown.replace("$", r"\$")
+
+
+def new_figure(
+    rows: int = 1, columns: int = 1, size: tuple[float, float] = (8, 4.5), **options: Any
+) -> tuple[Any, list[Any]]:
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=size, layout="constrained")
+    panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
+    for axes in panels:
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.set_prop_cycle(color=COLOURS)
+        axes.grid(color="#e6e6e6", linewidth=0.6)
+        axes.set_axisbelow(True)
+    return figure, panels
+
+
+def panel_grid(count: int, across: int = 3, **options: Any) -> tuple[Any, list[Any]]:
+    """`count` small panels, in rows."""
+    columns = max(1, min(across, count))
+    rows = max(1, -(-count // columns))
+    figure, panels = new_figure(rows, columns, (max(6, 3.8 * columns), 0.8 + 2.7 * rows), **options)
+    for spare in panels[count:]:
+        spare.set_visible(False)
+    return figure, panels[:count]
+
+
+def whole_ticks(axis: Any) -> None:
+    axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
+
+
+@contextmanager
+def _quietly() -> Iterator[None]:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about glyphs that the font lacks, and crowded layouts
+        yield
+
+
+def to_png(figure: Any) -> bytes:
+    picture = io.BytesIO()
+    with _quietly():
+        figure.savefig(picture, format="png", dpi=130)
+    return picture.getvalue()
+
+
+def save_figure(figure: Any, path: Path) -> None:
+    with atomic(path) as scratch:
+        scratch.write_bytes(to_png(figure))
