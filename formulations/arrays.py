@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -15,3 +16,9 @@ class Prices(NamedTuple):
 
     objective: Array
     violation: Array
+
+    def only(self, rows: Any) -> "Prices":
+        return Prices(self.objective[rows], self.violation[rows])
+
+    def joined(self, *others: "Prices") -> "Prices":
+        return Prices(*map(np.concatenate, zip(self, *others, strict=True))) if others else self

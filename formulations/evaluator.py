@@ -40,7 +40,11 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
     def evaluate(self, plan: Any, subject: str = "the plan") -> Evaluation:
         return self.assess(self.decisions(plan, subject))
 
-    def front(self, plans: Sequence[Plan]) -> list[dict[str, Any]]:
+    def warnings(self, evaluation: Evaluation) -> list[str]:
+        """What to tell whoever is given this plan as the best."""
+        return []
+
+    def front(self, population: Array) -> list[dict[str, Any]]:
         """The feasible, nondominated plans among these, each with its figures."""
         raise NotImplementedError("only a problem with several objectives has a front")
 

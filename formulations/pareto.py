@@ -18,8 +18,11 @@ def ranks(points: Array, within: float = EQUAL_WITHIN) -> Array:
     ranked = np.empty(points.shape)
     for column, values in enumerate(points.T):
         order = np.argsort(values)
-        steps = np.diff(values[order], prepend=values[order[:1]]) > within * np.abs(values).max()
-        ranked[order, column] = np.cumsum(steps)
+        ordered, margin = values[order], within * np.abs(values).max() or 1.0
+        apart = np.diff(ordered, prepend=-np.inf) > margin
+        # A long run of tiny steps is cut into lengths, or its two ends would count as equal.
+        lengths = (ordered - ordered[apart][np.cumsum(apart) - 1]) // margin
+        ranked[order, column] = np.cumsum(apart | (np.diff(lengths, prepend=0) > 0))
     return ranked
 
 

@@ -4,6 +4,8 @@ import math
 from dataclasses import asdict, dataclass, field, fields
 from typing import Any, Literal
 
+from maintopt.formulations.arrays import Array
+
 Plan = dict[str, Any]
 Status = Literal[
     "optimal", "grid_optimal", "feasible", "infeasible", "no_solution", "error", "overrun"
@@ -89,7 +91,8 @@ class Outcome:
     violations: list[Violation] = field(default_factory=list)
     metrics: dict[str, Any] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
-    front: list[Plan] | None = None
+    front: Array | None = None
+    """Decisions, a row for each plan."""
     complete: bool = False
 
 

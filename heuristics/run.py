@@ -36,13 +36,17 @@ class Run(Generic[SpaceT]):
         self._best_plan: Callable[[], Plan] | None = None
 
     def start(self, count: int) -> tuple[Array, Prices]:
-        """The best `count` of the space's constructed plans and as many random ones."""
+        """`count` random plans and the constructed ones; with one objective, the best `count`."""
         genes = self.space.repair(self.space.sample(count, self.rng), self.rng)
-        if (constructed := self.space.constructed(self.control)) is not None:
+        # Only the first time, so that a search that starts again starts somewhere else.
+        if (
+            not self.control.evaluations
+            and (constructed := self.space.constructed(self.control)) is not None
+        ):
             genes = np.concatenate([constructed, genes])
         prices = self.price(genes)
-        order = np.arange(count) if self.archive else np.lexsort(prices)[:count]
-        return genes[order], Prices(prices.objective[order], prices.violation[order])
+        order = np.arange(len(genes)) if self.archive else np.lexsort(prices)[:count]
+        return genes[order], prices.only(order)
 
     def fit_memory(self, count: int, least: int = 1) -> int:
         """`count` plans at a time, or fewer if they are very large."""
@@ -60,11 +64,7 @@ class Run(Generic[SpaceT]):
             self.control.evaluations += len(piece)
             self._keep_best(piece, pieces[-1])
             done += len(piece)
-        return (
-            pieces[0]
-            if len(pieces) == 1
-            else Prices(*map(np.concatenate, zip(*pieces, strict=True)))
-        )
+        return pieces[0].joined(*pieces[1:])
 
     def charge(self, evaluations: int) -> None:
         """Count work that is worth so many evaluations."""
@@ -91,8 +91,7 @@ class Run(Generic[SpaceT]):
     def outcome(self) -> Outcome:
         """The best plan seen, feasible or not."""
         if self.archive and len(self.archive.genes):
-            front = [self.space.plan(genes) for genes in self.archive.genes]
-            return Outcome("feasible", front=front, notes=self.archive.notes())
+            return Outcome("feasible", front=self.archive.genes, notes=self.archive.notes())
         return Outcome("feasible", self._best_plan()) if self._best_plan else Outcome("no_solution")
 
 

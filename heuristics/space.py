@@ -13,7 +13,9 @@ from maintopt.formulations.result import Plan
 
 
 class Space(ABC):
-    """Objectives are minimised. With several, `Prices.objective` has a column for each."""
+    """Objectives are minimised. With several, `Prices.objective` has a column for each,
+    and genes must be the evaluator's own decisions.
+    """
 
     size: int
     cells_a_plan: int = 1
@@ -53,8 +55,9 @@ class Space(ABC):
 class ChoiceSpace(Space):
     """Each gene is one of a few choices, numbered from 0, which is the choice to do nothing."""
 
-    def __init__(self, choices: Array) -> None:
-        self.choices = choices
+    def __init__(self, choices: Array, alike: int | None = None) -> None:
+        """Genes come in runs of `alike` that mean the same kind of thing, and so can trade places."""
+        self.choices, self.alike = choices, alike or len(choices)
         self.size = self.cells_a_plan = len(choices)
         self.dtype = np.int16 if choices.max(initial=0) < 2**15 else np.int32
 
@@ -67,8 +70,9 @@ class ChoiceSpace(Space):
         genes, rows = genes.copy(), np.arange(len(genes))
         first, second = rng.integers(self.size, size=(2, len(genes)))
         kind = rng.random(len(genes))
-        swapped = (kind < 0.4) & (genes[rows, first] != genes[rows, second])
-        self._swap(genes, rows[swapped], first[swapped], second[swapped])
+        partner = first - first % self.alike + second % self.alike
+        swapped = (kind < 0.4) & (genes[rows, first] != genes[rows, partner])
+        self._swap(genes, rows[swapped], first[swapped], partner[swapped])
         for changed, gene in ((~swapped, first), (kind > 0.75, second)):
             genes[rows[changed], gene[changed]] = self._other(
                 genes, rows[changed], gene[changed], rng
@@ -89,8 +93,9 @@ class ChoiceSpace(Space):
     def interchanges(self, genes: Array, most: int, rng: Generator) -> Array:
         """Every plan in which two unlike genes trade places, or a sample of up to `most`."""
         busy = np.flatnonzero(genes)
-        first, second = np.divmod(_up_to(len(busy) * self.size, most, rng), self.size)
+        first, second = np.divmod(_up_to(len(busy) * self.alike, most, rng), self.alike)
         first = busy[first]
+        second += first - first % self.alike
         once = genes[first] > genes[second]
         plans = np.tile(genes, (int(once.sum()), 1))
         self._swap(plans, np.arange(len(plans)), first[once], second[once])
@@ -109,9 +114,7 @@ class ChoiceSpace(Space):
         return (genes[rows, gene] + steps) % self.choices[gene]
 
     def _swap(self, genes: Array, rows: Array, first: Array, second: Array) -> None:
-        one, other = genes[rows, first], genes[rows, second]
-        genes[rows, first] = np.minimum(other, self.choices[first] - 1)
-        genes[rows, second] = np.minimum(one, self.choices[second] - 1)
+        genes[rows, first], genes[rows, second] = genes[rows, second], genes[rows, first]
 
 
 class RebuildingSpace(ChoiceSpace):

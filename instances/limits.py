@@ -14,11 +14,11 @@ PERIODS = 2_000
 COMPONENT_PERIODS = 6_000_000
 HORIZON_YEARS = 1_000
 PROFILE_YEARS = 2_000_000
-"""Repair types times programmes times years."""
+"""Years times bridges, and years times repair types times programmes."""
 INSPECTIONS = 1_000
 TIME_STEPS = 100_000
-ORDER_CHOICES = 20_000_000
-"""Risks times actions times time steps."""
+RISK_ACTIONS = 2_000_000
+RISK_STEPS = 6_000_000
 SAMPLE_SIZE = 10_000
 
 NESTING = 100

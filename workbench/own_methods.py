@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.cases import Case
+from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import Evaluation, Outcome, Plan, Result
 from maintopt.instances.errors import InputError, quote
@@ -43,7 +44,7 @@ class Trial:
         self.objectives = case.evaluator.objectives
         self.instance = case.instance
         self._case, self._control = case, control
-        self._plans: list[Plan] = []
+        self._kept: list[Array] = []
         self._best = math.inf
 
     @property
@@ -63,11 +64,11 @@ class Trial:
         evaluation = evaluator.assess(decisions)
         self._control.evaluations += 1
         if evaluation.feasible and evaluation.objective is None:
-            self._plans.append(evaluator.plan(decisions))
+            self._kept.append(decisions)
         elif evaluation.feasible and evaluation.objective is not None:
             value = evaluator.senses[0] * evaluation.objective
             if value < self._best:
-                self._best, self._plans = value, [evaluator.plan(decisions)]
+                self._best, self._kept = value, [decisions]
                 self._control.record(value)
         return evaluation
 
@@ -163,14 +164,14 @@ def _outcome(case: Case, trial: Trial, returned: Any) -> Outcome:
     listed = returned if isinstance(returned, list) else [] if returned is None else [returned]
     subject = "the plan that it returned"
     decisions = [evaluator.decisions(plain_copy(plan, subject), subject) for plan in listed]
-    plans = [*map(evaluator.plan, decisions), *trial._plans]
-    if not plans:
+    decisions += trial._kept
+    if not decisions:
         return Outcome("no_solution")
     if case.has_front:
-        return Outcome("feasible", plans[0], front=plans)
+        return Outcome("feasible", front=np.array(decisions))
 
-    def rank(plan: Plan) -> tuple[bool, float]:
-        evaluation = evaluator.evaluate(plan)
+    def rank(candidate: Array) -> tuple[bool, float]:
+        evaluation = evaluator.assess(candidate)
         return not evaluation.feasible, evaluator.senses[0] * (evaluation.objective or 0.0)
 
-    return Outcome("feasible", min(plans, key=rank))
+    return Outcome("feasible", evaluator.plan(min(decisions, key=rank)))

@@ -42,7 +42,7 @@ PROBLEMS = {
     problem.name: problem
     for problem in (
         Problem("pm", ("exact", "bound"), ("lns", "sa", "tabu", "ga", "greedy")),
-        Problem("bridges", ("dp", "exact"), ("sa", "tabu", "ga", "greedy"), ("nsga2", "mopso")),
+        Problem("bridges", ("exact", "dp"), ("sa", "tabu", "ga", "greedy"), ("nsga2", "mopso")),
         Problem("inspection", ("exact",), ("nelder-mead", "ga", "pso")),
         Problem("proactive", ("exact",), ("sa", "tabu", "ga", "greedy")),
         Problem("quality", ("exact",), ("pso", "ga", "nelder-mead"), baselines=("separate",)),

@@ -11,7 +11,7 @@ import numpy as np
 
 from maintopt import progress
 from maintopt.cases import Case
-from maintopt.formulations.control import Control
+from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import OPTIMAL_GAP, Outcome, Result, relative_gap, strict
 from maintopt.instances.errors import UnsuitableError
 from maintopt.methods import Limits, Method, find_method, searches_for
@@ -29,6 +29,8 @@ def run_method(
     progress.now.sense = case.evaluator.senses[0]
     try:
         outcome = method.run(control)
+    except LimitReached:
+        outcome = Outcome("no_solution", notes=["The time ran out before a plan was found."])
     except UnsuitableError as error:
         raise UnsuitableError(f"{case.name}: {error}") from None
     finally:
@@ -97,18 +99,19 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
         [*outcome.notes],
     )
     objective = metrics = gap = None
-    front = evaluator.front(outcome.front) if outcome.front else None
+    front = None if outcome.front is None else evaluator.front(outcome.front)
     if front:
         from maintopt.formulations.pareto import compromise
 
         plan = front[compromise(points_of(front, evaluator.objectives, evaluator.senses))]["plan"]
-    elif outcome.front:
-        plan = outcome.front[0]
+    elif outcome.front is not None:
+        plan = evaluator.plan(outcome.front[0])
 
     if plan is not None:
         evaluation = evaluator.evaluate(plan)
         if evaluation.feasible:
             objective, metrics = evaluation.objective, strict(evaluation.metrics | outcome.metrics)
+            notes += evaluator.warnings(evaluation)
         else:
             status, plan, violations = "no_solution", None, evaluation.violations
             notes.append("No plan found keeps every limit. The violations are the nearest plan's.")

@@ -16,7 +16,7 @@ from maintopt.formulations.milp.matrix import Matrix, to_matrix
 _GAP = 2e-7
 _SCALED_OBJECTIVE = 1e3
 _GRACE_SECONDS = 0.5
-_BLUR = 1e-10
+_BLUR_OF_REALS, _BLUR_OF_INTEGERS = 1e-8, 1e-11
 
 
 @dataclass
@@ -36,15 +36,17 @@ def solve_model(
     With `warm`, the integer variables' present values are the first plan.
     """
     matrix = to_matrix(model, control)
-    largest = float(np.abs(matrix.costs).max(initial=0.0)) or 1.0
+    costs = np.abs(matrix.costs)
+    largest = float(costs.max(initial=0.0)) or 1.0
     # Solvers' tolerances are absolute, so the optimum is brought to a size at which they are fine.
     scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * 1e-6)
     if control.solver == "highs":
         answer = _run_highs(matrix, scale, control, warm, presolve)
     else:
         answer = Answer(*others.run(model, scale, _GAP, control))
-    # What is this small beside the largest cost may have been lost in the solver's arithmetic.
-    answer.bound = answer.bound / scale - _BLUR * largest
+    # What is this small beside a cost may have been lost in the solver's tolerances.
+    blur = costs * np.where(matrix.integer, _BLUR_OF_INTEGERS, _BLUR_OF_REALS)
+    answer.bound = answer.bound / scale - float(blur.max(initial=0.0))
     return answer
 
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
@@ -55,8 +55,7 @@ class Proof:
         return Outcome("optimal" if self.settled else "feasible", plan, stated, notes=list(notes))
 
 
-@dataclass(frozen=True)
-class Choices:
+class Choices(NamedTuple):
     """A model's binary variables, and how they stand for decisions."""
 
     variables: list[Any]
@@ -79,7 +78,8 @@ def prove(model: Any, choices: Choices, judge: Judge, control: Control, proof: P
     while not proof.settled and control.remaining:
         if start is not None:
             for variable, value in zip(choices.variables, start.tolist(), strict=True):
-                variable.set_value(int(value), skip_validation=True)
+                if not variable.fixed:
+                    variable.set_value(int(value), skip_validation=True)
         size = 0.0 if proof.decisions is None else proof.value
         try:
             answer = solve_model(

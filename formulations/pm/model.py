@@ -12,7 +12,7 @@ from maintopt.formulations.control import Control
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.pm.evaluation import Evaluator, excess
 from maintopt.formulations.pm.graph import Graph, GraphTooLarge, holds, state_graph
-from maintopt.formulations.structures.flow import probability_flow
+from maintopt.formulations.structures.flow import OneOf, probability_flow
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
 
@@ -49,7 +49,7 @@ def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
         states = {}
         for i, layers in zip(evaluator.ids, graph, strict=True):
             alike = _grouped(model, i, n, layers[n - 1].reliability)
-            states[i] = [(reliability, sum(moves)) for reliability, moves in alike.items()]
+            states[i] = OneOf([(reliability, sum(moves)) for reliability, moves in alike.items()])
         flow = probability_flow(block, evaluator.system.diagram, states)
         block.total = pyo.Constraint(expr=model.reliability[n] == flow)
 
@@ -75,7 +75,7 @@ def add_downtime(model: Any, evaluator: Evaluator, control: Control) -> None:
     def in_service(block: Any, n: int) -> None:
         control.check()
         routine = {i: model.act[i, n, model.actions.first()] for i in model.components}
-        states = {i: [(1.0, act), (0.0, 1 - act)] for i, act in routine.items()}
+        states = {i: OneOf([(1.0, act), (0.0, 1 - act)]) for i, act in routine.items()}
         flow = probability_flow(block, evaluator.system.diagram, states)
         block.total = pyo.Constraint(expr=model.down[n] == 1 - flow)
 

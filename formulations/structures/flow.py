@@ -1,51 +1,77 @@
-"""Probability flow: a structure's reliability as linear constraints, with no approximation."""
+"""Probability flow: a structure's reliability as linear constraints, with no approximation.
+
+A unit of probability runs down the decision diagram, and all of it crosses each part's layer.
+So a share of the mass that sums, over the layer, to a 0-1 expression is either none or all of it.
+That turns the product of a mass and a part's reliability into a linear term.
+"""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 
 from maintopt.formulations.structures.diagram import Diagram
 from maintopt.formulations.structures.network import WORKS
 
-States = Sequence[tuple[float, Any]]
-"""Each reliability that a part may have, with an expression that is 1 if it has it and 0 if not."""
+Terms = Sequence[tuple[float, Any]]
+"""Numbers, each with an expression that is 0 or 1."""
 
 
-def probability_flow(block: Any, diagram: Diagram, states: Mapping[str, States]) -> Any:
-    """Fill a Pyomo block, and return the expression for the system's reliability.
+class OneOf(NamedTuple):
+    """A part whose reliability is the number of the one term that is on."""
 
-    A unit of probability runs down the diagram. At a part's layer, each node's mass is split by
-    the part's state. Only the chosen state may carry any, so the split loses nothing.
-    """
+    terms: Terms
+
+
+class SumOf(NamedTuple):
+    """A part whose reliability is `base` plus the numbers of all the terms that are on."""
+
+    base: float
+    terms: Terms
+
+
+def probability_flow(block: Any, diagram: Diagram, parts: Mapping[str, OneOf | SumOf]) -> Any:
+    """Fill a Pyomo block, and return the expression for the system's reliability."""
     layers = dict(diagram.layers())
-    choices = [(part, state) for part in layers for state in range(len(states[part]))]
-    block.mass = pyo.Var(
-        [(part, node, state) for part, state in choices for node in layers[part]], bounds=(0, 1)
+    block.mass = pyo.Var([(part, node) for part in layers for node in layers[part]], bounds=(0, 1))
+    block.share = pyo.Var(
+        [(p, node, t) for p in layers for node in layers[p] for t in range(len(parts[p].terms))],
+        bounds=(0, 1),
     )
+    for name in ("conserved", "split", "switched"):
+        block.add_component(name, pyo.ConstraintList())
 
     arriving: dict[int, list[Any]] = {diagram.root: [1.0]}
-    inflow = {}
     for part, exits in layers.items():
-        inflow[part], arriving = arriving, defaultdict(list)
-        for node, (if_failed, if_working) in exits.items():
-            for state, (reliability, _) in enumerate(states[part]):
-                mass = block.mass[part, node, state]
-                if if_failed == if_working:
-                    arriving[if_working].append(mass)
-                else:
-                    arriving[if_working].append(reliability * mass)
-                    arriving[if_failed].append((1 - reliability) * mass)
-
-    @block.Constraint([(part, node) for part, exits in layers.items() for node in exits])
-    def conserved(block: Any, part: str, node: int) -> Any:
-        leaving = sum(block.mass[part, node, state] for state in range(len(states[part])))
-        return leaving == sum(inflow[part][node])
-
-    @block.Constraint(choices)
-    def in_state(block: Any, part: str, state: int) -> Any:
-        carried = sum(block.mass[part, node, state] for node in layers[part])
-        return carried == states[part][state][1]
-
+        for node in exits:
+            block.conserved.add(block.mass[part, node] == sum(arriving[node]))
+        arriving = defaultdict(list)
+        for node, working in _working_mass(block, part, exits, parts[part]).items():
+            if_failed, if_working = exits[node]
+            if if_failed == if_working:
+                arriving[if_working].append(block.mass[part, node])
+            else:
+                arriving[if_working].append(working)
+                arriving[if_failed].append(block.mass[part, node] - working)
     return sum(arriving.get(WORKS, [0.0]))
+
+
+def _working_mass(
+    block: Any, part: str, nodes: Collection[int], states: OneOf | SumOf
+) -> dict[int, Any]:
+    """For each node of a layer, its mass times the part's reliability."""
+    for term, (_, on) in enumerate(states.terms):
+        block.switched.add(sum(block.share[part, node, term] for node in nodes) == on)
+    working = {}
+    for node in nodes:
+        mass = block.mass[part, node]
+        shares = [block.share[part, node, term] for term in range(len(states.terms))]
+        working[node] = sum(x * share for (x, _), share in zip(states.terms, shares, strict=True))
+        if isinstance(states, OneOf):
+            block.split.add(sum(shares) == mass)
+        else:
+            working[node] += states.base * mass
+            for share in shares:
+                block.split.add(share <= mass)
+    return working

@@ -31,9 +31,17 @@ class Table:
     rows: list[dict[str, Any]]
     lines: list[int]
 
-    def check(self, required: Collection[str] = (), unique: str | None = None) -> None:
-        """Raise for unreadable cells, empty `required` ones, and repeats in column `unique`."""
-        absent = [key for key in required if key not in self.keys]
+    def check(
+        self,
+        required: Collection[str] = (),
+        present: Collection[str] = (),
+        unique: str | None = None,
+    ) -> None:
+        """Raise for unreadable cells, empty `required` ones, and repeats in column `unique`.
+
+        The columns in `present` must be there, but may have empty cells.
+        """
+        absent = [key for key in [*required, *present] if key not in self.keys]
         raise_if_any(str(self.path), [f"the column {key} is missing; add it" for key in absent])
         faults = []
         first_line: dict[Any, int] = {}

@@ -21,7 +21,6 @@ class Encoding(RebuildingSpace):
         super().__init__(np.full(components * periods, actions))
         self.evaluator = evaluator
         self._mover = Mover(evaluator)
-        self._constructed: Array | None = None
 
     def _grids(self, genes: Array) -> Array:
         return genes.reshape(-1, *self.evaluator.shape)
@@ -32,12 +31,8 @@ class Encoding(RebuildingSpace):
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(self._grids(genes)[0])
 
-    def constructed(self, control: Control) -> Array | None:
-        """Only the first time, so that a search that starts again starts somewhere else."""
-        if self._constructed is not None:
-            return None
-        self._constructed = construct(self.evaluator, control).reshape(-1, self.size)
-        return self._constructed
+    def constructed(self, control: Control) -> Array:
+        return construct(self.evaluator, control).reshape(-1, self.size)
 
     def neighbours(self, genes: Array, rng: Generator) -> Array:
         return self._mover.move(self._grids(genes), rng)[0].reshape(genes.shape)

@@ -1,0 +1,1 @@
+"""Bridge repair selection, after Shojaei, Dashti Naserabadi and Taheri Amiri."""

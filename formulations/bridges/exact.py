@@ -1,0 +1,130 @@
+"""The proved optimum of one objective, or proved points of the front."""
+
+import itertools
+from collections.abc import Iterator
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.infeasibility import cheapest_plan, explain, plainly_infeasible
+from maintopt.formulations.bridges.merging import columns_that_matter
+from maintopt.formulations.bridges.program import Program
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.milp.proof import Proof
+from maintopt.formulations.pareto import EQUAL_WITHIN
+from maintopt.formulations.result import Outcome
+
+_SMALL = 120
+_MOST_CELLS = 5_000
+
+
+def is_quick(evaluator: Evaluator) -> bool:
+    linear = 2 not in columns_that_matter(evaluator)
+    return len(evaluator.objectives) == 1 and (linear or len(evaluator.defects) <= _SMALL)
+
+
+def solve(
+    evaluator: Evaluator, control: Control, *, points: Annotated[int, Field(ge=1, le=10_000)] = 25
+) -> Outcome:
+    """A front has at most `points` points."""
+    if outcome := plainly_infeasible(evaluator):
+        return outcome
+    single = len(evaluator.objectives) == 1
+    # With one objective, the others settle ties, where that is affordable.
+    ties = single and len(evaluator.defects) <= _SMALL and len(evaluator.base) <= 20
+    known = [cheapest_plan(evaluator)]
+    if single and (plan := control.warm_start(control.part(0.2, evaluations=10_000))) is not None:
+        known.append(evaluator.decisions(plan))
+    try:
+        program = Program(evaluator, [0, 1, 2] if ties else columns_that_matter(evaluator), control)
+    except LimitReached:
+        return Outcome(
+            "feasible", evaluator.plan(known[-1]), front=None if single else np.array(known)
+        )
+
+    first = program.minimise(_only(evaluator.columns[0]), evaluator.ceiling, known, control)
+    if first.impossible:
+
+        def best(column: int, ceiling: Array) -> Array | None:
+            proof = program.minimise(_only(column), ceiling, known, control)
+            return (
+                program.point(proof.decisions)
+                if proof.settled and proof.decisions is not None
+                else None
+            )
+
+        return explain(evaluator, best)
+    if first.decisions is None:
+        return first.outcome(evaluator) if single else Outcome("no_solution")
+    if not single:
+        return _front(program, first, points, control)
+    if ties and first.settled:
+        brief = control.part(min(1.0, 5 / (control.remaining or 1)))
+        first.decisions = program.make_efficient(first.decisions, [0, 1, 2], brief).decisions
+    return first.outcome(evaluator)
+
+
+def _only(column: int) -> Array:
+    weights: Array = np.eye(3)[column]
+    return weights
+
+
+def _front(program: Program, first: Proof, wanted: int, control: Control) -> Outcome:
+    """Epsilon constraints (Haimes and others, 1971), each plan then re-solved to be efficient."""
+    evaluator = program.evaluator
+    main, *others = columns = evaluator.columns
+    found: dict[bytes, Array] = {}
+    unproved: list[Array] = []
+
+    def keep(proof: Proof) -> Array | None:
+        if proof.decisions is None:
+            return None
+        efficient = program.make_efficient(proof.decisions, columns, control)
+        assert efficient.decisions is not None
+        point = program.point(efficient.decisions)
+        if efficient.settled:
+            found[(point / program.spans)[columns].round(11).tobytes()] = efficient.decisions
+        else:
+            unproved.append(efficient.decisions)
+        return point
+
+    def best(column: int, ceiling: Array) -> Proof:
+        return program.minimise(_only(column), ceiling, [*found.values(), *unproved], control)
+
+    extremes = [keep(first), *(keep(best(c, evaluator.ceiling)) for c in others[: wanted - 1])]
+    ends = np.array([point for point in extremes if point is not None])
+    answered = [(np.full(3, np.inf), extremes[0])]
+    for shares in _grid(len(others)):
+        if len(found) >= wanted or len(answered) > 3 * wanted or not control.remaining:
+            break
+        ceiling = evaluator.ceiling.copy()
+        level = ends.max(axis=0)[others] - shares * np.ptp(ends, axis=0)[others]
+        ceiling[others] = np.minimum(ceiling[others], level + EQUAL_WITHIN / 10 * np.abs(level))
+        # Looser limits that gave nothing, or a plan that keeps these too, have already answered.
+        if not any(
+            (ceiling <= c).all() and (p is None or (p <= ceiling).all()) for c, p in answered
+        ):
+            answered.append((ceiling, keep(best(main, ceiling))))
+
+    notes = ["No plan is as good as one of these points in every objective and better in one by "
+             "more than a millionth of that objective's range."] if found else []  # fmt: skip
+    if not control.remaining:
+        notes.append(f"Stopped early, with {len(found)} of {wanted} points proved.")
+    return Outcome(
+        "optimal" if found else "feasible",
+        front=np.array([*found.values()] or unproved),
+        notes=notes,
+    )
+
+
+def _grid(dimensions: int) -> Iterator[Array]:
+    """Points of the unit square or interval: a coarse grid, then ever finer ones, well mixed."""
+    steps = 1
+    while steps**dimensions <= _MOST_CELLS:
+        cells = np.array(list(itertools.product(range(steps + 1), repeat=dimensions)))
+        new = cells[(cells % 2).any(axis=1)] / steps
+        yield from new[np.argsort(np.arange(len(new)) * 0.618034 % 1)]
+        steps *= 2

@@ -1,0 +1,131 @@
+"""Nondominated sets of partial plans, and the merging of two into one."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from maintopt.formulations.arrays import BATCH_CELLS, Array
+from maintopt.formulations.bridges.evaluation import COST, RELIABILITY, Evaluator
+from maintopt.formulations.bridges.infeasibility import cheapest_plan
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.pareto import nondominated
+
+REPAIRS = 3
+_ROUNDING = 1e-14
+_FASTEST_PAIRS_A_SECOND = 3e7
+
+
+class TooManyPoints(Exception):
+    """A partial front has grown past what is allowed."""
+
+
+@dataclass
+class Partial:
+    """Plans for some defects. Beside a point's three columns, a fourth counts repairs, negated."""
+
+    points: Array
+    least_cost: float
+    """What `min_repairs` makes these defects cost in any case."""
+    sources: Sequence[tuple["Partial | int", Array]] = ()
+    """Each a partial with the row taken from it, or a defect with the choice made for it."""
+
+    def decisions(self, rows: Array, defects: int) -> Array:
+        decisions = np.zeros((len(rows), defects), dtype=np.int16)
+        waiting = [(self, rows)]
+        while waiting:
+            partial, rows = waiting.pop()
+            for source, taken in partial.sources:
+                if isinstance(source, Partial):
+                    waiting.append((source, taken[rows]))
+                else:
+                    decisions[:, source] = taken[rows]
+        return decisions
+
+
+class Merger:
+    """Merges within the budget, comparing partial plans on `columns` alone."""
+
+    def __init__(
+        self, evaluator: Evaluator, columns: list[int], control: Control, most: int
+    ) -> None:
+        self._evaluator, self._columns, self._control, self._most = (
+            evaluator,
+            columns,
+            control,
+            most,
+        )
+        self._least = evaluator.cost[evaluator.defects, cheapest_plan(evaluator)]
+        self._spare = evaluator.ceiling[COST] * (1 + _ROUNDING) - self._least.sum()
+
+    def bridge(self, number: int) -> Partial:
+        """The bridge's nondominated bundles of repairs that keep its `min_repairs`."""
+        evaluator = self._evaluator
+        defects, needed = evaluator.defects_of[number].tolist(), int(evaluator.min_repairs[number])
+        bundles = Partial(
+            np.array([[0, 0, -evaluator.base[number], 0]]), self._least[defects].sum()
+        )
+        for done, defect in enumerate(defects, 1):
+            repaired = evaluator.repaired[defect] * 1.0
+            columns = (
+                evaluator.cost[defect],
+                -evaluator.performance[defect],
+                -evaluator.weight[defect] * repaired,
+                -repaired,
+            )
+            choices = Partial(np.stack(columns, axis=1), 0.0, [(defect, np.arange(len(repaired)))])
+            bundles = self._merge(bundles, choices, np.add, needed, needed - (len(defects) - done))
+        return bundles
+
+    def series(self, members: list[Partial]) -> Partial:
+        return reduce(lambda a, b: self._merge(a, b, lambda x, y: -x * y), members)
+
+    def parallel(self, members: list[Partial]) -> Partial:
+        return reduce(lambda a, b: self._merge(a, b, lambda x, y: x + y + x * y), members)
+
+    def _merge(
+        self,
+        left: Partial,
+        right: Partial,
+        join: Callable[[Array, Array], Array],
+        repairs_wanted: int = 0,
+        repairs_by_now: int = 0,
+    ) -> Partial:
+        least_cost = left.least_cost + right.least_cost
+        columns = self._columns + [REPAIRS] * (repairs_wanted > max(0, repairs_by_now))
+        count, width = len(left.points), len(right.points)
+        if count * width > _FASTEST_PAIRS_A_SECOND * self._control.remaining:
+            raise LimitReached
+        points, pairs = np.empty((0, 4)), np.empty(0, dtype=int)
+        # Every so many rows at a time: each piece then spans the front, and little of it survives.
+        pieces = min(count, 1 + 2 * count * width // BATCH_CELLS)
+        for piece in range(pieces):
+            began = self._control.elapsed
+            rows = np.arange(piece, count, pieces)
+            summed = left.points[rows, None] + right.points
+            summed[..., RELIABILITY] = join(
+                left.points[rows, RELIABILITY, None], right.points[:, RELIABILITY]
+            )
+            np.maximum(summed[..., REPAIRS], -repairs_wanted, out=summed[..., REPAIRS])
+            viable = (summed[..., COST] <= least_cost + self._spare) & (
+                summed[..., REPAIRS] <= -repairs_by_now
+            )
+            points = np.concatenate([points, summed[viable]])
+            pairs = np.concatenate([pairs, (rows[:, None] * width + np.arange(width))[viable]])
+            kept = nondominated(points[:, columns], _ROUNDING)
+            points, pairs = points[kept], pairs[kept]
+            if len(kept) > self._most:
+                raise TooManyPoints
+            # Give up as soon as it is plain that the time will not do.
+            if (self._control.elapsed - began) * (
+                pieces - piece - 1
+            ) / 2 >= self._control.remaining:
+                raise LimitReached
+        return Partial(points, least_cost, [(left, pairs // width), (right, pairs % width)])
+
+
+def columns_that_matter(evaluator: Evaluator) -> list[int]:
+    """The objectives, and the figures that have a limit."""
+    limited = evaluator.limits != [np.inf, 0, 0]
+    return [column for column in range(3) if column in evaluator.columns or limited[column]]

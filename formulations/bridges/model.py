@@ -1,0 +1,131 @@
+"""The Pyomo model: a programme for each defect, and probability flow for the connection."""
+
+from collections.abc import Collection, Mapping
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
+from maintopt.formulations.bridges.merging import columns_that_matter
+from maintopt.formulations.milp.proof import Choices
+from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
+from maintopt.instances.errors import UnsuitableError
+
+_MOST_VARIABLES = 500_000
+
+
+def build_model(evaluator: Evaluator) -> Any:
+    small = _flow_variables(evaluator) < 20_000
+    model = repair_model(evaluator, range(3) if small else columns_that_matter(evaluator), {})
+    if evaluator.instance.budget is not None:
+        model.budget = pyo.Constraint(expr=model.cost <= float(evaluator.ceiling[COST]))
+    if evaluator.instance.min_performance:
+        model.min_performance = pyo.Constraint(
+            expr=model.performance >= float(-evaluator.ceiling[PERFORMANCE])
+        )
+    if evaluator.instance.min_reliability:
+        model.min_reliability = pyo.Constraint(
+            expr=model.reliability >= float(-evaluator.ceiling[RELIABILITY])
+        )
+    sense = pyo.minimize if evaluator.senses[0] > 0 else pyo.maximize
+    model.objective = pyo.Objective(expr=model.component(evaluator.objectives[0]), sense=sense)
+    return model
+
+
+def _flow_variables(evaluator: Evaluator) -> int:
+    defects = dict(zip(evaluator.system.parts, map(len, evaluator.defects_of), strict=True))
+    return sum(len(exits) * (1 + defects[b]) for b, exits in evaluator.system.diagram.layers())
+
+
+def repair_model(
+    evaluator: Evaluator, columns: Collection[int], bundles: Mapping[int, Array]
+) -> Any:
+    """The three figures, with no objective and no limit on them. Reliability is left out if it is
+    not among the `columns`.
+
+    A bridge in `bundles` must take one of those rows of choices for its defects, which is tighter.
+    """
+    if RELIABILITY in columns and (size := _flow_variables(evaluator)) > _MOST_VARIABLES:
+        too_large = f"about {size:,} variables, and the limit is {_MOST_VARIABLES:,}"
+        raise UnsuitableError(
+            f"the exact model is too large: {too_large}; use nsga2, or sa for one objective"
+        )
+    model = pyo.ConcreteModel("bridges")
+    model.bridges = pyo.Set(initialize=list(evaluator.system.parts))
+    model.defects = pyo.Set(initialize=list(evaluator.ids))
+    model.programmes = pyo.Set(initialize=list(evaluator.programmes[1:]))
+    model.assign = pyo.Var(model.defects, model.programmes, domain=pyo.Binary)
+    assign = [[model.assign[d, p] for p in model.programmes] for d in model.defects]
+
+    def total(table: Array, defects: Any) -> Any:
+        """The sum over defects of a figure that is given for each choice."""
+        extra = ((table[d, 1:] * 1.0 - table[d, 0]).tolist() for d in defects)
+        terms = (zip(row, assign[d], strict=True) for d, row in zip(defects, extra, strict=True))
+        return float(table[defects, 0].sum()) + sum(x * v for row in terms for x, v in row)
+
+    @model.Constraint(model.defects)
+    def one_programme(model: Any, d: str) -> Any:
+        return sum(model.assign[d, p] for p in model.programmes) <= 1
+
+    @model.Expression(model.defects)
+    def repaired(model: Any, d: str) -> Any:
+        return total(evaluator.repaired, [model.defects.ord(d) - 1])
+
+    @model.Constraint(model.bridges)
+    def min_repairs(model: Any, b: str) -> Any:
+        number = evaluator.system.parts[b]
+        needed, defects = (
+            int(evaluator.min_repairs[number]),
+            evaluator.ids[evaluator.defects_of[number]],
+        )
+        # A bridge may have no defects, and Pyomo wants a variable in every constraint.
+        count = sum((model.repaired[d] for d in defects), 0 * assign[0][0])
+        return count >= needed if needed else pyo.Constraint.Skip
+
+    model.cost = pyo.Expression(expr=total(evaluator.cost, evaluator.defects))
+    performance = total(evaluator.performance, evaluator.defects)
+    model.performance = pyo.Expression(expr=evaluator.sound_performance + performance)
+    if RELIABILITY in columns:
+        _add_reliability(model, evaluator, bundles)
+    return model
+
+
+def _add_reliability(model: Any, evaluator: Evaluator, bundles: Mapping[int, Array]) -> None:
+    model.bundle = pyo.Var(
+        [(b, k) for b, rows in bundles.items() for k in range(len(rows))], bounds=(0, 1)
+    )
+    model.bundled = pyo.ConstraintList()
+    states: dict[str, OneOf | SumOf] = {}
+    for name, number in evaluator.system.parts.items():
+        defects, base = evaluator.defects_of[number], float(evaluator.base[number])
+        if number not in bundles:
+            terms = [
+                (float(evaluator.weight[d]), model.repaired[evaluator.ids[d]]) for d in defects
+            ]
+            states[name] = SumOf(base, terms)
+            continue
+        rows = bundles[number]
+        taken = np.array([model.bundle[number, k] for k in range(len(rows))], dtype=object)
+        model.bundled.add(sum(taken) == 1)
+        for defect, choices in zip(evaluator.ids[defects], rows.T, strict=True):
+            for choice, programme in enumerate(model.programmes, 1):
+                model.bundled.add(model.assign[defect, programme] == sum(taken[choices == choice]))
+        levels = np.minimum(
+            base + evaluator.repaired[defects, rows] @ evaluator.weight[defects], 1
+        ).round(15)
+        states[name] = OneOf([(r, sum(taken[levels == r])) for r in np.unique(levels).tolist()])
+    model.working = pyo.Block()
+    model.reliability = pyo.Var(bounds=(0, 1))
+    flow = probability_flow(model.working, evaluator.system.diagram, states)
+    model.working.total = pyo.Constraint(expr=model.reliability == flow)
+
+
+def choices_of(model: Any) -> Choices:
+    programmes = np.arange(1, len(model.programmes) + 1)
+    return Choices(
+        list(model.assign.values()),
+        lambda ones: (ones.reshape(-1, len(programmes)) * programmes).max(axis=1),
+        lambda decisions: (decisions[:, None] == programmes).ravel(),
+    )

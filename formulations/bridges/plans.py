@@ -1,0 +1,48 @@
+"""A repair plan as users write it: in JSON, or as a table with a row for each defect."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.evaluator import table_of_keys
+from maintopt.formulations.result import Plan
+from maintopt.instances.checks import unknown_id
+from maintopt.instances.errors import raise_if_any
+from maintopt.instances.problems.bridges import Instance
+from maintopt.instances.reading.tables import Kind, read_table
+from maintopt.instances.schema import as_id
+
+_COLUMNS: dict[str, Kind] = {"defect": "text", "bridge": "ignored", "programme": "text"}
+
+
+def parse(instance: Instance, plan: Any, subject: str) -> Array:
+    plan = table_of_keys(plan, subject, "{defect: programme}")
+    rows = {defect.id: at for at, defect in enumerate(instance.defects)}
+    programmes = {programme.id: at for at, programme in enumerate(instance.programmes, 1)}
+    decisions = np.zeros(len(rows), dtype=np.int16)
+    faults: list[str] = []
+    for defect, programme in plan.items():
+        choice = 0 if programme is None else programmes.get(str(as_id(programme)))
+        if defect not in rows:
+            faults.append(unknown_id(defect, "defects", rows))
+        elif choice is None:
+            faults.append(f"{defect}: {unknown_id(programme, 'programmes', programmes)}")
+        else:
+            decisions[rows[defect]] = choice
+        if len(faults) > 200:
+            break
+    raise_if_any(subject, faults)
+    return decisions
+
+
+def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
+    return [list(_COLUMNS), *([d.id, d.bridge, plan.get(d.id)] for d in instance.defects)]
+
+
+def from_table(instance: Instance, path: Path) -> Plan:
+    known = {row.id for rows in (instance.defects, instance.programmes) for row in rows}
+    table = read_table(path, _COLUMNS, known=known, sheet="plan")
+    table.check(required=["defect"], present=["programme"], unique="defect")
+    return {row["defect"]: row.get("programme") for row in table.rows}

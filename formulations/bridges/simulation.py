@@ -1,0 +1,22 @@
+"""The connection's reliability, from drawing each bridge's state."""
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.estimates import in_batches, share_estimate
+from maintopt.formulations.result import Simulation
+
+
+def simulate(
+    evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
+) -> Simulation:
+    bridges = evaluator.bridge_reliability(
+        evaluator.repaired[evaluator.defects, decisions][:, None]
+    )
+
+    def play(count: int) -> Array:
+        return evaluator.system.reliability(rng.random((len(bridges), count)) < bridges)
+
+    formula = float(evaluator.system.reliability(bridges)[0])
+    return share_estimate("reliability", formula, in_batches(play, runs, len(bridges)))
