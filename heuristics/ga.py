@@ -10,23 +10,25 @@ from maintopt.heuristics.individuals import offspring, ranked, rows_of, toolbox_
 from maintopt.heuristics.parameters import Count, Share, Size
 from maintopt.heuristics.restarts import Patience, explore, first_population
 from maintopt.heuristics.run import Run
-from maintopt.heuristics.space import Space
+from maintopt.heuristics.space import BoxSpace, Space
 
 
 def search(
     run: Run[Space],
     *,
-    population: Size = 100,
+    population: Size | None = None,
     crossover: Share = 0.7,
     mutation: Share = 0.6,
-    patience: Count = 40,
+    patience: Count | None = None,
 ) -> None:
     """Binary tournaments; the best distinct parents and children survive.
 
     A pair mates with probability `crossover` and a child mutates with probability `mutation`.
-    The population starts afresh after `patience` generations with no gain.
+    The population starts afresh after `patience` generations with no gain. The defaults of
+    `population` and `patience` are 100 and 40 for choices, and 24 and 10 in a continuous space.
     """
-    size = run.fit_memory(population, least=4)
+    usual_size, usual_patience = (24, 10) if isinstance(run.space, BoxSpace) else (100, 40)
+    size, patience = run.fit_memory(population or usual_size, least=4), patience or usual_patience
     explore(run, partial(_evolve, run, size, crossover, mutation, patience))
 
 
@@ -40,9 +42,9 @@ def _evolve(
         parents = genes[rows_of(toolbox.select(members, size))]
         children = offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
         genes = np.concatenate([genes, children])
-        prices = Prices(*map(np.concatenate, zip(prices, run.price(children), strict=True)))
+        prices = prices.joined(run.price(children))
         survivors = _survivors(prices, size)
-        genes, prices = genes[survivors], Prices(*(column[survivors] for column in prices))
+        genes, prices = genes[survivors], prices.only(survivors)
         members = ranked(prices)
     return genes[0], float(prices.objective[0])
 

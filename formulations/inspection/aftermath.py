@@ -1,0 +1,92 @@
+"""What follows an alarm that comes a time u before the next inspection, tabulated once."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.inspection.quadrature import Rule, landmarks
+from maintopt.formulations.lifetimes import Life, life_of
+from maintopt.instances.distributions import Delay
+
+_DEGREE = 10
+_ERROR = 1e-11
+_MOST_PIECES = 400
+
+
+class Aftermath:
+    """E[G(u + H)], E[M(u + H)] and G(u), as polynomials between `knots`.
+
+    Pieces are halved until they fit. A piece may err the more, the less of the alarm time's mass
+    can fall in it, which is what ends the halving where G is singular.
+    """
+
+    def __init__(self, to_alarm: Life, to_failure: Life, delay: Delay) -> None:
+        exact = _exact(to_failure, delay)
+        horizons = to_failure.time_at(-40.0 * 2 ** np.arange(5))
+        end = next((u for u in horizons if to_failure.mean_share(u) > 1 - 1e-13), horizons[-1])
+        spread = max(float(to_alarm.quantile(0.6) - to_alarm.quantile(0.4)), 1e-300)
+
+        points = np.cos(np.pi * np.arange(2 * _DEGREE, -1, -1) / (2 * _DEGREE))
+        powers = np.vander(points, _DEGREE + 1)
+        fit = np.linalg.inv(powers[::2])
+        starts, width, pieces = (
+            np.zeros(1),
+            float(min(end, 1e40)),
+            list[tuple[float, float, Array]](),
+        )
+        while len(starts):
+            values = exact((starts[:, None] + width * (points + 1) / 2).ravel())
+            values = values.reshape(len(starts), len(points), 3)
+            coefficients = fit @ values[:, ::2]
+            error = np.abs(powers @ coefficients - values).max(axis=1)
+            error[:, 1] /= np.maximum(values[:, -1, 1], 1e-300)
+            mass = max(min(width, spread) / spread, float(to_alarm.cdf(width)))
+            fits = (error.max(axis=1) * mass <= _ERROR) | (len(pieces) + len(starts) > _MOST_PIECES)
+            pieces += [(a, width, c) for a, c in zip(starts[fits], coefficients[fits], strict=True)]
+            width /= 2
+            starts = np.concatenate([starts[~fits], starts[~fits] + width])
+
+        pieces.sort(key=lambda piece: piece[0])
+        self._starts, self._widths, self._coefficients = map(np.array, zip(*pieces, strict=True))
+        self.knots = np.append(self._starts, self._starts[-1] + self._widths[-1])
+
+    def __call__(self, waits: Array) -> Array:
+        """For rows of waits, each within one piece, the three functions along a last axis."""
+        middle = waits[:, waits.shape[1] // 2]
+        piece = np.maximum(np.searchsorted(self._starts, middle, side="right") - 1, 0)
+        x = np.clip(
+            (waits - self._starts[piece, None]) * (2 / self._widths[piece, None]) - 1, -1, 1
+        )
+        powers = np.empty((_DEGREE + 1, *x.shape))
+        powers[-1] = 1.0
+        for row in reversed(range(_DEGREE)):
+            np.multiply(powers[row + 1], x, out=powers[row])
+        values: Array = powers.transpose(1, 2, 0) @ self._coefficients[piece]
+        return values
+
+
+def fixed_delay(delay: Delay) -> float | None:
+    return delay.value if delay.dist == "fixed" else 0.0 if delay.mean == 0 else None
+
+
+def _exact(to_failure: Life, delay: Delay) -> Callable[[Array], Array]:
+    fixed = fixed_delay(delay)
+    rule = Rule(life_of(delay), 12) if fixed is None else None
+    marks = landmarks(to_failure)
+
+    def after(times: Array) -> Array:
+        return np.stack([to_failure.cdf(times), to_failure.limited_mean(times)], axis=-1)
+
+    def exact(waits: Array) -> Array:
+        if rule is None:
+            delayed = after(waits + (fixed or 0.0))
+        else:
+            nodes = rule.nodes(0 * waits, waits + np.inf, marks - waits[:, None])
+            # As a change from no delay, so that mass too near 0 to be integrated counts as none.
+            prompt = after(waits)
+            change = after(waits[nodes.owner, None] + nodes.times) - prompt[nodes.owner, None]
+            delayed = prompt + nodes.integrate(change, len(waits)).T
+        return np.column_stack([delayed, to_failure.cdf(waits)])
+
+    return exact

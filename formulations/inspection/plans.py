@@ -1,0 +1,44 @@
+"""Inspection dates as users write them: in JSON, or as a table with a row for each."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.result import Plan
+from maintopt.instances import limits
+from maintopt.instances.errors import raise_if_any
+from maintopt.instances.problems.inspection import Instance
+from maintopt.instances.reading.tables import Kind, read_table
+from maintopt.instances.schema import Positive, Record
+from maintopt.instances.validation import validate
+
+_COLUMNS: dict[str, Kind] = {"inspection": "ignored", "date": "number"}
+
+
+class _Dates(Record):
+    dates: Annotated[tuple[Positive, ...], Field(max_length=limits.ROWS)]
+
+
+def parse(instance: Instance, plan: Any, subject: str) -> Array:
+    dates = np.array(validate(_Dates, plan, subject).dates, dtype=float)
+    faults = [
+        f"dates.{at + 2}: {dates[at + 1]:.10g} is not after {dates[at]:.10g}; list them in rising order"
+        for at in np.flatnonzero(np.diff(dates) <= 0)
+    ]
+    if instance.accounting == "published" and not len(dates):
+        faults.append("dates: the published accounting needs a date; give one at least")
+    raise_if_any(subject, faults)
+    return dates
+
+
+def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
+    return [list(_COLUMNS), *map(list, enumerate(plan["dates"], 1))]
+
+
+def from_table(instance: Instance, path: Path) -> Plan:
+    table = read_table(path, _COLUMNS, sheet="plan")
+    table.check(present=["date"])
+    return {"dates": [row["date"] for row in table.rows if row]}
