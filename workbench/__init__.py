@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from maintopt.api import build_model, evaluate, export, generate, load, simulate, solve
     from maintopt.comparison import compare
+    from maintopt.formulations.induction import backward_induction
     from maintopt.formulations.result import Evaluation, Result, Simulation, Violation
     from maintopt.instances.errors import InputError, InputWarning
     from maintopt.own_methods import Trial
@@ -26,6 +27,7 @@ __all__ = [
     "Simulation",
     "Trial",
     "Violation",
+    "backward_induction",
     "build_model",
     "compare",
     "evaluate",
@@ -41,6 +43,7 @@ __all__ = [
 _HOMES = {
     "api": "build_model evaluate export generate load simulate solve",
     "comparison": "compare",
+    "formulations.induction": "backward_induction",
     "formulations.result": "Evaluation Result Simulation Violation",
     "instances.errors": "InputError InputWarning",
     "own_methods": "Trial",

@@ -1,0 +1,60 @@
+"""Backward induction for finite-horizon Markov decision processes (Puterman, 1994)."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.instances.errors import InputError
+
+
+class Policy(NamedTuple):
+    """`values` are states by stages, with the end as one more; `decisions` are states by stages."""
+
+    values: Array
+    decisions: Array
+
+
+def backward_induction(
+    transitions: Any, rewards: Any, horizon: int, *, discount: float = 1.0, terminal: Any = None
+) -> Policy:
+    """The most expected reward from each state and stage, and the action that gives it.
+
+    `transitions[action, state, next]` are probabilities and `rewards[state, action]` are earned at
+    once; either may have a first axis more, for the stage. A reward of minus infinity forbids an
+    action. `terminal[state]` is earned at the end. Of equally good actions, the first is taken.
+    """
+    try:
+        moves, gains = np.asarray(transitions, dtype=float), np.asarray(rewards, dtype=float)
+        states, actions = gains.shape[-2:]
+        if moves.shape[-3:] != (actions, states, states):
+            raise ValueError(f"transitions have the shape {moves.shape} and rewards {gains.shape}")
+        moves = np.broadcast_to(moves, (horizon, actions, states, states))
+        gains = np.broadcast_to(gains, (horizon, states, actions))
+        last = np.broadcast_to(
+            np.asarray(0.0 if terminal is None else terminal, dtype=float), states
+        )
+    except (TypeError, ValueError) as error:
+        remedy = "give transitions[action, state, next], rewards[state, action] and a whole horizon"
+        raise InputError(f"backward_induction: {error}; {remedy}") from None
+    if (moves < 0).any() or not np.allclose(moves.sum(axis=-1), 1.0, rtol=0, atol=1e-8):
+        raise InputError("transitions: each row must hold probabilities that sum to 1")
+    if not (np.isfinite(gains.max(axis=-1)).all() and np.isfinite(last).all()):
+        raise InputError(
+            "rewards: each state needs an action with a finite reward, and none may be NaN"
+        )
+    if not 0 <= discount <= 1:
+        raise InputError(f"discount: {discount} must be from 0 to 1")
+    return induct(moves, gains, last, discount)
+
+
+def induct(transitions: Array, rewards: Array, terminal: Array, discount: float = 1.0) -> Policy:
+    """Unchecked, with the stage first. Axes between it and the usual ones are separate processes."""
+    values = np.empty((*terminal.shape, len(rewards) + 1))
+    decisions = np.empty((*terminal.shape, len(rewards)), dtype=int)
+    values[..., -1] = terminal
+    for stage in reversed(range(len(rewards))):
+        ahead = np.einsum("...asn,...n->...sa", transitions[stage], values[..., stage + 1])
+        worth = rewards[stage] + discount * ahead
+        values[..., stage], decisions[..., stage] = worth.max(axis=-1), worth.argmax(axis=-1)
+    return Policy(values, decisions)

@@ -1,0 +1,1 @@
+"""Proactive maintenance, after Behrouz, Afshar Kazemi, Azar and Asgharizadeh."""

@@ -1,0 +1,73 @@
+"""The orders that a best plan might hold."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import BATCH_CELLS, Array
+from maintopt.formulations.control import Control
+from maintopt.formulations.proactive.evaluation import Evaluator
+from maintopt.formulations.proactive.orders import Orders
+from maintopt.instances.errors import UnsuitableError
+
+
+class Columns(NamedTuple):
+    """In order of risk, choice and step."""
+
+    risk: Array
+    choice: Array
+    step: Array
+    cost: Array
+    price: Array
+
+    def only(self, kept: Array) -> "Columns":
+        return Columns(*(column[kept] for column in self))
+
+
+def cost_curves(orders: Orders) -> Iterator[tuple[Array, Array, Array]]:
+    """Some allowed pairs at a time: risks and choices as columns, and the cost at each step."""
+    pairs = np.argwhere(orders.allowed[:, 1:]) + np.array([0, 1])
+    for some in np.array_split(pairs, 1 + 4 * len(pairs) * len(orders.times) // BATCH_CELLS):
+        risks, choices = some.T[..., None]
+        yield risks, choices, orders.expected_cost(risks, choices, np.arange(len(orders.times)))
+
+
+def worthwhile(evaluator: Evaluator, most: int, control: Control, *, prune: bool = True) -> Columns:
+    """The orders that cost less than no action.
+
+    With `prune`, and while crews cannot bind, also without those that another time for the same
+    pair beats: on cost, and if there is a budget on price too. Prices only fall with time.
+    """
+    orders, pieces, count = evaluator.orders, [], 0
+    steps = np.arange(len(orders.times))
+    for risks, choices, cost in cost_curves(orders):
+        control.check()
+        price = orders.price(risks, choices, steps)
+        kept = (cost < orders.no_action_cost[risks]) & (price <= evaluator.budget)
+        if prune and evaluator.crews >= len(orders.risks):
+            costs = np.where(kept, cost, np.inf)
+            by_price = (price[:, :1] > price[:, -1:]) & (evaluator.budget < np.inf)
+            unbeaten = costs == np.minimum.accumulate(costs[:, ::-1], axis=1)[:, ::-1]
+            kept &= np.where(by_price, unbeaten, steps == costs.argmin(axis=1)[:, None])
+        pair, step = np.nonzero(kept)
+        pieces.append(Columns(risks[pair, 0], choices[pair, 0], step, cost[kept], price[kept]))
+        if (count := count + len(pair)) > most:
+            size = count * len(orders.risks) // (int(risks[-1, 0]) + 1)
+            raise too_large(size, most)
+    return Columns(*map(np.concatenate, zip(*pieces, strict=True)))
+
+
+def too_large(size: int, most: int) -> UnsuitableError:
+    figures = f"about {size:,} variables, and the limit is {most:,}"
+    return UnsuitableError(
+        f"the exact model is too large: {figures}; use sa, or a longer time_step"
+    )
+
+
+def crew_spans(evaluator: Evaluator, columns: Columns) -> tuple[Array, Array, Array]:
+    """The instants at which work can start; and for each column, its first and the first after it."""
+    starts, ends = evaluator.orders.busy(*columns[:3])
+    binding = evaluator.crews < len(evaluator.orders.risks)
+    instants = np.unique(starts[(ends > starts) & binding])
+    return instants, np.searchsorted(instants, starts), np.searchsorted(instants, ends)

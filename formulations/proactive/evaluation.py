@@ -1,0 +1,95 @@
+"""The expected cost of a portfolio of orders, and the limits that tie them together."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.proactive import plans
+from maintopt.formulations.proactive.orders import Orders
+from maintopt.formulations.result import Evaluation, Plan, Violation
+from maintopt.instances.limits import TOLERANCE
+from maintopt.instances.problems.proactive import Instance
+
+
+class Evaluator(BaseEvaluator[Instance]):
+    """Decisions are two rows, with a column for each risk: its choice, and its time step."""
+
+    def __init__(self, instance: Instance, objectives: Sequence[str] = ()) -> None:
+        super().__init__(instance, objectives)
+        self.orders = Orders(instance)
+        uses = [
+            np.inf if action.max_uses is None else action.max_uses for action in instance.actions
+        ]
+        self.max_uses = np.array([np.inf, *uses])
+        self.budget = np.inf if instance.budget is None else instance.budget * (1 + TOLERANCE)
+        self.crews = np.inf if instance.crews is None else instance.crews
+
+    def decisions(self, plan: Any, subject: str = "the plan") -> Array:
+        return plans.parse(self.instance, self.orders, plan, subject)
+
+    def plan(self, decisions: Array) -> Plan:
+        actions, times = self.instance.actions, self.orders.times
+        return {
+            risk.id: {"action": actions[choice - 1].id, "time": float(times[step])}
+            for risk, (choice, step) in zip(self.instance.risks, decisions.T.tolist(), strict=True)
+            if choice
+        }
+
+    def costs(self, choices: Array, steps: Array) -> Any:
+        """With the risks along the last axis."""
+        return self.orders.expected_cost(self.orders.risks, choices, steps)
+
+    def assess(self, decisions: Array) -> Evaluation:
+        orders, (choices, steps) = self.orders, decisions
+        costs, spend = (
+            self.costs(choices, steps),
+            float(orders.price(orders.risks, choices, steps).sum()),
+        )
+        uses = np.bincount(choices, minlength=len(self.max_uses))
+        violations = [
+            Violation("max_uses", f"action {action.id}", action.max_uses, int(used))
+            for action, used in zip(self.instance.actions, uses[1:], strict=True)
+            if action.max_uses is not None and used > action.max_uses
+        ]
+        if self.instance.budget is not None and spend > self.budget:
+            violations.append(Violation("budget", "whole plan", self.instance.budget, spend))
+        violations += self._overloads(*orders.busy(orders.risks, choices, steps))
+        total, nothing = float(costs.sum()), float(orders.no_action_cost.sum())
+        metrics = {"no_action_cost": nothing, "saving": nothing - total, "spend": spend}
+        return Evaluation(total, metrics | {"risks": self._by_risk(decisions, costs)}, violations)
+
+    def _overloads(self, starts: Array, ends: Array) -> list[Violation]:
+        """The load only rises when an action starts, so those instants are the ones to check."""
+        instants = np.unique(starts[ends > starts])
+        load = np.searchsorted(np.sort(starts), instants, "right") - np.searchsorted(
+            np.sort(ends), instants, "right"
+        )
+        over = zip(instants[load > self.crews], load[load > self.crews], strict=True)
+        return [
+            Violation("crews", f"time {time:.10g}", self.crews, int(count)) for time, count in over
+        ]
+
+    def _by_risk(self, decisions: Array, costs: Array) -> dict[str, Any]:
+        orders, (choices, steps) = self.orders, decisions
+        way = orders.passage(orders.risks, choices, steps)
+        logs = np.array(way[:3]).T
+        through, failing = np.exp(logs).tolist(), (0.0 - np.expm1(logs)).tolist()
+        effective, whole = orders.effective(orders.risks, choices, steps), np.exp(logs.sum(axis=1))
+        by_risk = {}
+        for at, risk in enumerate(self.instance.risks):
+            entry = {
+                "expected_cost": float(costs[at]),
+                "no_action_cost": float(orders.no_action_cost[at]),
+            }
+            if choices[at]:
+                entry |= {"price": float(way.price[at]), "effective_time": float(effective[at])}
+                for (state, then), on, out in zip(_STATES, through[at], failing[at], strict=True):
+                    entry |= {f"{state}_to_{then}": on, f"{state}_to_failed": out}
+            by_risk[risk.id] = entry | {"failure_probability": 1 - float(whole[at])}
+        return by_risk
+
+
+_STATES = (("danger", "acted_on"), ("acted_on", "protected"), ("protected", "horizon"))

@@ -1,0 +1,88 @@
+"""The time-indexed Pyomo model: a binary for each risk, action and time step."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Control
+from maintopt.formulations.milp.proof import Choices
+from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwhile
+from maintopt.formulations.proactive.evaluation import Evaluator
+
+MOST_VARIABLES = 300_000
+
+
+def build_model(evaluator: Evaluator) -> Any:
+    """Orders that cost more than no action are left out."""
+    return order_model(evaluator, worthwhile(evaluator, MOST_VARIABLES, Control(), prune=False))
+
+
+def order_model(evaluator: Evaluator, columns: Columns) -> Any:
+    risks, actions = list(evaluator.orders.risk_number), list(evaluator.orders.choice_number)
+    model = pyo.ConcreteModel("proactive")
+    model.risks, model.actions = pyo.Set(initialize=risks), pyo.Set(initialize=actions)
+    triples = np.array(columns[:3]).T.tolist()
+    model.orders = pyo.Set(
+        initialize=[(risks[r], actions[c - 1], step) for r, c, step in triples], dimen=3
+    )
+    model.order = pyo.Var(model.orders, domain=pyo.Binary)
+    model.no_action = pyo.Var(model.risks, domain=pyo.Binary)
+    order = list(model.order.values())
+
+    def grouped(keys: Array) -> dict[int, list[Any]]:
+        groups = defaultdict(list)
+        for key, variable in zip(keys.tolist(), order, strict=True):
+            groups[key].append(variable)
+        return groups
+
+    def total(figures: Array, variables: Any) -> Any:
+        return sum(x * variable for x, variable in zip(figures.tolist(), variables, strict=True))
+
+    against, using = grouped(columns.risk), grouped(columns.choice)
+
+    @model.Constraint(model.risks)
+    def one_action(model: Any, risk: str) -> Any:
+        return sum(against[evaluator.orders.risk_number[risk]]) + model.no_action[risk] == 1
+
+    @model.Constraint(model.actions)
+    def max_uses(model: Any, action: str) -> Any:
+        choice = evaluator.orders.choice_number[action]
+        most = evaluator.max_uses[choice]
+        return sum(using[choice]) <= most if len(using[choice]) > most else pyo.Constraint.Skip
+
+    if evaluator.budget < np.inf and columns.price.any():
+        model.budget = pyo.Constraint(expr=total(columns.price / evaluator.budget, order) <= 1)
+
+    instants, first, after = crew_spans(evaluator, columns)
+    starting, ending = grouped(first), grouped(after)
+    model.instants = pyo.Set(initialize=range(len(instants)))
+    model.under_way = pyo.Var(model.instants, bounds=(0, evaluator.instance.crews))
+
+    @model.Constraint(model.instants)
+    def crews(model: Any, k: int) -> Any:
+        before = model.under_way[k - 1] if k else 0
+        return model.under_way[k] == before + sum(starting[k]) - sum(ending[k])
+
+    left_alone = total(evaluator.orders.no_action_cost, model.no_action.values())
+    model.cost = pyo.Objective(expr=total(columns.cost, order) + left_alone)
+    return model
+
+
+def choices_of(model: Any, columns: Columns) -> Choices:
+    def decode(ones: Array) -> Array:
+        decisions, chosen = (
+            np.zeros((2, len(model.risks)), dtype=int),
+            columns.only(ones[: len(columns.risk)]),
+        )
+        decisions[:, chosen.risk] = chosen.choice, chosen.step
+        return decisions
+
+    def encode(decisions: Array) -> Array | None:
+        ones = (decisions[:, columns.risk] == [columns.choice, columns.step]).all(axis=0)
+        whole = ones.sum() == np.count_nonzero(decisions[0])
+        return np.append(ones, decisions[0] == 0) if whole else None
+
+    return Choices([*model.order.values(), *model.no_action.values()], decode, encode)
