@@ -1,0 +1,127 @@
+"""The cost an hour of chart and maintenance designs, on whole arrays."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.quality import plans
+from maintopt.formulations.quality.causes import causes_of, failure_rate, job_costs, loss_rate
+from maintopt.formulations.result import Evaluation, Plan, Violation
+from maintopt.instances.limits import TOLERANCE
+from maintopt.instances.problems.quality import Instance
+
+_NEVER = 1e-100
+"""Smaller probabilities are raised to this, so that a chart that never signals has its limit."""
+
+
+class Evaluator(BaseEvaluator[Instance]):
+    """Decisions are n, h, k and, with a machine, t. Methods take arrays that broadcast together."""
+
+    def __init__(self, instance: Instance, objectives: Sequence[str] = ()) -> None:
+        super().__init__(instance, objectives)
+        self.names = plans.names(instance)
+        self.low, self.high = np.array(
+            [getattr(instance.bounds, n) for n in self.names], dtype=float
+        ).T
+
+    def decisions(self, plan: Any, subject: str = "the plan") -> Array:
+        return plans.parse(self.instance, plan, subject)
+
+    def plan(self, decisions: Array) -> Plan:
+        return dict(zip(self.names, decisions.tolist(), strict=True)) | {
+            "sample_size": int(decisions[0])
+        }
+
+    def within_bounds(self, decision: int, shares: Any) -> Any:
+        """Values at shares of a decision's range. Intervals span decades, so theirs is logarithmic."""
+        low, high = self.low[decision], self.high[decision]
+        values = low * (high / low) ** shares if decision % 2 else low + (high - low) * shares
+        return np.where(shares >= 1, high, np.clip(values, low, high))
+
+    def parts(self, n: Any, h: Any, k: Any, t: Any = None) -> tuple[dict[str, Any], Any]:
+        """The cost an hour in its parts, and the length of the chart's cycle."""
+        given, causes = self.instance, causes_of(self.instance, t).values()
+        rate = sum(cause.rate for cause in causes)
+        x = rate * h
+        s = 1 / np.expm1(np.minimum(x, 700))
+        # 1/rate - h s cancels where shifts are rare, so there it takes its series.
+        tau = np.where(x < 1e-4, h * (0.5 - np.minimum(x, 1) / 12), 1 / rate - h * s)
+        alarms = 2 * s * ndtr(-k)
+
+        cycle = 1 / rate + (not given.runs_during_search) * alarms * given.false_alarm_time
+        running, shifted_loss, fixing = 1 / rate, 0.0, 0.0
+        for cause in causes:
+            w = cause.rate / rate
+            signal = h / power(cause.shift, n, k) - tau + n * given.sample_time
+            bad = (
+                signal
+                + given.runs_during_search * given.search_time
+                + given.runs_during_repair * cause.fix_time
+            )
+            cycle = cycle + w * (signal + given.search_time + cause.fix_time)
+            running = running + w * bad
+            shifted_loss, fixing = (
+                shifted_loss + w * cause.loss_rate * bad,
+                fixing + w * cause.fix_cost,
+            )
+
+        spend = {
+            "in_control_loss": loss_rate(given, 0.0, given.in_control_loss_rate) / rate,
+            "out_of_control_loss": shifted_loss,
+            "false_alarm_cost": alarms * given.false_alarm_cost,
+            "fix_cost": fixing,
+            "sampling_cost": (given.sample_fixed_cost + n * given.sample_unit_cost) * running / h,
+        }
+        parts = {name: amount / cycle for name, amount in spend.items()}
+        if machine := given.machine:
+            corrective, preventive = job_costs(given, machine)
+            breakdowns = (1 - machine.drift_share) * failure_rate(machine.failures, t)
+            parts |= {"corrective_cost": corrective * breakdowns, "preventive_cost": preventive / t}
+        return parts, cycle
+
+    def cost(self, *decisions: Any) -> Any:
+        return sum(self.parts(*decisions)[0].values())
+
+    def assess(self, decisions: Array) -> Evaluation:
+        given, (n, _, k, *t) = self.instance, decisions
+        parts, cycle = self.parts(*decisions)
+        alpha = max(2 * ndtr(-k), _NEVER)
+        figures = parts | {
+            "cycle_length": cycle,
+            "false_alarm_probability": alpha,
+            "run_length_in_control": 1 / alpha,
+        }
+        causes = causes_of(given, *t or [None])
+        figures |= {
+            f"run_length_{name}": 1 / power(cause.shift, n, k) for name, cause in causes.items()
+        }
+        metrics: dict[str, Any] = {name: float(value) for name, value in figures.items()}
+        rho = float(failure_rate(given.machine.failures, *t)) if given.machine else 0.0
+        metrics["mean_time_between_failures"] = 1 / rho if rho > _NEVER else None
+
+        ends = zip(
+            self.names, decisions.tolist(), self.low.tolist(), self.high.tolist(), strict=True
+        )
+        violations, metrics["on_bounds"] = [], []
+        for name, value, low, high in ends:
+            if not low - TOLERANCE <= value <= high + TOLERANCE:
+                violations.append(Violation("bounds", name, low if value < low else high, value))
+            elif low < high and min(abs(value - end) - 1e-5 * end for end in (low, high)) <= 0:
+                metrics["on_bounds"].append(name)
+        return Evaluation(float(sum(parts.values())), metrics, violations)
+
+    def warnings(self, evaluation: Evaluation) -> list[str]:
+        names = evaluation.metrics["on_bounds"]
+        return [
+            f"Warning: {name} lies on its bound, so a wider bounds.{name} may cost less."
+            for name in names
+        ]
+
+
+def power(shift: float, n: Any, k: Any) -> Any:
+    moved = shift * np.sqrt(n)
+    return np.maximum(ndtr(moved - k) + ndtr(-moved - k), _NEVER)

@@ -1,0 +1,31 @@
+"""Every sample size, a dense grid over the other decisions, and a polish."""
+
+from typing import Any
+
+from maintopt.formulations.control import Control
+from maintopt.formulations.quality.evaluation import Evaluator
+from maintopt.formulations.quality.grid import POINTS, best_design
+from maintopt.formulations.quality.separate import saving, separate_design
+from maintopt.formulations.result import Outcome
+
+
+def is_quick(evaluator: Evaluator) -> bool:
+    return bool(evaluator.high[0] - evaluator.low[0] <= 2_000)
+
+
+def solve(evaluator: Evaluator, control: Control) -> Outcome:
+    decisions, whole = best_design(evaluator, control)
+    grid = dict(zip(evaluator.names[1:], POINTS, strict=False))
+    metrics: dict[str, Any] = {"grid": grid}
+    sizes = "every sample_size" if whole else "the smaller sample sizes, as time ran out,"
+    notes = [
+        f"The grid has {sizes} by {' by '.join(f'{n} of {name}' for name, n in grid.items())}."
+    ]
+    if whole and evaluator.instance.machine and evaluator.instance.external.rate:
+        metrics |= saving(evaluator, decisions, separate_design(evaluator, control)[0])
+    return Outcome(
+        "grid_optimal" if whole else "feasible",
+        evaluator.plan(decisions),
+        metrics=metrics,
+        notes=notes,
+    )

@@ -1,0 +1,31 @@
+"""A design as genes: how far along its bounds each decision lies."""
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.quality.evaluation import Evaluator
+from maintopt.formulations.result import Plan
+from maintopt.heuristics.space import BoxSpace
+
+
+class Encoding(BoxSpace):
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
+        self.size, self.cells_a_plan = len(evaluator.names), 20
+
+    def _decisions(self, genes: Array) -> Array:
+        """The sample size is whole, on a logarithmic scale, as one more matters most when it is small."""
+        low, high = self.evaluator.low[0], self.evaluator.high[0]
+        size = np.clip(np.floor(low * ((high + 1) / low) ** genes[..., 0]), low, high)
+        return np.array(
+            [
+                size,
+                *(self.evaluator.within_bounds(at, genes[..., at]) for at in range(1, self.size)),
+            ]
+        )
+
+    def price(self, genes: Array) -> Prices:
+        return Prices(self.evaluator.cost(*self._decisions(genes)), np.zeros(len(genes)))
+
+    def plan(self, genes: Array) -> Plan:
+        return self.evaluator.plan(self._decisions(genes))
