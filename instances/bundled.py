@@ -12,6 +12,10 @@ def bundled_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"), key=lambda path: path.stem)}
 
 
+def suite_files() -> dict[str, Path]:
+    return {path.stem: path for path in sorted(_FOLDER.with_name("suites").glob("*.json"))}
+
+
 def describe(path: Path) -> dict[str, str]:
     """A case's problem, and the first sentence of its header."""
     text = path.read_text(encoding="utf-8")
