@@ -162,9 +162,11 @@ def to_entrants(methods: Any, subject: str) -> list[Entrant]:
     """From names, functions and tables of keys."""
     if isinstance(methods, str):
         methods = [name.strip() for name in methods.split(",")]
-    entrants = []
+    entrants: list[Entrant] = []
     for number, entry in enumerate([methods] if callable(methods) else methods, 1):
         stated = dict(entry) if isinstance(entry, Mapping) else {"method": entry}
+        if "name" in stated:
+            stated.setdefault("method", stated["name"])
         entrant = validate(Entrant, stated, f"{subject}, method {number}")
         if not (isinstance(entrant.method, str) or callable(entrant.method)):
             raise InputError(f"{subject}: {quote(entrant.method)} is no method; give its name")

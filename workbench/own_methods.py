@@ -84,11 +84,15 @@ def find_function(name: str | Callable[..., Any], params: Mapping[str, Any]) -> 
     return function
 
 
-def _imported(name: str) -> Callable[..., Any]:
-    module, _, attribute = name.rpartition(":")
-    folder = Path(module).parent if module.endswith(".py") else Path()
+def look_in(folder: Path) -> None:
+    """Let `module:function` name a module in this folder."""
     if str(folder.resolve()) not in sys.path:
         sys.path.insert(0, str(folder.resolve()))
+
+
+def _imported(name: str) -> Callable[..., Any]:
+    module, _, attribute = name.rpartition(":")
+    look_in(Path(module).parent if module.endswith(".py") else Path())
     try:
         imported = import_module(Path(module).stem if module.endswith(".py") else module)
         function: Callable[..., Any] = getattr(imported, attribute)

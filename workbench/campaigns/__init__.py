@@ -1,0 +1,1 @@
+"""Many instances, methods and seeds: resumable, on one machine or on a cluster."""
