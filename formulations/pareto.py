@@ -1,5 +1,6 @@
 """Dominance and the quality of fronts. Points are rows, and every column is minimised."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -63,6 +64,11 @@ class Scale:
         span = self.worst - self.best
         # An objective that is the same all along the front is measured against its own size.
         return (points - self.best) / np.where(span > EQUAL_WITHIN * size, span, size + (size == 0))
+
+    def describe(self, names: Sequence[str], senses: Sequence[int]) -> str:
+        ends = zip(names, self.best * senses, self.worst * senses, strict=True)
+        ranges = ", ".join(f"{name} {best:.7g} to {worst:.7g}" for name, best, worst in ends)
+        return f"0 to 1 is {ranges}; the reference point is at {REFERENCE_POINT}"
 
     def hypervolume(self, points: Array) -> float:
         corner = np.full(points.shape[1], REFERENCE_POINT)

@@ -101,7 +101,7 @@ class Comparison:
             formats = [*["{:.4f}".format] * 4, percent(1)]
         else:
             headings = ["best gap", "median gap", "worst gap", "reached", "time to reach"]
-            formats = [*[percent(3)] * 3, percent(0), "{:.2f} s".format]
+            formats = [*[percent(3)] * 3, percent(0), "{:.3f} s".format]
         rows = [list(row.values()) for row in self.summary]
         return Table(
             "",
@@ -192,7 +192,8 @@ def _reference(results: list[Result], sense: int) -> tuple[Reference, list[str]]
     head = f"Reference: {best.objectives[0]} {sense * value:.10g}"
     grid = next((r for _, r in values if r.status == "grid_optimal"), None)
     if bounds and not alarms and value - bound <= OPTIMAL_GAP * abs(value):
-        text = f"{head}, proved optimal by {prover.method} in {prover.seconds:.1f} s."
+        took = f" in {prover.seconds:.1f} s" if prover.seconds else ""
+        text = f"{head}, proved optimal by {prover.method}{took}."
         return Reference("proved", text, sense * value, sense * min(bound, value)), alarms
     if grid and sense * (grid.objective or 0.0) - value <= _CONTINUOUS_TOLERANCE * abs(value):
         text = f"{head}, the best on a grid and then polished; not a proof. Reached means within 0.01 %."
@@ -241,10 +242,9 @@ def _front_reference(
             objectives, senses, ends.best.tolist(), ends.worst.tolist(), strict=True
         )
     }
-    scaled = "; ".join(f"{name} {r['best']:.7g} to {r['worst']:.7g}" for name, r in ranges.items())
     volume = ends.hypervolume(front)
-    text += f" Scaled to 0..1: {scaled}. Its hypervolume (HV) up to {pareto.REFERENCE_POINT} is "
-    text += f"{volume:.6f}; runs show their ratio to that."
+    text += f" HV is a run's share of its hypervolume, {volume:.6f}."
+    text += f" Scale: {ends.describe(objectives, senses)}."
     scale = {"ranges": ranges, "reference_point": pareto.REFERENCE_POINT, "hypervolume": volume}
     return Reference(certainty, text, points=len(front), scale=scale), front, alarms
 

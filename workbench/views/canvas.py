@@ -51,6 +51,17 @@ def panel_grid(count: int, across: int = 3, **options: Any) -> tuple[Any, list[A
     return figure, panels[:count]
 
 
+def log_axis(axes: Any) -> None:
+    """A logarithmic x axis with plain numbers, to be set once the data are drawn."""
+    from matplotlib import ticker
+
+    axes.set_xscale("log")
+    low, high = axes.get_xlim()
+    axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
+    axes.xaxis.set_major_formatter("{x:g}")
+    axes.xaxis.set_minor_formatter(ticker.NullFormatter())
+
+
 def whole_ticks(axis: Any) -> None:
     axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
