@@ -31,6 +31,25 @@ def parse_value(text: str) -> Any:
     return value if isinstance(value, int | float | str | list | dict) else text
 
 
+def parse_lists(text: str) -> dict[str, list[Any]]:
+    """From `path=a,b;other=c,d`. A mark inside quotes or brackets does not split."""
+    settings = map(split_setting, _split(text, ";"))
+    return {
+        path: [parse_value(value) for value in _split(values, ",")] for path, values in settings
+    }
+
+
+def _split(text: str, mark: str) -> list[str]:
+    pieces, depth = [""], 0
+    for token in re.findall(r""""[^"]*"|'[^']*'|.""", text, re.DOTALL):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == mark and not depth:
+            pieces.append("")
+        else:
+            pieces[-1] += token
+    return [piece.strip() for piece in pieces]
+
+
 def relative_change(value: Any) -> float | None:
     """0.1 for "+10%"; None for a value that is not relative."""
     if isinstance(value, str) and _RELATIVE.fullmatch(value):

@@ -1,1 +1,4 @@
-"""Results as tables and plots. Each problem has a module, with `tables` and `figures`."""
+"""Results as tables and plots.
+
+Each problem has a module with `tables`, `figures`, and `headline`: the few figures that a sweep follows.
+"""

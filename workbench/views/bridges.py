@@ -14,6 +14,12 @@ _FIGURES = ["cost", "performance", "reliability", "reliability_index"]
 _MOST_PANELS = 24
 
 
+def headline(result: Result) -> dict[str, Any]:
+    return {
+        key: (result.metrics or {})[key] for key in _FIGURES[:3] if key not in result.objectives
+    }
+
+
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     plan, metrics = result.plan or {}, result.metrics or {}
     if result.front:

@@ -13,6 +13,11 @@ from maintopt.views.canvas import colour, new_figure, whole_ticks
 from maintopt.views.table import Table, figures_table
 
 
+def headline(result: Result) -> dict[str, Any]:
+    dates = (result.plan or {})["dates"]
+    return {"dates": len(dates), "first_date": dates[0] if dates else None}
+
+
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     dates = evaluator.decisions(result.plan)
     if len(dates):

@@ -13,6 +13,11 @@ from maintopt.views.table import Table, figures_table
 _WIDEST = 14
 
 
+def headline(result: Result) -> dict[str, Any]:
+    metrics = result.metrics or {}
+    return {"action_cost": metrics["action_cost"], "least_reliability": min(metrics["reliability"])}
+
+
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     plan, metrics = result.plan or {}, result.metrics or {}
     periods, routine = evaluator.shape[1], evaluator.instance.actions[0].id

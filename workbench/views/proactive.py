@@ -19,6 +19,15 @@ _TRANSITIONS = {
 }
 
 
+def headline(result: Result) -> dict[str, Any]:
+    times = [order["time"] for order in (result.plan or {}).values()]
+    return {
+        "saving": (result.metrics or {})["saving"],
+        "orders": len(times),
+        "mean_time": sum(times) / len(times) if times else None,
+    }
+
+
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     plan, metrics = result.plan or {}, result.metrics or {}
     risks = sorted(

@@ -19,6 +19,10 @@ _STAR = {
 }
 
 
+def headline(result: Result) -> dict[str, Any]:
+    return dict(result.plan or {})
+
+
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     plan, metrics = result.plan or {}, result.metrics or {}
     rows = [
