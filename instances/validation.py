@@ -83,7 +83,8 @@ def leaf_types(annotation: Any) -> Iterator[type]:
 
 def _echo(detail: Mapping[str, Any]) -> bool:
     """Pydantic also calls a list too short when it has only thrown out its faulty rows."""
-    return detail["type"] == "too_short" and len(detail["input"]) >= detail["ctx"]["min_length"]
+    too_short = detail["type"] == "too_short"
+    return bool(too_short and len(detail["input"]) >= detail["ctx"]["min_length"])
 
 
 def _fault(kind: type[BaseModel], detail: Mapping[str, Any]) -> Fault:

@@ -1,0 +1,1 @@
+"""Instance parameters from maintenance records."""
