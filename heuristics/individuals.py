@@ -54,8 +54,7 @@ def offspring(
 ) -> Array:
     """Children of neighbouring rows."""
     children = parents.copy()
-    mating = np.flatnonzero(rng.random(len(parents) // 2) < crossover) if space.size > 1 else []
-    for pair in mating:
+    for pair in np.flatnonzero((rng.random(len(parents) // 2) < crossover) & (space.size > 1)):
         # Lists, because DEAP swaps slices, which NumPy would share rather than copy.
         couple = slice(2 * pair, 2 * pair + 2)
         children[couple] = toolbox.mate(*parents[couple].tolist())

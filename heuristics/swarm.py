@@ -1,5 +1,7 @@
 """Particles in the unit cube (Kennedy and Eberhart, 1995)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 
@@ -26,7 +28,7 @@ class Swarm:
         self.positions = np.clip(free, 0.0, 1.0)
         self.velocities[free != self.positions] = 0.0
 
-    def remember(self, prices: Prices, no_worse: Array) -> None:
+    def remember(self, prices: Prices, no_worse: Any) -> None:
         """`no_worse` says whose objective will do; less violation comes before that."""
         violation = self.own_prices.violation
         better = (prices.violation < violation) | ((prices.violation == violation) & no_worse)

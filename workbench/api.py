@@ -8,25 +8,22 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from maintopt.cases import Objectives, load, open_case
+from maintopt.cases import Objectives, open_case
 from maintopt.formulations.result import Evaluation, Result, Simulation
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.instances.loading import Source
 from maintopt.instances.reading.documents import plain_copy
-from maintopt.instances.schema import WHOLE, Instance, Record
+from maintopt.instances.schema import WHOLE, Record
 from maintopt.instances.validation import validate
-from maintopt.methods import MethodName, Seed, Settings, checked_parameters, find_method
+from maintopt.methods import MethodName, Seed, Settings, find_method
 from maintopt.own_methods import current_trial
-from maintopt.problems import find_problem
 from maintopt.running import run_default, run_method, stop_on_interrupt
 from maintopt.storage import PlanSource, read_plan
-
-__all__ = ["build_model", "evaluate", "export", "generate", "load", "simulate", "solve"]
 
 
 class _Draws(Record):
     seed: Seed
-    runs: Annotated[int, Field(strict=True, ge=2, le=20_000_000), WHOLE] = 2
+    runs: Annotated[int, Field(strict=True, ge=2, le=20_000_000), WHOLE]
 
 
 def solve(
@@ -100,16 +97,3 @@ def export(
 
     check_format(Path(path))
     write_model(build_model(instance, objectives=objectives), Path(path))
-
-
-def generate(problem: str, *, seed: int = 0, **size: Any) -> Instance:
-    """A random instance that has a feasible plan. The same arguments give the same instance."""
-    generator = find_problem(problem).module("instances.generators").generate
-    seed = validate(_Draws, plain_copy({"seed": seed}, "generate"), "generate").seed
-    values = checked_parameters(f"generate {problem}", size, generator)
-    numbers = "x".join(str(value) for value in values.values() if type(value) is int)
-    name = "-".join(filter(None, [problem, numbers, f"s{seed}"]))
-    options = "".join(f" --{key} {value}" for key, value in values.items() if value is not None)
-    about = f"Random data from: maintopt generate {problem}{options} --seed {seed}"
-    head = {"problem": problem, "name": name, "description": about, "format_version": 1}
-    return load(head | generator(np.random.default_rng(seed), **values))

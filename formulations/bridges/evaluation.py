@@ -50,7 +50,7 @@ class Evaluator(BaseEvaluator[Instance]):
 
         # Defects by choices.
         discount = np.exp(-np.log1p(instance.discount_rate) * np.arange(1, instance.horizon + 1))
-        self.repaired = self.profiles.repairs.any(axis=2)[self.kind]
+        self.repaired = (self.profiles.repairs.sum(axis=2) > 0)[self.kind]
         paid = (
             self.repaired
             if instance.costing == "once"

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
 from maintopt.formulations.bridges.merging import columns_that_matter
+from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
 from maintopt.instances.errors import UnsuitableError
@@ -16,7 +17,7 @@ from maintopt.instances.errors import UnsuitableError
 _MOST_VARIABLES = 500_000
 
 
-def build_model(evaluator: Evaluator) -> Any:
+def build_model(evaluator: Evaluator) -> Model:
     small = _flow_variables(evaluator) < 20_000
     model = repair_model(evaluator, range(3) if small else columns_that_matter(evaluator), {})
     if evaluator.instance.budget is not None:
@@ -41,7 +42,7 @@ def _flow_variables(evaluator: Evaluator) -> int:
 
 def repair_model(
     evaluator: Evaluator, columns: Collection[int], bundles: Mapping[int, Array]
-) -> Any:
+) -> Model:
     """The three figures, with no objective and no limit on them. Reliability is left out if it is
     not among the `columns`.
 
@@ -52,7 +53,7 @@ def repair_model(
         raise UnsuitableError(
             f"the exact model is too large: {too_large}; use nsga2, or sa for one objective"
         )
-    model = pyo.ConcreteModel("bridges")
+    model: Model = pyo.ConcreteModel("bridges")
     model.bridges = pyo.Set(initialize=list(evaluator.system.parts))
     model.defects = pyo.Set(initialize=list(evaluator.ids))
     model.programmes = pyo.Set(initialize=list(evaluator.programmes[1:]))
@@ -66,15 +67,15 @@ def repair_model(
         return float(table[defects, 0].sum()) + sum(x * v for row in terms for x, v in row)
 
     @model.Constraint(model.defects)
-    def one_programme(model: Any, d: str) -> Any:
+    def one_programme(model: Model, d: str) -> Any:
         return sum(model.assign[d, p] for p in model.programmes) <= 1
 
     @model.Expression(model.defects)
-    def repaired(model: Any, d: str) -> Any:
+    def repaired(model: Model, d: str) -> Any:
         return total(evaluator.repaired, [model.defects.ord(d) - 1])
 
     @model.Constraint(model.bridges)
-    def min_repairs(model: Any, b: str) -> Any:
+    def min_repairs(model: Model, b: str) -> Any:
         number = evaluator.system.parts[b]
         needed, defects = (
             int(evaluator.min_repairs[number]),
@@ -92,7 +93,7 @@ def repair_model(
     return model
 
 
-def _add_reliability(model: Any, evaluator: Evaluator, bundles: Mapping[int, Array]) -> None:
+def _add_reliability(model: Model, evaluator: Evaluator, bundles: Mapping[int, Array]) -> None:
     model.bundle = pyo.Var(
         [(b, k) for b, rows in bundles.items() for k in range(len(rows))], bounds=(0, 1)
     )
@@ -122,7 +123,7 @@ def _add_reliability(model: Any, evaluator: Evaluator, bundles: Mapping[int, Arr
     model.working.total = pyo.Constraint(expr=model.reliability == flow)
 
 
-def choices_of(model: Any) -> Choices:
+def choices_of(model: Model) -> Choices:
     programmes = np.arange(1, len(model.programmes) + 1)
     return Choices(
         list(model.assign.values()),

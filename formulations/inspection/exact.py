@@ -8,7 +8,7 @@ from maintopt.formulations.control import Control
 from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.inspection.grid import MASS_LEFT_OUT, Grid
 from maintopt.formulations.inspection.polish import polish, recount, without_negligible
-from maintopt.formulations.result import Outcome
+from maintopt.formulations.result import Outcome, Status
 from maintopt.instances.errors import UnsuitableError
 
 
@@ -34,5 +34,5 @@ def solve(
     ]
     if not len(dates) and evaluator.instance.max_inspections:
         notes.append("No inspection pays for itself: run the unit to failure.")
-    status = "grid_optimal" if control.remaining else "feasible"
+    status: Status = "grid_optimal" if control.remaining else "feasible"
     return Outcome(status, evaluator.plan(dates), metrics={"grid": stated}, notes=notes)

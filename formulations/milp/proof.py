@@ -12,7 +12,7 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.evaluator import BaseEvaluator
 from maintopt.formulations.milp.adapter import solve_model
-from maintopt.formulations.result import OPTIMAL_GAP, Outcome, relative_gap
+from maintopt.formulations.result import OPTIMAL_GAP, Outcome, Status, relative_gap
 
 Judge = Callable[[Array], float]
 """The true objective, to be minimised, of an array of decisions; infinite if it breaks a limit."""
@@ -49,8 +49,8 @@ class Proof:
         bound = min(self.bound, self.value)
         stated = evaluator.senses[0] * bound if math.isfinite(bound) else None
         if self.decisions is None:
-            status = "infeasible" if self.impossible else "no_solution"
-            return Outcome(status, bound=stated, notes=list(notes))  # type: ignore[arg-type]
+            status: Status = "infeasible" if self.impossible else "no_solution"
+            return Outcome(status, bound=stated, notes=list(notes))
         plan = evaluator.plan(self.decisions)
         return Outcome("optimal" if self.settled else "feasible", plan, stated, notes=list(notes))
 

@@ -9,6 +9,7 @@ import pyomo.environ as pyo
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.pm.evaluation import Evaluator, excess
 from maintopt.formulations.pm.graph import Graph, GraphTooLarge, holds, state_graph
@@ -19,7 +20,7 @@ from maintopt.instances.limits import TOLERANCE
 MOST_VARIABLES = 500_000
 
 
-def build_model(evaluator: Evaluator) -> Any:
+def build_model(evaluator: Evaluator) -> Model:
     return flow_model(evaluator, exact_graph(evaluator), Control())
 
 
@@ -38,7 +39,7 @@ def exact_graph(evaluator: Evaluator) -> Graph:
         ) from None
 
 
-def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
+def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Model:
     """The model for as many periods as the graph has."""
     model = schedule_model(evaluator, graph, control)
     model.reliability = pyo.Var(model.periods, bounds=(0, 1))
@@ -54,11 +55,11 @@ def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
         block.total = pyo.Constraint(expr=model.reliability[n] == flow)
 
     @model.Constraint(model.periods)
-    def min_reliability(model: Any, n: int) -> Any:
+    def min_reliability(model: Model, n: int) -> Any:
         return model.reliability[n] >= evaluator.floor[n - 1] - TOLERANCE
 
     @model.Expression(model.periods)
-    def failure_cost(model: Any, n: int) -> Any:
+    def failure_cost(model: Model, n: int) -> Any:
         return float(evaluator.failure_cost[n - 1]) * (1 - model.reliability[n])
 
     add_downtime(model, evaluator, control)
@@ -66,7 +67,7 @@ def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
     return model
 
 
-def add_downtime(model: Any, evaluator: Evaluator, control: Control) -> None:
+def add_downtime(model: Model, evaluator: Evaluator, control: Control) -> None:
     """The same flow, with a component working just when it has the routine action."""
     charged = [n for n in model.periods if evaluator.downtime_cost[n - 1]]
     model.down = pyo.Var(charged, bounds=(0, 1))
@@ -80,18 +81,18 @@ def add_downtime(model: Any, evaluator: Evaluator, control: Control) -> None:
         block.total = pyo.Constraint(expr=model.down[n] == 1 - flow)
 
     @model.Expression(model.periods)
-    def downtime_cost(model: Any, n: int) -> Any:
+    def downtime_cost(model: Model, n: int) -> Any:
         return float(evaluator.downtime_cost[n - 1]) * model.down[n] if n in model.down else 0.0
 
 
-def add_cost(model: Any) -> None:
+def add_cost(model: Model) -> None:
     parts = (model.action_cost, model.failure_cost, model.downtime_cost)
     model.cost = pyo.Objective(expr=sum(part[n] for part in parts for n in model.periods))
 
 
-def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
+def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Model:
     """Actions, the moves between states that they cause, and the limits that are linear in them."""
-    model = pyo.ConcreteModel("pm")
+    model: Model = pyo.ConcreteModel("pm")
     model.components = pyo.Set(initialize=evaluator.ids)
     model.periods = pyo.Set(initialize=range(1, len(graph[0]) + 1))
     model.actions = pyo.Set(initialize=[action.id for action in evaluator.instance.actions])
@@ -103,7 +104,7 @@ def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
     model.move = pyo.Var(numbered, bounds=(0, 1))
 
     @model.Constraint(model.components, model.periods)
-    def one_action(model: Any, i: str, n: int) -> Any:
+    def one_action(model: Model, i: str, n: int) -> Any:
         return sum(model.act[i, n, a] for a in model.actions) == 1
 
     by_action = {key: _grouped(model, *key, layer.action) for key, layer in moves.items()}
@@ -111,16 +112,16 @@ def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
     arriving = {key: _grouped(model, *key, layer.target) for key, layer in moves.items()}
 
     @model.Constraint(model.components, model.periods, model.actions)
-    def move_by_action(model: Any, i: str, n: int, a: str) -> Any:
+    def move_by_action(model: Model, i: str, n: int, a: str) -> Any:
         return model.act[i, n, a] == sum(by_action[i, n][model.actions.ord(a) - 1])
 
     @model.Constraint([(i, n, state) for (i, n), out in leaving.items() if n > 1 for state in out])
-    def path(model: Any, i: str, n: int, state: int) -> Any:
+    def path(model: Model, i: str, n: int, state: int) -> Any:
         control.check()
         return sum(leaving[i, n][state]) == sum(arriving[i, n - 1][state])
 
     @model.Constraint(model.components, model.periods)
-    def component_min_reliability(model: Any, i: str, n: int) -> Any:
+    def component_min_reliability(model: Model, i: str, n: int) -> Any:
         short = excess(evaluator.component_floor[row[i]], moves[i, n].reliability)
         too_worn = [model.move[i, n, move] for move in np.flatnonzero(short).tolist()]
         return sum(too_worn) == 0 if too_worn else pyo.Constraint.Skip
@@ -133,7 +134,7 @@ def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
     model.used = pyo.Expression(model.periods, rule=lambda _, n: total(evaluator.resource, n))
 
     @model.Constraint(model.periods)
-    def resources(model: Any, n: int) -> Any:
+    def resources(model: Model, n: int) -> Any:
         limit, unit = evaluator.capacity[n - 1], evaluator.resource_unit / 4
         if evaluator.resource[:, n - 1].max(axis=1).sum() <= limit:
             return pyo.Constraint.Skip
@@ -142,7 +143,7 @@ def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Any:
     return model
 
 
-def _grouped(model: Any, i: str, n: int, keys: Array) -> dict[Any, list[Any]]:
+def _grouped(model: Model, i: str, n: int, keys: Array) -> dict[Any, list[Any]]:
     """One component's moves in one period, by key."""
     groups = defaultdict(list)
     for move, key in enumerate(keys.tolist()):
@@ -150,7 +151,7 @@ def _grouped(model: Any, i: str, n: int, keys: Array) -> dict[Any, list[Any]]:
     return groups
 
 
-def choices_of(model: Any, graph: Graph) -> Choices:
+def choices_of(model: Model, graph: Graph) -> Choices:
     shape = (len(model.components), len(model.periods), len(model.actions))
 
     def encode(decisions: Array) -> Array | None:

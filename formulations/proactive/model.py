@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
@@ -15,14 +16,14 @@ from maintopt.formulations.proactive.evaluation import Evaluator
 MOST_VARIABLES = 300_000
 
 
-def build_model(evaluator: Evaluator) -> Any:
+def build_model(evaluator: Evaluator) -> Model:
     """Orders that cost more than no action are left out."""
     return order_model(evaluator, worthwhile(evaluator, MOST_VARIABLES, Control(), prune=False))
 
 
-def order_model(evaluator: Evaluator, columns: Columns) -> Any:
+def order_model(evaluator: Evaluator, columns: Columns) -> Model:
     risks, actions = list(evaluator.orders.risk_number), list(evaluator.orders.choice_number)
-    model = pyo.ConcreteModel("proactive")
+    model: Model = pyo.ConcreteModel("proactive")
     model.risks, model.actions = pyo.Set(initialize=risks), pyo.Set(initialize=actions)
     triples = np.array(columns[:3]).T.tolist()
     model.orders = pyo.Set(
@@ -44,11 +45,11 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Any:
     against, using = grouped(columns.risk), grouped(columns.choice)
 
     @model.Constraint(model.risks)
-    def one_action(model: Any, risk: str) -> Any:
+    def one_action(model: Model, risk: str) -> Any:
         return sum(against[evaluator.orders.risk_number[risk]]) + model.no_action[risk] == 1
 
     @model.Constraint(model.actions)
-    def max_uses(model: Any, action: str) -> Any:
+    def max_uses(model: Model, action: str) -> Any:
         choice = evaluator.orders.choice_number[action]
         most = evaluator.max_uses[choice]
         return sum(using[choice]) <= most if len(using[choice]) > most else pyo.Constraint.Skip
@@ -62,7 +63,7 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Any:
     model.under_way = pyo.Var(model.instants, bounds=(0, evaluator.instance.crews))
 
     @model.Constraint(model.instants)
-    def crews(model: Any, k: int) -> Any:
+    def crews(model: Model, k: int) -> Any:
         before = model.under_way[k - 1] if k else 0
         return model.under_way[k] == before + sum(starting[k]) - sum(ending[k])
 
@@ -71,7 +72,7 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Any:
     return model
 
 
-def choices_of(model: Any, columns: Columns) -> Choices:
+def choices_of(model: Model, columns: Columns) -> Choices:
     def decode(ones: Array) -> Array:
         decisions, chosen = (
             np.zeros((2, len(model.risks)), dtype=int),

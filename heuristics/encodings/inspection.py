@@ -65,4 +65,5 @@ class Encoding(BoxSpace):
 def _one_more(genes: Array) -> Array:
     """A date after the last, and all a little earlier."""
     gap = genes[-1] - genes[-2] if len(genes) > 1 else 0.1
-    return np.clip(np.append(genes, genes[-1] + gap) - gap / (1 + len(genes)) ** 2, 0, 1)
+    longer: Array = np.append(genes, genes[-1] + gap) - gap / (1 + len(genes)) ** 2
+    return longer.clip(0, 1)

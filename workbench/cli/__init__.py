@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from maintopt import __version__
-from maintopt.cli import data, plans, studies
+from maintopt.cli import data, fitting, plans, studies, teaching
 from maintopt.instances.errors import InputError, InputWarning
 
 _INTERRUPTED = 130
@@ -22,8 +22,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for commands in (plans.app, studies.app, data.app):
+for commands in (plans.app, studies.app, data.app, teaching.app):
     app.add_typer(commands)
+app.add_typer(fitting.app, name="fit")
 
 
 def _print_version(wanted: bool) -> None:

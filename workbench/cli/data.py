@@ -1,6 +1,7 @@
 """The commands that give instances, or parts of them."""
 
 from pathlib import Path
+from typing import Annotated
 
 import typer
 
@@ -54,3 +55,81 @@ def show(
         print(to_toml(loaded.to_dict()), end="")
     else:
         print(decode(read_bytes(path, TOML_BYTES), path), end="")
+
+
+@app.command()
+def schema(
+    problem: options.ProblemName,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write it to a file.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", hidden=True)] = True,
+) -> None:
+    """Print a problem's JSON Schema, for an editor.
+
+    Example: maintopt schema pm --out pm.schema.json
+    """
+    import json
+
+    from maintopt.cli import terminal
+    from maintopt.instances.json_schema import json_schema
+    from maintopt.instances.writing import write_text
+    from maintopt.problems import find_problem
+
+    text = json.dumps(
+        json_schema(find_problem(problem).module("instances.problems").Instance), indent=2
+    )
+    if out:
+        write_text(out, text + "\n")
+        terminal.show_written([out])
+    else:
+        print(text)
+
+
+@app.command()
+def suite(
+    name: Annotated[str, typer.Argument(metavar="NAME", help="small, medium or large.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write each instance and its stored plan.")
+    ] = None,
+    rebuild: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE.json", help="Solve all afresh, and write the table."),
+    ] = None,
+    time_limit: Annotated[
+        float, typer.Option(metavar="SEC", min=0.001, help="With --rebuild, for each method.")
+    ] = 60,
+    as_json: options.Json = False,
+) -> None:
+    """List a suite's instances, with their proved optima or best known values.
+
+    Example: maintopt suite small
+    """
+    from maintopt import suites
+    from maintopt.cli import terminal
+    from maintopt.instances.writing import check_folder, to_json, to_toml, write_text
+    from maintopt.views.table import Table
+
+    entries = suites.suite(name)
+    if rebuild:
+        check_folder(rebuild.parent)
+        with terminal.working():
+            entries = suites.rebuild(name, rebuild, time_limit)
+        terminal.show_written([rebuild])
+    if out:
+        for entry in entries:
+            write_text(
+                out / f"{entry['name']}.toml", to_toml(suites.case_of(entry).instance.to_dict())
+            )
+            write_text(out / f"{entry['name']}.plan.json", to_json({"plan": entry["plan"]}) + "\n")
+        terminal.show_written([out])
+    if as_json:
+        terminal.show_json(entries)
+    else:
+        rows = [
+            [e["name"], e["objectives"][0], e["objective"], e["bound"], e["status"]]
+            for e in entries
+        ]
+        terminal.show_table(
+            Table("", "", ["instance", "objective", "value", "bound", "status"], rows),
+            None,
+            titled=False,
+        )

@@ -11,6 +11,9 @@ InstanceName = Annotated[
 PlanFile = Annotated[
     Path, Argument(metavar="PLAN", help="A result file, a JSON plan, or a CSV or XLSX table.")
 ]
+ProblemName = Annotated[
+    str, Argument(metavar="PROBLEM", help="pm, bridges, inspection, proactive or quality.")
+]
 Sets = Annotated[
     list[str] | None,
     Option(

@@ -1,5 +1,6 @@
 """The commands for many runs."""
 
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -99,3 +100,108 @@ def _show(comparison: Any, quietly: bool) -> None:
             terminal.show_table(comparison.table(), None, titled=False)
     for failure in comparison.failures():
         terminal.say(failure, "red", error=quietly)
+
+
+@app.command()
+def bench(
+    campaign: Annotated[
+        Path, typer.Argument(metavar="CAMPAIGN.toml", help="Instances, methods, seeds and a limit.")
+    ],
+    db: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The SQLite file. Default: CAMPAIGN.db.")
+    ] = None,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Local processes. Default: one a core.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    csv: Annotated[
+        Path | None, typer.Option(metavar="FILE.csv", help="Write a row for each run.")
+    ] = None,
+    report: options.Report = None,
+    as_json: options.Json = False,
+) -> None:
+    """Run many instances, methods and seeds.
+
+    Each finished run is stored at once. The same command again does only what is missing.
+
+    Example: maintopt bench campaign.toml --db runs.db --workers 2 --report report.html
+    """
+    from maintopt.cli import terminal
+
+    with terminal.working():
+        database = db or campaign.parent / f"{campaign.stem}.db"
+        benchmark = maintopt.bench(campaign, database, workers=workers, scheduler=scheduler)
+    if as_json:
+        terminal.show_json(benchmark.to_dict())
+    for comparison in benchmark.comparisons:
+        _show(comparison, quietly=as_json)
+        terminal.say("", error=as_json)
+    for line in [*benchmark.skipped, str(benchmark)]:
+        terminal.say(line, error=as_json)
+    for path, write in ((csv, benchmark.to_csv), (report, benchmark.report)):
+        if path:
+            write(path)
+            terminal.show_written([path])
+
+
+@app.command()
+def sweep(
+    instance: options.InstanceName,
+    vary: Annotated[
+        list[str],
+        typer.Option(
+            metavar="PATH=A,B,C",
+            help="Values, absolute or like +10%. Paths joined by ; move together.",
+        ),
+    ],
+    mode: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="one at a time, a grid, or all together: one, grid, together."
+        ),
+    ] = "one",
+    method: options.MethodName = None,
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+    evaluations: options.Evaluations = None,
+    params: options.Params = None,
+    objectives: options.Objectives = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the whole table as CSV, and plots.")
+    ] = None,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve again with values changed: a sensitivity analysis.
+
+    Example: maintopt sweep quality-urmia --vary reject_cost=-10%,+10% --out study
+    """
+    from maintopt.cli import terminal
+    from maintopt.instances.overrides import parse_lists
+    from maintopt.instances.writing import check_folder
+
+    loaded = options.loaded(instance, sets)
+    if out:
+        check_folder(out)
+    with terminal.working():
+        study = maintopt.sweep(
+            loaded,
+            [parse_lists(text) for text in vary],
+            mode=mode,
+            method=method,
+            seed=seed,
+            time_limit=time_limit,
+            evaluations=evaluations,
+            params=options.settings(params),
+            objectives=objectives,
+        )
+    if as_json:
+        terminal.show_json(study.to_dict())
+    else:
+        terminal.show_table(study.table(brief=True), None, titled=False)
+        for note in study.notes:
+            terminal.say(note)
+    if out:
+        terminal.show_written(study.save(out))
