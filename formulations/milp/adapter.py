@@ -16,6 +16,16 @@ from maintopt.formulations.milp.matrix import Matrix, to_matrix
 _GAP = 2e-7
 _SCALED_OBJECTIVE = 1e3
 _GRACE_SECONDS = 0.5
+_USUAL_OPTIONS = {
+    "threads": 1,
+    "mip_rel_gap": _GAP,
+    "mip_abs_gap": 0.0,
+    "mip_feasibility_tolerance": 1e-7,
+    "mip_pscost_minreliable": 0,  # strong branching costs these models more than it saves
+}
+_NO_HEURISTICS: dict[str, Any] = {"mip_heuristic_effort": 0.0} | {
+    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
+}
 _BLUR_OF_REALS, _BLUR_OF_INTEGERS = 1e-8, 1e-11
 
 
@@ -29,7 +39,13 @@ class Answer:
 
 
 def solve_model(
-    model: Any, control: Control, *, size: float = 0.0, warm: bool = False, presolve: bool = True
+    model: Any,
+    control: Control,
+    *,
+    size: float = 0.0,
+    warm: bool = False,
+    presolve: bool = True,
+    explore: bool = True,
 ) -> Answer:
     """Solve within the control's time. `size` is the optimum's rough size, if that is known.
 
@@ -41,7 +57,10 @@ def solve_model(
     # Solvers' tolerances are absolute, so the optimum is brought to a size at which they are fine.
     scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * 1e-6)
     if control.solver == "highs":
-        answer = _run_highs(matrix, scale, control, warm, presolve)
+        options = {"presolve": "choose" if presolve else "off"} | (
+            {} if explore else _NO_HEURISTICS
+        )
+        answer = _run_highs(matrix, scale, control, warm, options)
     else:
         answer = Answer(*others.run(model, scale, _GAP, control))
     # What is this small beside a cost may have been lost in the solver's tolerances.
@@ -51,18 +70,10 @@ def solve_model(
 
 
 def _run_highs(
-    matrix: Matrix, scale: float, control: Control, warm: bool, presolve: bool
+    matrix: Matrix, scale: float, control: Control, warm: bool, options: dict[str, Any]
 ) -> Answer:
     highs = _load(matrix, scale)
-    options = {
-        "threads": 1,
-        "mip_rel_gap": _GAP,
-        "mip_abs_gap": 0.0,
-        "mip_feasibility_tolerance": 1e-7,
-        "presolve": "choose" if presolve else "off",
-        "time_limit": control.remaining,
-    }
-    for name, value in options.items():
+    for name, value in (_USUAL_OPTIONS | options | {"time_limit": control.remaining}).items():
         highs.setOptionValue(name, value)
     if warm:
         given = [

@@ -65,11 +65,20 @@ class Choices(NamedTuple):
     """The reverse; None if the model does not hold these decisions."""
 
 
-def prove(model: Any, choices: Choices, judge: Judge, control: Control, proof: Proof) -> Proof:
+def prove(
+    model: Any,
+    choices: Choices,
+    judge: Judge,
+    control: Control,
+    proof: Proof,
+    *,
+    explore: bool = True,
+) -> Proof:
     """Improve `proof` in place, until it is settled or the time is up.
 
     The model must hold every plan that is better than the proof's own, at no more than its true
     value. A plan is cut off only once it has been judged, so the bound stays valid.
+    Without `explore`, the solver spends no time on heuristics, as the plan is likely the best.
     """
     model.del_component("judged")
     model.judged = pyo.ConstraintList()
@@ -83,7 +92,12 @@ def prove(model: Any, choices: Choices, judge: Judge, control: Control, proof: P
         size = 0.0 if proof.decisions is None else proof.value
         try:
             answer = solve_model(
-                model, control, size=size, warm=start is not None, presolve=presolve
+                model,
+                control,
+                size=size,
+                warm=start is not None,
+                presolve=presolve,
+                explore=explore,
             )
         except LimitReached:
             break

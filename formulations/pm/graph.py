@@ -83,16 +83,6 @@ def count_moves(graph: Graph) -> int:
     return sum(len(moves.source) for layers in graph for moves in layers)
 
 
-def connected(layers: list[Moves]) -> list[Moves]:
-    """Without the moves that lie on no path from the first period to the last."""
-    layers = list(layers)
-    for n in range(1, len(layers)):
-        layers[n] = layers[n].only(np.isin(layers[n].source, layers[n - 1].target))
-    for n in reversed(range(len(layers) - 1)):
-        layers[n] = layers[n].only(np.isin(layers[n].target, layers[n + 1].source))
-    return layers
-
-
 def holds(graph: Graph, decisions: Array) -> bool:
     """Whether each component's schedule is a path."""
     for layers, schedule in zip(graph, decisions, strict=True):

@@ -12,7 +12,7 @@ from maintopt.formulations.control import Control
 from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.pm.evaluation import Evaluator, excess
-from maintopt.formulations.pm.graph import Graph, GraphTooLarge, holds, state_graph
+from maintopt.formulations.pm.graph import Graph, GraphTooLarge, count_moves, holds, state_graph
 from maintopt.formulations.structures.flow import OneOf, probability_flow
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
@@ -24,10 +24,20 @@ def build_model(evaluator: Evaluator) -> Model:
     return flow_model(evaluator, exact_graph(evaluator), Control())
 
 
+def _variables_a_move(evaluator: Evaluator) -> float:
+    return (
+        1 + sum(len(exits) for _, exits in evaluator.system.diagram.layers()) / evaluator.shape[0]
+    )
+
+
+def fits_in_memory(evaluator: Evaluator, graph: Graph) -> bool:
+    moves = count_moves(graph)
+    return moves < MOST_VARIABLES and moves * _variables_a_move(evaluator) <= MOST_VARIABLES
+
+
 def exact_graph(evaluator: Evaluator) -> Graph:
     """Every reachable state; or a refusal, at once, if the model on them would be too large."""
-    layers = [len(exits) for _, exits in evaluator.system.diagram.layers()]
-    variables_a_move = 1 + sum(layers) / evaluator.shape[0]
+    variables_a_move = _variables_a_move(evaluator)
     try:
         return state_graph(evaluator, MOST_VARIABLES / variables_a_move)
     except GraphTooLarge as error:
@@ -41,11 +51,10 @@ def exact_graph(evaluator: Evaluator) -> Graph:
 
 def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Model:
     """The model for as many periods as the graph has."""
-    model = schedule_model(evaluator, graph, control)
+    model = _schedule_model(evaluator, graph)
     model.reliability = pyo.Var(model.periods, bounds=(0, 1))
-
-    @model.Block(model.periods)
-    def working(block: Any, n: int) -> None:
+    model.working = pyo.Block(model.periods)
+    for n, block in model.working.items():
         control.check()
         states = {}
         for i, layers in zip(evaluator.ids, graph, strict=True):
@@ -62,18 +71,18 @@ def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Model:
     def failure_cost(model: Model, n: int) -> Any:
         return float(evaluator.failure_cost[n - 1]) * (1 - model.reliability[n])
 
-    add_downtime(model, evaluator, control)
-    add_cost(model)
+    _add_downtime(model, evaluator, control)
+    parts = (model.action_cost, model.failure_cost, model.downtime_cost)
+    model.cost = pyo.Objective(expr=sum(part[n] for part in parts for n in model.periods))
     return model
 
 
-def add_downtime(model: Model, evaluator: Evaluator, control: Control) -> None:
+def _add_downtime(model: Model, evaluator: Evaluator, control: Control) -> None:
     """The same flow, with a component working just when it has the routine action."""
     charged = [n for n in model.periods if evaluator.downtime_cost[n - 1]]
     model.down = pyo.Var(charged, bounds=(0, 1))
-
-    @model.Block(charged)
-    def in_service(block: Any, n: int) -> None:
+    model.in_service = pyo.Block(charged)
+    for n, block in model.in_service.items():
         control.check()
         routine = {i: model.act[i, n, model.actions.first()] for i in model.components}
         states = {i: OneOf([(1.0, act), (0.0, 1 - act)]) for i, act in routine.items()}
@@ -85,12 +94,7 @@ def add_downtime(model: Model, evaluator: Evaluator, control: Control) -> None:
         return float(evaluator.downtime_cost[n - 1]) * model.down[n] if n in model.down else 0.0
 
 
-def add_cost(model: Model) -> None:
-    parts = (model.action_cost, model.failure_cost, model.downtime_cost)
-    model.cost = pyo.Objective(expr=sum(part[n] for part in parts for n in model.periods))
-
-
-def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Model:
+def _schedule_model(evaluator: Evaluator, graph: Graph) -> Model:
     """Actions, the moves between states that they cause, and the limits that are linear in them."""
     model: Model = pyo.ConcreteModel("pm")
     model.components = pyo.Set(initialize=evaluator.ids)
@@ -117,7 +121,6 @@ def schedule_model(evaluator: Evaluator, graph: Graph, control: Control) -> Mode
 
     @model.Constraint([(i, n, state) for (i, n), out in leaving.items() if n > 1 for state in out])
     def path(model: Model, i: str, n: int, state: int) -> Any:
-        control.check()
         return sum(leaving[i, n][state]) == sum(arriving[i, n - 1][state])
 
     @model.Constraint(model.components, model.periods)
