@@ -15,8 +15,8 @@ def search(
     often taken. The first cycle has `steps` steps, and later ones more.
     """
     space, rng = run.space, run.rng
-    walk = Chains(*run.start(min(chains, max(2, 40_000 // space.cells_a_plan))))
-    hottest = worsening * abs(float(walk.objective[0])) * min(1, 150 / space.size)
+    walk = Chains(*run.start(min(chains, max(1, 9_000 // space.cells_a_plan))))
+    hottest = worsening * abs(float(walk.objective[0])) * min(1, 150 / space.size) ** 0.6
 
     for temperatures in cooling_cycles(hottest, 0.1, steps, growth=1.5):
         for step, temperature in enumerate(temperatures, 1):

@@ -1,6 +1,5 @@
 """The command line. Commands import what they need when they run, so that help is quick."""
 
-import logging
 import os
 import sys
 import threading
@@ -78,7 +77,6 @@ def main() -> None:
     # Arrays here are small, so that more threads would only cost time and blur timings.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")
-    logging.getLogger("pyomo").addFilter(lambda record: False)
     for stream in (sys.stdout, sys.stderr):
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     status = run(sys.argv[1:])
