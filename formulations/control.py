@@ -6,7 +6,9 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
-from maintopt.formulations.result import Plan, Step
+from deap.tools import Logbook
+
+from maintopt.formulations.result import Plan
 
 
 class LimitReached(Exception):
@@ -26,7 +28,7 @@ class Control:
     stop: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=time.perf_counter)
     evaluations: int = 0
-    history: list[Step] = field(default_factory=list)
+    logbook: Logbook = field(default_factory=Logbook)
 
     @property
     def elapsed(self) -> float:
@@ -42,7 +44,7 @@ class Control:
 
     def record(self, objective: float) -> None:
         """Note a new best objective."""
-        self.history.append((self.elapsed, self.evaluations, objective))
+        self.logbook.record(seconds=self.elapsed, evaluations=self.evaluations, best=objective)
 
     def part(self, share: float, evaluations: float = math.inf) -> "Control":
         """A control for one step, with a share of the time that is left."""
@@ -52,5 +54,5 @@ class Control:
             evaluation_limit=evaluations,
             started=time.perf_counter(),
             evaluations=0,
-            history=[],
+            logbook=Logbook(),
         )

@@ -6,7 +6,7 @@ import numpy as np
 from deap import tools
 
 from maintopt.formulations.arrays import Array, Prices
-from maintopt.heuristics.individuals import offspring, ranked, rows_of, toolbox_for
+from maintopt.heuristics.individuals import offspring, ranked, rows_of
 from maintopt.heuristics.parameters import Count, Share, Size
 from maintopt.heuristics.restarts import Patience, explore, first_population
 from maintopt.heuristics.run import Run
@@ -35,7 +35,7 @@ def search(
 def _evolve(
     run: Run[Space], size: int, crossover: float, mutation: float, patience: int, near: Array | None
 ) -> tuple[Array, float]:
-    toolbox = toolbox_for(run.space)
+    toolbox = run.toolbox
     genes, prices = first_population(run, size, near)
     members, waiting = ranked(prices), Patience(patience)
     while waiting.lasts(*max(member.fitness for member in members).values):

@@ -1,6 +1,8 @@
 """Genes in the form that DEAP's operators take. Plain classes, so that they can be pickled."""
 
+import random
 from collections.abc import Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
@@ -34,14 +36,27 @@ def rows_of(chosen: Sequence[Ranked]) -> list[int]:
     return [member.row for member in chosen]
 
 
-def toolbox_for(space: Space) -> Any:
-    toolbox = base.Toolbox()
+def toolbox_for(space: Space, seed: int) -> Any:
+    generator, toolbox = random.Random(seed), base.Toolbox()
     if isinstance(space, BoxSpace):
-        toolbox.register("mate", tools.cxBlend, alpha=0.5)
+        toolbox.register("mate", _drawing_from(generator, tools.cxBlend), alpha=0.5)
     else:
-        toolbox.register("mate", tools.cxTwoPoint)
-    toolbox.register("select", tools.selTournament, tournsize=2)
+        toolbox.register("mate", _drawing_from(generator, tools.cxTwoPoint))
+    toolbox.register("select", _drawing_from(generator, tools.selTournament), tournsize=2)
     return toolbox
+
+
+def _drawing_from(generator: random.Random, operator: Any) -> Any:
+    """A copy of a DEAP operator, and of its module's other functions, with its own random numbers.
+
+    DEAP draws from the global generator. Seeding that is not enough: other threads draw from it
+    too, as a Dask worker's do, and it belongs to the caller.
+    """
+    names = operator.__globals__ | {"random": generator}
+    for name, value in names.items():
+        if isinstance(value, FunctionType) and value.__module__ == operator.__module__:
+            names[name] = FunctionType(value.__code__, names, name, value.__defaults__)
+    return names[operator.__name__]
 
 
 def offspring(

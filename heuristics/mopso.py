@@ -1,7 +1,6 @@
 """Multi-objective particle swarm optimisation (Coello, Pulido and Lechuga, 2004)."""
 
 import numpy as np
-from deap import tools
 
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.pareto import crowding
@@ -50,4 +49,4 @@ def _leaders(run: Run[Space], count: int) -> Array:
     if not len(genes):
         return np.tile(run.best, (count, 1))
     members = ranked(Prices(-crowding(objectives), np.zeros(len(genes))))
-    return genes[rows_of(tools.selTournament(members, count, tournsize=2))]
+    return genes[rows_of(run.toolbox.select(members, count))]

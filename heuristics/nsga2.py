@@ -5,7 +5,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.pareto import crowding
-from maintopt.heuristics.individuals import offspring, ranked, rows_of, toolbox_for
+from maintopt.heuristics.individuals import offspring, ranked, rows_of
 from maintopt.heuristics.parameters import Share, Size
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import Space
@@ -25,7 +25,7 @@ def search(
     in the front between the few points that a population can hold.
     """
     assert run.archive is not None
-    toolbox, size = toolbox_for(run.space), run.fit_memory(population, least=4)
+    toolbox, size = run.toolbox, run.fit_memory(population, least=4)
     genes, prices = run.start(size)
     while True:
         standing = _standing(prices)

@@ -1,25 +1,20 @@
 """One search's bookkeeping: its limits, its random numbers, and the best that it has seen."""
 
 import math
-import random
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-from deap import tools
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array, Prices
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import Outcome, Plan
 from maintopt.heuristics.archive import Archive
-from maintopt.heuristics.individuals import Fitness
+from maintopt.heuristics.individuals import Fitness, toolbox_for
 from maintopt.heuristics.space import Space
 
 SpaceT = TypeVar("SpaceT", bound=Space)
-
-_GLOBAL_RANDOM = threading.RLock()
 
 
 class Run(Generic[SpaceT]):
@@ -30,7 +25,7 @@ class Run(Generic[SpaceT]):
         self.control = control
         self.rng = np.random.default_rng(control.seed)
         self.archive = Archive(space.size, objectives) if objectives > 1 else None
-        self.logbook = tools.Logbook()
+        self.toolbox = toolbox_for(space, control.seed)
         self.best: Array = np.empty(0)
         self.best_fitness = Fitness((math.inf, math.inf))
         self._best_plan: Callable[[], Plan] | None = None
@@ -86,7 +81,6 @@ class Run(Generic[SpaceT]):
             self.best_fitness, self._best_plan = fitness, lambda: self.space.plan(best)
             if not prices.violation[at] and not self.archive:
                 self.control.record(float(first[at]))
-                self.logbook.record(evaluations=self.control.evaluations, best=float(first[at]))
 
     def outcome(self) -> Outcome:
         """The best plan seen, feasible or not."""
@@ -96,18 +90,6 @@ class Run(Generic[SpaceT]):
 
 
 def carry_out(search: Callable[[Run[Any]], None], run: Run[Any]) -> Outcome:
-    with _seeded(run.control.seed), suppress(LimitReached):
+    with suppress(LimitReached):
         search(run)
     return run.outcome()
-
-
-@contextmanager
-def _seeded(seed: int) -> Iterator[None]:
-    """DEAP draws from the global generator, which belongs to the caller."""
-    with _GLOBAL_RANDOM:
-        state = random.getstate()
-        random.seed(seed)
-        try:
-            yield
-        finally:
-            random.setstate(state)

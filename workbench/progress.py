@@ -19,8 +19,8 @@ class Progress:
             parts.append(f"{control.elapsed:.0f}{limit} s")
             if control.evaluations:
                 parts.append(f"{control.evaluations:,} evaluations")
-            if control.history:
-                parts.append(f"best {self.sense * control.history[-1][2]:.7g}")
+            if control.logbook:
+                parts.append(f"best {self.sense * control.logbook[-1]['best']:.7g}")
         return ", ".join(filter(None, parts))
 
 

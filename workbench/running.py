@@ -122,7 +122,9 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
     if control.stop.is_set():
         notes.append("Stopped by Ctrl-C, with the best found so far.")
 
-    steps = [(seconds, count, sense * value) for seconds, count, value in control.history]
+    steps = [
+        (step["seconds"], step["evaluations"], sense * step["best"]) for step in control.logbook
+    ]
     if objective is not None and (not steps or relative_gap(objective, steps[-1][2]) > 1e-9):
         steps.append((control.elapsed, control.evaluations, objective))
     counted = method.kind != "exact"
