@@ -66,4 +66,4 @@ def finish(
         if not proof.settled and control.remaining and fits_in_memory(evaluator, graph):
             model = flow_model(evaluator, graph, control)
             prove(model, choices_of(model, graph), judge, control, proof)
-    return explain(evaluator, graph, control) if proof.impossible else proof.outcome(evaluator)
+    return explain(evaluator, control) if proof.impossible else proof.outcome(evaluator)

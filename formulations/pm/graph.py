@@ -33,15 +33,15 @@ class GraphTooLarge(Exception):
 
 
 def state_graph(
-    evaluator: Evaluator, most_moves: float = math.inf, width: float = math.inf
+    evaluator: Evaluator, most_moves: float = math.inf, width: float = math.inf, periods: int = 0
 ) -> Graph:
-    """The graph, exact if no period has more than `width` states.
+    """The graph, of the first `periods` if given; exact if no period has more than `width` states.
 
     Past that, neighbouring states merge into a range of wear, with the best reliability found at
     either end. That is the best in the range, as no hazard here falls and then rises. So the
     merged graph flatters every plan, and bounds from it are valid.
     """
-    components, periods = evaluator.shape
+    components, periods = evaluator.shape[0], periods or evaluator.shape[1]
     actions = np.arange(len(evaluator.instance.actions))
     graph: Graph = []
     total = 0

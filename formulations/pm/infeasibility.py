@@ -1,6 +1,7 @@
 """Why no plan exists: which limit, in which period, and by how much at the least."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,8 +12,9 @@ from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.adapter import solve_model
 from maintopt.formulations.pm.evaluation import Evaluator, excess
 from maintopt.formulations.pm.graph import Graph
-from maintopt.formulations.pm.model import choices_of, flow_model
+from maintopt.formulations.pm.model import choices_of, exact_graph, flow_model
 from maintopt.formulations.result import Outcome, Violation
+from maintopt.instances.errors import UnsuitableError
 
 
 def best_reliabilities(evaluator: Evaluator) -> Array:
@@ -42,20 +44,16 @@ def plainly_infeasible(evaluator: Evaluator) -> Outcome | None:
     return Outcome("infeasible", violations=violations, notes=[note]) if violations else None
 
 
-def explain(evaluator: Evaluator, graph: Graph, control: Control) -> Outcome:
+def explain(evaluator: Evaluator, control: Control) -> Outcome:
     """For an instance proved infeasible: the first period that cannot be got through."""
-    try:
+    with suppress(LimitReached, UnsuitableError):
         for periods in range(1, evaluator.shape[1] + 1):
-            if violations := _least_violations(evaluator, [g[:periods] for g in graph], control):
+            if violations := _least_violations(evaluator, exact_graph(evaluator, periods), control):
                 note = (
                     f"Period {periods} is the first that no plan gets through. The figures shown "
-                )
-                note += (
-                    "are the nearest to its limits that a plan can come, keeping all earlier ones."
+                    "are the nearest that a plan can come to its limits, keeping all earlier ones."
                 )
                 return Outcome("infeasible", violations=violations, notes=[note])
-    except LimitReached:
-        pass
     note = "The limits cannot all be kept. Finding the first period that fails needs more time."
     return Outcome("infeasible", notes=[note])
 

@@ -35,11 +35,11 @@ def fits_in_memory(evaluator: Evaluator, graph: Graph) -> bool:
     return moves < MOST_VARIABLES and moves * _variables_a_move(evaluator) <= MOST_VARIABLES
 
 
-def exact_graph(evaluator: Evaluator) -> Graph:
+def exact_graph(evaluator: Evaluator, periods: int = 0) -> Graph:
     """Every reachable state; or a refusal, at once, if the model on them would be too large."""
     variables_a_move = _variables_a_move(evaluator)
     try:
-        return state_graph(evaluator, MOST_VARIABLES / variables_a_move)
+        return state_graph(evaluator, MOST_VARIABLES / variables_a_move, periods=periods)
     except GraphTooLarge as error:
         digits = error.log_moves + math.log10(variables_a_move)
         size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"

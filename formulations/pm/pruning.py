@@ -35,8 +35,10 @@ def surviving_moves(
                     weights[alike[too_worn | (prices[alike] + rest - priced.least[n] > room)]] = (
                         np.inf
                     )
-    survivors: Array = paths.regrets(weights) <= room
-    return survivors
+    weights[paths.regrets(weights) > room] = np.inf
+    survivors: Array = paths.regrets(weights) < np.inf
+    everyone = len(np.unique(paths.component[survivors])) == paths.components
+    return survivors & everyone
 
 
 def _around(

@@ -39,9 +39,8 @@ class Compiler:
     def _connected(self, network: Network) -> int:
         links = sweep_order(network)
         usable = [self._at_least(len(k.via), [self._compile(p) for p in k.via]) for k in links]
-        for link in network.links:  # a part that is out of the source's reach is still a part
-            for part in link.via:
-                self._compile(part)
+        for part in (part for link in network.links for part in link.via):
+            self._compile(part)  # one that is out of the source's reach is still a part
         below = [FAILS, WORKS, FAILS]
         for link, level in zip(usable[::-1], sweep(network, links)[::-1], strict=True):
             below = [
