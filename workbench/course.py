@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,7 @@ from maintopt.generation import generated_data
 from maintopt.instances.errors import InputError, quote, raise_if_any
 from maintopt.instances.loading import Source
 from maintopt.instances.reading.tables import read_table
+from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_toml, write_text
 from maintopt.methods import Limits, find_method
 from maintopt.running import run_method
@@ -50,12 +52,14 @@ def mark(
     *,
     time_limit: float = 60.0,
     objectives: Objectives = None,
+    overrides: Mapping[str, Any] | None = None,
 ) -> list[dict[str, Any]]:
     """A row for each plan in the folder `submissions`, with its feasibility and its gap.
 
     `instances` is one instance for all, or a folder with one for each student, named like the plan.
-    Each reference has `time_limit` seconds.
+    `overrides` change every instance. Each reference has `time_limit` seconds.
     """
+    validate(Limits, {"time_limit": time_limit}, "mark")
     if not Path(submissions).is_dir():
         raise InputError(f"{submissions} is no folder; name the one that holds the plans")
     files = [
@@ -74,11 +78,15 @@ def mark(
         if not own:
             raise InputError(f"{instances} holds no instance; make some with generate --students")
         groups = [
-            (path.stem, open_case(path, objectives), by_student.pop(path.stem.casefold(), []))
+            (
+                path.stem,
+                open_case(load(path, overrides), objectives),
+                by_student.pop(path.stem.casefold(), []),
+            )
             for path in own
         ]
     else:
-        groups, by_student = [("", open_case(instances, objectives), files)], {}
+        groups, by_student = [("", open_case(load(instances, overrides), objectives), files)], {}
     if any(case.has_front for _, case, _ in groups):
         raise InputError("a gap needs one objective; name it, as in --objectives performance")
 

@@ -14,6 +14,7 @@ from maintopt.formulations.result import FORMAT_VERSION, Outcome, Result
 from maintopt.generation import generate
 from maintopt.instances.bundled import suite_files
 from maintopt.instances.errors import InputError, quote, suggest
+from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_json, write_text
 from maintopt.methods import Limits, Method, find_method
 from maintopt.running import run_method, to_result
@@ -61,6 +62,7 @@ def stored_results(case: Case) -> list[Result]:
 
 def rebuild(name: str, path: Path, seconds: float) -> list[Entry]:
     """Solve every instance afresh, and write the table. A stored plan stays if it is still the best."""
+    validate(Limits, {"time_limit": seconds}, "rebuild")
     entries = []
     for number, entry in enumerate(suite(name), 1):
         progress.now.stage = f"{entry['name']}, {number} of {len(suite(name))}"

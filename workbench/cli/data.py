@@ -95,7 +95,7 @@ def suite(
         typer.Option(metavar="FILE.json", help="Solve all afresh, and write the table."),
     ] = None,
     time_limit: Annotated[
-        float, typer.Option(metavar="SEC", min=0.001, help="With --rebuild, for each method.")
+        float, typer.Option(metavar="SEC", help="With --rebuild, for each method.")
     ] = 60,
     as_json: options.Json = False,
 ) -> None:

@@ -88,9 +88,7 @@ def mark(
     out: Annotated[Path, typer.Option(metavar="FILE.csv", help="Where the marks go.")] = Path(
         "marks.csv"
     ),
-    time_limit: Annotated[
-        float, typer.Option(metavar="SEC", min=0.001, help="Time for each reference.")
-    ] = 60,
+    time_limit: Annotated[float, typer.Option(metavar="SEC", help="Time for each reference.")] = 60,
     objectives: options.Objectives = None,
     sets: options.Sets = None,
     as_json: options.Json = False,
@@ -105,9 +103,14 @@ def mark(
     from maintopt.views.table import Table, percent, plain
 
     check_folder(out.parent)
-    source = options.loaded(instances, sets) if sets else instances
     with terminal.working():
-        rows = maintopt.mark(source, submissions, time_limit=time_limit, objectives=objectives)
+        rows = maintopt.mark(
+            instances,
+            submissions,
+            time_limit=time_limit,
+            objectives=objectives,
+            overrides=options.settings(sets),
+        )
     write_csv(out, [COLUMNS, *(list(row.values()) for row in rows)])
     if as_json:
         terminal.show_json(rows)

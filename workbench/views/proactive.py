@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.result import Result
-from maintopt.views.canvas import LIMIT, colour, label, new_figure, panel_grid, whole_ticks
+from maintopt.views.canvas import COLOURS, LIMIT, colour, label, new_figure, panel_grid, whole_ticks
 from maintopt.views.table import Table, figures_table, plain
 
 _MOST_PANELS, _MOST_CURVES, _MOST_BARS = 18, 4, 60
@@ -83,7 +83,8 @@ def _timing(evaluator: Evaluator, decisions: Any) -> Any:
         }
         ranked = sorted(curves, key=lambda choice: (choice != chosen, curves[choice].min()))
         for number, choice in enumerate(ranked):
-            named = {"color": colour(number), "label": label(actions[choice], 24)}
+            shade = colour(choice - 1 if len(actions) <= len(COLOURS) else number)
+            named = {"color": shade, "label": label(actions[choice], 24)}
             style = named if number < _MOST_CURVES else {"color": "#cccccc", "zorder": 1}
             axes.plot(
                 orders.times,
@@ -137,7 +138,7 @@ def _crews(evaluator: Evaluator, decisions: Any) -> Any:
     bars.invert_yaxis()
     bars.set_title("Crew timeline" if len(acting) else "No action is ordered")
     if len(acting):
-        bars.legend(frameon=False, loc="upper right")
+        bars.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     edges = np.unique([0.0, *starts[acting], *(ends[acting] + 2e-9)])
     middles = (edges[:-1] + edges[1:]) / 2
     busy = np.searchsorted(np.sort(starts), middles) - np.searchsorted(np.sort(ends), middles)

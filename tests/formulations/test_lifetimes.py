@@ -1,0 +1,33 @@
+import random
+
+import numpy as np
+import pytest
+from oracles.common import frozen, random_life
+from scipy import integrate, special
+
+from maintopt.formulations.lifetimes import Lives, life_of
+from maintopt.instances.distributions import Distribution
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_each_function_agrees_with_scipy(seed):
+    row = random_life(random.Random(seed), 100)
+    life, expected, times = life_of(Distribution(**row)), frozen(row), np.array([3.0, 80.0, 400.0])
+    assert life.log_survival(times) == pytest.approx(expected.logsf(times), rel=1e-12, abs=1e-14)
+    assert life.quantile(np.array([0.01, 0.9])) == pytest.approx(expected.ppf([0.01, 0.9]))
+    assert life.density_of_log(times) == pytest.approx(times * expected.pdf(times))
+    assert life.limited_mean(80.0) == pytest.approx(integrate.quad(expected.sf, 0, 80)[0])
+
+
+def test_the_gamma_tail_holds_where_survival_underflows():
+    x = np.array([2000.0])
+    closed_form = -x + special.logsumexp([0, np.log(x[0]), np.log(x[0] ** 2 / 2)])
+    assert life_of(Distribution(dist="gamma", shape=3, scale=1)).log_survival(x) == pytest.approx(
+        closed_form, rel=1e-13
+    )
+
+
+def test_mixed_families_are_each_given_their_own():
+    rows = [random_life(random.Random(seed), 100) for seed in range(12)]
+    found = Lives([Distribution(**row) for row in rows]).log_survival(np.arange(12), 50.0)
+    assert found == pytest.approx([frozen(row).logsf(50) for row in rows])

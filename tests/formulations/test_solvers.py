@@ -1,0 +1,82 @@
+import json
+import shutil
+
+import highspy
+import pytest
+
+import maintopt
+from maintopt.formulations.milp import proof
+
+MODELS = [
+    ("pm-4x4", "cost"),
+    ("bridges-4", "cost"),
+    ("bridges-4", "performance"),
+    ("bridges-4", "reliability"),
+    ("proactive-wear", "cost"),
+]
+
+
+def optimum_of(path):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("mip_rel_gap", 1e-8)
+    highs.readModel(str(path))
+    highs.run()
+    return highs.getObjectiveValue()
+
+
+def limited(name):
+    changes = {
+        "proactive-wear": {"crews": 1, "budget": 9000, "time_step": 6},
+        "bridges-4": {"budget": 20_000},
+    }
+    return maintopt.load(name, changes.get(name))
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+@pytest.mark.parametrize(("name", "objective"), MODELS)
+def test_an_exported_model_has_the_same_optimum(tmp_path, name, objective, suffix):
+    maintopt.export(limited(name), tmp_path / f"model.{suffix}", objectives=objective)
+    expected = maintopt.solve(limited(name), "exact", objectives=objective).objective
+    assert optimum_of(tmp_path / f"model.{suffix}") == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("suffix", ["lp", "mps"])
+def test_odd_ids_stay_distinct_and_harmless_in_a_model_file(tmp_path, case_data, suffix):
+    text = json.dumps(case_data("pm-4x4"))
+    for old, new in {"c1": "پمپ", "c2": "شیر", "c3": "a b\nEnd", "c4": "a:b <= 1"}.items():
+        text = text.replace(f'"{old}"', json.dumps(new))
+    maintopt.export(json.loads(text), tmp_path / f"model.{suffix}")
+    assert "min_reliability(3)" in (tmp_path / f"model.{suffix}").read_text()
+    assert optimum_of(tmp_path / f"model.{suffix}") == pytest.approx(161.1699392)
+
+
+@pytest.mark.parametrize(("solver", "program"), [("cbc", "cbc"), ("glpk", "glpsol")])
+@pytest.mark.parametrize(("name", "objective"), MODELS)
+def test_another_solver_gives_the_same_optimum(name, objective, solver, program):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    params = {"formulation": "plain", "warm_start": False} if name == "pm-4x4" else {}
+    theirs = maintopt.solve(
+        limited(name), "exact", solver=solver, objectives=objective, params=params
+    )
+    ours = maintopt.solve(limited(name), "exact", objectives=objective)
+    assert (theirs.status, theirs.objective) == ("optimal", pytest.approx(ours.objective))
+
+
+@pytest.mark.parametrize("solver", ["nosuch", "baron", "/bin/sh"])
+def test_a_missing_solver_is_named(solver):
+    with pytest.raises(maintopt.InputError, match="is not installed"):
+        maintopt.solve("pm-4x4", solver=solver)
+
+
+def test_a_bound_that_a_known_plan_refutes_proves_nothing(monkeypatch):
+    honest = proof.solve_model
+
+    def boastful(*arguments, **options):
+        answer = honest(*arguments, **options)
+        answer.bound *= 2
+        return answer
+
+    monkeypatch.setattr(proof, "solve_model", boastful)
+    assert maintopt.solve("pm-4x4", "exact", params={"formulation": "plain"}).status == "feasible"

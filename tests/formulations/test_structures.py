@@ -1,0 +1,75 @@
+import random
+
+import numpy as np
+import pytest
+from oracles import common
+from pydantic import TypeAdapter
+from scipy import stats
+
+from maintopt import InputError
+from maintopt.formulations.structures.system import System
+from maintopt.instances.structure import Node
+
+
+def system_of(structure, ids):
+    return System(TypeAdapter(Node).validate_python(structure), ids)
+
+
+def network(ends, source, target):
+    links = [{"from": str(a), "to": str(b), "via": [f"p{at}"]} for at, (a, b) in enumerate(ends)]
+    structure = {"network": {"source": str(source), "target": str(target), "links": links}}
+    return system_of(structure, [f"p{at}" for at in range(len(links))])
+
+
+def grid(size):
+    places = [(x, y) for x in range(size) for y in range(size)]
+    ends = [((x, y), end) for x, y in places for end in ((x + 1, y), (x, y + 1)) if max(end) < size]
+    return network(ends, places[0], places[-1])
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_reliability_and_importance_equal_a_sum_over_all_states(seed):
+    rng = random.Random(seed)
+    ids = [f"p{at}" for at in range(rng.randint(1, 8))]
+    structure, r = common.random_structure(rng, ids), np.array([rng.random() for _ in ids])
+    sets, system = common.working_sets(structure, ids), system_of(structure, ids)
+
+    def expected(**fixed):
+        return common.reliability(sets, dict(zip(ids, r, strict=True)) | fixed)
+
+    assert system.reliability(r) == pytest.approx(expected(), abs=1e-13)
+    slopes = [expected(**{part: 1}) - expected(**{part: 0}) for part in ids]
+    assert system.importance(r) == pytest.approx(slopes, abs=1e-13)
+    in_order = np.array([[r[ids.index(part)]] for part in system.diagram.parts]).reshape(-1, 1)
+    assert system.diagram.reliability(in_order) == pytest.approx([expected()], abs=1e-13)
+
+
+def test_the_five_link_bridge_has_its_known_reliability():
+    bridge = network(["sa", "sb", "ab", "at", "bt"], "s", "t")
+    assert bridge.reliability(np.full(5, 0.9)) == pytest.approx(0.97848)
+
+
+def test_a_grid_of_sixty_links_agrees_with_a_search_for_paths():
+    system, rng = grid(6), np.random.default_rng(0)
+    structure = system.structure.model_dump(by_alias=True, exclude_none=True)
+    states = rng.random((60, 60)) < 0.6
+    expected = [common.works(structure, {f"p{at}" for at in np.flatnonzero(s)}) for s in states.T]
+    assert system.reliability(states).tolist() == expected
+
+
+@pytest.mark.parametrize("needed", [2, 150, 290])
+def test_k_of_many_is_binomial(needed):
+    ids = [f"p{at}" for at in range(300)]
+    found = system_of({"k": needed, "of": ids}, ids).reliability(np.full(300, 0.51))
+    assert found == pytest.approx(stats.binom.sf(needed - 1, 300, 0.51), abs=1e-12)
+
+
+def test_a_long_series_with_a_repeat_needs_no_recursion():
+    ids = [f"p{at}" for at in range(3000)]
+    found = system_of({"series": [*ids, "p7"]}, ids).reliability(np.full(3000, 0.9999))
+    assert found == pytest.approx(0.9999**3000)
+
+
+def test_a_network_past_the_limit_is_refused():
+    with pytest.raises(InputError, match="decision diagram is past the limit"):
+        grid(14)
