@@ -16,6 +16,7 @@ from maintopt.formulations.milp.matrix import Matrix, to_matrix
 _GAP = 2e-7
 _SCALED_OBJECTIVE = 1e3
 _GRACE_SECONDS = 0.5
+_BLUR_OF_REALS, _BLUR_OF_INTEGERS = 1e-8, 1e-11
 _USUAL_OPTIONS = {
     "threads": 1,
     "mip_rel_gap": _GAP,
@@ -23,10 +24,14 @@ _USUAL_OPTIONS = {
     "mip_feasibility_tolerance": 1e-7,
     "mip_pscost_minreliable": 0,  # strong branching costs these models more than it saves
 }
-_NO_HEURISTICS: dict[str, Any] = {"mip_heuristic_effort": 0.0} | {
-    f"mip_heuristic_run_{name}": False for name in ("rins", "rens", "root_reduced_cost")
+_ONLY_BRANCH: dict[str, Any] = {
+    "mip_heuristic_effort": 0.0,
+    "mip_heuristic_run_rins": False,
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_allow_restart": False,
 }
-_BLUR_OF_REALS, _BLUR_OF_INTEGERS = 1e-8, 1e-11
 
 
 @dataclass
@@ -57,9 +62,7 @@ def solve_model(
     # Solvers' tolerances are absolute, so the optimum is brought to a size at which they are fine.
     scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * 1e-6)
     if control.solver == "highs":
-        options = {"presolve": "choose" if presolve else "off"} | (
-            {} if explore else _NO_HEURISTICS
-        )
+        options = {"presolve": "choose" if presolve else "off"} | ({} if explore else _ONLY_BRANCH)
         answer = _run_highs(matrix, scale, control, warm, options)
     else:
         answer = Answer(*others.run(model, scale, _GAP, control))

@@ -78,7 +78,7 @@ def prove(
 
     The model must hold every plan that is better than the proof's own, at no more than its true
     value. A plan is cut off only once it has been judged, so the bound stays valid.
-    Without `explore`, the solver spends no time on heuristics, as the plan is likely the best.
+    Without `explore`, the solver does little but branch, as the plan in hand is likely the best.
     """
     model.del_component("judged")
     model.judged = pyo.ConstraintList()

@@ -33,22 +33,32 @@ class Patterns(NamedTuple):
         return Patterns(self.price[rows], self.reliability[rows], self.up[rows], self.moves[rows])
 
 
-def system_patterns(system: System, components: list[Patterns]) -> Patterns:
-    """Each component's patterns must come in order of falling reliability."""
-    found = [own.only(_hull(own.price, own.reliability, own.up)) for own in components]
-    for block in system.blocks:
+def system_patterns(system: System, components: list[Patterns], floor: float = 0.0) -> Patterns:
+    """Each component's patterns must come in order of falling reliability.
+
+    What the whole system is in series with must itself reach the `floor`, so its hull ends there.
+    """
+    floors = {system.root: floor}
+    for slot, block in reversed(list(enumerate(system.blocks, len(components)))):
+        in_series = block.needed == len(block.members)
+        floors |= dict.fromkeys(block.members, floors[slot] * in_series)
+
+    found = [own.only(_hull(*own[:3], floors[slot])) for slot, own in enumerate(components)]
+    for slot, block in enumerate(system.blocks, len(components)):
         members = [found[member] for member in block.members]
-        if block.diagram or 1 < block.needed < len(members):
-            found.append(_combined(block, members))
-        else:
+        if block.needed in (1, len(members)) and not block.diagram:
             # In twos, and evenly, so that long series merge few large hulls.
-            while len(members) > 1:
-                members = [*members[2:], _combined(Block((), min(block.needed, 2)), members[:2])]
-            found.append(members[0])
+            block = Block((), min(block.needed, 2))
+            while len(members) > 2:
+                members = [
+                    *members[2:],
+                    _combined(block, members[:2], floors[slot] * (block.needed - 1)),
+                ]
+        found.append(_combined(block, members, floors[slot]))
     return found[system.root]
 
 
-def _combined(block: Block, members: list[Patterns]) -> Patterns:
+def _combined(block: Block, members: list[Patterns], floor: float) -> Patterns:
     sizes = [len(member.price) for member in members]
     if math.prod(sizes) > _MOST_COMBINATIONS or not 0 < len(sizes) <= 20:
         raise TooManyPatterns
@@ -60,7 +70,7 @@ def _combined(block: Block, members: list[Patterns]) -> Patterns:
     )
     reliability, up = works[: len(price)], works[len(price) :] > 0.5
     order = np.argsort(-reliability)
-    kept = order[_hull(price[order], reliability[order], up[order])]
+    kept = order[_hull(price[order], reliability[order], up[order], floor)]
     return Patterns(
         price[kept],
         reliability[kept],
@@ -69,8 +79,11 @@ def _combined(block: Block, members: list[Patterns]) -> Patterns:
     )
 
 
-def _hull(price: Array, reliability: Array, up: Array) -> Array:
-    """The rows on the hull of the patterns that are up, and those on the hull of all."""
+def _hull(price: Array, reliability: Array, up: Array, floor: float) -> Array:
+    """The rows on the hull of the patterns that are up, and those on the hull of all.
+
+    Each hull keeps one corner under the `floor`, as patterns above it may lie over that last edge.
+    """
     kept = np.zeros(len(price), dtype=bool)
     for prices in (np.where(up, price, np.inf), price):
         cheapest = np.minimum.accumulate(prices)
@@ -82,5 +95,5 @@ def _hull(price: Array, reliability: Array, up: Array) -> Array:
             if corner.all():
                 break
             rows = rows[np.concatenate([[True], corner, [True]])]
-        kept[rows] = True
+        kept[rows[: np.count_nonzero(reliability[rows] >= floor) + 1]] = True
     return np.flatnonzero(kept)

@@ -95,9 +95,8 @@ class Relaxation:
         least, reliability, chosen = np.empty(paths.periods), np.empty(paths.periods), []
         for n in range(paths.periods):
             control.check()
-            whole = system_patterns(
-                evaluator.system, [self.patterns(m, charges) for m in self._ends[n]]
-            )
+            own = [self.patterns(moves, charges) for moves in self._ends[n]]
+            whole = system_patterns(evaluator.system, own, evaluator.floor[n] - 2 * TOLERANCE)
             costs = self.period_costs(n, whole, worth)
             least[n], reliability[n] = costs.min(), whole.reliability[costs.argmin()]
             chosen.append(np.sort(whole.moves[costs.argmin()]))
