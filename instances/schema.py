@@ -95,6 +95,7 @@ class Instance(Record):
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     def fingerprint(self) -> str:
-        """A hash of everything that bears on the answer."""
-        data = {k: v for k, v in self.to_dict().items() if k not in ("name", "description")}
+        """A hash of all that bears on the answer. Defaults stay out, as a release may add some."""
+        left_out = {"name", "description"}
+        data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=left_out)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

@@ -17,7 +17,7 @@ class Instance(schema.Instance):
     problem: Literal["inspection"]
     time_to_alarm: Distribution
     alarm_to_failure: Distribution
-    delay: Delay = Field(default_factory=lambda: Delay(dist="fixed", value=0.0))
+    delay: Delay = Delay(dist="fixed", value=0.0)
     corrective_cost: NonNegative
     preventive_cost: NonNegative
     inspection_cost: NonNegative

@@ -132,7 +132,7 @@ def _jobs(campaign: Campaign, entrant: Entrant, stated: _Stated, folder: Path) -
             objectives,
             entrant.label,
             method.name,
-            method.parameters,
+            entrant.params,
             method.solver,
         ]
         what += [limits.model_dump(), _source_of(entrant) if method.kind == "own" else None]
