@@ -19,8 +19,7 @@ os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS
 import numpy as np
 
 import maintopt
-from maintopt.formulations.pareto import Scale, nondominated
-from maintopt.running import points_of
+from maintopt.formulations.pareto import Scale, nondominated, points_of
 from maintopt.suites import suite
 
 SEEDS = range(10)
@@ -39,7 +38,7 @@ def proofs() -> Iterator[str]:
         proved, cost, bound, seconds = scip_peer.solve(
             maintopt.load(name), max(60, 15 * ours.seconds)
         )
-        yield f"{ours}; SCIP: {'proved' if proved else 'not proved'}, cost {cost}, bound {bound:.1f}, {seconds:.1f} s"
+        yield f"{ours}; SCIP: {proved=}, {cost=}, {bound=:.1f}, {seconds:.1f} s"
     yield f"plain: {maintopt.solve('pm-7x6', 'exact', params={'formulation': 'plain'})}"
 
 
@@ -62,7 +61,7 @@ def searches() -> Iterator[str]:
         next((seconds for seconds, _, cost in result.history if cost <= target), np.inf)
         for result, target in zip(ours, theirs, strict=True)
     ]
-    yield f"lns reaches pymoo's cost of the same seed in {median(times):.3f} s (median), {max(times):.3f} s at worst"
+    yield f"lns reaches pymoo's cost in {median(times):.3f} s (median), {max(times):.3f} s at worst"
 
 
 def large_pm() -> Iterator[str]:
@@ -111,7 +110,8 @@ def cases() -> Iterator[str]:
         ("proactive-gas-network-crews", "sa,tabu,ga", 5),
         ("quality-urmia", "ga,pso", 3),
     ):
-        yield f"{name} in {seconds} s\n{maintopt.compare(name, methods, seeds=3, time_limit=seconds).table()}"
+        comparison = maintopt.compare(name, methods, seeds=3, time_limit=seconds)
+        yield f"{name} in {seconds} s\n{comparison.table()}"
 
 
 def overhead() -> Iterator[str]:

@@ -14,6 +14,12 @@ EQUAL_WITHIN = 1e-11
 REFERENCE_POINT = 1.1
 
 
+def points_of(front: list[dict[str, Any]], objectives: Any, senses: Any) -> Any:
+    """A front's figures as an array in which less is better."""
+    rows = [[point[name] for name in objectives] for point in front]
+    return np.array(rows, dtype=float).reshape(-1, len(objectives)) * senses
+
+
 def ranks(points: Array, within: float = EQUAL_WITHIN) -> Array:
     """Each value's rank in its column, with values that differ only by rounding sharing one."""
     ranked = np.empty(points.shape)
@@ -81,6 +87,12 @@ class Scale:
 def compromise(front: Array) -> int:
     """The point nearest the ideal one."""
     return int(np.linalg.norm(Scale.of(front)(front), axis=1).argmin())
+
+
+def beats(points: Array, front: Array) -> bool:
+    """Whether some point is better than the front can match, by more than rounding."""
+    size = np.abs(front).max(axis=0) + 1e-300
+    return bool(moocore.epsilon_additive(front / size, ref=points / size) > 100 * EQUAL_WITHIN)
 
 
 def share_found(points: Array, reference: Array) -> float:

@@ -15,15 +15,18 @@ from maintopt.instances.loading import Source
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.instances.schema import WHOLE, Record
 from maintopt.instances.validation import validate
-from maintopt.methods import MethodName, Seed, Settings, find_method
+from maintopt.methods import MethodName, find_method
 from maintopt.own_methods import current_trial
 from maintopt.running import run_default, run_method, stop_on_interrupt
+from maintopt.settings import Seed, Settings
 from maintopt.storage import PlanSource, read_plan
+
+_USUAL_DRAWS = 300_000_000
 
 
 class _Draws(Record):
     seed: Seed
-    runs: Annotated[int, Field(strict=True, ge=2, le=20_000_000), WHOLE]
+    runs: Annotated[int, Field(strict=True, ge=2, le=20_000_000), WHOLE] | None
 
 
 def solve(
@@ -65,16 +68,18 @@ def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = Non
 
 
 def simulate(
-    instance: Source, plan: PlanSource, *, runs: int = 100_000, seed: int = 0
+    instance: Source, plan: PlanSource, *, runs: int | None = None, seed: int = 0
 ) -> Simulation:
-    """A Monte Carlo estimate of what the formula gives for a plan."""
+    """A Monte Carlo estimate of what the formula gives for a plan.
+
+    By default it has 100,000 runs, or fewer for a plan of thousands of decisions.
+    """
     draws = validate(_Draws, plain_copy({"runs": runs, "seed": seed}, "simulate"), "simulate")
     case = open_case(instance)
     decisions = case.evaluator.decisions(*read_plan(case, plan))
     play = case.problem.formulation("simulation").simulate
-    estimate: Simulation = play(
-        case.evaluator, decisions, draws.runs, np.random.default_rng(draws.seed)
-    )
+    count = draws.runs or int(np.clip(_USUAL_DRAWS // (1 + decisions.size), 100, 100_000))
+    estimate: Simulation = play(case.evaluator, decisions, count, np.random.default_rng(draws.seed))
     return estimate
 
 

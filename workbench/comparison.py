@@ -1,40 +1,20 @@
 """The main job: the exact reference, then each heuristic's gap to it."""
 
 from collections.abc import Iterable
-from contextlib import suppress
-from typing import Annotated, Any
-
-from pydantic import BeforeValidator, Field, WithJsonSchema
+from typing import Any
 
 from maintopt import progress
-from maintopt.cases import Case, Objectives, open_case
-from maintopt.formulations.result import Result
-from maintopt.instances.errors import UnsuitableError
+from maintopt.cases import Objectives, open_case
+from maintopt.entrants import to_entrants
 from maintopt.instances.loading import Source
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.instances.schema import Positive
 from maintopt.instances.validation import validate
-from maintopt.methods import Limits, Seed, find_method, searches_for, to_entrants
+from maintopt.methods import searches_for
+from maintopt.references import reference_runs
 from maintopt.running import run_method
 from maintopt.scoring import Comparison, score_runs
-
-_MOST_SEEDS = 100_000
-
-
-def _listed(seeds: Any) -> Any:
-    if type(seeds) is int and 1 <= seeds <= _MOST_SEEDS:
-        return list(range(seeds))
-    if not isinstance(seeds, list) or len(set(map(str, seeds))) < len(seeds):
-        raise ValueError(f"must be a count from 1 to {_MOST_SEEDS:,}, or a list of distinct seeds")
-    return seeds
-
-
-Seeds = Annotated[
-    tuple[Seed, ...],
-    Field(min_length=1),
-    BeforeValidator(_listed),
-    WithJsonSchema({"type": ["integer", "array"]}),
-]
+from maintopt.settings import Limits, Seeds
 
 
 class _Settings(Limits):
@@ -83,18 +63,3 @@ def compare(
             progress.now.stage = f"run {number} of {len(wanted)}"
             runs.append((label, run_method(case, found[label], seed, settings)))
     return score_runs(case.name, case.evaluator.objectives, case.evaluator.senses, runs, known)
-
-
-def reference_runs(case: Case, seconds: float, solver: str | None = None) -> list[Result]:
-    """The first exact method that has something to say. For a front, it must be a complete one."""
-    asked = find_method(case, "exact", solver=solver) if solver else None
-    for name in case.problem.exact:
-        if case.has_front and not case.problem.formulation(name).is_quick(case.evaluator):
-            continue
-        method = asked if asked and not case.has_front else find_method(case, name)
-        with suppress(UnsuitableError):
-            result = run_method(case, method, 0, Limits(time_limit=seconds))
-            if result.status != "no_solution" or result.bound is not None:
-                return [result]
-        asked = None
-    return []

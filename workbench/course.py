@@ -9,17 +9,15 @@ from typing import Any
 
 from maintopt import progress
 from maintopt.cases import Case, Objectives, load, open_case
-from maintopt.comparison import reference_runs
-from maintopt.formulations.result import Result
 from maintopt.generation import generated_data
 from maintopt.instances.errors import InputError, quote, raise_if_any
 from maintopt.instances.loading import Source
 from maintopt.instances.reading.tables import read_table
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_toml, write_text
-from maintopt.methods import Limits, find_method
-from maintopt.running import run_method
-from maintopt.scoring import Reference, gap_to, score_runs
+from maintopt.references import Reference, best_known, find_reference
+from maintopt.scoring import gap_to
+from maintopt.settings import Limits
 from maintopt.storage import read_plan
 
 COLUMNS = ("student", "file", "feasible", "objective", "reference", "reference_is", "gap", "remark")
@@ -94,7 +92,8 @@ def mark(
     for number, (student, case, paths) in enumerate(groups, 1):
         progress.now.stage = f"instance {number} of {len(groups)}"
         if paths:
-            reference = _reference(case, time_limit)
+            evaluator, results = case.evaluator, best_known(case, time_limit)
+            reference = find_reference(results, evaluator.objectives, evaluator.senses).reference
             rows += [_mark(case, reference, student or path.stem, path) for path in paths]
         elif student:
             rows.append({"student": student, "remark": "nothing was submitted"})
@@ -105,19 +104,6 @@ def mark(
         for p in paths
     ]
     return [dict.fromkeys(COLUMNS) | {"feasible": False} | row for row in rows]
-
-
-def _reference(case: Case, seconds: float) -> Reference:
-    results: list[Result] = reference_runs(case, seconds)
-    if not results:
-        results = [
-            run_method(
-                case, find_method(case, case.problem.searches[0]), 0, Limits(time_limit=seconds)
-            )
-        ]
-    return score_runs(
-        case.name, case.evaluator.objectives, case.evaluator.senses, [], results
-    ).reference
 
 
 def _mark(case: Case, reference: Reference, student: str, path: Path) -> dict[str, Any]:

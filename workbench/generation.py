@@ -7,8 +7,9 @@ from maintopt.cases import load
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.instances.schema import Instance
 from maintopt.instances.validation import validate
-from maintopt.methods import Settings, checked_parameters
+from maintopt.parameters import checked_parameters
 from maintopt.problems import find_problem
+from maintopt.settings import Settings
 
 
 def generated_data(problem: str, seed: int, size: dict[str, Any]) -> dict[str, Any]:

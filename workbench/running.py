@@ -12,9 +12,11 @@ import numpy as np
 from maintopt import progress
 from maintopt.cases import Case
 from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.pareto import compromise, points_of
 from maintopt.formulations.result import OPTIMAL_GAP, Outcome, Result, relative_gap, strict
 from maintopt.instances.errors import UnsuitableError
-from maintopt.methods import Limits, Method, find_method, searches_for
+from maintopt.methods import Method, find_method, searches_for
+from maintopt.settings import Limits
 
 _QUICK_SECONDS = 30.0
 _MOST_STEPS = 300
@@ -101,8 +103,6 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
     objective = metrics = gap = None
     front = None if outcome.front is None else evaluator.front(outcome.front)
     if front:
-        from maintopt.formulations.pareto import compromise
-
         plan = front[compromise(points_of(front, evaluator.objectives, evaluator.senses))]["plan"]
     elif outcome.front is not None:
         plan = evaluator.plan(outcome.front[0])
@@ -150,12 +150,6 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
         history=_thinned(steps) if objective is not None else [],
         notes=notes,
     )
-
-
-def points_of(front: list[dict[str, Any]], objectives: Any, senses: Any) -> Any:
-    """A front's figures as an array in which less is better."""
-    rows = [[point[name] for name in objectives] for point in front]
-    return np.array(rows, dtype=float).reshape(-1, len(objectives)) * senses
 
 
 def _thinned(steps: list[Any]) -> list[Any]:

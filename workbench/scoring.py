@@ -4,35 +4,14 @@ import math
 import os
 from dataclasses import asdict, dataclass, field
 from statistics import median
-from typing import Any, Literal
-
-import numpy as np
+from typing import Any
 
 from maintopt.formulations import pareto
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.result import FORMAT_VERSION, OPTIMAL_GAP, Result, strict
-from maintopt.running import points_of
+from maintopt.formulations.pareto import points_of
+from maintopt.formulations.result import FORMAT_VERSION, Result, strict
+from maintopt.references import Reference, find_reference
 from maintopt.views.table import Table, percent, plain
-
-Certainty = Literal[
-    "proved", "grid", "bounded", "best_found", "infeasible", "complete", "union", "none"
-]
-
-_CONTINUOUS_TOLERANCE = 1e-4
-
-
-@dataclass(frozen=True)
-class Reference:
-    """What runs are measured against, and how sure that is."""
-
-    certainty: Certainty
-    description: str
-    objective: float | None = None
-    bound: float | None = None
-    tolerance: float = OPTIMAL_GAP
-    """A run within this relative gap has reached the reference."""
-    points: int | None = None
-    scale: dict[str, Any] | None = None
 
 
 @dataclass(frozen=True)
@@ -151,59 +130,14 @@ def score_runs(
     instance: str, objectives: Any, senses: Any, runs: list[tuple[str, Result]], known: list[Result]
 ) -> Comparison:
     """`known` are further results that the reference may rest on."""
-    results = [*known, *(result for _, result in runs)]
-    found = [result for result in results if result.plan is not None]
-    alarms, front = [], None
-    if impossible := next((r for r in results if r.status == "infeasible"), None):
-        why = "; ".join([*map(str, impossible.violations[:3]), *impossible.notes[:1]])
-        reference = Reference("infeasible", f"No plan exists, as {impossible.method} proved: {why}")
-        alarms = [_bug(f"{result.method} found a plan where none should exist") for result in found]
-        scores = [Score(*run) for run in runs]
-    elif not found:
-        reference = Reference(
-            "none", "No reference: no method found a feasible plan, which proves nothing."
-        )
-        scores = [Score(*run) for run in runs]
-    elif len(objectives) > 1:
-        reference, front, alarms = _front_reference(found, objectives, senses)
-        scores = [_front_score(*run, front, senses) for run in runs]
-    else:
-        reference, alarms = _reference(results, senses[0])
+    reference, front, alarms = find_reference(
+        [*known, *(run[1] for run in runs)], objectives, senses
+    )
+    if front is None:
         scores = [_score(*run, reference, senses[0]) for run in runs]
+    else:
+        scores = [_front_score(*run, front, senses) for run in runs]
     return Comparison(instance, list(objectives), list(senses), reference, scores, alarms, front)
-
-
-def _bug(what: str) -> str:
-    return f"BUG: {what}. Do not quote these figures; please report this with the instance."
-
-
-def _reference(results: list[Result], sense: int) -> tuple[Reference, list[str]]:
-    values = [(sense * r.objective, r) for r in results if r.objective is not None]
-    value, best = min(values, key=lambda pair: pair[0])
-    bounds = [(sense * r.bound, r) for r in results if r.bound is not None]
-    bound, prover = max(bounds, key=lambda pair: pair[0], default=(-math.inf, best))
-    alarms = [
-        _bug(
-            f"{r.method} found {r.objective:.10g}, beyond the bound {sense * bound:.10g} of {prover.method}"
-        )
-        for v, r in values
-        if v < bound - OPTIMAL_GAP * abs(bound) and r.objective is not None
-    ]
-    head = f"Reference: {best.objectives[0]} {sense * value:.10g}"
-    grid = next((r for _, r in values if r.status == "grid_optimal"), None)
-    if bounds and not alarms and value - bound <= OPTIMAL_GAP * abs(value):
-        took = f" in {prover.seconds:.1f} s" if prover.seconds else ""
-        text = f"{head}, proved optimal by {prover.method}{took}."
-        return Reference("proved", text, sense * value, sense * min(bound, value)), alarms
-    if grid and sense * (grid.objective or 0.0) - value <= _CONTINUOUS_TOLERANCE * abs(value):
-        text = f"{head}, the best on a grid and then polished; not a proof. Reached means within 0.01 %."
-        return Reference("grid", text, sense * value, tolerance=_CONTINUOUS_TOLERANCE), alarms
-    head += f", not proved: only the best found, by {best.method}."
-    if not bounds or alarms:
-        return Reference("best_found", f"{head} No bound is known.", sense * value), alarms
-    away = f", up to {(value - bound) / abs(value):.2%} better" if value else ""
-    text = f"{head} The optimum may be as good as the bound {sense * bound:.7g}{away}."
-    return Reference("bounded", text, sense * value, sense * bound), alarms
 
 
 def gap_to(reference: float, value: Any, sense: int) -> Any:
@@ -218,35 +152,6 @@ def _score(method: str, result: Result, reference: Reference, sense: int) -> Sco
     reached = (s for s, _, value in result.history if gap_to(target, value, sense) <= tolerance)
     gap = gap_to(target, result.objective, sense)
     return Score(method, result, gap if gap > 1e-12 else 0.0, next(reached, None))
-
-
-def _front_reference(
-    found: list[Result], objectives: Any, senses: Any
-) -> tuple[Reference, Array, list[str]]:
-    fronts = [points_of(result.front or [], objectives, senses) for result in found]
-    union = np.concatenate(fronts)
-    front = union[pareto.nondominated(union)]
-    certainty: Certainty = "union"
-    text = f"Reference: the {len(front):,} nondominated points of all runs together; not proved complete."
-    alarms = []
-    for result, points in zip(found, fronts, strict=True):
-        if result.complete and pareto.share_found(points, front) < 1:
-            alarms.append(_bug(f"a run found points beyond the complete front of {result.method}"))
-        elif result.complete:
-            certainty, front = "complete", points
-            text = f"Reference: the complete front of {len(front):,} points, by {result.method}."
-    ends = pareto.Scale.of(front)
-    ranges = {
-        name: {"best": sense * best, "worst": sense * worst}
-        for name, sense, best, worst in zip(
-            objectives, senses, ends.best.tolist(), ends.worst.tolist(), strict=True
-        )
-    }
-    volume = ends.hypervolume(front)
-    text += f" HV is a run's share of its hypervolume, {volume:.6f}."
-    text += f" Scale: {ends.describe(objectives, senses)}."
-    scale = {"ranges": ranges, "reference_point": pareto.REFERENCE_POINT, "hypervolume": volume}
-    return Reference(certainty, text, points=len(front), scale=scale), front, alarms
 
 
 def _front_score(method: str, result: Result, front: Array, senses: Any) -> Score:

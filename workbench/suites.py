@@ -8,7 +8,6 @@ from typing import Any
 
 from maintopt import progress
 from maintopt.cases import Case, open_case
-from maintopt.comparison import reference_runs
 from maintopt.formulations.control import Control
 from maintopt.formulations.result import FORMAT_VERSION, Outcome, Result
 from maintopt.generation import generate
@@ -16,9 +15,10 @@ from maintopt.instances.bundled import suite_files
 from maintopt.instances.errors import InputError, quote, suggest
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_json, write_text
-from maintopt.methods import Limits, Method, find_method
-from maintopt.running import run_method, to_result
-from maintopt.scoring import score_runs
+from maintopt.methods import Method
+from maintopt.references import best_known, find_reference
+from maintopt.running import to_result
+from maintopt.settings import Limits
 
 Entry = dict[str, Any]
 
@@ -61,19 +61,15 @@ def stored_results(case: Case) -> list[Result]:
 
 
 def rebuild(name: str, path: Path, seconds: float) -> list[Entry]:
-    """Solve every instance afresh, and write the table. A stored plan stays if it is still the best."""
+    """Solve every instance afresh, and write the table. A stored plan stays unless beaten."""
     validate(Limits, {"time_limit": seconds}, "rebuild")
     entries = []
     for number, entry in enumerate(suite(name), 1):
         progress.now.stage = f"{entry['name']}, {number} of {len(suite(name))}"
         case = case_of(entry)
-        results = reference_runs(case, seconds)
-        if not any(result.status in _STATUS.values() for result in results):
-            search = find_method(case, case.problem.searches[0])
-            results.append(run_method(case, search, 0, Limits(time_limit=seconds)))
+        results = best_known(case, seconds)
         results += [replace(old, status="feasible", bound=None) for old in stored_results(case)]
-        senses = case.evaluator.senses
-        judged = score_runs(case.name, entry["objectives"], senses, [], results)
+        judged = find_reference(results, entry["objectives"], case.evaluator.senses)
         if judged.alarms:
             raise RuntimeError(judged.alarms[0])
         best = next(result for result in results if result.objective == judged.reference.objective)

@@ -12,15 +12,16 @@ import numpy as np
 
 from maintopt import progress
 from maintopt.cases import Case, Objectives, load, open_case
-from maintopt.formulations.pareto import Scale
+from maintopt.formulations.pareto import Scale, points_of
 from maintopt.formulations.result import FORMAT_VERSION, Result, strict
 from maintopt.instances.errors import InputError, quote, suggest
 from maintopt.instances.loading import Source
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import toml_value, write_csv
-from maintopt.methods import MethodName, Settings, find_method
-from maintopt.running import points_of, run_default, run_method
+from maintopt.methods import MethodName, find_method
+from maintopt.running import run_default, run_method
+from maintopt.settings import Settings
 from maintopt.views.table import Table, plain
 
 Changes = dict[str, Any]

@@ -15,14 +15,14 @@ from pydantic import Field
 from maintopt import own_methods, suites
 from maintopt.campaigns.jobs import Job
 from maintopt.cases import Case, load, open_case
-from maintopt.comparison import Seeds
+from maintopt.entrants import Entrant, to_entrants
 from maintopt.instances.bundled import bundled_cases, suite_files
 from maintopt.instances.errors import InputError, UnsuitableError, quote, raise_if_any
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.schema import Record, Text
 from maintopt.instances.validation import validate
-from maintopt.methods import Entrant, Limits, to_entrants
 from maintopt.problems import find_problem
+from maintopt.settings import Limits, Seeds
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 

@@ -13,11 +13,12 @@ from threadpoolctl import threadpool_limits
 
 from maintopt import own_methods
 from maintopt.cases import Case, open_case
+from maintopt.entrants import Entrant
 from maintopt.formulations.control import Control
 from maintopt.formulations.result import Outcome, Result, Status
-from maintopt.instances.errors import InputError
-from maintopt.methods import Entrant, Limits, Method
+from maintopt.methods import Method
 from maintopt.running import run_method, to_result
+from maintopt.settings import Limits
 
 _LIBRARIES = ("maintopt", "numpy", "scipy", "pyomo", "highspy", "deap", "moocore")
 
@@ -72,8 +73,8 @@ def carry_out(job: Job) -> Finished:
         _use_one_thread()
         try:
             return Finished(run_method(case, method, job.seed, job.limits), _versions())
-        except (InputError, MemoryError) as error:
-            return failed(job, "error", str(error) or "Out of memory.")
+        except Exception as error:  # one run's failure must not cost the others
+            return failed(job, "error", f"{type(error).__name__}: {error}")
 
 
 def failed(job: Job, status: Status, why: str) -> Finished:

@@ -49,9 +49,9 @@ class _Worker:
         future: Future[Finished] = self._executor.submit(carry_out, job)
         return future
 
-    def stop(self) -> None:
+    def stop(self, kill: bool = True) -> None:
         if self._executor is not None:
-            self._executor.shutdown(kill_workers=True)
+            self._executor.shutdown(kill_workers=kill)
         self._executor = None
 
 
@@ -85,4 +85,4 @@ def run_locally(jobs: Sequence[Job], count: int) -> Iterator[tuple[Job, Finished
                 yield worker.job, finished
     finally:
         for worker in workers:
-            worker.stop()
+            worker.stop(kill=worker not in idle)

@@ -49,8 +49,7 @@ class Benchmark:
         }
 
     def __repr__(self) -> str:
-        earlier = len(self.runs) - self.new_runs
-        return f"{self.name}: {len(self.runs):,} runs, {self.new_runs:,} new and {earlier:,} from before"
+        return f"{self.name}: {len(self.runs):,} runs, of which {self.new_runs:,} are new"
 
 
 def bench(

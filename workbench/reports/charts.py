@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.running import points_of
+from maintopt.formulations.pareto import points_of
 from maintopt.scoring import Comparison, Score
 from maintopt.views.canvas import LIMIT, label, log_axis, new_figure
 

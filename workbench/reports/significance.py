@@ -25,7 +25,7 @@ class Blocks:
 
 
 def blocks_of(comparisons: list[Comparison]) -> Blocks:
-    """For comparisons of the same methods. With enough instances, each is one block (Demsar, 2006)."""
+    """For comparisons of the same methods. Given enough instances, each is a block."""
     grouped = [comparison.by_method() for comparison in comparisons]
     methods, rows = list(grouped[0]), []
     by_instance = len(grouped) >= FEWEST_BLOCKS
