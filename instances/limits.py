@@ -1,6 +1,7 @@
 """Sizes past which input is refused at once, rather than left to exhaust time or memory."""
 
 TOML_BYTES = 10_000_000
+TOML_VALUES = 1_000_000
 XLSX_UNPACKED_BYTES = 30_000_000
 FILE_BYTES = 128_000_000
 FILE_VALUES = 12_000_000
@@ -12,6 +13,7 @@ CHOICES = 200
 """Of pm actions, repair types or programmes."""
 PERIODS = 2_000
 COMPONENT_PERIODS = 6_000_000
+COMPONENT_PERIOD_ACTIONS = 30_000_000
 HORIZON_YEARS = 1_000
 PROFILE_YEARS = 2_000_000
 """Years times bridges, and years times repair types times programmes."""

@@ -66,7 +66,11 @@ class _Draft:
                 columns[column] = "number" if types & {int, float} else "text" if types else "word"
             try:
                 table = read_table(
-                    self.folder / name, columns, known=set(_texts(self.data)), sheet=key
+                    self.folder / name,
+                    columns,
+                    known=set(_texts(self.data)),
+                    sheet=key,
+                    most_rows=limits.ROWS,
                 )
             except InputError as error:
                 self.faults.append(Fault((key,), str(error)))

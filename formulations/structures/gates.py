@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.arrays import BATCH_CELLS, Array
 
 
 def at_least(needed: int, members: Array) -> Any:
@@ -32,6 +32,9 @@ def importance(needed: int, members: Array) -> Array:
     count = len(members)
     if count - needed + 1 < needed:
         members, needed = 1 - members, count - needed + 1
+    if members.size * needed > 10 * BATCH_CELLS and members.shape[-1] > 1:
+        halves = np.array_split(members, 2, axis=-1)
+        return np.concatenate([importance(needed, half) for half in halves], axis=-1)
     before = list(_tallies(members[:-1], needed))
     after = list(_tallies(members[:0:-1], needed))[::-1]
     return np.array([(a * b[::-1]).sum(axis=0) for a, b in zip(before, after, strict=True)])

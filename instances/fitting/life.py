@@ -129,7 +129,7 @@ def fit_life(records: Records, dist: str = "weibull", *, by: str | None = None) 
         name: Sample(*map(np.array, zip(*units, strict=True))) for name, units in groups.items()
     }
     fits = {name: _best_fit(name, dist, sample) for name, sample in samples.items()}
-    fault = f"too few distinct failures to fit {dist}; add records, pool components, or fit an exponential life"
+    fault = f"too few distinct failures to fit {dist}; add records, or fit an exponential life"
     faults = [
         f"{by} {quote(name)}: {fault}" if by else fault for name, fit in fits.items() if not fit
     ]

@@ -87,9 +87,17 @@ class Instance(schema.Instance):
         for key in PER_PERIOD:
             yield from _length_faults(data.get(key), (key,), periods)
         components = checks.rows(data, "components")
-        if periods and periods * len(components) > limits.COMPONENT_PERIODS:
-            most = f"{limits.COMPONENT_PERIODS:,}"
-            yield Fault(("periods",), f"times components is past the limit of {most}; use fewer")
+        cells = (periods or 0) * len(components)
+        for what, count, most in (
+            ("components", cells, limits.COMPONENT_PERIODS),
+            (
+                "components and actions",
+                cells * len(checks.ids(data, "actions")),
+                limits.COMPONENT_PERIOD_ACTIONS,
+            ),
+        ):
+            if count > most:
+                yield Fault(("periods",), f"times {what} is past the limit of {most:,}; use fewer")
 
         by_action = cls.extra_columns("components", data)
         known = dict.fromkeys([*by_action, *Component.model_fields])

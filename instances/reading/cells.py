@@ -44,6 +44,11 @@ def tidy(text: str) -> str:
     return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
 
 
+def as_seen(text: str) -> str:
+    """One spelling for texts that look the same."""
+    return unicodedata.normalize("NFC", text).replace("\u00a0", " ")
+
+
 def ascii_digits(text: str) -> str:
     if text.isascii():
         return text

@@ -27,8 +27,11 @@ def read_document(path: Path) -> dict[str, Any]:
     content = read_bytes(path, limits.TOML_BYTES if suffix == ".toml" else limits.FILE_BYTES)
     text = decode(content, path)
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
-    if not is_json and len(content) > limits.TOML_BYTES:
-        raise InputError(f"{path} is past the limit of {limits.TOML_BYTES / 1e6:g} MB for TOML")
+    too_many = sum(map(text.count, ",=\n")) > limits.TOML_VALUES
+    if not is_json and (too_many or len(content) > limits.TOML_BYTES):
+        raise InputError(
+            f"{path} is past the limit for TOML, which is slow to read; use JSON or CSV"
+        )
     if text.count(",") > limits.FILE_VALUES or sum(map(text.count, "[{")) > limits.FILE_ROWS:
         raise InputError(f"{path} holds more values or rows than the limit for a file; use fewer")
     # tomllib needs memory in the square of a dotted key's length.

@@ -10,6 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Literal
 
+from maintopt.instances import limits
 from maintopt.instances.errors import InputError, InputWarning, quote, raise_if_any
 from maintopt.instances.reading import cells
 from maintopt.instances.reading.cells import Unreadable
@@ -55,7 +56,12 @@ class Table:
 
 
 def read_table(
-    path: Path, columns: Mapping[str, Kind], *, known: Collection[str] = (), sheet: str = ""
+    path: Path,
+    columns: Mapping[str, Kind],
+    *,
+    known: Collection[str] = (),
+    sheet: str = "",
+    most_rows: int = limits.FILE_ROWS,
 ) -> Table:
     """Read the `columns` of a CSV or XLSX file.
 
@@ -63,12 +69,15 @@ def read_table(
     prefer in a workbook.
     """
     grid, header_line = _find_header(read_grids(path, known), columns, path, sheet)
-    header, *body = islice(grid.rows(), header_line - 1, None)
+    lines = islice(grid.rows(), header_line - 1, None)
+    header = next(lines)
     keys = _match_headings(header, columns, path)
     while not cells.tidy(str(header[-1])):
         header.pop()
-    tidied = ([_tidy(cell) for cell in row] for row in body)
-    numbered = [(n, row) for n, row in enumerate(tidied, header_line + 1) if set(row) - {""}]
+    tidied = enumerate(([_tidy(cell) for cell in row] for row in lines), header_line + 1)
+    numbered = list(islice(((n, row) for n, row in tidied if set(row) - {""}), most_rows + 1))
+    if len(numbered) > most_rows:
+        raise InputError(f"{path} is past the limit of {most_rows:,} rows; use fewer")
     cause = "quote cells that hold the delimiter, or give the column a heading"
     overlong = [line for line, row in numbered if any(cell != "" for cell in row[len(header) :])]
     raise_if_any(
@@ -81,6 +90,8 @@ def read_table(
     if not marks and grid.delimiter == "," and not any("," in str(cell) for cell in figures):
         marks = {"."}
 
+    by_look = {cells.ascii_digits(cells.as_seen(name)): name for name in sorted(known)}
+
     @cache
     def read(cell: Cell, kind: Kind) -> Any:
         if isinstance(cell, Unreadable):
@@ -88,8 +99,8 @@ def read_table(
         if kind == "number":
             return cells.read_number(cell, marks) if isinstance(cell, str) else cell
         name = cells.unshield(str(as_id(cell)))
-        if name not in known and cells.ascii_digits(name) in known:
-            return cells.ascii_digits(name)
+        if name not in known:
+            name = by_look.get(cells.ascii_digits(cells.as_seen(name)), cells.as_seen(name))
         return name.casefold() if kind == "word" else name
 
     wanted = [(at, key, columns[key]) for at, key in keys.items() if columns[key] != "ignored"]

@@ -42,7 +42,7 @@ def read_bytes(path: Path, limit: int) -> bytes:
 def decode(content: bytes, path: Path, known: Collection[str] = ()) -> str:
     """Unicode by its mark or its pattern; else the code page that spells the `known` texts."""
     encoding = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if encoding is None and b"\0" in content[:1000]:
+    if encoding is None and content[:1000].count(0) > len(content[:1000]) / 20:
         even, odd = content[:1000:2].count(0), content[1:1000:2].count(0)
         encoding = "utf-16-le" if odd > even else "utf-16-be"
     try:

@@ -51,6 +51,11 @@ def test_a_windows_code_page_is_known_by_the_ids(tmp_path, page, name):
     assert instance.components[0].id == name
 
 
+def test_an_id_that_looks_the_same_is_the_same(tmp_path):
+    instance = load(tmp_path, CLEAN.replace("101", "Ku\u0308hler\u00a0A"), ("Kühler A", "102"))
+    assert instance.components[0].id == "Kühler A"
+
+
 def test_a_workbook_reads_like_a_clean_file(tmp_path):
     book = openpyxl.Workbook()
     for row in (
