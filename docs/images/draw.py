@@ -1,0 +1,29 @@
+"""Draws the pictures in the docs: python docs/images/draw.py"""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import maintopt
+from maintopt.reports.charts import instance_figure
+from maintopt.views.canvas import colour, save_figure
+
+HERE = Path(__file__).parent
+PICTURES = {
+    "pm-5x6": "plan",
+    "bridges-sari-babolsar": "front",
+    "inspection-engine": "dates",
+    "proactive-wear": "timing",
+    "quality-urmia": "contours",
+}
+
+for name, picture in PICTURES.items():
+    with tempfile.TemporaryDirectory() as folder:
+        result = maintopt.solve(name)
+        maintopt.save(name, result, folder)
+        shutil.copy(Path(folder, f"{picture}.png"), HERE / f"{result.problem}.png")
+
+comparison = maintopt.compare("pm-5x6")
+colours = {method: colour(number) for number, method in enumerate(comparison.by_method())}
+save_figure(instance_figure(comparison, colours), HERE / "compare.png")
+print(comparison)

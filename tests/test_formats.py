@@ -1,0 +1,42 @@
+"""Files that a release wrote must open, whole, in every later one. Never edit the samples."""
+
+import json
+import shutil
+
+import pytest
+from oracles.common import DATA
+
+import maintopt
+from maintopt.campaigns.database import open_database
+from maintopt.problems import PROBLEMS
+
+VERSION_1 = DATA / "formats/1"
+
+
+@pytest.mark.parametrize("problem", PROBLEMS)
+def test_a_stored_instance_result_and_plan_open_and_agree(problem):
+    instance, path = VERSION_1 / f"{problem}.toml", VERSION_1 / f"{problem}.result.json"
+    result = maintopt.load_result(path)
+    assert json.loads(path.read_text()).items() <= result.to_dict().items()
+    for plan in (path, VERSION_1 / f"{problem}.plan.csv"):
+        found = maintopt.evaluate(instance, plan, objectives="cost")
+        assert found.objective == pytest.approx(
+            result.objective or result.metrics["cost"], rel=1e-8
+        )
+
+
+def test_a_stored_campaign_is_resumed_with_nothing_to_do(tmp_path):
+    shutil.copy(VERSION_1 / "campaign.db", tmp_path)
+    found = maintopt.bench(VERSION_1 / "campaign.toml", tmp_path / "campaign.db")
+    assert (len(found.runs), found.new_runs) == (6, 0)
+    assert found.comparisons[0].reference.certainty == "proved"
+
+
+def test_a_later_format_is_refused_and_left_alone(tmp_path):
+    with open_database(tmp_path / "later.db") as database:
+        database._connection.execute("PRAGMA user_version = 2")
+    (tmp_path / "later.json").write_text('{"format_version": 2}')
+    with pytest.raises(maintopt.InputError, match="upgrade maintopt"):
+        maintopt.bench(VERSION_1 / "campaign.toml", tmp_path / "later.db")
+    with pytest.raises(maintopt.InputError, match="upgrade maintopt"):
+        maintopt.load_result(tmp_path / "later.json")
