@@ -49,7 +49,7 @@ def backward_induction(
 
 
 def induct(transitions: Array, rewards: Array, terminal: Array, discount: float = 1.0) -> Policy:
-    """Unchecked, with the stage first. Axes between it and the usual ones are separate processes."""
+    """Unchecked, with the stage first. Any further axes after it are separate processes."""
     values = np.empty((*terminal.shape, len(rewards) + 1))
     decisions = np.empty((*terminal.shape, len(rewards)), dtype=int)
     values[..., -1] = terminal

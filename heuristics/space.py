@@ -56,7 +56,7 @@ class ChoiceSpace(Space):
     """Each gene is one of a few choices, numbered from 0, which is the choice to do nothing."""
 
     def __init__(self, choices: Array, alike: int | None = None) -> None:
-        """Genes come in runs of `alike` that mean the same kind of thing, and so can trade places."""
+        """Genes come in runs of `alike` that are of one kind, and so can trade places."""
         self.choices, self.alike = choices, alike or len(choices)
         self.size = self.cells_a_plan = len(choices)
         self.dtype = np.int16 if choices.max(initial=0) < 2**15 else np.int32

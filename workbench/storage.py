@@ -63,7 +63,7 @@ def load_result(path: str | os.PathLike[str]) -> Result:
 
 
 def save(instance: Source, result: Result, folder: str | os.PathLike[str]) -> list[Path]:
-    """Write a result as JSON, its plan and tables as CSV, and its plots. Gives the files written."""
+    """Write a result as JSON, its plan and tables as CSV, and its plots. Gives the paths."""
     case, folder = open_case(instance, result.objectives), Path(folder)
     written = [folder / "result.json"]
     write_text(written[0], to_json(result.to_dict()) + "\n")

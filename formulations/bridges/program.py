@@ -114,7 +114,7 @@ class Program:
         return np.array([0.0, self.point(strongest[0])[1], self.point(strongest[1])[2]])
 
     def make_efficient(self, decisions: Array, columns: list[int], control: Control) -> Proof:
-        """The best plan overall of those that are no worse than this one in any of the `columns`."""
+        """The best overall of the plans that are no worse than this one in any of `columns`."""
         point, ceiling = self.point(decisions), self.evaluator.ceiling.copy()
         no_worse = point + EQUAL_WITHIN / 10 * np.abs(point)
         ceiling[columns] = np.minimum(ceiling, no_worse)[columns]

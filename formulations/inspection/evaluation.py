@@ -48,7 +48,7 @@ class Evaluator(BaseEvaluator[Instance]):
         return {"dates": decisions.tolist()}
 
     def integrals(self, starts: Any, ends: Any, dates: Any) -> Array:
-        """The aftermath of alarms from `starts` to `ends` that wait for an inspection at `dates`."""
+        """The aftermath of alarms from `starts` to `ends` that are found at `dates`."""
         shape = np.broadcast_shapes(*map(np.shape, (starts, ends, dates)))
         columns = np.empty((3, *shape))
         columns[0], columns[1], columns[2] = starts, ends, dates
@@ -73,7 +73,7 @@ class Evaluator(BaseEvaluator[Instance]):
         return Cycle(late, late * self.to_failure.mean, 0 * late)
 
     def cost(self, cycle: Cycle) -> Any:
-        """A cycle's expected cost, less the `preventive_cost` that every cycle is counted to pay."""
+        """A cycle's expected cost, less the `preventive_cost` that all are counted to pay."""
         given = self.instance
         extra = (given.corrective_cost - given.preventive_cost) * cycle.failure_probability
         return (

@@ -25,7 +25,7 @@ class _Dates(Record):
 def parse(instance: Instance, plan: Any, subject: str) -> Array:
     dates = np.array(validate(_Dates, plan, subject).dates, dtype=float)
     faults = [
-        f"dates.{at + 2}: {dates[at + 1]:.10g} is not after {dates[at]:.10g}; list them in rising order"
+        f"dates.{at + 2}: {dates[at + 1]:.10g} is too early; list the dates in rising order"
         for at in np.flatnonzero(np.diff(dates) <= 0)
     ]
     if instance.accounting == "published" and not len(dates):

@@ -41,7 +41,7 @@ class Rule:
         self._points, self._weights = (points + 1) / 2, weights / 2
 
     def nodes(self, starts: Array, ends: Array, breaks: Array) -> Nodes:
-        """For integrals from `starts` to `ends`, each with a row of times at which it is not smooth."""
+        """For integrals from `starts` to `ends`, each with a row of times at which it bends."""
         edges = np.empty((len(starts), breaks.shape[1] + len(self.marks)))
         edges[:, : len(self.marks)], edges[:, len(self.marks) :] = self.marks, breaks
         low, high = np.maximum(starts, self.marks[0]), np.minimum(ends, self.marks[-1])

@@ -40,7 +40,7 @@ def find(name: str) -> Any:
 
 
 def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, bool, float]:
-    """Whether the solver finished, whether it gave a plan, and its bound on the scaled objective."""
+    """Whether it finished, whether it gave a plan, and its bound on the scaled objective."""
     solver = find(control.solver)
     names = next((names for key, names in _OPTIONS.items() if key in control.solver), None)
     seconds = math.ceil(min(control.remaining, 1e6))
@@ -52,7 +52,9 @@ def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, b
         # Pyomo kills the solver at `timelimit`, and for some solvers also passes it on.
         killed_at = seconds if control.solver == "cbc" else seconds + _GRACE_SECONDS
         results = solver.solve(model, load_solutions=False, options=options, timelimit=killed_at)
-        return _read(results, model, gap if names else _USUAL_DEFAULT_GAP)
+        finished, found, bound = _read(results, model, gap if names else _USUAL_DEFAULT_GAP)
+        # A solver that is cut off early may call the model infeasible.
+        return (finished, found, bound) if found or control.remaining else (False, False, -math.inf)
     except (ApplicationError, subprocess.TimeoutExpired) as error:
         if not control.remaining:
             return False, False, -math.inf

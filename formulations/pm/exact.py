@@ -32,7 +32,7 @@ def solve(
 ) -> Outcome:
     """The `plain` model has every reachable state. `pruned` first removes what a bound rules out.
 
-    Pruning needs a first plan, and a structure of small blocks; without them the plain model serves.
+    Pruning needs a first plan, and a structure of small blocks; else the plain model serves.
     """
     if outcome := plainly_infeasible(evaluator):
         return outcome
@@ -41,7 +41,10 @@ def solve(
     proof = first_proof(
         evaluator, control.part(0.25, min(25 * moves, 400_000)) if warm_start else None
     )
-    pruned = formulation == "pruned" or (formulation == "auto" and moves > _TINY_MOVES)
+    # Costs that dwarf the optimum blur the solver's bound, but not the relaxation's.
+    dearest = max(evaluator.cost.max(), evaluator.failure_cost.max(), evaluator.downtime_cost.max())
+    easy = moves <= _TINY_MOVES and dearest <= 100 * proof.value
+    pruned = formulation == "pruned" or (formulation == "auto" and not easy)
     return finish(evaluator, graph, proof, control, pruned)
 
 

@@ -45,7 +45,7 @@ def exact_graph(evaluator: Evaluator, periods: int = 0) -> Graph:
         size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"
         raise UnsuitableError(
             f"the exact model is too large: about {size} variables, and the limit is "
-            f"{MOST_VARIABLES:,}; use the method lns for a good plan, or bound for a plan and a bound"
+            f"{MOST_VARIABLES:,}; use the method lns for a plan, or bound for a plan and a bound"
         ) from None
 
 

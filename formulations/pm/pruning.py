@@ -38,7 +38,7 @@ def surviving_moves(
     weights[paths.regrets(weights) > room] = np.inf
     survivors: Array = paths.regrets(weights) < np.inf
     everyone = len(np.unique(paths.component[survivors])) == paths.components
-    return survivors & everyone
+    return survivors if everyone else np.zeros_like(survivors)
 
 
 def _around(

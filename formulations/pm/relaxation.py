@@ -50,7 +50,7 @@ class Relaxation:
     def _use(self, usable: Array) -> None:
         paths, moves = self.paths, np.flatnonzero(usable)
         self.usable, self._cost = usable, np.where(usable, paths.cost, np.inf)
-        # Within a piece of the tariff, price is linear in reliability: only its ends can be cheapest.
+        # Along a piece of the tariff price is linear, so only its ends can be cheapest.
         line = np.array([paths.cell, paths.action, self._tariff.piece])
         moves = moves[np.lexsort((paths.reliability[moves], *line[:, moves]))]
         breaks = (np.diff(line[:, moves]) != 0).any(axis=0)
@@ -119,7 +119,7 @@ class Relaxation:
     def ascend(self, best: Priced, target: float, patience: int, control: Control) -> Priced:
         """Raise the bound towards `target`, until it settles or the time is up.
 
-        The step shrinks after `patience` steps with no gain. More patience is slower and ends higher.
+        The step shrinks after `patience` steps with no gain. More is slower, and ends higher.
         """
         heading, pace, misses = best.slope.copy(), _FIRST_PACE, 0
         with suppress(LimitReached, TooManyPatterns):

@@ -66,7 +66,7 @@ def too_large(size: int, most: int) -> UnsuitableError:
 
 
 def crew_spans(evaluator: Evaluator, columns: Columns) -> tuple[Array, Array, Array]:
-    """The instants at which work can start; and for each column, its first and the first after it."""
+    """The instants at which work can start; each column's first, and the first after it."""
     starts, ends = evaluator.orders.busy(*columns[:3])
     binding = evaluator.crews < len(evaluator.orders.risks)
     instants = np.unique(starts[(ends > starts) & binding])

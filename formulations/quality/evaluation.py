@@ -37,7 +37,7 @@ class Evaluator(BaseEvaluator[Instance]):
         }
 
     def within_bounds(self, decision: int, shares: Any) -> Any:
-        """Values at shares of a decision's range. Intervals span decades, so theirs is logarithmic."""
+        """Values at shares of a decision's range, which for the two intervals is logarithmic."""
         low, high = self.low[decision], self.high[decision]
         values = low * (high / low) ** shares if decision % 2 else low + (high - low) * shares
         return np.where(shares >= 1, high, np.clip(values, low, high))

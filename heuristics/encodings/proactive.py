@@ -14,7 +14,7 @@ _PLACES = 24
 
 
 class Encoding(ChoiceSpace):
-    """For each risk: its action; its place in the queue for crews; a shift from the pair's best time.
+    """For each risk: its action, its place in the queue, and a shift from the pair's best time.
 
     The last two are there only where they can matter.
     """
@@ -46,7 +46,7 @@ class Encoding(ChoiceSpace):
         super().__init__(np.repeat([kinds[kind] for kind in self._kinds], count), alike=count)
 
     def _build(self, genes: Array) -> tuple[Array, Array]:
-        """In order of the queue, each order goes in at the first time that a crew is free for it."""
+        """Along the queue, each order goes in at the first time that a crew is free for it."""
         evaluator, orders = self.evaluator, self.evaluator.orders
         parts = np.zeros((3, len(genes), self.alike), dtype=int)
         parts[self._kinds] = genes.reshape(len(genes), -1, self.alike).swapaxes(0, 1)

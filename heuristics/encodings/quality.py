@@ -14,7 +14,7 @@ class Encoding(BoxSpace):
         self.size, self.cells_a_plan = len(evaluator.names), 20
 
     def _decisions(self, genes: Array) -> Array:
-        """The sample size is whole, on a logarithmic scale, as one more matters most when it is small."""
+        """The sample size is on a logarithmic scale, as one more matters most when it is small."""
         low, high = self.evaluator.low[0], self.evaluator.high[0]
         size = np.clip(np.floor(low * ((high + 1) / low) ** genes[..., 0]), low, high)
         return np.array(

@@ -10,7 +10,7 @@ from maintopt.cli import options
 
 app = typer.Typer(
     no_args_is_help=True,
-    help="Fit instance parameters to maintenance records.\n\nExample: maintopt fit life failures.csv",
+    help="Fit parameters to maintenance records.\n\nExample: maintopt fit life failures.csv",
 )
 
 RecordFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or XLSX table.")]

@@ -101,8 +101,8 @@ def simulate(
     instance: options.InstanceName,
     plan: options.PlanFile,
     runs: Annotated[
-        int, typer.Option(metavar="N", help="How many runs or cycles to play.")
-    ] = 100_000,
+        int | None, typer.Option(metavar="N", help="Runs or cycles. Default: up to 100,000.")
+    ] = None,
     seed: options.Seed = 0,
     sets: options.Sets = None,
     as_json: options.Json = False,

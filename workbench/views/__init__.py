@@ -1,4 +1,4 @@
 """Results as tables and plots.
 
-Each problem has a module with `tables`, `figures`, and `headline`: the few figures that a sweep follows.
+Each problem has a module with `tables`, `figures`, and `headline`, which a sweep follows.
 """

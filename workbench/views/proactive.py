@@ -1,4 +1,4 @@
-"""What to order and when: against doing nothing, against other times, and on the crews' timeline."""
+"""What to order and when: against no action, against other times, and on a timeline."""
 
 from collections.abc import Iterator
 from typing import Any
