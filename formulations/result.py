@@ -132,7 +132,7 @@ class Result(_Document):
 
     def __repr__(self) -> str:
         parts = [f"{self.instance or self.problem} by {self.method}: {self.status}"]
-        if self.front is not None:
+        if self.front:
             parts.append(f"{len(self.front):,} points")
         if self.objective is not None:
             parts.append(f"{self.objectives[0]} {self.objective:.10g}")

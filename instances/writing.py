@@ -54,10 +54,10 @@ def to_json(data: Any) -> str:
 
 
 def write_csv(path: Path, rows: Rows) -> None:
-    """With a byte-order mark, without which spreadsheet programs guess the encoding wrong."""
+    """Beyond ASCII it has a byte-order mark, or spreadsheet programs guess the encoding wrong."""
     text = io.StringIO()
     csv.writer(text).writerows([shield(c) if isinstance(c, str) else c for c in r] for r in rows)
-    write_text(path, text.getvalue(), "utf-8-sig")
+    write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
 def write_xlsx(path: Path, rows: Rows) -> None:

@@ -1,7 +1,6 @@
 """Solvers other than HiGHS, through Pyomo."""
 
 import math
-import subprocess
 from typing import Any
 
 import pyomo.environ as pyo
@@ -23,7 +22,6 @@ _OPTIONS = {
     "highs": ("mip_rel_gap", "time_limit"),
 }
 _USUAL_DEFAULT_GAP = 1e-4
-_GRACE_SECONDS = 2
 
 
 def find(name: str) -> Any:
@@ -49,13 +47,11 @@ def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, b
     original.deactivate()
     model.scaled_objective = pyo.Objective(expr=scale * int(original.sense) * original.expr)
     try:
-        # Pyomo kills the solver at `timelimit`, and for some solvers also passes it on.
-        killed_at = seconds if control.solver == "cbc" else seconds + _GRACE_SECONDS
-        results = solver.solve(model, load_solutions=False, options=options, timelimit=killed_at)
+        results = solver.solve(model, load_solutions=False, options=options, timelimit=seconds)
         finished, found, bound = _read(results, model, gap if names else _USUAL_DEFAULT_GAP)
         # A solver that is cut off early may call the model infeasible.
         return (finished, found, bound) if found or control.remaining else (False, False, -math.inf)
-    except (ApplicationError, subprocess.TimeoutExpired) as error:
+    except Exception as error:  # each of Pyomo's interfaces fails in its own way
         if not control.remaining:
             return False, False, -math.inf
         raise InputError(f"the solver {control.solver} failed ({error}); try highs") from None

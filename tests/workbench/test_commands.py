@@ -163,3 +163,18 @@ def test_ctrl_c_gives_the_best_plan_so_far(method):
         result = json.loads(process.communicate(timeout=60)[0])
     assert (process.returncode, result["status"]) == (0, "feasible")
     assert "Ctrl-C" in result["notes"][-1]
+
+
+def test_a_solver_that_captures_output_itself_leaves_the_json_alone():
+    words = [
+        sys.executable,
+        "-m",
+        "maintopt",
+        "solve",
+        "pm-4x4",
+        "--solver",
+        "appsi_highs",
+        "--json",
+    ]
+    ran = subprocess.run(words, capture_output=True, text=True, check=True)
+    assert json.loads(ran.stdout)["objective"] == pytest.approx(161.1699392)

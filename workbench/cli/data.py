@@ -99,7 +99,7 @@ def suite(
     ] = 60,
     as_json: options.Json = False,
 ) -> None:
-    """List a suite's instances, with their proved optima or best known values.
+    """List a suite's instances, with the best known of each.
 
     Example: maintopt suite small
     """

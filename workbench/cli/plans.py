@@ -52,6 +52,8 @@ def solve(
             solver=solver,
             objectives=objectives,
         )
+        # Before printing, which ends the program if the reader has gone, as `head` does.
+        written = maintopt.save(loaded, result, out) if out else []
     if as_json:
         terminal.show_json(result.to_dict())
     else:
@@ -64,8 +66,8 @@ def solve(
         for table in case.problem.module("views").tables(case.evaluator, result):
             if table.title:
                 terminal.show_table(table)
-    if out:
-        terminal.show_written(maintopt.save(loaded, result, out))
+    if written:
+        terminal.show_written(written)
     raise typer.Exit(int(result.plan is None))
 
 

@@ -59,11 +59,12 @@ def compare(
             solver=solver,
             objectives=objectives,
         )
+        if report:
+            comparison.report(report)
     if as_json:
         terminal.show_json(comparison.to_dict())
     _show(comparison, quietly=as_json)
     if report:
-        comparison.report(report)
         terminal.show_written([report])
     raise typer.Exit(int(comparison.reference.certainty in ("infeasible", "none")))
 
@@ -133,6 +134,10 @@ def bench(
     with terminal.working():
         database = db or campaign.parent / f"{campaign.stem}.db"
         benchmark = maintopt.bench(campaign, database, workers=workers, scheduler=scheduler)
+        if csv:
+            benchmark.to_csv(csv)
+        if report:
+            benchmark.report(report)
     if as_json:
         terminal.show_json(benchmark.to_dict())
     for comparison in benchmark.comparisons:
@@ -140,10 +145,8 @@ def bench(
         terminal.say("", error=as_json)
     for line in [*benchmark.skipped, str(benchmark)]:
         terminal.say(line, error=as_json)
-    for path, write in ((csv, benchmark.to_csv), (report, benchmark.report)):
-        if path:
-            write(path)
-            terminal.show_written([path])
+    if csv or report:
+        terminal.show_written(filter(None, [csv, report]))
 
 
 @app.command()
@@ -197,11 +200,12 @@ def sweep(
             params=options.settings(params),
             objectives=objectives,
         )
+        written = study.save(out) if out else []
     if as_json:
         terminal.show_json(study.to_dict())
     else:
         terminal.show_table(study.table(brief=True), None, titled=False)
         for note in study.notes:
             terminal.say(note)
-    if out:
-        terminal.show_written(study.save(out))
+    if written:
+        terminal.show_written(written)

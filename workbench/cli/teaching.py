@@ -93,7 +93,7 @@ def mark(
     sets: options.Sets = None,
     as_json: options.Json = False,
 ) -> None:
-    """Mark a folder of plans: feasibility, and the gap to the optimum.
+    """Mark a folder of plans for feasibility and gap.
 
     Example: maintopt mark handout submitted --out marks.csv
     """

@@ -1,5 +1,6 @@
 """What the commands print."""
 
+import os
 import sys
 import textwrap
 import threading
@@ -8,6 +9,8 @@ from contextlib import contextmanager, redirect_stdout
 from typing import Any
 
 from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
 from rich.text import Text
 
 from maintopt import progress
@@ -59,23 +62,48 @@ def show_written(paths: Iterable[Any]) -> None:
 @contextmanager
 def working() -> Iterator[None]:
     """Show progress on standard error, where anything that a user's method prints goes too."""
-    console, done = Console(stderr=True), threading.Event()
+    console, done = Console(file=sys.stderr), threading.Event()
     progress.now.stage = ""
 
     def watch() -> None:
         if not console.is_terminal:
             while not done.wait(_SECONDS_BETWEEN_LINES):
-                print(f"... {progress.now}", file=sys.stderr)
+                print(f"... {progress.now}", file=console.file, flush=True)
         elif not done.wait(0.5):
-            with console.status("") as status:
+            spinner = Spinner("dots")
+            with Live(
+                spinner,
+                console=console,
+                transient=True,
+                redirect_stdout=False,
+                redirect_stderr=False,
+            ):
                 while not done.wait(0.2):
-                    status.update(Text(str(progress.now)))
+                    spinner.update(text=Text(plain(progress.now)))
 
     watcher = threading.Thread(target=watch, daemon=True)
-    with redirect_stdout(sys.stderr):
+    with _output_to_errors():
         watcher.start()
         try:
             yield
         finally:
             done.set()
             watcher.join()
+
+
+@contextmanager
+def _output_to_errors() -> Iterator[None]:
+    """By descriptor where there is one: Pyomo can deadlock if both streams are one object."""
+    if sys.stdout is not sys.__stdout__:
+        with redirect_stdout(sys.stderr):
+            yield
+        return
+    sys.stdout.flush()
+    kept = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(kept, 1)
+        os.close(kept)
