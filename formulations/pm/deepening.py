@@ -27,17 +27,18 @@ def deepen(
     relaxation = Relaxation(evaluator, graph, proof.decisions)
     priced, patience = relaxation.solve(None, control), 8
     # An ascent can stall too soon, so it starts again for as long as that closes the gap well.
-    while not proof.settled and control.remaining:
+    while True:
         gap = proof.value - priced.bound
         priced = relaxation.ascend(priced, proof.value, patience, control.part(0.5))
         proof.bound, patience = max(proof.bound, priced.bound), patience + patience // 2
-        small = _few_left(relaxation, priced, proof.value) and proof.bound > 0.96 * proof.value
-        if small or proof.value - priced.bound > 0.9 * gap:
+        few_left = relaxation.moves_under(priced, proof.value) <= _FEW_MOVES
+        small = few_left and proof.bound > 0.96 * proof.value
+        if small or proof.settled or proof.value - priced.bound >= 0.9 * gap:
             break
     if proof.settled:
         return
 
-    steps = 1 if _few_left(relaxation, priced, proof.value) else _CUTOFFS
+    steps = 1 if few_left else _CUTOFFS
     for cutoff in np.linspace(proof.bound, proof.value, steps + 1)[1:].tolist():
         below = Proof(proof.decisions, min(cutoff, proof.value), proof.bound)
         try:
@@ -48,12 +49,6 @@ def deepen(
             proof.bound = max(proof.bound, min(below.bound, below.value))
         if proof.settled or not below.settled:
             return
-
-
-def _few_left(relaxation: Relaxation, priced: Priced, cutoff: float) -> bool:
-    return bool(
-        (priced.bound + relaxation.paths.regrets(priced.path_weights) <= cutoff).sum() <= _FEW_MOVES
-    )
 
 
 def _search_below(

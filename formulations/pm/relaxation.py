@@ -23,6 +23,7 @@ from maintopt.formulations.pm.tariff import Tariff
 from maintopt.instances.limits import TOLERANCE
 
 _ROUNDING = 1e-12
+_TRIFLING_MOVES = 150
 _FIRST_PACE, _LAST_PACE = 0.15, 3e-3
 
 
@@ -116,16 +117,23 @@ class Relaxation:
         )
         return Priced(prices, float(bound), slope, charges, worth, least, weights)
 
+    def moves_under(self, priced: Priced, cutoff: float) -> int:
+        """How many moves the paths alone cannot rule out of plans under the cutoff."""
+        return int((priced.bound + self.paths.regrets(priced.path_weights) <= cutoff).sum())
+
     def ascend(self, best: Priced, target: float, patience: int, control: Control) -> Priced:
-        """Raise the bound towards `target`, until it settles or the time is up.
+        """Raise the bound towards `target`, until it settles, leaves few moves, or time is up.
 
         The step shrinks after `patience` steps with no gain. More is slower, and ends higher.
         """
         heading, pace, misses = best.slope.copy(), _FIRST_PACE, 0
+        trifle = min(_TRIFLING_MOVES, self.usable.sum() // 4)
         with suppress(LimitReached, TooManyPatterns):
             for step in count(2):
                 free = np.where((best.prices <= self._tariff.lowest) & (heading < 0), 0.0, heading)
                 if pace < _LAST_PACE or best.bound >= target * (1 - 1e-7) or free @ free < 1e-12:
+                    break
+                if step % 20 == 0 and self.moves_under(best, target) <= trifle:
                     break
                 prices = best.prices + pace * (target - best.bound) / (free @ free) * free
                 priced = self.solve(np.maximum(prices, self._tariff.lowest), control)
