@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.evaluation import RELIABILITY, Evaluator
 from maintopt.formulations.bridges.infeasibility import cheapest_plan, explain, plainly_infeasible
 from maintopt.formulations.bridges.merging import columns_that_matter
 from maintopt.formulations.bridges.program import Program
@@ -19,10 +19,14 @@ from maintopt.formulations.result import Outcome
 
 _SMALL = 120
 _MOST_CELLS = 5_000
+_TOLERANCE = (
+    "No plan is as good as one of these points in every objective, and better in one by more "
+    "than a millionth of that objective's range."
+)
 
 
 def is_quick(evaluator: Evaluator) -> bool:
-    linear = 2 not in columns_that_matter(evaluator)
+    linear = RELIABILITY not in columns_that_matter(evaluator)
     return len(evaluator.objectives) == 1 and (linear or len(evaluator.defects) <= _SMALL)
 
 
@@ -109,8 +113,7 @@ def _front(program: Program, first: Proof, wanted: int, control: Control) -> Out
         ):
             answered.append((ceiling, keep(best(main, ceiling))))
 
-    notes = ["No plan is as good as one of these points in every objective and better in one by "
-             "more than a millionth of that objective's range."] if found else []  # fmt: skip
+    notes = [_TOLERANCE] if found else []
     if not control.remaining:
         notes.append(f"Stopped early, with {len(found)} of {wanted} points proved.")
     return Outcome(

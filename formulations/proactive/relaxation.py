@@ -82,7 +82,7 @@ def _duals(
     def marks(rows: Array, height: int) -> sparse.csr_array:
         return sparse.csr_array((np.ones(count), (rows, np.arange(count))), (height, count))
 
-    shared = sparse.vstack(
+    limited = sparse.vstack(
         [marks(columns.risk, risks), marks(columns.choice, len(uses)), share[None]]
     )
     # The load at an instant is the load before, plus the work that starts, less the work that ends.
@@ -90,7 +90,7 @@ def _duals(
     carried = sparse.eye_array(loads + 1, k=-1, format="csr") - sparse.eye_array(loads + 1)
     solved = optimize.linprog(
         np.append(-saving, np.zeros(loads)),
-        A_ub=sparse.hstack([shared, sparse.csr_array((shared.shape[0], loads))]),
+        A_ub=sparse.hstack([limited, sparse.csr_array((limited.shape[0], loads))]),
         b_ub=np.concatenate([np.ones(risks), uses, [1.0]]),
         A_eq=sparse.hstack([changes, carried[:loads, :loads]]),
         b_eq=np.zeros(loads),

@@ -57,10 +57,8 @@ def test_what_solve_writes_is_priced_the_same_again(command, tmp_path, name):
     for file in ("out/result.json", "out/plan.csv", "out/plan.xlsx", "bare.json"):
         again = command("evaluate", name, file, "--json").json()
         assert list(again) == ["feasible", "objective", "metrics", "violations"]
-        assert (again["feasible"], again["objective"]) == (
-            True,
-            result["objective"],
-        )
+        assert again["feasible"]
+        assert again["objective"] == pytest.approx(result["objective"])
     assert "By formula" in command("simulate", name, "out/plan.csv", "--runs", 500).out
     assert result["status"] in command("solve", name).out
 

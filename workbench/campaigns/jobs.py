@@ -22,7 +22,7 @@ from maintopt.settings import Limits
 
 _LIBRARIES = ("maintopt", "numpy", "scipy", "pyomo", "highspy", "deap", "moocore")
 
-# A Dask worker may have several threads, and runs that shared it would spoil each other's times.
+# A Dask worker may have several threads, and runs side by side would spoil each other's times.
 _ONE_AT_A_TIME = threading.Lock()
 
 
