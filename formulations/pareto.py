@@ -80,6 +80,10 @@ class Scale:
         corner = np.full(points.shape[1], REFERENCE_POINT)
         return float(moocore.hypervolume(self(points), ref=corner)) if len(points) else 0.0
 
+    def contributions(self, points: Array) -> Any:
+        """The hypervolume that would be lost with each point."""
+        return moocore.hv_contributions(self(points), ref=np.full(points.shape[1], REFERENCE_POINT))
+
     def igd_plus(self, points: Array, reference: Array) -> float:
         return float(moocore.igd_plus(self(points), ref=self(reference)))
 

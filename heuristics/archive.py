@@ -4,7 +4,7 @@ import moocore
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pareto import crowding
+from maintopt.formulations.pareto import Scale
 
 _MOST_GENES = 3_000_000
 _MOST_POINTS = 30_000
@@ -41,7 +41,7 @@ class Archive:
         return self._genes[0][rows], self._objectives[0][rows]
 
     def notes(self) -> list[str]:
-        thinned = f"The front was thinned to {self.capacity:,} well-spread points, to bound memory."
+        thinned = f"The front was thinned to its best {self.capacity:,} points, to bound memory."
         return [thinned] if self._thinned else []
 
     def _filter(self) -> None:
@@ -50,9 +50,12 @@ class Archive:
         objectives = np.concatenate(self._objectives)
         kept = np.flatnonzero(moocore.is_nondominated(objectives))
         while (over := len(kept) - self.capacity) > 0:
-            # A few at a time, since dropping all of a crowd at once would leave a hole.
+            # A few at a time, since dropping all of a crowd at once would leave a hole. By
+            # hypervolume, since by spread alone the best plans go, and worse ones take their place.
             dropped = min(over, max(1, len(kept) // 20))
-            kept = np.sort(kept[np.argsort(crowding(objectives[kept]), kind="stable")[dropped:]])
+            worth = Scale.of(objectives[kept]).contributions(objectives[kept])
+            worth[objectives[kept].argmin(axis=0)] = np.inf
+            kept = np.sort(kept[np.argsort(worth, kind="stable")[dropped:]])
             self._thinned = True
         self._genes, self._objectives = [np.concatenate(self._genes)[kept]], [objectives[kept]]
         self._waiting = 0

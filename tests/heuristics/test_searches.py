@@ -7,6 +7,7 @@ from oracles.common import REFERENCES
 
 import maintopt
 from maintopt.cases import open_case
+from maintopt.heuristics import archive
 from maintopt.heuristics.encodings.pm.response import best_response
 from maintopt.methods import searches_for
 
@@ -66,6 +67,16 @@ def test_front_searches_come_near_the_complete_front():
     nsga2, mopso = maintopt.compare("bridges-sari-babolsar", seeds=1, evaluations=20_000).summary
     assert nsga2["median_hypervolume_ratio"] > 0.99
     assert mopso["median_hypervolume_ratio"] > 0.95
+
+
+def test_a_full_archive_does_not_decay(monkeypatch):
+    monkeypatch.setattr(archive, "_MOST_POINTS", 100)
+    early, late = (
+        maintopt.compare("bridges-sari-babolsar", "nsga2", seeds=1, evaluations=n)
+        for n in (3_000, 30_000)
+    )
+    assert len(late.scores[0].result.front) == 100
+    assert late.scores[0].gap < early.scores[0].gap < 0.05
 
 
 @pytest.mark.parametrize("seed", range(12))
