@@ -94,16 +94,17 @@ def working() -> Iterator[None]:
 @contextmanager
 def _output_to_errors() -> Iterator[None]:
     """By descriptor where there is one: Pyomo can deadlock if both streams are one object."""
+    output = sys.stdout
     if sys.stdout is not sys.__stdout__:
         with redirect_stdout(sys.stderr):
             yield
         return
-    sys.stdout.flush()
+    output.flush()
     kept = os.dup(1)
     os.dup2(2, 1)
     try:
         yield
     finally:
-        sys.stdout.flush()
+        output.flush()
         os.dup2(kept, 1)
         os.close(kept)
