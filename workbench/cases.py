@@ -50,7 +50,9 @@ def _instance_type(problem: str) -> type[Instance]:
 def open_case(source: Source, objectives: Objectives = None) -> Case:
     instance = load(source)
     listed = objectives.split(",") if isinstance(objectives, str) else objectives or ()
-    names = tuple(str(name).strip() for name in listed)
+    names = tuple(
+        str(name).strip() for name in (listed if isinstance(listed, Sequence) else [listed])
+    )
     for asked, case in list(_recent):
         if case.instance is instance and asked == names:
             return case

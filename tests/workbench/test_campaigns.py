@@ -121,6 +121,7 @@ def test_a_mixed_campaign_with_suites_parameters_and_solvers(command, tmp_path):
         ({"methods": ["sa", "sa"]}, "twice"),
         ({"instances": ["pm-4x4", "pm-4x4"]}, "twice"),
         ({"evaluations": None}, "nothing limits a run"),
+        ({"instances": ["bridges-4"], "objectives": 5}, "is no objective"),
         ({"seed": 3}, 'did you mean "seeds"'),
     ],
 )

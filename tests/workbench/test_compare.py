@@ -133,3 +133,8 @@ def test_significance_tests_by_hand():
     assert f"p = {stats.chi2.sf(16, 2):.3g}" in significance.friedman(blocks)
     assert significance.wilcoxon_table(blocks).rows[0] == ["a", "b", 2 / 2**8, 6 / 2**8, "a"]
     assert significance.holm(np.array([0.04, 0.01, 0.03])) == pytest.approx([0.06, 0.03, 0.06])
+
+
+def test_a_report_is_written_even_if_every_run_failed(tmp_path):
+    maintopt.compare("pm-4x4", [raises], seeds=1).report(tmp_path / "r.html")
+    assert "ValueError: no idea" in (tmp_path / "r.html").read_text(encoding="utf-8")

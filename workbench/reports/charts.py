@@ -64,6 +64,7 @@ def _convergence(axes: Any, comparison: Comparison, colours: Colours) -> None:
         ylabel=f"best {comparison.objectives[0]}",
         title="Median run, and the range of runs",
     )
+    axes.set_xlim(0.8 * times[0], times[-1])
     log_axis(axes)
     axes.legend(framealpha=0.8, edgecolor="none", fontsize=9)
 
