@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
 from maintopt.formulations.bridges.merging import columns_that_matter
+from maintopt.formulations.milp.building import model_too_large
 from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
-from maintopt.instances.errors import UnsuitableError
 
 _MOST_VARIABLES = 500_000
 
@@ -49,10 +49,7 @@ def repair_model(
     A bridge in `bundles` must take one of those rows of choices for its defects, which is tighter.
     """
     if RELIABILITY in columns and (size := _flow_variables(evaluator)) > _MOST_VARIABLES:
-        too_large = f"about {size:,} variables, and the limit is {_MOST_VARIABLES:,}"
-        raise UnsuitableError(
-            f"the exact model is too large: {too_large}; use nsga2, or sa for one objective"
-        )
+        raise model_too_large(f"{size:,}", _MOST_VARIABLES, "use nsga2, or sa for one objective")
     model: Model = pyo.ConcreteModel("bridges")
     model.bridges = pyo.Set(initialize=list(evaluator.system.parts))
     model.defects = pyo.Set(initialize=list(evaluator.ids))

@@ -64,6 +64,10 @@ class Choices(NamedTuple):
     encode: Callable[[Array], Array | None]
     """The reverse; None if the model does not hold these decisions."""
 
+    def ones(self) -> Array:
+        """Which of the variables the solver has left at 1, after rounding."""
+        return np.array([(variable.value or 0) > 0.5 for variable in self.variables])
+
 
 def prove(
     model: Any,
@@ -102,7 +106,7 @@ def prove(
         except LimitReached:
             break
         if answer.found:
-            ones = np.array([(variable.value or 0) > 0.5 for variable in choices.variables])
+            ones = choices.ones()
             decisions = choices.decode(ones)
             if proof.offer(decisions, judge(decisions)):
                 start = ones

@@ -71,8 +71,7 @@ def _least_violations(evaluator: Evaluator, graph: Graph, control: Control) -> l
         if answer.found:
             choices = choices_of(model, graph)
             decisions = np.zeros(evaluator.shape, dtype=int)
-            ones = np.array([(act.value or 0) > 0.5 for act in choices.variables])
-            decisions[:, :last] = choices.decode(ones)
+            decisions[:, :last] = choices.decode(choices.ones())
             broken = evaluator.assess(decisions).violations
             return [found for found in broken if int(found.where.split()[-1]) <= last]
     return []

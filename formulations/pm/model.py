@@ -1,7 +1,6 @@
 """The plain Pyomo model: a path through each component's states, and probability flow."""
 
 import math
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -9,12 +8,12 @@ import pyomo.environ as pyo
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.building import grouped, model_too_large, weighted_sum
 from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.pm.evaluation import Evaluator, excess
 from maintopt.formulations.pm.graph import Graph, GraphTooLarge, count_moves, holds, state_graph
 from maintopt.formulations.structures.flow import OneOf, probability_flow
-from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
 
 MOST_VARIABLES = 500_000
@@ -43,10 +42,8 @@ def exact_graph(evaluator: Evaluator, periods: int = 0) -> Graph:
     except GraphTooLarge as error:
         digits = error.log_moves + math.log10(variables_a_move)
         size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"
-        raise UnsuitableError(
-            f"the exact model is too large: about {size} variables, and the limit is "
-            f"{MOST_VARIABLES:,}; use the method lns for a plan, or bound for a plan and a bound"
-        ) from None
+        remedy = "use the method lns for a plan, or bound for a plan and a bound"
+        raise model_too_large(size, MOST_VARIABLES, remedy) from None
 
 
 def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Model:
@@ -131,7 +128,7 @@ def _schedule_model(evaluator: Evaluator, graph: Graph) -> Model:
 
     def total(table: Array, n: int) -> Any:
         acts = (model.act[i, n, a] for i in model.components for a in model.actions)
-        return sum(x * act for x, act in zip(table[:, n - 1].ravel().tolist(), acts, strict=True))
+        return weighted_sum(table[:, n - 1].ravel(), acts)
 
     model.action_cost = pyo.Expression(model.periods, rule=lambda _, n: total(evaluator.cost, n))
     model.used = pyo.Expression(model.periods, rule=lambda _, n: total(evaluator.resource, n))
@@ -148,10 +145,7 @@ def _schedule_model(evaluator: Evaluator, graph: Graph) -> Model:
 
 def _grouped(model: Model, i: str, n: int, keys: Array) -> dict[Any, list[Any]]:
     """One component's moves in one period, by key."""
-    groups = defaultdict(list)
-    for move, key in enumerate(keys.tolist()):
-        groups[key].append(model.move[i, n, move])
-    return groups
+    return grouped(keys, (model.move[i, n, move] for move in range(len(keys))))
 
 
 def choices_of(model: Model, graph: Graph) -> Choices:

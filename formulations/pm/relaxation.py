@@ -40,7 +40,7 @@ class Priced(NamedTuple):
 
 
 class Relaxation:
-    """Of the plans that make only `usable` moves. The incumbent must be a path in the graph."""
+    """Of the plans that make only `usable` moves. The incumbent only shapes the tariff."""
 
     def __init__(self, evaluator: Evaluator, graph: Graph, incumbent: Array) -> None:
         self.evaluator, self.paths = evaluator, Paths(evaluator, graph)

@@ -7,6 +7,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.building import model_too_large
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.orders import Orders
 from maintopt.instances.errors import UnsuitableError
@@ -59,10 +60,7 @@ def worthwhile(evaluator: Evaluator, most: int, control: Control, *, prune: bool
 
 
 def too_large(size: int, most: int) -> UnsuitableError:
-    figures = f"about {size:,} variables, and the limit is {most:,}"
-    return UnsuitableError(
-        f"the exact model is too large: {figures}; use sa, or a longer time_step"
-    )
+    return model_too_large(f"{size:,}", most, "use sa, or a longer time_step")
 
 
 def crew_spans(evaluator: Evaluator, columns: Columns) -> tuple[Array, Array, Array]:

@@ -1,6 +1,5 @@
 """The time-indexed Pyomo model: a binary for each risk, action and time step."""
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pyomo.environ as pyo
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.building import grouped, weighted_sum
 from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proof import Choices
 from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwhile
@@ -33,16 +33,7 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
     model.no_action = pyo.Var(model.risks, domain=pyo.Binary)
     order = list(model.order.values())
 
-    def grouped(keys: Array) -> dict[int, list[Any]]:
-        groups = defaultdict(list)
-        for key, variable in zip(keys.tolist(), order, strict=True):
-            groups[key].append(variable)
-        return groups
-
-    def total(figures: Array, variables: Any) -> Any:
-        return sum(x * variable for x, variable in zip(figures.tolist(), variables, strict=True))
-
-    against, using = grouped(columns.risk), grouped(columns.choice)
+    against, using = grouped(columns.risk, order), grouped(columns.choice, order)
 
     @model.Constraint(model.risks)
     def one_action(model: Model, risk: str) -> Any:
@@ -55,10 +46,12 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
         return sum(using[choice]) <= most if len(using[choice]) > most else pyo.Constraint.Skip
 
     if evaluator.budget < np.inf and columns.price.any():
-        model.budget = pyo.Constraint(expr=total(columns.price / evaluator.budget, order) <= 1)
+        model.budget = pyo.Constraint(
+            expr=weighted_sum(columns.price / evaluator.budget, order) <= 1
+        )
 
     instants, first, after = crew_spans(evaluator, columns)
-    starting, ending = grouped(first), grouped(after)
+    starting, ending = grouped(first, order), grouped(after, order)
     model.instants = pyo.Set(initialize=range(len(instants)))
     model.under_way = pyo.Var(model.instants, bounds=(0, evaluator.instance.crews))
 
@@ -67,8 +60,8 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
         before = model.under_way[k - 1] if k else 0
         return model.under_way[k] == before + sum(starting[k]) - sum(ending[k])
 
-    left_alone = total(evaluator.orders.no_action_cost, model.no_action.values())
-    model.cost = pyo.Objective(expr=total(columns.cost, order) + left_alone)
+    left_alone = weighted_sum(evaluator.orders.no_action_cost, model.no_action.values())
+    model.cost = pyo.Objective(expr=weighted_sum(columns.cost, order) + left_alone)
     return model
 
 

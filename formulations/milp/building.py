@@ -1,0 +1,25 @@
+"""What the problems' models have in common."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+from maintopt.formulations.arrays import Array
+from maintopt.instances.errors import UnsuitableError
+
+
+def grouped(keys: Array, variables: Iterable[Any]) -> dict[Any, list[Any]]:
+    """The variables by key. A key that none has gives an empty list."""
+    groups = defaultdict(list)
+    for key, variable in zip(keys.tolist(), variables, strict=True):
+        groups[key].append(variable)
+    return groups
+
+
+def weighted_sum(figures: Array, variables: Iterable[Any]) -> Any:
+    return sum(x * variable for x, variable in zip(figures.tolist(), variables, strict=True))
+
+
+def model_too_large(size: str, most: int, remedy: str) -> UnsuitableError:
+    figures = f"about {size} variables, and the limit is {most:,}"
+    return UnsuitableError(f"the exact model is too large: {figures}; {remedy}")
