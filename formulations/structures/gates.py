@@ -32,12 +32,21 @@ def importance(needed: int, members: Array) -> Array:
     count = len(members)
     if count - needed + 1 < needed:
         members, needed = 1 - members, count - needed + 1
+    if needed == 1:
+        return _product_of_others(1 - members)
     if members.size * needed > 10 * BATCH_CELLS and members.shape[-1] > 1:
         halves = np.array_split(members, 2, axis=-1)
         return np.concatenate([importance(needed, half) for half in halves], axis=-1)
     before = list(_tallies(members[:-1], needed))
     after = list(_tallies(members[:0:-1], needed))[::-1]
     return np.array([(a * b[::-1]).sum(axis=0) for a, b in zip(before, after, strict=True)])
+
+
+def _product_of_others(factors: Array) -> Array:
+    products = np.ones_like(factors)
+    products[1:] = factors[:-1].cumprod(axis=0)
+    products[:-1] *= factors[:0:-1].cumprod(axis=0)[::-1]
+    return products
 
 
 def _tallies(events: Array, most: int) -> Iterator[Array]:

@@ -9,6 +9,9 @@ from maintopt.formulations.pm.evaluation import Evaluator, excess
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
 _MOST_ROUNDS = 40
 
+_LARGE_CELLS = 15_000
+"""Past so many components times periods, only the two most eager plans are built, to save time."""
+
 
 def construct(evaluator: Evaluator, control: Control) -> Array:
     """A plan for each degree of eagerness to do work before a limit forces it."""
@@ -18,11 +21,12 @@ def construct(evaluator: Evaluator, control: Control) -> Array:
     for number, block in enumerate(evaluator.system.blocks):
         group[[member for member in block.members if member < components]] = number
 
-    plans = np.zeros((len(_EAGERNESS), components, periods), dtype=np.int16)
-    wear = np.repeat(evaluator.ageing.initial[:, None], len(_EAGERNESS), axis=1)
+    eagerness = _EAGERNESS[-2:] if components * periods > _LARGE_CELLS else _EAGERNESS
+    plans = np.zeros((len(eagerness), components, periods), dtype=np.int16)
+    wear = np.repeat(evaluator.ageing.initial[:, None], len(eagerness), axis=1)
     for n in range(periods):
         after, reliability = evaluator.ageing.step(parts, wear[..., None], actions)
-        chosen = _choose(evaluator, n, reliability, group, control)
+        chosen = _choose(evaluator, n, reliability, group, eagerness, control)
         plans[:, :, n], wear = chosen.T, _of(after, chosen)[..., 0]
         if not control.remaining:
             break
@@ -34,7 +38,12 @@ def _of(table: Array, chosen: Array) -> Array:
 
 
 def _choose(
-    evaluator: Evaluator, n: int, reliability: Array, group: Array, control: Control
+    evaluator: Evaluator,
+    n: int,
+    reliability: Array,
+    group: Array,
+    eagerness: Array,
+    control: Control,
 ) -> Array:
     """Actions, components by plans, given the reliability that each action would give."""
     system, floor, capacity = evaluator.system, evaluator.floor[n], evaluator.capacity[n]
@@ -45,8 +54,8 @@ def _choose(
     # What a unit of reliability is thought to be worth, and a unit of resource.
     usual_cost = float(cost.mean()) or 1.0
     urgency = usual_cost * len(chosen) / evaluator.floor_unit[n] * (floor > 0)
-    worth = (2 * evaluator.failure_cost[n] + _EAGERNESS * urgency)[:, None]
-    rent = _EAGERNESS[:, None] * usual_cost / evaluator.resource_unit * (capacity < np.inf)
+    worth = (2 * evaluator.failure_cost[n] + eagerness * urgency)[:, None]
+    rent = eagerness[:, None] * usual_cost / evaluator.resource_unit * (capacity < np.inf)
 
     for _ in range(_MOST_ROUNDS):
         now, serving = _of(reliability, chosen), (chosen == 0)[..., None]
