@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from deap.tools import Logbook
@@ -13,6 +14,37 @@ from maintopt.formulations.result import Plan
 
 class LimitReached(Exception):
     """The run is out of time or evaluations, or was asked to stop."""
+
+
+class _Clock:
+    """The seconds that runs are timed by. It stands still while inner loops are compiled."""
+
+    def __init__(self) -> None:
+        self._lost = 0.0
+        self._stopped_at: float | None = None
+
+    def __call__(self) -> float:
+        return (self._stopped_at or time.perf_counter()) - self._lost
+
+    @contextmanager
+    def stopped(self) -> Iterator[None]:
+        began = self._stopped_at = time.perf_counter()
+        try:
+            yield
+        finally:
+            self._lost += time.perf_counter() - began
+            self._stopped_at = None
+
+
+clock = _Clock()
+
+
+@dataclass
+class Activity:
+    """What a run is doing now, and the bound that it has reached, for a progress display."""
+
+    step: str = ""
+    bound: float | None = None
 
 
 @dataclass
@@ -26,13 +58,14 @@ class Control:
     warm_start: "Callable[[Control], Plan | None]" = lambda control: None
     """A heuristic that an exact method may ask for a first plan."""
     stop: threading.Event = field(default_factory=threading.Event)
-    started: float = field(default_factory=time.perf_counter)
+    started: float = field(default_factory=clock)
     evaluations: int = 0
     logbook: Logbook = field(default_factory=Logbook)
+    activity: Activity = field(default_factory=Activity)
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return clock() - self.started
 
     @property
     def remaining(self) -> float:
@@ -52,7 +85,7 @@ class Control:
             self,
             time_limit=share * self.remaining,
             evaluation_limit=evaluations,
-            started=time.perf_counter(),
+            started=clock(),
             evaluations=0,
             logbook=Logbook(),
         )

@@ -50,6 +50,11 @@ class Life(ABC):
     @abstractmethod
     def mean(self) -> float: ...
 
+    @property
+    def hazard_trend(self) -> int:
+        """1 if the hazard never falls, -1 if it never rises, and 0 if it does both."""
+        return 1 if self.shape >= 1 else -1
+
     def survival(self, time: Any) -> Any:
         return np.exp(self.log_survival(time))
 
@@ -90,6 +95,10 @@ class Weibull(Life):
 
 
 class Lognormal(Life):
+    @property
+    def hazard_trend(self) -> int:
+        return 0
+
     def _score(self, time: Any) -> Any:
         return (_log(time) - self.log_scale) / self.shape
 

@@ -48,7 +48,9 @@ def find_method(
     case: Case, name: MethodName, params: Mapping[str, Any] | None = None, solver: str | None = None
 ) -> Method:
     problem, params = case.problem, dict(params or {})
-    if solver and not (name in problem.exact and problem.has_model):
+    if solver and not (
+        name in problem.exact and problem.has_model and (problem.name, name) != ("pm", "dp")
+    ):
         raise UnsuitableError(f"{name} on {problem.name} uses no MILP solver; leave the solver out")
     if callable(name) or (isinstance(name, str) and ":" in name):
         function = own_methods.find_function(name, params)

@@ -33,6 +33,12 @@ class Problem:
     def formulation(self, part: str) -> Any:
         return import_module(f"maintopt.formulations.{self.name}.{part}")
 
+    def strongest(self, evaluator: Any) -> str | None:
+        """The exact method to trust most here, if the problem can tell."""
+        if find_spec(f"maintopt.formulations.{self.name}.choice") is None:
+            return None
+        return str(self.formulation("choice").strongest_method(evaluator))
+
     @property
     def has_model(self) -> bool:
         return find_spec(f"maintopt.formulations.{self.name}.model") is not None
@@ -41,7 +47,7 @@ class Problem:
 PROBLEMS = {
     problem.name: problem
     for problem in (
-        Problem("pm", ("exact", "bound"), ("lns", "sa", "tabu", "ga", "greedy")),
+        Problem("pm", ("dp", "exact", "bound"), ("lns", "sa", "tabu", "ga", "greedy")),
         Problem("bridges", ("exact", "dp"), ("sa", "tabu", "ga", "greedy"), ("nsga2", "mopso")),
         Problem("inspection", ("exact",), ("nelder-mead", "ga", "pso")),
         Problem("proactive", ("exact",), ("sa", "tabu", "ga", "greedy")),

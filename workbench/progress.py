@@ -21,6 +21,9 @@ class Progress:
                 parts.append(f"{control.evaluations:,} evaluations")
             if control.logbook:
                 parts.append(f"best {self.sense * control.logbook[-1]['best']:.7g}")
+            if control.activity.bound is not None:
+                parts.append(f"bound {self.sense * control.activity.bound:.7g}")
+            parts.append(control.activity.step)
         return ", ".join(filter(None, parts))
 
 

@@ -46,7 +46,9 @@ class Verdict(NamedTuple):
 def reference_runs(case: Case, seconds: float, solver: str | None = None) -> list[Result]:
     """The first exact method that has something to say. For a front, it must be a complete one."""
     asked = find_method(case, "exact", solver=solver) if solver else None
-    for name in case.problem.exact:
+    strongest = case.problem.strongest(case.evaluator)
+    names = [*(["exact"] if solver else []), strongest] if strongest else case.problem.exact
+    for name in dict.fromkeys(names):
         if case.has_front and not case.problem.formulation(name).is_quick(case.evaluator):
             continue
         method = asked if asked and not case.has_front else find_method(case, name)

@@ -44,9 +44,14 @@ def run_default(
     case: Case, seed: int, limits: Limits, stop: threading.Event | None = None
 ) -> Result:
     """An exact method where one is quick, else the best search."""
+    if not limits.evaluations and (name := case.problem.strongest(case.evaluator)):
+        brief = Limits(time_limit=limits.time_limit or _QUICK_SECONDS)
+        result = run_method(case, find_method(case, name), seed, brief, stop)
+        return _noted(result, f"The method {name} was chosen, as it proves the most here.")
     spent = 0.0
     for name in case.problem.exact:
-        if case.problem.formulation(name).is_quick(case.evaluator):
+        is_quick = getattr(case.problem.formulation(name), "is_quick", None)
+        if is_quick and is_quick(case.evaluator):
             brief = Limits(time_limit=limits.time_limit or _QUICK_SECONDS)
             if case.has_front:  # an unfinished front is worth nothing, so leave time for a search
                 brief = Limits(time_limit=min((limits.time_limit or _QUICK_SECONDS) / 3, 10.0))

@@ -34,16 +34,30 @@ class Proof:
         return self.decisions is None and self.bound == math.inf
 
     @property
-    def settled(self) -> bool:
+    def gap(self) -> float:
         if self.decisions is None:
-            return self.impossible
-        return relative_gap(self.value, min(self.bound, self.value)) <= OPTIMAL_GAP
+            return math.inf
+        return relative_gap(self.value, min(self.bound, self.value))
+
+    @property
+    def settled(self) -> bool:
+        return self.impossible or self.gap <= OPTIMAL_GAP
 
     def offer(self, decisions: Array, value: float) -> bool:
         better = value < self.value
         if better:
             self.decisions, self.value = decisions, value
         return better
+
+    def consider(self, evaluator: BaseEvaluator[Any], decisions: Array, control: Control) -> None:
+        """Offer these decisions at their true value, and record them if they are the best."""
+        if self.offer(decisions, true_value(evaluator)(decisions)):
+            control.record(self.value)
+
+    def start(self, evaluator: BaseEvaluator[Any], search: Control, control: Control) -> None:
+        """Take the first plan that a heuristic finds within the limits of `search`."""
+        if (plan := search.warm_start(search)) is not None:
+            self.consider(evaluator, evaluator.decisions(plan), control)
 
     def outcome(self, evaluator: BaseEvaluator[Any], notes: Sequence[str] = ()) -> Outcome:
         bound = min(self.bound, self.value)

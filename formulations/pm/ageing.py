@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.arrays import Array
 from maintopt.formulations.lifetimes import Lives, conditional_log_survival
 from maintopt.instances.problems.pm import Instance
 
@@ -20,11 +21,20 @@ class Ageing:
         self._lives = Lives(instance.components)
         self._kept = np.array([1 - action.restoration for action in instance.actions])
         self._use = np.array([instance.period_length / a.life_factor for a in instance.actions])
+        self.kinds = np.unique(self._use, return_inverse=True)[1] * (self.law == "mission")
+        """For each action. After actions of one kind, equal wear means equal reliability."""
         everyone = np.arange(len(instance.components))
         self.initial = np.array([component.age for component in instance.components])
         if self.law == "improvement_factor":
             self.initial = -np.expm1(self._lives.log_survival(everyone, self.initial))
             self._fails = -np.expm1(self._lives.log_survival(everyone[:, None], self._use))
+
+    def wear_harms(self) -> Array:
+        """For each component: 1 if more wear never makes it more reliable, -1 if it never makes it
+        less so, and 0 if it can do either. Only under `mission` does that depend on the hazard.
+        """
+        trends = [life.hazard_trend if self.law == "mission" else 1 for life in self._lives.each]
+        return np.array(trends)
 
     def coefficients(self, components: Any, actions: Any) -> tuple[Any, Any]:
         """A period multiplies wear by the first and adds the second."""

@@ -1,31 +1,66 @@
-"""A plan and a valid bound where the exact model is too large, from a graph of merged states."""
+"""A plan and a valid bound for a system that is too large to prove."""
 
+from contextlib import suppress
 from typing import Annotated
 
 from pydantic import Field
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.milp.proof import Proof
+from maintopt.formulations.pm.dp import USUAL_GIGABYTES
 from maintopt.formulations.pm.evaluation import Evaluator
-from maintopt.formulations.pm.exact import finish, first_proof
-from maintopt.formulations.pm.graph import state_graph
-from maintopt.formulations.pm.infeasibility import plainly_infeasible
+from maintopt.formulations.pm.exact import prove_on
+from maintopt.formulations.pm.graph import FEWEST_STATES, state_graph
+from maintopt.formulations.pm.groups.partition import groups_in_series
+from maintopt.formulations.pm.infeasibility import conclude, plainly_infeasible
+from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
+from maintopt.formulations.pm.proofs.first import first_proof
+from maintopt.formulations.pm.proofs.labels.memory import Memory
+from maintopt.formulations.pm.proofs.labels.widening import widen
+from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns
+from maintopt.formulations.pm.proofs.relaxation.lagrangian import why_not_relax
 from maintopt.formulations.result import Outcome
 
-_USUAL_MOVES, _MOST_MOVES = 1_000_000, 3_000_000
+_USUAL_MOVES, _MOST_MOVES, _MOST_STATES = 1_000_000, 3_000_000, 400
 
-
-def is_quick(evaluator: Evaluator) -> bool:
-    return False
+_SMALL_CELLS, _LARGE_GAP = 600, 0.05
+"""After the groups, merged states are tried on few components times periods, or a large gap."""
 
 
 def solve(
     evaluator: Evaluator, control: Control, *, states: Annotated[int, Field(ge=2)] | None = None
 ) -> Outcome:
-    """A component has at most `states` states in a period. By default, the size decides."""
+    """A series of small groups is bounded group by group, and any other system by merged states.
+
+    There, a component has at most `states` states in a period. By default, the size decides.
+    """
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    proof = first_proof(evaluator, control.part(0.25, 500 * evaluator.cost.size))
-    width = states or min(400, max(16, _USUAL_MOVES // evaluator.cost.size))
+    younger_is_better = (evaluator.ageing.wear_harms() > 0).all()
+    groups = groups_in_series(evaluator.system) if younger_is_better else None
+    # The groups make a better plan than a search would, so there the first one is only in case.
+    search = control.part(0.6, 20) if groups else control.part(0.25, 500 * evaluator.cost.size)
+    proof = first_proof(evaluator, control, search)
+    notes = []
+    with suppress(LimitReached):
+        small = evaluator.shape[0] * evaluator.shape[1] <= _SMALL_CELLS
+        if groups and not proof.settled:
+            with suppress(LimitReached):
+                bound_by_groups(evaluator, groups, proof, control.part(0.6) if small else control)
+        if not proof.settled and (small or not groups or proof.gap > _LARGE_GAP):
+            notes = _bound_by_merged_states(evaluator, states, proof, control)
+    return conclude(evaluator, proof, control, notes)
+
+
+def _bound_by_merged_states(
+    evaluator: Evaluator, states: int | None, proof: Proof, control: Control
+) -> list[str]:
+    width = states or min(_MOST_STATES, max(FEWEST_STATES, _USUAL_MOVES // evaluator.cost.size))
     if width * evaluator.cost.size > _MOST_MOVES:
-        return proof.outcome(evaluator, ["At this size only the simplest bound can be had."])
-    return finish(evaluator, state_graph(evaluator, width=width), proof, control, pruned=True)
+        return ["At this size no higher bound can be had."]
+    graph = state_graph(evaluator, width=width, control=control)
+    if not why_not_relax(evaluator):
+        with suppress(TooManyPatterns):
+            return widen(evaluator, graph, proof, Memory(evaluator, USUAL_GIGABYTES), control)
+    prove_on(evaluator, graph, proof, control)
+    return []

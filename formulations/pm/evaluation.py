@@ -92,15 +92,19 @@ class Evaluator(BaseEvaluator[Instance]):
             _total(self.cost, actions),
         )
 
+    def total_cost(self, course: Course) -> Array:
+        """For each plan."""
+        cost: Array = course.action_cost.sum(axis=0) + self.downtime_cost @ course.down
+        cost += self.failure_cost @ (1 - course.reliability)
+        return cost
+
     def price(self, population: Array) -> Prices:
         course = self.unfold(population)
-        cost = course.action_cost.sum(axis=0) + self.downtime_cost @ course.down
-        cost += self.failure_cost @ (1 - course.reliability)
         violation = (1 / self.floor_unit) @ excess(self.floor[:, None], course.reliability)
         violation += excess(course.resources, self.capacity[:, None]).sum(0) / self.resource_unit
         if self.component_floor.any():
             violation += excess(self.component_floor[:, None, None], course.components).sum((0, 1))
-        return Prices(cost, violation)
+        return Prices(self.total_cost(course), violation)
 
     def assess(self, decisions: Array) -> Evaluation:
         course = Course(*(figure[..., 0] for figure in self.unfold(decisions[None])))

@@ -1,17 +1,20 @@
-"""The proved optimum; or, when time runs out, the best plan and a bound."""
+"""The proved optimum by a MILP solver; or, when time runs out, the best plan and a bound."""
 
 from contextlib import suppress
 from typing import Literal
 
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.proof import Proof, prove, true_value
-from maintopt.formulations.pm.deepening import deepen
 from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.graph import Graph, GraphTooLarge, count_moves, state_graph
-from maintopt.formulations.pm.infeasibility import best_reliabilities, explain, plainly_infeasible
+from maintopt.formulations.pm.infeasibility import conclude, plainly_infeasible
 from maintopt.formulations.pm.model import choices_of, exact_graph, fits_in_memory, flow_model
-from maintopt.formulations.pm.patterns import TooManyPatterns
+from maintopt.formulations.pm.proofs.first import first_proof
+from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns
+from maintopt.formulations.pm.proofs.pruned import pruned_graph
+from maintopt.formulations.pm.proofs.relaxation.lagrangian import why_not_relax
 from maintopt.formulations.result import Outcome
+from maintopt.instances.errors import UnsuitableError
 
 _QUICK_MOVES = 1_000
 _TINY_MOVES = 120
@@ -20,6 +23,13 @@ _TINY_MOVES = 120
 def is_quick(evaluator: Evaluator) -> bool:
     with suppress(GraphTooLarge):
         return bool(state_graph(evaluator, _QUICK_MOVES))
+    return False
+
+
+def fits(evaluator: Evaluator) -> bool:
+    """Whether the plain model is small enough to build."""
+    with suppress(UnsuitableError):
+        return bool(exact_graph(evaluator))
     return False
 
 
@@ -39,34 +49,27 @@ def solve(
     graph = exact_graph(evaluator)
     moves = count_moves(graph)
     proof = first_proof(
-        evaluator, control.part(0.25, min(25 * moves, 400_000)) if warm_start else None
+        evaluator, control, control.part(0.25, min(25 * moves, 400_000)) if warm_start else None
     )
     # Costs that dwarf the optimum blur the solver's bound, but not the relaxation's.
     dearest = max(evaluator.cost.max(), evaluator.failure_cost.max(), evaluator.downtime_cost.max())
     easy = moves <= _TINY_MOVES and dearest <= 100 * proof.value
-    pruned = formulation == "pruned" or (formulation == "auto" and not easy)
-    return finish(evaluator, graph, proof, control, pruned)
-
-
-def first_proof(evaluator: Evaluator, search: Control | None) -> Proof:
-    """The bound of every component at its best and cheapest at once, and a search's plan."""
-    risk = 1 - evaluator.system.reliability(best_reliabilities(evaluator))
-    bound = evaluator.cost.min(axis=2).sum() + evaluator.failure_cost @ (risk - 1e-15).clip(0)
-    proof = Proof(bound=float(bound))
-    if search and (plan := search.warm_start(search)) is not None:
-        proof.offer(decisions := evaluator.decisions(plan), true_value(evaluator)(decisions))
-    return proof
-
-
-def finish(
-    evaluator: Evaluator, graph: Graph, proof: Proof, control: Control, pruned: bool
-) -> Outcome:
-    judge = true_value(evaluator)
+    prunes = formulation == "pruned" or (formulation == "auto" and not easy)
+    prunes &= proof.decisions is not None and not why_not_relax(evaluator)
     with suppress(LimitReached):
-        if pruned and proof.decisions is not None and not proof.settled:
+        if prunes and not proof.settled:
             with suppress(TooManyPatterns):
-                deepen(evaluator, graph, judge, control, proof)
-        if not proof.settled and control.remaining and fits_in_memory(evaluator, graph):
-            model = flow_model(evaluator, graph, control)
-            prove(model, choices_of(model, graph), judge, control, proof)
-    return explain(evaluator, control) if proof.impossible else proof.outcome(evaluator)
+                graph = pruned_graph(evaluator, graph, proof, control)
+        prove_on(evaluator, graph, proof, control, explore=not prunes)
+    return conclude(evaluator, proof, control)
+
+
+def prove_on(
+    evaluator: Evaluator, graph: Graph, proof: Proof, control: Control, explore: bool = True
+) -> None:
+    """Improve `proof` in place with the model on this graph, if there is need, time and memory."""
+    if not proof.settled and control.remaining and fits_in_memory(evaluator, graph):
+        control.activity.step = f"a model of {count_moves(graph):,} moves"
+        model = flow_model(evaluator, graph, control)
+        judge = true_value(evaluator)
+        prove(model, choices_of(model, graph), judge, control, proof, explore=explore)

@@ -6,7 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Control
 from maintopt.formulations.pm.evaluation import Evaluator
+
+FEWEST_STATES = 16
+"""With fewer states in a period, a merged graph is too coarse to give a useful bound."""
+
+_SAME_WEAR = 1e-14
+"""Wears that differ by less than this share differ only by rounding."""
 
 
 class Moves(NamedTuple):
@@ -33,7 +40,11 @@ class GraphTooLarge(Exception):
 
 
 def state_graph(
-    evaluator: Evaluator, most_moves: float = math.inf, width: float = math.inf, periods: int = 0
+    evaluator: Evaluator,
+    most_moves: float = math.inf,
+    width: float = math.inf,
+    periods: int = 0,
+    control: Control | None = None,
 ) -> Graph:
     """The graph, of the first `periods` if given; exact if no period has more than `width` states.
 
@@ -46,6 +57,8 @@ def state_graph(
     graph: Graph = []
     total = 0
     for component in range(components):
+        if control:
+            control.check()
         ranges = np.full((2, 1), evaluator.ageing.initial[component])
         layers: list[Moves] = []
         for n in range(periods):
@@ -57,7 +70,7 @@ def state_graph(
                 raise GraphTooLarge(ahead + math.log10(total * components / (component + 1)))
             source, action = np.divmod(np.arange(count), len(actions))
             after, reliability = evaluator.ageing.step(component, ranges[:, source], action)
-            target = _merge(after, width)
+            target = number_states(after[0], width)
             layers.append(Moves(source, action, target, reliability.max(axis=0)))
             ranges = np.full((2, target.max() + 1), [[np.inf], [-np.inf]])
             np.minimum.at(ranges[0], target, after[0])
@@ -66,11 +79,18 @@ def state_graph(
     return graph
 
 
-def _merge(after: Array, width: float) -> Array:
-    """A state number for each move. Merged states are finest where wear is least."""
-    wear = after[0]
+def affordable_graph(evaluator: Evaluator, most_moves: float, control: Control) -> Graph:
+    """The exact graph if it has no more moves than this, and else a merged one that has not."""
+    try:
+        return state_graph(evaluator, most_moves, control=control)
+    except GraphTooLarge:
+        return state_graph(evaluator, width=most_moves // evaluator.cost.size, control=control)
+
+
+def number_states(wear: Array, width: float = math.inf) -> Array:
+    """A state number for each wear, in rising order. Merged states are finest where it is least."""
     distinct, number = np.unique(wear, return_inverse=True)
-    apart = np.diff(distinct) > 1e-14 * distinct[1:]
+    apart = np.diff(distinct) > _SAME_WEAR * distinct[1:]
     if apart.sum() >= width:
         position = np.log(np.maximum(distinct, 1e-300))
         cell = ((position - position[0]) / (position[-1] - position[0]) * (width - 1)).astype(int)

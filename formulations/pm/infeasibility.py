@@ -1,6 +1,6 @@
 """Why no plan exists: which limit, in which period, and by how much at the least."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.adapter import solve_model
+from maintopt.formulations.milp.proof import Proof
 from maintopt.formulations.pm.evaluation import Evaluator, excess
 from maintopt.formulations.pm.graph import Graph
 from maintopt.formulations.pm.model import choices_of, exact_graph, flow_model
@@ -44,7 +45,14 @@ def plainly_infeasible(evaluator: Evaluator) -> Outcome | None:
     return Outcome("infeasible", violations=violations, notes=[note]) if violations else None
 
 
-def explain(evaluator: Evaluator, control: Control) -> Outcome:
+def conclude(
+    evaluator: Evaluator, proof: Proof, control: Control, notes: Sequence[str] = ()
+) -> Outcome:
+    """What the proof shows, with the reason if it is that no plan exists."""
+    return _explain(evaluator, control) if proof.impossible else proof.outcome(evaluator, notes)
+
+
+def _explain(evaluator: Evaluator, control: Control) -> Outcome:
     """For an instance proved infeasible: the first period that cannot be got through."""
     with suppress(LimitReached, UnsuitableError):
         for periods in range(1, evaluator.shape[1] + 1):

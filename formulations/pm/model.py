@@ -42,7 +42,7 @@ def exact_graph(evaluator: Evaluator, periods: int = 0) -> Graph:
     except GraphTooLarge as error:
         digits = error.log_moves + math.log10(variables_a_move)
         size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"
-        remedy = "use the method lns for a plan, or bound for a plan and a bound"
+        remedy = "use the method dp or bound for a plan and a bound, or lns for a plan"
         raise model_too_large(size, MOST_VARIABLES, remedy) from None
 
 

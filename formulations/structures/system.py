@@ -24,6 +24,17 @@ class Block(NamedTuple):
     needed: int = 0
     diagram: Diagram | None = None
 
+    @property
+    def splits(self) -> bool:
+        """Whether it is a series or a parallel group, whose members can be taken two at a time."""
+        return not self.diagram and self.needed in (1, len(self.members))
+
+    def reliability(self, members: Array) -> Array:
+        """From an array of members by cases."""
+        if self.diagram:
+            return self.diagram.reliability(members)
+        return np.asarray(gates.at_least(self.needed, members), dtype=float)
+
 
 class System:
     """Arrays have the parts along their first axis, in the order of `parts`, and any other axes."""

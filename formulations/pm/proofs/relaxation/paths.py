@@ -1,5 +1,6 @@
 """Every component's cheapest path through its states, at given prices for the moves."""
 
+from functools import reduce
 from itertools import pairwise
 
 import numpy as np
@@ -35,41 +36,51 @@ class Paths:
         states = (sizes // self._actions).reshape(self.periods, self.components)
         first_state = np.vstack([states.cumsum(axis=1) - states, 0 * states[0]])
         ongoing = self.period < self.periods - 1
-        self._target = (moves.target + first_state[self.period + 1, self.component]) * ongoing
-        self._spans = [slice(*ends) for ends in pairwise(self.edges[:: self.components])]
+        self.target = (moves.target + first_state[self.period + 1, self.component]) * ongoing
+        self.spans = [slice(*ends) for ends in pairwise(self.edges[:: self.components])]
 
     def _onward(self, weights: Array) -> list[Array]:
         """For each period, states by actions: the least weight from there to the end."""
         tables, rest = [], np.zeros(1)
-        for span in reversed(self._spans):
-            tables.append((weights[span] + rest[self._target[span]]).reshape(-1, self._actions))
-            rest = tables[-1].min(axis=1)
+        for span in reversed(self.spans):
+            tables.append((weights[span] + rest[self.target[span]]).reshape(-1, self._actions))
+            rest = _row_minima(tables[-1])
         return tables[::-1]
+
+    def costs_to_go(self, weights: Array) -> list[Array]:
+        """For each period and for the end, the least weight from each state onward."""
+        return [*map(_row_minima, self._onward(weights)), np.zeros(1)]
 
     def cheapest(self, weights: Array) -> tuple[float, Array]:
         """The total weight, and the move taken in each cell."""
         state, taken = np.arange(self.components), []
-        for span, table in zip(self._spans, self._onward(weights), strict=True):
+        for span, table in zip(self.spans, self._onward(weights), strict=True):
             taken.append(span.start + state * self._actions + table[state].argmin(axis=1))
-            state = self._target[taken[-1]]
+            state = self.target[taken[-1]]
         moves = np.concatenate(taken)
         return float(weights[moves].sum()), moves
 
-    def regrets(self, weights: Array) -> Array:
+    def reduced_costs(self, weights: Array) -> Array:
         """For each move, how much more than its component's cheapest a path through it weighs."""
         tables = self._onward(weights)
         least = tables[0].min(axis=1)
-        so_far, regrets = np.where(least < np.inf, -least, np.inf), []
+        so_far, reduced_costs = np.where(least < np.inf, -least, np.inf), []
         for span, table, following in zip(
-            self._spans, tables, [*tables[1:], np.zeros(1)], strict=True
+            self.spans, tables, [*tables[1:], np.zeros(1)], strict=True
         ):
             before = np.repeat(so_far, self._actions)
-            regrets.append(before + table.ravel())
+            reduced_costs.append(before + table.ravel())
             so_far = np.full(len(following), np.inf)
-            np.minimum.at(so_far, self._target[span], before + weights[span])
-        return np.concatenate(regrets)
+            np.minimum.at(so_far, self.target[span], before + weights[span])
+        return np.concatenate(reduced_costs)
 
     def by_cell(self, values: Array) -> list[list[Array]]:
         """A figure for each move, arranged like the graph."""
         cells = np.split(values, self.edges[1:-1])
         return [cells[component :: self.components] for component in range(self.components)]
+
+
+def _row_minima(table: Array) -> Array:
+    """Column by column, which for a few columns is ten times as quick as `min`."""
+    minima: Array = reduce(np.minimum, table.T)
+    return minima

@@ -1,0 +1,1 @@
+"""Small groups of components, whose best joint schedule backward induction can find."""

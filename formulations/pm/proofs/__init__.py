@@ -1,0 +1,1 @@
+"""Proofs and bounds: how far a plan can be from the best."""

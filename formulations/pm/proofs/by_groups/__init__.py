@@ -1,0 +1,1 @@
+"""A bound and a plan for a long series of small groups, with prices on the limits alone."""

@@ -1,0 +1,1 @@
+"""Label setting: forward through the periods, with every state that may still pay."""

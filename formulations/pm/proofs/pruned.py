@@ -1,0 +1,49 @@
+"""The pruned formulation: bound, prune, and give the solver only what is left."""
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Control
+from maintopt.formulations.milp.proof import Proof
+from maintopt.formulations.pm.evaluation import Evaluator
+from maintopt.formulations.pm.graph import Graph
+from maintopt.formulations.pm.proofs.relaxation.ascent import Ascent
+from maintopt.formulations.pm.proofs.relaxation.lagrangian import Relaxation
+from maintopt.formulations.pm.proofs.relaxation.pruning import surviving_moves
+
+_STEPS_BETWEEN_PRUNINGS = 40
+
+_FEW_MOVES, _SHARE_WORTH_PRUNING = 250, 0.25
+"""Pruning stops at few moves, which a solver is quick with, if they are also this share of all."""
+
+_CUTOFF_MARGIN = 1e-9
+"""Keeps the incumbent's own moves, whatever the rounding."""
+
+
+def pruned_graph(evaluator: Evaluator, graph: Graph, proof: Proof, control: Control) -> Graph:
+    """The moves of all plans that are as cheap as the proof's own. Raises the proof's bound too."""
+    assert proof.decisions is not None
+    cutoff = proof.value * (1 + _CUTOFF_MARGIN)
+    relaxation = Relaxation(evaluator, graph, proof.decisions)
+    ascent = Ascent(relaxation, relaxation.solve(None, control))
+    few = min(_FEW_MOVES, _SHARE_WORTH_PRUNING * len(relaxation.usable))
+    climbing = control.part(0.5)
+    while True:
+        dual = ascent.climb(proof.value, _STEPS_BETWEEN_PRUNINGS, climbing)
+        proof.bound = control.activity.bound = max(proof.bound, dual.bound)
+        usable = surviving_moves(ascent.relaxation, dual, cutoff, control)
+        if proof.settled or usable.sum() <= few or ascent.settled or not climbing.remaining:
+            return _only(graph, relaxation, usable)
+        # With many fewer moves the bound can rise further, and then prune more.
+        if 2 * usable.sum() < ascent.relaxation.usable.sum():
+            narrower = relaxation.only(usable)
+            ascent = Ascent(narrower, narrower.solve(dual.multipliers, control))
+
+
+def _only(graph: Graph, relaxation: Relaxation, usable: Array) -> Graph:
+    if not np.any(usable):  # the incumbent's moves survive, so rounding has misled the pruning
+        return graph
+    return [
+        [moves.only(kept) for moves, kept in zip(layers, masks, strict=True)]
+        for layers, masks in zip(graph, relaxation.paths.by_cell(usable), strict=True)
+    ]

@@ -1,0 +1,1 @@
+"""The Lagrangian relaxation, in which components and periods choose apart."""
