@@ -1,40 +1,65 @@
 """Boltzmann acceptance for many chains at once, with limits kept by an adaptive penalty."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
-from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.arrays import Array
+from maintopt.heuristics.run import Run
+
+_PENALTY_RANGE = np.array([1e-4, 1e8])
+"""In units of the first plans' objective, for a unit of violation."""
+
+_SHARE_CULLED = 0.25
+"""More gathers the chains sooner around the best plan, and loses their variety sooner."""
+
+_LONGEST_CYCLE = 1e6
 
 
 class Chains:
-    """Plans that walk side by side, so that each step prices a whole array."""
+    """So many plans that walk side by side, so that each step prices a whole array.
 
-    def __init__(self, genes: Array, prices: Prices) -> None:
-        self.genes = genes.copy()
-        self.objective, self.violation = prices.objective.copy(), prices.violation.copy()
-        self.penalty = np.full(len(genes), float(np.abs(prices.objective).min()) or 1.0)
-        self._penalty_range = self.penalty[0] * 1e-4, self.penalty[0] * 1e8
+    Each step changes a chain's penalty by the share `penalty_step`. The worst chains are replaced
+    `culls` times in a cooling cycle.
+    """
 
-    def step(self, genes: Array, prices: Prices, temperature: float, rng: Generator) -> None:
-        rise = (
-            prices.objective - self.objective + self.penalty * (prices.violation - self.violation)
-        )
-        taken = rise <= temperature * rng.exponential(size=len(rise))
+    def __init__(self, run: Run[Any], count: int, penalty_step: float, culls: int) -> None:
+        self._run, self._penalty_step, self._culls = run, penalty_step, culls
+        self.genes, (self.objective, self.violation) = run.start(count)
+        self.penalty = np.full(len(self.genes), float(np.abs(self.objective).min()) or 1.0)
+        self._penalty_range = self.penalty[0] * _PENALTY_RANGE
+        self.best = np.inf
+        """The least objective of any feasible plan that has been proposed."""
+
+    def cool(self, temperatures: Array, propose: Callable[[Array, Array], Array]) -> None:
+        """One cycle. `propose` takes the chains' genes and penalties, and gives new genes."""
+        steps_a_cull = len(temperatures) // self._culls + 1
+        for step, temperature in enumerate(temperatures, 1):
+            self._step(propose(self.genes, self.penalty), temperature)
+            self._adapt_penalties()
+            if step % steps_a_cull == 0:
+                self._cull()
+
+    def _step(self, genes: Array, temperature: float) -> None:
+        objective, violation = self._run.price(genes)
+        self.best = objective.min(initial=self.best, where=violation == 0)
+        rise = objective - self.objective + self.penalty * (violation - self.violation)
+        taken = rise <= temperature * self._run.rng.exponential(size=len(rise))
         self.genes[taken] = genes[taken]
-        self.objective[taken] = prices.objective[taken]
-        self.violation[taken] = prices.violation[taken]
+        self.objective[taken] = objective[taken]
+        self.violation[taken] = violation[taken]
 
-    def adapt(self, pace: float) -> None:
+    def _adapt_penalties(self) -> None:
         """Steer each chain to spend about half its time within the limits, where optima lie."""
-        self.penalty *= np.where(self.violation > 0, 1 + pace, 1 / (1 + pace))
-        np.clip(self.penalty, *self._penalty_range, out=self.penalty)
+        factor = 1 + self._penalty_step
+        self.penalty *= np.where(self.violation > 0, factor, 1 / factor)
+        self.penalty.clip(*self._penalty_range, out=self.penalty)
 
-    def cull(self, share: float) -> None:
+    def _cull(self) -> None:
         """Replace the worst chains with copies of the best."""
         order = np.argsort(self.objective + np.median(self.penalty) * self.violation, kind="stable")
-        if count := int(share * len(order)):
+        if count := int(_SHARE_CULLED * len(order)):
             for column in (self.genes, self.objective, self.violation, self.penalty):
                 column[order[-count:]] = column[order[:count]]
 
@@ -44,4 +69,4 @@ def cooling_cycles(hottest: float, coldest: float, steps: int, growth: float) ->
     length = float(steps)
     while True:
         yield hottest * coldest ** np.linspace(0, 1, int(length))
-        length = min(length * growth, 1e6)
+        length = min(length * growth, _LONGEST_CYCLE)

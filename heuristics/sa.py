@@ -9,6 +9,11 @@ from maintopt.heuristics.parameters import Count, OpenShare
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace
 
+_CELLS_A_STEP = 100_000
+"""Large plans get fewer chains: more steps help them more than more variety does."""
+
+_CYCLE_GROWTH, _PENALTY_STEP, _CULLS_A_CYCLE = 2, 0.02, 12
+
 
 def search(
     run: Run[ChoiceSpace],
@@ -25,14 +30,11 @@ def search(
     and each later one twice as many.
     """
     space, rng = run.space, run.rng
-    walk = Chains(*run.start(min(chains, max(2, 100_000 // space.cells_a_plan))))
+    chains = min(chains, max(2, _CELLS_A_STEP // space.cells_a_plan))
+    walk = Chains(run, chains, _PENALTY_STEP, _CULLS_A_CYCLE)
     rises = np.abs(run.price(space.neighbours(walk.genes, rng)).objective - walk.objective)
     typical = float(np.median(rises[rises > 0])) if rises.any() else 1.0
 
-    for temperatures in cooling_cycles(-typical / math.log(acceptance), coldest, steps, growth=2):
-        for step, temperature in enumerate(temperatures, 1):
-            neighbours = space.neighbours(walk.genes, rng)
-            walk.step(neighbours, run.price(neighbours), temperature, rng)
-            walk.adapt(pace=0.02)
-            if step % (len(temperatures) // 12 + 1) == 0:
-                walk.cull(share=0.25)
+    hottest = -typical / math.log(acceptance)
+    for temperatures in cooling_cycles(hottest, coldest, steps, _CYCLE_GROWTH):
+        walk.cool(temperatures, lambda genes, _: space.neighbours(genes, rng))

@@ -123,7 +123,7 @@ class RebuildingSpace(ChoiceSpace):
     evaluations_a_rebuild: int
 
     @abstractmethod
-    def rebuild(self, genes: Array, penalty: Array, rng: Generator) -> Array:
+    def rebuild(self, genes: Array, penalty: Array, rng: Generator, control: Control) -> Array:
         """Each plan with a part undone and rebuilt, at its `penalty` for a unit of violation."""
 
 

@@ -1,16 +1,28 @@
 """A maintenance plan as genes: an action number for each component and period."""
 
+from functools import cached_property
+from typing import Any
+
 import numpy as np
 from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.evaluation import Evaluator
+from maintopt.formulations.pm.groups.partition import MOST_MEMBERS, Group, small_groups
+from maintopt.formulations.pm.groups.response import group_response
+from maintopt.formulations.pm.groups.schedule import Scheduler
 from maintopt.formulations.result import Plan
 from maintopt.heuristics.encodings.pm.construction import construct
 from maintopt.heuristics.encodings.pm.moves import Mover
 from maintopt.heuristics.encodings.pm.response import best_response
 from maintopt.heuristics.space import RebuildingSpace
+
+_CHAINS_A_GROUP_MOVE = 6
+"""With up to so many chains, every step has a group move. With more it pays less, and is rarer."""
+
+_GROUP_STATES = 15_000
+"""More joint states give truer schedules, and take longer."""
 
 
 class Encoding(RebuildingSpace):
@@ -21,6 +33,7 @@ class Encoding(RebuildingSpace):
         super().__init__(np.full(components * periods, actions))
         self.evaluator = evaluator
         self._mover = Mover(evaluator)
+        self._schedulers: dict[int, Scheduler] = {}
 
     def _grids(self, genes: Array) -> Array:
         return genes.reshape(-1, *self.evaluator.shape)
@@ -35,12 +48,42 @@ class Encoding(RebuildingSpace):
         return construct(self.evaluator, control).reshape(-1, self.size)
 
     def neighbours(self, genes: Array, rng: Generator) -> Array:
-        return self._mover.move(self._grids(genes), rng)[0].reshape(genes.shape)
+        components = rng.integers(self.evaluator.shape[0], size=len(genes))
+        return self._mover.move(self._grids(genes), components, rng).reshape(genes.shape)
 
-    def rebuild(self, genes: Array, penalty: Array, rng: Generator) -> Array:
-        """Disturb one component, let a related one answer, then let the first answer that."""
-        plans, disturbed = self._mover.move(self._grids(genes), rng)
+    def rebuild(self, genes: Array, penalty: Array, rng: Generator, control: Control) -> Array:
+        """Disturb one component, let a related one answer, then let the first answer that.
+
+        Now and then one plan has a whole group rescheduled instead.
+        """
+        disturbed = self._mover.busy(self._grids(genes), rng)
+        plans = self._mover.move(self._grids(genes), disturbed, rng)
         for components in (self._mover.related(disturbed, rng), disturbed):
             schedules = best_response(self.evaluator, plans, components, penalty)
             plans[np.arange(len(plans)), components] = schedules
+        if self._groups and rng.random() * len(plans) < _CHAINS_A_GROUP_MOVE:
+            chain = rng.integers(len(plans))
+            plan = self._grids(genes)[chain]
+            plans[chain] = self._reschedule_group(plan, penalty[chain], rng, control)
         return plans.reshape(genes.shape)
+
+    def _reschedule_group(
+        self, plan: Array, fine: float, rng: Generator, control: Control
+    ) -> Array:
+        number = int(rng.integers(len(self._groups)))
+        if number not in self._schedulers:
+            self._schedulers[number] = Scheduler(
+                self.evaluator, self._groups[number], _GROUP_STATES
+            )
+
+        def penalty(limit: int, periods: Any, overrun: Array) -> Array:
+            return fine * np.maximum(overrun, 0.0)
+
+        return group_response(self.evaluator, self._schedulers[number], plan, penalty, control)
+
+    @cached_property
+    def _groups(self) -> list[Group]:
+        """Those whose best schedule can be found: small, and with members that wear harms."""
+        harmed = self.evaluator.ageing.wear_harms() > 0
+        groups = small_groups(self.evaluator.system, MOST_MEMBERS)
+        return [group for group in groups if harmed[group.members].all()]

@@ -8,6 +8,9 @@ from numpy.random import Generator
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.pm.evaluation import Evaluator
 
+_IDLE_WEIGHT = 0.15
+"""How likely a component that is left alone is to be disturbed, beside one that is worked on."""
+
 
 class Mover:
     def __init__(self, evaluator: Evaluator) -> None:
@@ -26,11 +29,16 @@ class Mover:
         steps = np.where(rng.random(count) < 0.3, rng.integers(self._components, size=count), steps)
         return self._order[(self._place[components] + steps) % self._components]
 
-    def move(self, plans: Array, rng: Generator) -> tuple[Array, Array]:
-        """A neighbour of each plan, and the component that it chiefly changes."""
+    def busy(self, plans: Array, rng: Generator) -> Array:
+        """For each plan a component, likelier one that is worked on, as most choices lie there."""
+        weights = np.where(plans.any(axis=2), 1.0, _IDLE_WEIGHT).cumsum(axis=1)
+        chosen: Array = (weights < rng.random((len(plans), 1)) * weights[:, -1:]).sum(axis=1)
+        return chosen
+
+    def move(self, plans: Array, one: Array, rng: Generator) -> Array:
+        """A neighbour of each plan, in which chiefly its `one` component has changed."""
         count, periods = len(plans), self._periods
         rows, time = np.arange(count), np.arange(periods)
-        one = rng.integers(self._components, size=count)
         other = self.related(one, rng)
         kind = rng.random((count, 1))
         at, until = rng.integers(periods, size=(2, count, 1))
@@ -58,4 +66,4 @@ class Mover:
 
         moved = plans.copy()
         moved[rows, other], moved[rows, one] = theirs, mine
-        return moved, one
+        return moved
