@@ -23,7 +23,7 @@ for name, picture in PICTURES.items():
         maintopt.save(name, result, folder)
         shutil.copy(Path(folder, f"{picture}.png"), HERE / f"{result.problem}.png")
 
-comparison = maintopt.compare("pm-5x6")
+comparison = maintopt.compare("pm-7x10", "exact,lns,sa,tabu,ga,greedy")
 colours = {method: colour(number) for number, method in enumerate(comparison.by_method())}
 save_figure(instance_figure(comparison, colours), HERE / "compare.png")
 print(comparison)

@@ -7,11 +7,6 @@ from oracles.common import REFERENCES
 
 import maintopt
 from maintopt.cases import open_case
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.proof import Proof, true_value
-from maintopt.formulations.pm import deepening
-from maintopt.formulations.pm.exact import finish
-from maintopt.formulations.pm.graph import state_graph
 
 
 def one_pump(**changes):
@@ -95,26 +90,10 @@ def test_exact_agrees_with_enumeration(seed):
         assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-6))
 
 
-@pytest.mark.parametrize("seed", range(100, 116))
-@pytest.mark.parametrize("states", [math.inf, 2])
-def test_pruning_from_a_poor_plan_never_loses_the_optimum(seed, states, monkeypatch):
-    monkeypatch.setattr(deepening, "_FEW_MOVES", 20)
-    data = pm.random_instance(seed) | {"min_reliability": 0.2}
-    evaluator, best = open_case(data).evaluator, pm.optimum(data)
-    proof, judge = Proof(bound=0.0), true_value(evaluator)
-    for decisions in np.random.default_rng(seed).integers(2, size=(5, *evaluator.shape)):
-        proof.offer(decisions, judge(decisions))
-    control = Control(time_limit=600 if states == math.inf else 1)
-    outcome = finish(evaluator, state_graph(evaluator, width=states), proof, control, pruned=True)
-    assert best is None or outcome.bound <= best * (1 + 1e-9)
-    if states == math.inf or outcome.status in ("optimal", "infeasible"):
-        assert proof.value == pytest.approx(math.inf if best is None else best)
-
-
 def test_a_time_limit_gives_a_plan_and_a_valid_bound():
     result = maintopt.solve("pm-14x10", "exact", time_limit=4)
     assert result.status == "feasible"
-    assert 0 < result.bound < REFERENCES["pm-14x10"]["best_known"]
+    assert 0 < result.bound < REFERENCES["pm-14x10"]["optimum"]
     assert result.gap == pytest.approx(1 - result.bound / result.objective)
 
 

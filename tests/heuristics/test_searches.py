@@ -54,7 +54,7 @@ def test_the_shortest_limits_are_kept(name, objectives, method):
     ],
 )
 def test_searches_come_near_the_optimum(name, methods, evaluations, within):
-    best = REFERENCES[name].get("optimum") or REFERENCES[name]["best_known"]
+    best = REFERENCES[name]["optimum"]
     for method in methods.split(","):
         assert (
             -1e-6

@@ -28,8 +28,11 @@ def course(data, part, schedule, survival):
         yield r, in_period(cost, n), in_period(use, n), action is data["actions"][0]
 
 
-def enumerate_plans(data):
-    """Costs and feasibility, with an axis for each component, over its schedules in order."""
+def enumerate_plans(data, levels=None):
+    """Costs and feasibility, with an axis for each component, over its schedules in order.
+
+    Each period's reliabilities are appended to `levels`, if that is given.
+    """
     parts, periods = data["components"], data["periods"]
     schedules = list(itertools.product(data["actions"], repeat=periods))
     sets = working_sets(data["structure"], [part["id"] for part in parts])
@@ -43,6 +46,8 @@ def enumerate_plans(data):
     for n in range(periods):
         r, paid, use, serving = ({i: t[n, k] for i, t in tables.items()} for k in range(4))
         level = reliability(sets, r)
+        if levels is not None:
+            levels.append(np.broadcast_to(level, cost.shape))
         cost += sum(paid.values()) + in_period(data.get("failure_cost", 0), n) * (1 - level)
         cost += in_period(data.get("downtime_cost", 0), n) * (1 - reliability(sets, serving))
         feasible = feasible & (level >= in_period(data.get("min_reliability", 0), n) - 1e-9)
@@ -114,3 +119,42 @@ def random_instance(seed):
         "structure": random_structure(rng, [part["id"] for part in parts]),
     }
     return data | ({"resources": rng.choice([2, 3, figure(1, 5)])} if rng.random() < 0.7 else {})
+
+
+def awkward_instance(seed):
+    """A random instance with what proofs trip on: free actions, ties, and limits just kept."""
+    data, rng = random_instance(seed), random.Random(-seed)
+    parts = data["components"]
+    if rng.random() < 0.2:
+        for part in parts:
+            part |= {key: 0 for key in part if key.endswith("_cost") and rng.random() < 0.6}
+    if rng.random() < 0.15:
+        parts[:] = [parts[0] | {"id": part["id"]} for part in parts]
+    if rng.random() < 0.35:
+        levels = []
+        _, feasible = enumerate_plans(data | {"min_reliability": 0}, levels)
+        if feasible.any():
+            plans = np.flatnonzero(feasible)
+            plan = plans[rng.randrange(len(plans))]
+            nudge = rng.choice([0, 0, 5e-10, 3e-9])
+            data["min_reliability"] = [min(1.0, float(r.flat[plan]) + nudge) for r in levels]
+    return data
+
+
+def series_of_groups(seed):
+    """An awkward instance whose structure is a series of small groups, with rising hazards."""
+    data, rng = awkward_instance(seed), random.Random(seed)
+    ids, groups = [part["id"] for part in data["components"]], []
+    while ids:
+        size = rng.randint(1, 3)
+        members, ids = ids[:size], ids[size:]
+        groups.append({"k": rng.randint(1, len(members)), "of": members})
+    if data["ageing"] == "mission":
+        life = ("dist", "scale", "shape", "rate", "mean", "mu", "sigma")
+        data["components"] = [
+            {key: value for key, value in part.items() if key not in life}
+            | {"scale": rng.uniform(2000, 4000), "shape": rng.uniform(1, 3)}
+            for part in data["components"]
+        ]
+    floor = rng.choice([0, 0.05, 0.3, 0.6, data["min_reliability"]])
+    return data | {"structure": {"series": groups}, "min_reliability": floor}

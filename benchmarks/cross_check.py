@@ -1,0 +1,66 @@
+"""The proofs against enumeration and each other, at length: python benchmarks/cross_check.py [PART]
+
+The tests run a sample of these checks. A disagreement is printed, and makes the exit status 1.
+"""
+
+import random
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
+
+from oracles import pm
+
+import maintopt
+
+LAWS = ("virtual_age", "mission", "improvement_factor")
+
+
+def verdict(result: maintopt.Result, best: float | None, label: object) -> str:
+    """The result's status, unless it contradicts the `best` objective, where None is no plan."""
+    if best is None:
+        right = result.plan is None
+    else:
+        margin = 1e-6 * abs(best)
+        right = result.status != "infeasible"
+        right &= result.bound is None or result.bound <= best + 1e-3 * margin
+        right &= result.status != "optimal" or abs(result.objective - best) <= margin
+    if not right:
+        print(f"{label}: {result}, bound {result.bound}, against {best}", flush=True)
+    return f"{result.method} {result.status if right else 'WRONG'}"
+
+
+def tiny() -> Iterator[str]:
+    for seed in range(2500):
+        data = pm.awkward_instance(seed)
+        yield verdict(maintopt.solve(data, "dp"), pm.optimum(data), seed)
+
+
+def groups() -> Iterator[str]:
+    for seed in range(1000):
+        data = pm.series_of_groups(seed)
+        yield verdict(maintopt.solve(data, "bound"), pm.optimum(data), seed)
+
+
+def larger() -> Iterator[str]:
+    for seed in range(54):
+        rng = random.Random(seed)
+        components, periods = rng.choice([(5, 5), (6, 4), (7, 4), (8, 4), (10, 3), (4, 6)])
+        sizes = {"components": components, "periods": periods, "branches": rng.randint(1, 2)}
+        instance = maintopt.generate("pm", seed=seed, ageing=LAWS[seed % 3], **sizes)
+        plain = {"formulation": "plain"} if seed % 2 else {}
+        by_model = maintopt.solve(instance, "exact", params=plain, time_limit=60)
+        if by_model.status == "optimal":
+            yield verdict(maintopt.solve(instance, "dp"), by_model.objective, seed)
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (tiny, groups, larger)}
+    wrong = False
+    for name in sys.argv[1:] or parts:
+        counts = Counter(parts[name]())
+        print(name, dict(counts), flush=True)
+        wrong |= any("WRONG" in key for key in counts)
+    sys.exit(wrong)
