@@ -8,9 +8,11 @@ import sys
 from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
+import numpy as np
 from oracles import pm
 
 import maintopt
@@ -32,16 +34,23 @@ def verdict(result: maintopt.Result, best: float | None, label: object) -> str:
     return f"{result.method} {result.status if right else 'WRONG'}"
 
 
+def optimum(data: dict[str, Any]) -> float | None:
+    """By enumeration, whose sums leave a trace of risk in a system that cannot fail."""
+    best = pm.optimum(data)
+    trace = 1e-14 * data["periods"] * np.max(data["failure_cost"])
+    return 0.0 if best is not None and abs(best) < trace else best
+
+
 def tiny() -> Iterator[str]:
     for seed in range(2500):
         data = pm.awkward_instance(seed)
-        yield verdict(maintopt.solve(data, "dp"), pm.optimum(data), seed)
+        yield verdict(maintopt.solve(data, "dp"), optimum(data), seed)
 
 
 def groups() -> Iterator[str]:
     for seed in range(1000):
         data = pm.series_of_groups(seed)
-        yield verdict(maintopt.solve(data, "bound"), pm.optimum(data), seed)
+        yield verdict(maintopt.solve(data, "bound"), optimum(data), seed)
 
 
 def larger() -> Iterator[str]:

@@ -29,22 +29,53 @@ def peak() -> str:
     return f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MB"
 
 
-def proofs() -> Iterator[str]:
-    """SCIP gets fifteen times our time, and a minute at least."""
+def pm_case(name: str, **size: Any) -> Any:
+    """A bundled case with these changes, or with no name a generated one."""
+    return maintopt.load(name, size) if name else maintopt.generate("pm", **size)
+
+
+def beside_scip(instance: Any, method: str, seconds: float) -> str:
+    """SCIP gets as long as we took, and a minute at least."""
+    ours = maintopt.solve(instance, method, time_limit=seconds)
+    line = f"{ours} ({instance.periods} periods), {peak()}"
     import scip_peer
 
-    for name in ("pm-4x4", "pm-5x6", "pm-7x6", "pm-14x4"):
-        ours = maintopt.solve(name, "exact")
-        proved, cost, bound, seconds = scip_peer.solve(
-            maintopt.load(name), max(60, 15 * ours.seconds)
-        )
-        yield f"{ours}; SCIP: {proved=}, {cost=}, {bound=:.1f}, {seconds:.1f} s"
-    yield f"plain: {maintopt.solve('pm-7x6', 'exact', params={'formulation': 'plain'})}"
+    proved, cost, bound, took = scip_peer.solve(instance, max(60, ours.seconds))
+    return f"{line}; SCIP: {proved=}, {cost=}, {bound=:.1f}, {took:.1f} s"
+
+
+def proofs() -> Iterator[str]:
+    for instance in (
+        pm_case("pm-4x4"),
+        pm_case("pm-7x6"),
+        pm_case("pm-14x4"),
+        pm_case("pm-7x10"),
+        pm_case("pm-14x10", periods=6),
+        pm_case("", components=10, periods=6, seed=1),
+        pm_case("", components=8, periods=8, ageing="mission", seed=2),
+    ):
+        yield beside_scip(instance, "dp", 60)
+        yield str(maintopt.solve(instance, "exact", time_limit=20))
+
+
+def paper() -> Iterator[str]:
+    yield beside_scip(pm_case("pm-14x10"), "dp", 600)
 
 
 def bounds() -> Iterator[str]:
-    for name, seconds in (("pm-7x10", 300), ("pm-14x10", 600)):
-        yield f"{maintopt.solve(name, 'exact', time_limit=seconds)}, {peak()}"
+    yield beside_scip(pm_case("", components=50, periods=26, seed=1), "bound", 30)
+
+
+def large_bound() -> Iterator[str]:
+    yield beside_scip(pm_case("", components=200, periods=52, seed=1), "bound", 120)
+
+
+def lns() -> Iterator[str]:
+    for periods, optimum in ((6, 568.95045), (8, 909.62693), (10, 1233.84443)):
+        instance = pm_case("pm-14x10", periods=periods)
+        runs = [maintopt.solve(instance, "lns", seed=seed, time_limit=3) for seed in SEEDS]
+        reached = sum(run.objective <= optimum * (1 + 1e-6) for run in runs)
+        yield f"pm-14x10 over {periods} periods, 3 s: the optimum in {reached} of {len(runs)} seeds"
 
 
 def searches() -> Iterator[str]:
@@ -128,7 +159,18 @@ def overhead() -> Iterator[str]:
 
 PARTS: dict[str, Any] = {
     part.__name__: part
-    for part in (proofs, bounds, searches, large_pm, large_bridges, cases, overhead)
+    for part in (
+        proofs,
+        paper,
+        bounds,
+        large_bound,
+        lns,
+        searches,
+        large_pm,
+        large_bridges,
+        cases,
+        overhead,
+    )
 }
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""SCIP on the direct nonlinear pm model, for trees of Weibull components under virtual age.
+"""SCIP on the direct nonlinear pm model, for trees of Weibull components.
 
 Set up as a careful user would: ages in periods, linear ageing with tight bounds, a variable for
 each node of the structure, linear downtime, one thread, and the same gap as ours.
@@ -39,7 +39,13 @@ def solve(instance: Any, seconds: float) -> tuple[bool, float | None, float, flo
             model.chgVarUb(age, oldest)
             r = reliability[part.id, n] = model.addVar(lb=0, ub=1)
             factor = (instance.period_length / part.scale) ** part.shape
-            model.addCons(r <= scip.exp(-factor * age**part.shape))
+            hazard = age**part.shape
+            if instance.ageing == "mission":
+                start = model.addVar(lb=0, ub=oldest)
+                kept = zip(instance.actions, shares, strict=True)
+                model.addCons(start == scip.quicksum((1 - a.restoration) * s for a, s in kept))
+                hazard -= start**part.shape
+            model.addCons(r <= scip.exp(-factor * hazard))
 
     for n in periods:
         level = _reliability(
