@@ -29,7 +29,7 @@ def verdict(result: maintopt.Result, best: float | None, label: object) -> str:
         right = result.status != "infeasible"
         right &= result.bound is None or result.bound <= best + 1e-3 * margin
         right &= result.status != "optimal" or abs(result.objective - best) <= margin
-    if not right:
+    if not right or result.status in ("feasible", "no_solution"):
         print(f"{label}: {result}, bound {result.bound}, against {best}", flush=True)
     return f"{result.method} {result.status if right else 'WRONG'}"
 

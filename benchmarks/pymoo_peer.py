@@ -18,9 +18,9 @@ from pymoo.operators.crossover.ux import UniformCrossover
 from pymoo.optimize import minimize
 from pymoo.termination.max_time import TimeBasedTermination
 
-from maintopt.cases import open_case
 from maintopt.formulations.control import Control
 from maintopt.formulations.pareto import nondominated
+from maintopt.solving.cases import open_case
 
 _POPULATION = 100
 

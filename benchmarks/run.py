@@ -20,7 +20,7 @@ import numpy as np
 
 import maintopt
 from maintopt.formulations.pareto import Scale, nondominated, points_of
-from maintopt.suites import suite
+from maintopt.studies.suites import suite
 
 SEEDS = range(10)
 

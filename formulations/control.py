@@ -17,7 +17,7 @@ class LimitReached(Exception):
 
 
 class _Clock:
-    """The seconds that runs are timed by. It stands still while inner loops are compiled."""
+    """The seconds that runs are timed by. It stands still while code is loaded or compiled."""
 
     def __init__(self) -> None:
         self._lost = 0.0
@@ -54,6 +54,8 @@ class Control:
     seed: int = 0
     time_limit: float = math.inf
     evaluation_limit: float = math.inf
+    time_limit_with_no_plan: float = 0.0
+    """A later limit, which holds until a plan is recorded."""
     solver: str = "highs"
     warm_start: "Callable[[Control], Plan | None]" = lambda control: None
     """A heuristic that an exact method may ask for a first plan."""
@@ -69,7 +71,8 @@ class Control:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.stop.is_set() else max(0.0, self.time_limit - self.elapsed)
+        limit = max(self.time_limit, 0.0 if self.logbook else self.time_limit_with_no_plan)
+        return 0.0 if self.stop.is_set() else max(0.0, limit - self.elapsed)
 
     def check(self) -> None:
         if not self.remaining:
@@ -85,6 +88,7 @@ class Control:
             self,
             time_limit=share * self.remaining,
             evaluation_limit=evaluations,
+            time_limit_with_no_plan=0.0,
             started=clock(),
             evaluations=0,
             logbook=Logbook(),

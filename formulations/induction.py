@@ -18,11 +18,20 @@ class Policy(NamedTuple):
 def backward_induction(
     transitions: Any, rewards: Any, horizon: int, *, discount: float = 1.0, terminal: Any = None
 ) -> Policy:
-    """The most expected reward from each state and stage, and the action that gives it.
+    """Solve a finite-horizon Markov decision process for the most expected reward.
 
-    `transitions[action, state, next]` are probabilities and `rewards[state, action]` are earned at
-    once; either may have a first axis more, for the stage. A reward of minus infinity forbids an
-    action. `terminal[state]` is earned at the end. Of equally good actions, the first is taken.
+    Args:
+        transitions: Probabilities by action, state and next state. They may have a first axis
+            more, for the stage.
+        rewards: What is earned at once, by state and action, and likewise by stage if wanted.
+            Minus infinity forbids an action.
+        horizon: The number of stages.
+        discount: The factor on each later stage's rewards.
+        terminal: What is earned at the end, by state. The default is nothing.
+
+    Returns:
+        The `values` and the `decisions`, by state and stage. The values have the end as one stage
+        more. Of equally good actions, the first is taken.
     """
     try:
         moves, gains = np.asarray(transitions, dtype=float), np.asarray(rewards, dtype=float)

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, field, fields
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from maintopt.formulations.arrays import Array
 
@@ -96,7 +96,7 @@ class Outcome:
     complete: bool = False
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True)
 class Result(_Document):
     """The answer of one method on one instance. What does not apply is None."""
 
@@ -124,18 +124,9 @@ class Result(_Document):
         return {"format_version": FORMAT_VERSION, **super().to_dict()}
 
     @classmethod
-    def from_dict(cls, data: dict[str, Any]) -> "Result":
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        """The reverse of `to_dict`."""
         values = {each.name: data[each.name] for each in fields(cls)}
         values["violations"] = [Violation(**entry) for entry in data["violations"]]
         values["history"] = [tuple(step) for step in data["history"]]
         return cls(**values)
-
-    def __repr__(self) -> str:
-        parts = [f"{self.instance or self.problem} by {self.method}: {self.status}"]
-        if self.front:
-            parts.append(f"{len(self.front):,} points")
-        if self.objective is not None:
-            parts.append(f"{self.objectives[0]} {self.objective:.10g}")
-        if self.status == "feasible" and self.bound is not None and self.gap is not None:
-            parts.append(f"bound {self.bound:.10g}, gap {self.gap:.2%}")
-        return ", ".join([*parts, f"{self.seconds:.2f} s"])

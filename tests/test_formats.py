@@ -2,13 +2,15 @@
 
 import json
 import shutil
+from dataclasses import replace
 
 import pytest
 from oracles.common import DATA
 
 import maintopt
-from maintopt.campaigns.database import open_database
 from maintopt.problems import PROBLEMS
+from maintopt.studies.campaigns import definition
+from maintopt.studies.campaigns.database import open_database
 
 VERSION_1 = DATA / "formats/1"
 
@@ -40,3 +42,24 @@ def test_a_later_format_is_refused_and_left_alone(tmp_path):
         maintopt.bench(VERSION_1 / "campaign.toml", tmp_path / "later.db")
     with pytest.raises(maintopt.InputError, match="upgrade maintopt"):
         maintopt.load_result(tmp_path / "later.json")
+
+
+def test_a_stored_campaign_survives_new_fields_limits_and_parameters(tmp_path, monkeypatch):
+    """As a later release might add them, each with a default."""
+
+    class LaterInstance(PROBLEMS["pm"]().instance):
+        later_key: float = 1.0
+
+    class LaterLimits(definition.Limits):
+        later_limit: float | None = None
+
+    def later_search(run, *, chains: int = 64, later_parameter: int = 3):
+        raise AssertionError("nothing should be run again")
+
+    pm = PROBLEMS["pm"]()
+    searches = tuple(replace(search, search=later_search) for search in pm.searches)
+    later = replace(pm, instance=LaterInstance, searches=searches)
+    monkeypatch.setitem(PROBLEMS, "pm", lambda: later)
+    monkeypatch.setattr(definition, "Limits", LaterLimits)
+    shutil.copy(VERSION_1 / "campaign.db", tmp_path)
+    assert maintopt.bench(VERSION_1 / "campaign.toml", tmp_path / "campaign.db").new_runs == 0

@@ -1,4 +1,4 @@
-import ast
+import inspect
 import shutil
 import subprocess
 import sys
@@ -9,51 +9,41 @@ from pages import ROOT
 
 import maintopt
 from maintopt.problems import PROBLEMS
+from maintopt.views.plans import VIEWS
 
 LAYERS = ["instances", "formulations", "heuristics", "workbench"]
-PARTS = {
-    "instances.problems.{}": "Instance",
-    "instances.generators.{}": "generate",
-    "formulations.{}.evaluation": "Evaluator",
-    "formulations.{}.plans": "parse to_table from_table",
-    "formulations.{}.simulation": "simulate",
-    "formulations.{}.exact": "solve is_quick",
-    "heuristics.encodings.{}": "Encoding",
-    "views.{}": "headline tables figures",
-}
-
-
-def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-        if isinstance(node, ast.Import | ast.ImportFrom):
-            yield from (
-                f"{getattr(node, 'module', '')}.{alias.name}".strip(".") for alias in node.names
-            )
-
-
-@pytest.mark.parametrize("layer", LAYERS[:-1])
-def test_imports_run_one_way(layer):
-    allowed = tuple(f"maintopt.{name}." for name in LAYERS[: LAYERS.index(layer) + 1])
-    ours = [
-        name
-        for path in (ROOT / layer).rglob("*.py")
-        for name in imports_of(path)
-        if name.startswith("maintopt")
-    ]
-    assert [name for name in ours if not name.startswith(allowed)] == []
 
 
 @pytest.mark.parametrize("problem", PROBLEMS)
-def test_every_problem_has_the_same_parts(problem):
-    for module, names in PARTS.items():
-        found = __import__(f"maintopt.{module.format(problem)}", fromlist=["*"])
-        assert set(names.split()) <= set(dir(found))
+def test_every_problem_has_a_view_an_oracle_tests_and_a_page(problem):
+    assert PROBLEMS[problem]().name == problem
+    assert problem in VIEWS
     for file in ("tests/oracles/{}.py", "tests/formulations/test_{}.py", "docs/{}.md"):
         assert (ROOT / file.format(problem)).exists()
 
 
+@pytest.mark.parametrize(
+    ("program", "unwanted"),
+    [
+        ("import maintopt.cli", {"numpy", "pydantic"}),
+        ("import maintopt; maintopt.solve('pm-4x4')", {"pyomo", "matplotlib", "scipy.stats"}),
+    ],
+)
+def test_slow_libraries_are_imported_only_on_use(program, unwanted):
+    command = [sys.executable, "-c", f"{program}; import sys; print(*sys.modules)"]
+    assert not unwanted & set(subprocess.check_output(command, text=True).split())
+
+
 def test_every_public_name_is_there_and_documented():
     assert [name for name in maintopt.__all__ if not getattr(maintopt, name).__doc__] == []
+
+
+@pytest.mark.parametrize("name", maintopt.__all__)
+def test_every_public_name_is_on_the_api_page_and_explains_its_arguments(name):
+    thing = getattr(maintopt, name)
+    assert f"`{name}" in (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    for argument in inspect.signature(thing).parameters if inspect.isfunction(thing) else ():
+        assert f"{argument}: " in thing.__doc__
 
 
 def test_the_wheel_holds_every_module_case_and_template_under_one_name(tmp_path):

@@ -3,29 +3,15 @@
 The names in `__all__` are the public surface. Each is imported on first use, to start quickly.
 """
 
-from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from maintopt.api import build_model, evaluate, export, simulate, solve
-    from maintopt.campaigns.runner import Benchmark, bench
-    from maintopt.cases import load
-    from maintopt.comparison import compare
-    from maintopt.course import mark
-    from maintopt.formulations.induction import backward_induction
-    from maintopt.formulations.result import Evaluation, Result, Simulation, Violation
-    from maintopt.generation import generate
-    from maintopt.instances.errors import InputError, InputWarning
-    from maintopt.instances.fitting.failures import fit_failures
-    from maintopt.instances.fitting.life import fit_life
-    from maintopt.instances.fitting.paired import fit_paired
-    from maintopt.own_methods import Trial
-    from maintopt.scoring import Comparison
-    from maintopt.storage import load_result, save
-    from maintopt.sweeps import Sweep, sweep
+    from maintopt.api import *  # noqa: F403
+    from maintopt.api.records import *  # noqa: F403
 
 __version__ = "0.1.0"
 
+# ruff: noqa: F405
 __all__ = [
     "Benchmark",
     "Comparison",
@@ -56,31 +42,17 @@ __all__ = [
     "sweep",
 ]
 
-_HOMES = {
-    "api": "build_model evaluate export simulate solve",
-    "campaigns.runner": "Benchmark bench",
-    "cases": "load",
-    "comparison": "compare",
-    "course": "mark",
-    "formulations.induction": "backward_induction",
-    "formulations.result": "Evaluation Result Simulation Violation",
-    "generation": "generate",
-    "instances.errors": "InputError InputWarning",
-    "instances.fitting.failures": "fit_failures",
-    "instances.fitting.life": "fit_life",
-    "instances.fitting.paired": "fit_paired",
-    "own_methods": "Trial",
-    "scoring": "Comparison",
-    "storage": "load_result save",
-    "sweeps": "Sweep sweep",
-}
-
 
 def __getattr__(name: str) -> Any:
-    for module, names in _HOMES.items():
-        if name in names.split():
-            return getattr(import_module(f"maintopt.{module}"), name)
-    raise AttributeError(f"module 'maintopt' has no attribute {name!r}")
+    if name not in __all__:
+        raise AttributeError(f"module 'maintopt' has no attribute {name!r}")
+    if name.startswith("fit_"):  # apart from the rest, as SciPy's statistics are slow to import
+        from maintopt.api import records
+
+        return getattr(records, name)
+    from maintopt import api
+
+    return getattr(api, name)
 
 
 def __dir__() -> list[str]:

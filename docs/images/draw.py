@@ -5,8 +5,8 @@ import tempfile
 from pathlib import Path
 
 import maintopt
-from maintopt.reports.charts import instance_figure
 from maintopt.views.canvas import colour, save_figure
+from maintopt.views.reports.charts import instance_figure
 
 HERE = Path(__file__).parent
 PICTURES = {

@@ -36,8 +36,6 @@ def solve(
     evaluator: Evaluator, control: Control, *, max_points: Annotated[int, Field(ge=1)] | None = None
 ) -> Outcome:
     """Gives up once a partial front has more than `max_points`; by default, what fits in memory."""
-    if control.solver != "highs":
-        raise UnsuitableError("dp uses no MILP solver; leave the solver out, or use exact")
     if outcome := plainly_infeasible(evaluator):
         return outcome
     if not _applies(evaluator):

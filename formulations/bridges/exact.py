@@ -13,8 +13,8 @@ from maintopt.formulations.bridges.infeasibility import cheapest_plan, explain, 
 from maintopt.formulations.bridges.merging import columns_that_matter
 from maintopt.formulations.bridges.program import Program
 from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.milp.proof import Proof
 from maintopt.formulations.pareto import EQUAL_WITHIN
+from maintopt.formulations.proof import Proof, first_plans
 from maintopt.formulations.result import Outcome
 
 _SMALL = 120
@@ -40,8 +40,8 @@ def solve(
     # With one objective, the others settle ties, where that is affordable.
     ties = single and len(evaluator.defects) <= _SMALL and len(evaluator.base) <= 20
     known = [cheapest_plan(evaluator)]
-    if single and (plan := control.warm_start(control.part(0.2, evaluations=10_000))) is not None:
-        known.append(evaluator.decisions(plan))
+    if single:
+        known += first_plans(evaluator, control.part(0.2, evaluations=10_000))
     try:
         program = Program(evaluator, [0, 1, 2] if ties else columns_that_matter(evaluator), control)
     except LimitReached:

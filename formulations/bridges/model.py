@@ -4,14 +4,13 @@ from collections.abc import Collection, Mapping
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
 from maintopt.formulations.bridges.merging import columns_that_matter
 from maintopt.formulations.milp.building import model_too_large
-from maintopt.formulations.milp.declarations import Model
-from maintopt.formulations.milp.proof import Choices
+from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
 
 _MOST_VARIABLES = 500_000

@@ -6,15 +6,16 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import COST, RELIABILITY, SIGNS, Evaluator
 from maintopt.formulations.bridges.merging import Merger, TooManyPoints
 from maintopt.formulations.bridges.model import choices_of, repair_model
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.proof import SLACK, Proof, prove
+from maintopt.formulations.milp.declarations import pyo
+from maintopt.formulations.milp.proving import SLACK, prove
 from maintopt.formulations.pareto import EQUAL_WITHIN, nondominated
+from maintopt.formulations.proof import Proof
 
 _MOST_BUNDLES = 150
 

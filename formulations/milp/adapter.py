@@ -7,10 +7,10 @@ from typing import Any
 
 import highspy
 import numpy as np
-import pyomo.environ as pyo
 
 from maintopt.formulations.control import Control
 from maintopt.formulations.milp import others
+from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.milp.matrix import Matrix, to_matrix
 
 _GAP = 2e-7

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
-from pyomo.repn import generate_standard_repn
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.declarations import pyo
 
 
 @dataclass
@@ -32,6 +31,8 @@ def objective_of(model: Any) -> Any:
 
 def to_matrix(model: Any, control: Control) -> Matrix:
     """Pyomo's own translators cannot be stopped at a deadline, and this one can."""
+    from pyomo.repn import generate_standard_repn
+
     variables = list(model.component_data_objects(pyo.Var))
     column = {id(variable): at for at, variable in enumerate(variables)}
     starts, columns, values, row_bounds = [0], list[int](), list[float](), []

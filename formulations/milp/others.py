@@ -3,11 +3,8 @@
 import math
 from typing import Any
 
-import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
-from pyomo.opt import TerminationCondition
-
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.milp.matrix import objective_of
 from maintopt.instances.errors import InputError, quote
 
@@ -25,6 +22,8 @@ _USUAL_DEFAULT_GAP = 1e-4
 
 
 def find(name: str) -> Any:
+    from pyomo.common.errors import ApplicationError
+
     try:
         solver = pyo.SolverFactory(name) if name in pyo.SolverFactory else None
         if solver is not None and solver.available(exception_flag=False):
@@ -62,14 +61,15 @@ def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, b
 
 def _read(results: Any, model: Any, gap: float) -> tuple[bool, bool, float]:
     ending = results.solver.termination_condition
-    if ending in (TerminationCondition.infeasible, TerminationCondition.infeasibleOrUnbounded):
+    endings = pyo.TerminationCondition
+    if ending in (endings.infeasible, endings.infeasibleOrUnbounded):
         return True, False, math.inf
     if not len(results.solution):
         return False, False, -math.inf
     results.solver.status = pyo.SolverStatus.ok  # or Pyomo will not load a plan from a cut-off run
     model.solutions.load_from(results)
     value = pyo.value(model.scaled_objective, exception=False)
-    if ending == TerminationCondition.optimal and value is not None:
+    if ending == endings.optimal and value is not None:
         return True, True, value - gap * abs(value)
     bound = results.problem.lower_bound
     stated = isinstance(bound, float) and value is not None and bound < value

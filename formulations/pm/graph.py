@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 
 FEWEST_STATES = 16
 """With fewer states in a period, a merged graph is too coarse to give a useful bound."""

@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.milp.proof import Judge, Proof, prove, true_value
+from maintopt.formulations.milp.proving import prove
 from maintopt.formulations.proactive.columns import too_large, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.model import MOST_VARIABLES, choices_of, order_model
 from maintopt.formulations.proactive.policy import as_metrics, first_orders, policies
 from maintopt.formulations.proactive.relaxation import lower_bounds
+from maintopt.formulations.proof import Judge, Proof, true_value
 from maintopt.formulations.result import Outcome
 
 _MOST_COLUMNS = 4_000_000
@@ -47,8 +48,7 @@ def _solve_together(evaluator: Evaluator, proof: Proof, judge: Judge, control: C
         proof.bound = proof.value
         return
     effort = min(60_000, 10 * len(columns.risk), 2_000_000 // len(evaluator.orders.risks))
-    if (plan := control.warm_start(control.part(0.25, evaluations=effort))) is not None:
-        proof.offer(decisions := evaluator.decisions(plan), judge(decisions))
+    proof.start(evaluator, control.part(0.25, evaluations=effort), control)
     bound, by_column = lower_bounds(evaluator, columns, control.part(0.5))
     proof.bound = max(proof.bound, bound)
     if proof.settled:

@@ -3,13 +3,12 @@
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.milp.building import grouped, weighted_sum
-from maintopt.formulations.milp.declarations import Model
-from maintopt.formulations.milp.proof import Choices
+from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 

@@ -9,8 +9,7 @@ from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import pyomo.environ as pyo
-
+from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.structures.diagram import Diagram
 from maintopt.formulations.structures.network import WORKS
 

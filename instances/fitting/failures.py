@@ -60,7 +60,16 @@ class FailureFit:
 
 
 def fit_failures(records: Records, model: str = "power", *, period: float) -> FailureFit:
-    """Least squares on the columns `interval` and `failures`, which were counted over `period`."""
+    """Fit the number of failures to the maintenance interval, by least squares.
+
+    Args:
+        records: The path of a table, or its rows or columns, `interval` and `failures`.
+        model: "power" or "linear".
+        period: The time over which each count of failures was made.
+
+    Returns:
+        The fit, which prints with the keys that a quality instance takes.
+    """
     if model not in _MODELS:
         raise InputError(f"{quote(model)} is no model to fit; {suggest(model, _MODELS)}")
     period = validate(_Period, {"period": period}, "fit failures").period

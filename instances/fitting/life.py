@@ -86,10 +86,17 @@ class LifeFit:
 
 
 def fit_life(records: Records, dist: str = "weibull", *, by: str | None = None) -> list[LifeFit]:
-    """Fit one distribution to all units, or one to each value of the column `by`.
+    """Fit a life distribution by maximum likelihood.
 
-    The columns are `time`, and if wanted `event` (1 failed, 0 still running) or its opposite
-    `censored`, and `entry`, the age at which watching began. `dist="best"` takes the least AIC.
+    Args:
+        records: The path of a table, or its rows or columns. It has the column `time`, and if
+            wanted `event` (1 failed, 0 still running) or its opposite `censored`, and `entry`,
+            the age at which watching began.
+        dist: "weibull", "lognormal", "gamma", "exponential", or "best" for the least AIC.
+        by: A column for each of whose values there is to be a fit.
+
+    Returns:
+        A list of fits, each with its `parameters` and their intervals.
     """
     if dist not in (*KEYS, "best"):
         raise InputError(

@@ -40,7 +40,14 @@ class PairedTest:
 
 
 def fit_paired(records: Records) -> PairedTest:
-    """On the columns `before` and `after`."""
+    """Test whether figures differ before and after a change, by the paired t-test.
+
+    Args:
+        records: The path of a table, or its rows or columns, `before` and `after`.
+
+    Returns:
+        The test, with the mean difference, its interval and the p-value.
+    """
     table = open_records(records, {"before": "number", "after": "number"}, ["before", "after"])
     before, after = (
         np.array([[row.before, row.after] for row in checked_rows(table, _Pair)]).reshape(-1, 2).T

@@ -6,7 +6,7 @@ from oracles import pm
 from oracles.common import REFERENCES
 
 import maintopt
-from maintopt.cases import open_case
+from maintopt.solving.cases import open_case
 
 
 def one_pump(**changes):

@@ -11,17 +11,19 @@ from oracles import pm
 from oracles.common import REFERENCES
 
 import maintopt
-from maintopt.cases import open_case
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.proof import Proof
-from maintopt.formulations.pm import dp
-from maintopt.formulations.pm.exact import prove_on
 from maintopt.formulations.pm.graph import state_graph
 from maintopt.formulations.pm.groups.partition import groups_in_series
+from maintopt.formulations.pm.proofs import dp
 from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
+from maintopt.formulations.pm.proofs.exact import prove_on
 from maintopt.formulations.pm.proofs.labels import widening
 from maintopt.formulations.pm.proofs.labels.memory import Memory
+from maintopt.formulations.pm.proofs.patterns import kernels
+from maintopt.formulations.pm.proofs.patterns.merging import Patterns
 from maintopt.formulations.pm.proofs.pruned import pruned_graph
+from maintopt.formulations.proof import Proof
+from maintopt.solving.cases import open_case
 
 ROUNDING = 1 + 1e-9
 
@@ -54,6 +56,36 @@ def test_narrow_passes_on_merged_states_need_no_first_plan(seed, monkeypatch):
     widening.widen(evaluator, graph, proof, Memory(evaluator, 1), Control())
     assert proof.settled
     assert proof.value == pytest.approx(math.inf if best is None else best, rel=1e-6)
+
+
+def test_a_forbidden_move_does_not_speak_for_an_allowed_one_of_equal_wear():
+    part = {"id": "p", "scale": 4, "shape": 2, "age": 1, "fix_cost": 52, "renew_cost": 66}
+    part |= {"run_resource": [0, 2, 2, 0, 2], "fix_resource": [1, 1, 1, 2, 1]}
+    part |= {"renew_resource": [1, 1, 2, 1, 1]}
+    actions = [{"id": "run"}, {"id": "fix", "restoration": 0.5}, {"id": "renew", "restoration": 1}]
+    data = {"problem": "pm", "periods": 5, "period_length": 1, "ageing": "virtual_age"}
+    data |= {
+        "resources": 1,
+        "actions": actions,
+        "components": [part],
+        "structure": {"series": ["p"]},
+    }
+    evaluator, proof = open_case(data).evaluator, Proof(bound=0.0)
+    graph = state_graph(evaluator, width=3)
+    widening.widen(evaluator, graph, proof, Memory(evaluator, 1), Control())
+    assert (proof.settled, proof.value) == (True, pm.optimum(data))
+
+
+def test_a_hull_cut_at_a_floor_does_not_depend_on_the_order_of_its_patterns():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        figures = np.zeros((40, kernels.FIGURES))
+        figures[:, kernels.RELIABILITY] = reliability = rng.random(40)
+        figures[:, kernels.COST] = reliability**2 + 0.05 * rng.random(40)
+        orders = [rng.permutation(40) for _ in range(4)]
+        lists = [Patterns(figures[order], order[:, None], np.array([0, 40])) for order in orders]
+        hulls = [own.select(kernels.HULL, np.array([0.5])).picks.ravel() for own in lists]
+        assert len({frozenset(hull.tolist()) for hull in hulls}) == 1
 
 
 @pytest.mark.parametrize("seed", range(300, 330))
@@ -143,6 +175,11 @@ def test_a_large_default_solve_has_a_small_gap():
     result = maintopt.solve(maintopt.generate("pm", components=50, periods=26, seed=1))
     assert result.method == "bound"
     assert 0 < result.gap < 0.02
+
+
+def test_a_system_with_no_floor_has_a_useful_bound():
+    instance = maintopt.generate("pm", components=50, periods=26, seed=1)
+    assert maintopt.solve(maintopt.load(instance, {"min_reliability": 0}), time_limit=10).gap < 0.5
 
 
 def test_a_solver_or_an_evaluation_limit_chooses_as_released():

@@ -5,7 +5,7 @@ import highspy
 import pytest
 
 import maintopt
-from maintopt.formulations.milp import proof
+from maintopt.formulations.milp import proving
 
 MODELS = [
     ("pm-4x4", "cost"),
@@ -71,12 +71,12 @@ def test_a_missing_solver_is_named(solver):
 
 
 def test_a_bound_that_a_known_plan_refutes_proves_nothing(monkeypatch):
-    honest = proof.solve_model
+    honest = proving.solve_model
 
     def boastful(*arguments, **options):
         answer = honest(*arguments, **options)
         answer.bound *= 2
         return answer
 
-    monkeypatch.setattr(proof, "solve_model", boastful)
+    monkeypatch.setattr(proving, "solve_model", boastful)
     assert maintopt.solve("pm-4x4", "exact", params={"formulation": "plain"}).status == "feasible"

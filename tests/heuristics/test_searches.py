@@ -6,10 +6,9 @@ from oracles import bridges, pm, proactive
 from oracles.common import REFERENCES
 
 import maintopt
-from maintopt.cases import open_case
 from maintopt.heuristics import archive
 from maintopt.heuristics.encodings.pm.response import best_response
-from maintopt.methods import searches_for
+from maintopt.solving.cases import open_case
 
 CASES = [
     ("pm-5x6", None),
@@ -19,7 +18,7 @@ CASES = [
     ("proactive-gas-network-crews", None),
     ("quality-urmia", None),
 ]
-EVERY_SEARCH = [(*case, method) for case in CASES for method in searches_for(open_case(*case))]
+EVERY_SEARCH = [(*case, method) for case in CASES for method in open_case(*case).searches]
 
 
 @pytest.mark.parametrize(("name", "objectives", "method"), EVERY_SEARCH)
@@ -88,7 +87,7 @@ def test_no_search_beats_enumeration(oracle, seed):
         if oracle is bridges
         else oracle.optimum(data)
     )
-    for method in searches_for(open_case(data, "cost")):
+    for method in open_case(data, "cost").searches:
         result = maintopt.solve(data, method, evaluations=600, objectives="cost")
         assert result.status == "no_solution" or result.objective >= best * (1 - 1e-9)
         assert best is not None or result.violations

@@ -1,9 +1,9 @@
 import pytest
 
 import maintopt
-from maintopt import suites
 from maintopt.instances.bundled import suite_files
 from maintopt.problems import PROBLEMS
+from maintopt.studies import suites
 
 SIZES = [
     *((problem, {}) for problem in PROBLEMS),
@@ -24,7 +24,7 @@ def test_a_generated_instance_is_seeded_and_feasible(problem, size, seed):
     assert instance == maintopt.generate(problem, seed=seed, **size)
     assert instance.fingerprint() != maintopt.generate(problem, seed=seed + 1, **size).fingerprint()
     result = maintopt.solve(
-        instance, PROBLEMS[problem].searches[0], evaluations=1500, objectives="cost"
+        instance, PROBLEMS[problem]().searches[0].name, evaluations=1500, objectives="cost"
     )
     assert result.status == "feasible"
 

@@ -62,7 +62,7 @@ VALUES = st.sampled_from(EXTREMES) | st.sampled_from(JUNK)
 @cache
 def solved(name):
     instance = maintopt.load(name)
-    method = PROBLEMS[instance.problem].searches[0]
+    method = PROBLEMS[instance.problem]().searches[0].name
     return (
         instance.to_dict(),
         method,

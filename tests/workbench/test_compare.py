@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import maintopt
-from maintopt.reports import significance
-from maintopt.scoring import score_runs
+from maintopt.studies.scoring import score_runs
+from maintopt.views.reports import significance
 
 
 def random_plans(instance, trial):
@@ -85,7 +85,7 @@ def test_beating_a_proven_bound_raises_an_alarm():
     wrong = replace(honest, objective=170.0, bound=170.0)
     comparison = score_runs("pm-4x4", ["cost"], [1], [("sa", replace(honest, bound=None))], [wrong])
     assert comparison.reference.certainty == "best_found"
-    assert str(comparison).startswith("BUG")
+    assert str(maintopt.Comparison.of(comparison)).startswith("BUG")
 
 
 def test_an_own_method_that_fails_does_not_stop_the_rest():

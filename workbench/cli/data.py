@@ -25,7 +25,7 @@ def instances(as_json: options.Json = False) -> None:
     if as_json:
         terminal.show_json(cases)
         return
-    for problem in PROBLEMS.values():
+    for problem in (load_problem() for load_problem in PROBLEMS.values()):
         rows = [[c["name"], c["description"]] for c in cases if c["problem"] == problem.name]
         title = f"{problem.name} (methods: {', '.join(problem.methods)})"
         terminal.show_table(Table("", title, ["case", "about"], rows))
@@ -74,9 +74,7 @@ def schema(
     from maintopt.instances.writing import write_text
     from maintopt.problems import find_problem
 
-    text = json.dumps(
-        json_schema(find_problem(problem).module("instances.problems").Instance), indent=2
-    )
+    text = json.dumps(json_schema(find_problem(problem).instance), indent=2)
     if out:
         write_text(out, text + "\n")
         terminal.show_written([out])
@@ -103,9 +101,9 @@ def suite(
 
     Example: maintopt suite small
     """
-    from maintopt import suites
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder, to_json, to_toml, write_text
+    from maintopt.studies import suites
     from maintopt.views.table import Table
 
     entries = suites.suite(name)

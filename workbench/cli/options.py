@@ -59,6 +59,6 @@ def settings(pairs: list[str] | None) -> dict[str, Any]:
 
 
 def loaded(name: str, sets: list[str] | None) -> Any:
-    from maintopt.cases import load
+    from maintopt.solving.cases import load
 
     return load(name, settings(sets))

@@ -29,14 +29,16 @@ def solve(
 ) -> None:
     """Find a plan.
 
-    Without --method: an exact method where it is quick, else the best search. Without a limit, a
-    search has 10 seconds and an exact method 600. Ctrl-C gives the best plan so far.
+    Without --method, an exact method is chosen where one suits, and has 30 seconds; else the best
+    search is. Without a limit, a search has 10 seconds, and an exact method that you name has 600.
+    Ctrl-C gives the best plan so far.
 
     Example: maintopt solve pm-4x4 --out plan
     """
-    from maintopt.cases import open_case
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder
+    from maintopt.solving.cases import open_case
+    from maintopt.views.plans import VIEWS
 
     loaded = options.loaded(instance, sets)
     if out:
@@ -63,7 +65,7 @@ def solve(
         terminal.say(note, error=as_json)
     if result.plan is not None and not as_json:
         case = open_case(loaded, objectives)
-        for table in case.problem.module("views").tables(case.evaluator, result):
+        for table in VIEWS[case.problem.name].tables(case.evaluator, result):
             if table.title:
                 terminal.show_table(table)
     if written:
@@ -120,11 +122,8 @@ def simulate(
     if as_json:
         terminal.show_json(found.to_dict())
         return
-    side = (
-        "inside"
-        if found.low - 1e-9 * abs(found.low) <= found.formula <= found.high * (1 + 1e-9)
-        else "outside"
-    )
+    rounding = 1e-9 * abs(found.formula)
+    side = "inside" if found.low - rounding <= found.formula <= found.high + rounding else "outside"
     interval = f"95 % interval {found.low:.7g} to {found.high:.7g}, from {found.runs:,} runs"
     terminal.say(f"Simulated {found.quantity}: {found.estimate:.7g} ({interval})")
     terminal.say(f"By formula: {found.formula:.7g}, {side} the interval")

@@ -72,13 +72,12 @@ def compare(
 def _with_parameters(
     instance: Any, objectives: str | None, methods: str | None, params: dict[str, Any]
 ) -> Any:
-    from maintopt.cases import open_case
     from maintopt.instances.checks import unknown_id
-    from maintopt.methods import searches_for
+    from maintopt.solving.cases import open_case
 
     if not params:
         return methods
-    listed = methods.split(",") if methods else searches_for(open_case(instance, objectives))
+    listed = methods.split(",") if methods else open_case(instance, objectives).searches
     given: dict[str, dict[str, Any]] = {name.strip(): {} for name in listed}
     for path, value in params.items():
         method, _, key = path.rpartition(".")

@@ -39,9 +39,9 @@ def generate(
     Example: maintopt generate pm --components 8 --periods 6 --seed 1 --out mine.toml
     """
     from maintopt.cli import terminal
-    from maintopt.course import hand_out
-    from maintopt.generation import generated_data
     from maintopt.instances.writing import to_json, to_toml, write_text
+    from maintopt.solving.generation import generated_data
+    from maintopt.studies.marking import hand_out
 
     size = _size(context.args)
     if students:
@@ -98,9 +98,10 @@ def mark(
     Example: maintopt mark handout submitted --out marks.csv
     """
     from maintopt.cli import terminal
-    from maintopt.course import COLUMNS
     from maintopt.instances.writing import check_folder, write_csv
-    from maintopt.views.table import Table, percent, plain
+    from maintopt.studies.marking import COLUMNS
+    from maintopt.views.formats import gap, plain
+    from maintopt.views.table import Table
 
     check_folder(out.parent)
     with terminal.working():
@@ -119,7 +120,7 @@ def mark(
             [r["student"], "yes" if r["feasible"] else "no", r["gap"], (r["remark"] or "")[:70]]
             for r in rows
         ]
-        formats = [plain, plain, percent(3), plain]
+        formats = [plain, plain, gap, plain]
         terminal.show_table(
             Table("", "", ["student", "feasible", "gap", "remark"], shown, formats), titled=False
         )

@@ -13,10 +13,11 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from maintopt import progress
 from maintopt.formulations.result import Violation
 from maintopt.instances.writing import to_json
-from maintopt.views.table import Table, plain
+from maintopt.solving import progress
+from maintopt.views.formats import plain
+from maintopt.views.table import Table
 
 _MOST_ROWS = 30
 _SECONDS_BETWEEN_LINES = 5.0
@@ -79,7 +80,7 @@ def working() -> Iterator[None]:
                 redirect_stderr=False,
             ):
                 while not done.wait(0.2):
-                    spinner.update(text=Text(plain(progress.now)))
+                    spinner.update(text=Text(plain(progress.now)[: console.width - 3]))
 
     watcher = threading.Thread(target=watch, daemon=True)
     with _output_to_errors():

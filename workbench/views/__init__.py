@@ -1,4 +1,1 @@
-"""Results as tables and plots.
-
-Each problem has a module with `tables`, `figures`, and `headline`, which a sweep follows.
-"""
+"""Tables, plots and pages."""

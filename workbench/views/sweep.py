@@ -1,4 +1,4 @@
-"""A sweep's curves, and its tornado chart."""
+"""A sweep's table, its curves, and its tornado chart."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -7,13 +7,45 @@ import numpy as np
 
 from maintopt.instances.checks import is_number
 from maintopt.instances.overrides import relative_change
-from maintopt.sweeps import Sweep, describe
+from maintopt.instances.writing import toml_value
+from maintopt.studies.sweeps import SweepRows
+from maintopt.studies.variations import Changes
 from maintopt.views.canvas import LIMIT, colour, label, new_figure, panel_grid
+from maintopt.views.formats import plain
+from maintopt.views.table import Table
 
 _MOST_PANELS = 36
 
 
-def figures(sweep: Sweep) -> Iterator[tuple[str, Any]]:
+def sweep_table(sweep: SweepRows, brief: bool) -> Table:
+    """A `brief` table has the changes in one column, and only the main figures."""
+    keys = list(sweep.rows[0])
+    if brief:
+        keys = [key for key in keys if key in ("status", "change", *sweep.measures)]
+        paths, starts = ["changed"], [[describe(own) or "nothing"] for own in sweep.changes]
+    else:
+        paths = list(dict.fromkeys(path for changes in sweep.changes for path in changes))
+        starts = [[_cell(changes.get(path)) for path in paths] for changes in sweep.changes]
+    pairs = zip(starts, sweep.rows, strict=True)
+    rows = [[*start, *(row[key] for key in keys)] for start, row in pairs]
+    formats = [_signed_percent if key == "change" else plain for key in [*paths, *keys]]
+    return Table("sweep", sweep.instance, [*paths, *keys], rows, formats)
+
+
+def _signed_percent(share: float) -> str:
+    return f"{100 * share:+.2f} %"
+
+
+def _cell(value: Any) -> Any:
+    return toml_value(value) if isinstance(value, dict | list | bool) else value
+
+
+def describe(changes: Changes) -> str:
+    shown = [f"{path}={_cell(value)}" for path, value in changes.items()]
+    return ", ".join(shown) if len(shown) < 3 else f"{shown[0]} and {len(shown) - 1} more"
+
+
+def figures(sweep: SweepRows) -> Iterator[tuple[str, Any]]:
     yield "sweep", _curves(sweep)
     steps = [[relative_change(_first(sweep, row)[1]) for row in rows] for rows in sweep.series]
     measure = "hypervolume" if "hypervolume" in sweep.measures else sweep.measures[0]
@@ -23,15 +55,15 @@ def figures(sweep: Sweep) -> Iterator[tuple[str, Any]]:
         yield "tornado", _tornado(sweep, relative, measure)
 
 
-def _first(sweep: Sweep, row: int) -> tuple[str, Any]:
+def _first(sweep: SweepRows, row: int) -> tuple[str, Any]:
     return next(iter(sweep.changes[row].items()))
 
 
-def _values(sweep: Sweep, rows: list[int], measure: str) -> Any:
+def _values(sweep: SweepRows, rows: list[int], measure: str) -> Any:
     return np.array([sweep.rows[row][measure] for row in rows], dtype=float)
 
 
-def _curves(sweep: Sweep) -> Any:
+def _curves(sweep: SweepRows) -> Any:
     """A panel for each path and measure; with many paths, for the first measure alone."""
     by_path: dict[str, list[list[int]]] = {}
     for rows in sweep.series:
@@ -45,13 +77,9 @@ def _curves(sweep: Sweep) -> Any:
             shares = [relative_change(value) for value in values]
             names = [describe({"": value})[1:] for value in values]
             relative = None not in shares
-            places = (
-                [100 * (s or 0) for s in shares]
-                if relative
-                else values
-                if all(map(is_number, values))
-                else _short(names)
-            )
+            places: list[Any] = values if all(map(is_number, values)) else _short(names)
+            if relative:
+                places = [100 * (share or 0) for share in shares]
             held = {key: value for key, value in sweep.changes[rows[0]].items() if key != path}
             axes.plot(
                 places,
@@ -86,7 +114,7 @@ def _short(names: list[str]) -> list[str]:
     ]
 
 
-def _tornado(sweep: Sweep, series: list[list[int]], measure: str) -> Any:
+def _tornado(sweep: SweepRows, series: list[list[int]], measure: str) -> Any:
     base = sweep.rows[0][measure]
     effects = [
         np.nan_to_num(100 * (_values(sweep, rows, measure) - base) / abs(base)) for rows in series

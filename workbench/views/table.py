@@ -1,21 +1,11 @@
 """A table of raw values that knows how to show them."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-Format = Callable[[Any], str]
-
-
-def plain(value: Any) -> str:
-    if isinstance(value, float):
-        return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.7g}"
-    return "".join(c if c.isprintable() or c == "\u200c" else " " for c in str(value))
-
-
-def percent(places: int) -> Format:
-    return lambda value: f"{100 * value:.{places}f} %"
+from maintopt.views.formats import Format, plain
 
 
 @dataclass(frozen=True)

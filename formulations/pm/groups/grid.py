@@ -3,12 +3,12 @@
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 
 _SAME_WEAR = 1e-12
 """Wears that differ by less than this share differ only by rounding."""
 
-_FIRST_POINTS = 8
+FIRST_POINTS = 8
 """A grid starts with a new component's wear after each of so many routine periods."""
 
 _POINTS_AT_ONCE = 4
@@ -28,7 +28,7 @@ class Grid:
         self._actions = np.arange(evaluator.cost.shape[2])
         self._points, self.reliability = np.empty(0, dtype=complex), np.empty(0)
         factor, self._wear_a_period = self._ageing.coefficients(component, 0)
-        routine = self._wear_a_period * (factor ** np.arange(_FIRST_POINTS - 1)).cumsum()
+        routine = self._wear_a_period * (factor ** np.arange(FIRST_POINTS - 1)).cumsum()
         actions = np.append(self._actions, np.zeros(len(routine), dtype=int))
         self._add(np.append(0.0 * self._actions, routine), actions)
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.groups.schedule import Costs, Scheduler
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 
 FLOOR, RESOURCES = range(2)
 

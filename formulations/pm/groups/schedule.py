@@ -8,12 +8,29 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.evaluation import Evaluator
-from maintopt.formulations.pm.groups.grid import Grid
-from maintopt.formulations.pm.groups.partition import Group
+from maintopt.formulations.pm.groups.grid import FIRST_POINTS, Grid
+from maintopt.formulations.pm.groups.partition import Group, groups_in_series
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.instances.limits import TOLERANCE
 
 _MOST_POINTS = 400
+
+_MOST_WORK = 1_000_000
+"""The joint points of a group's first grids, times the actions."""
+
+
+def can_schedule(evaluator: Evaluator, groups: list[Group]) -> list[bool]:
+    """For each group, whether wear harms all its members, and their actions are few enough."""
+    harmed, actions = evaluator.ageing.wear_harms() > 0, evaluator.cost.shape[2]
+    work = [actions * (actions + FIRST_POINTS) ** len(group.members) for group in groups]
+    pairs = zip(groups, work, strict=True)
+    return [harmed[group.members].all() and own <= _MOST_WORK for group, own in pairs]
+
+
+def schedulable_series(evaluator: Evaluator) -> list[Group] | None:
+    """The groups, if the system is a series of groups that can all be scheduled."""
+    groups = groups_in_series(evaluator.system)
+    return groups if groups and all(can_schedule(evaluator, groups)) else None
 
 
 class Costs(NamedTuple):

@@ -1,17 +1,25 @@
 """What is known before any relaxation: the plainest bounds, and a search's plan."""
 
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.proof import Proof
-from maintopt.formulations.pm.evaluation import Evaluator
-from maintopt.formulations.pm.infeasibility import best_reliabilities
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.proofs.infeasibility import best_reliabilities
+from maintopt.formulations.proof import Proof
+
+_SHARE_FOR_SEARCH, _SHARE_WITH_NO_PLAN = 0.25, 0.8
+"""Of the time. A plan matters more than a bound, so the search may go on until it has one."""
 
 
-def first_proof(evaluator: Evaluator, control: Control, search: Control | None) -> Proof:
-    """The bound of every component at its best and cheapest at once, and a search's plan."""
+def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Proof:
+    """The bound of every component at its best and cheapest at once, and a search's plan.
+
+    The search has so many `evaluations`.
+    """
     risk = 1 - evaluator.system.reliability(best_reliabilities(evaluator))
     bound = evaluator.cost.min(axis=2).sum() + evaluator.failure_cost @ (risk - 1e-15).clip(0)
     proof = Proof(bound=float(bound))
-    if search:
+    if evaluations:
+        search = control.part(_SHARE_FOR_SEARCH, evaluations)
+        search.time_limit_with_no_plan = _SHARE_WITH_NO_PLAN * control.remaining
         proof.start(evaluator, search, control)
     return proof
 

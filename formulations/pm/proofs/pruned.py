@@ -4,12 +4,12 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.proof import Proof
-from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.graph import Graph
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.relaxation.ascent import Ascent
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import Relaxation
 from maintopt.formulations.pm.proofs.relaxation.pruning import surviving_moves
+from maintopt.formulations.proof import Proof
 
 _STEPS_BETWEEN_PRUNINGS = 40
 

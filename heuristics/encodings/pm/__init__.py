@@ -1,6 +1,7 @@
 """A maintenance plan as genes: an action number for each component and period."""
 
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -8,10 +9,10 @@ from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.groups.partition import MOST_MEMBERS, Group, small_groups
 from maintopt.formulations.pm.groups.response import group_response
-from maintopt.formulations.pm.groups.schedule import Scheduler
+from maintopt.formulations.pm.groups.schedule import Scheduler, can_schedule
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.result import Plan
 from maintopt.heuristics.encodings.pm.construction import construct
 from maintopt.heuristics.encodings.pm.moves import Mover
@@ -68,7 +69,7 @@ class Encoding(RebuildingSpace):
         return plans.reshape(genes.shape)
 
     def _reschedule_group(
-        self, plan: Array, fine: float, rng: Generator, control: Control
+        self, plan: Array, weight: float, rng: Generator, control: Control
     ) -> Array:
         number = int(rng.integers(len(self._groups)))
         if number not in self._schedulers:
@@ -77,13 +78,11 @@ class Encoding(RebuildingSpace):
             )
 
         def penalty(limit: int, periods: Any, overrun: Array) -> Array:
-            return fine * np.maximum(overrun, 0.0)
+            return weight * np.maximum(overrun, 0.0)
 
         return group_response(self.evaluator, self._schedulers[number], plan, penalty, control)
 
     @cached_property
     def _groups(self) -> list[Group]:
-        """Those whose best schedule can be found: small, and with members that wear harms."""
-        harmed = self.evaluator.ageing.wear_harms() > 0
         groups = small_groups(self.evaluator.system, MOST_MEMBERS)
-        return [group for group in groups if harmed[group.members].all()]
+        return list(compress(groups, can_schedule(self.evaluator, groups)))

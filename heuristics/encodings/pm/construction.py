@@ -4,7 +4,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.evaluation import Evaluator, excess
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
 
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
 _MOST_ROUNDS = 40

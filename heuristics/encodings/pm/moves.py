@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 
 _IDLE_WEIGHT = 0.15
 """How likely a component that is left alone is to be disturbed, beside one that is worked on."""

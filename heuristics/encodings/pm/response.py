@@ -3,7 +3,7 @@
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.evaluation import Evaluator, excess
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
 
 _LABELS = 8
 

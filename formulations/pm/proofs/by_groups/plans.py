@@ -11,10 +11,10 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.proof import Proof
-from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.groups.response import FLOOR, RESOURCES, group_response
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.by_groups.relaxation import GroupRelaxation
+from maintopt.formulations.proof import Proof
 
 _FIRST_STIFFNESS = 2.0
 """In a period's cost for a unit of violation squared."""

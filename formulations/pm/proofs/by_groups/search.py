@@ -6,10 +6,9 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.milp.proof import Proof
-from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.groups.partition import Group
 from maintopt.formulations.pm.groups.response import FLOOR
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.by_groups.master import Master
 from maintopt.formulations.pm.proofs.by_groups.plans import settle_plan
 from maintopt.formulations.pm.proofs.by_groups.relaxation import (
@@ -18,6 +17,7 @@ from maintopt.formulations.pm.proofs.by_groups.relaxation import (
     Multipliers,
 )
 from maintopt.formulations.pm.proofs.first import cost_ceiling, raise_bound
+from maintopt.formulations.proof import Proof
 
 _SHARE_FOR_BOUND = 0.55
 """Of the time. The rest is for the plan."""

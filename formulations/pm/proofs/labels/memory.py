@@ -1,11 +1,12 @@
 """How many labels, patterns and moves fit in a given memory. The sizes are measured peaks."""
 
-from maintopt.formulations.pm.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.labels.extension import Allowance
+from maintopt.formulations.pm.proofs.patterns.tree import widest_block
 
 _GIGABYTES_OF_LIBRARIES = 0.3
 _SHARE_FOR_LABELS, _SHARE_FOR_PATTERNS, _SHARE_FOR_MOVES = 0.65, 0.2, 0.15
-_BYTES_A_PATTERN, _BYTES_A_MOVE = 200, 250
+_BYTES_A_PATTERN, _BYTES_A_MEMBER, _BYTES_A_MOVE = 150, 25, 250
 
 _COPIES_OF_A_LABEL = 12
 """A pool grows to three times its width, and is copied while it is sifted."""
@@ -24,10 +25,11 @@ class Memory:
         in_pool, in_trail = 6 * components + 20, 2 * components + 4
         bytes_a_label = _COPIES_OF_A_LABEL * in_pool + periods * in_trail
         self.most_labels = max(1, int(_SHARE_FOR_LABELS * free / bytes_a_label))
-        self.most_patterns = _SHARE_FOR_PATTERNS * free / _BYTES_A_PATTERN
+        bytes_a_pattern = _BYTES_A_PATTERN + _BYTES_A_MEMBER * widest_block(evaluator.system)
+        self.most_patterns = _SHARE_FOR_PATTERNS * free / bytes_a_pattern
         self.most_moves = _SHARE_FOR_MOVES * free / _BYTES_A_MOVE
 
     def allowance(self, width: int) -> Allowance:
         """For a pass of this width."""
         combinations = _FEWEST_COMBINATIONS + _COMBINATIONS_A_LABEL * width
-        return Allowance(min(combinations, 2 * self.most_patterns), self.most_patterns)
+        return Allowance(min(combinations, self.most_patterns), self.most_patterns)

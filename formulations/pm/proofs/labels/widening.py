@@ -6,15 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.proof import Proof
-from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.graph import Graph
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.first import cost_ceiling, raise_bound
 from maintopt.formulations.pm.proofs.labels.beam import set_labels
 from maintopt.formulations.pm.proofs.labels.memory import Memory
 from maintopt.formulations.pm.proofs.labels.stage import Guide
 from maintopt.formulations.pm.proofs.relaxation.ascent import Ascent
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import Relaxation
+from maintopt.formulations.proof import Proof
 
 _FIRST_WIDTH, _WIDENING = 32, 6
 
@@ -30,6 +30,9 @@ _LEAP = 60
 _CUTOFF_MARGIN = 1e-9
 """Plans that are cheaper than the incumbent by less than this share are not looked for."""
 
+_RISK_ROUNDING = 1e-15
+"""By so much a label's risk may differ from the evaluator's, which multiplies in another order."""
+
 
 class _Round(NamedTuple):
     width: int
@@ -41,7 +44,7 @@ def widen(
     evaluator: Evaluator, graph: Graph, proof: Proof, memory: Memory, control: Control
 ) -> list[str]:
     """Improve `proof` in place until it is settled. If memory stops that, the notes say so."""
-    ceiling = cost_ceiling(evaluator)
+    ceiling, rounding = cost_ceiling(evaluator), _RISK_ROUNDING * evaluator.failure_cost.sum()
     usual = np.zeros(evaluator.shape, dtype=int) if proof.decisions is None else proof.decisions
     relaxation = Relaxation(evaluator, graph, usual)
     if not relaxation.has_paths:
@@ -61,7 +64,7 @@ def widen(
         found = set_labels(guide, cutoff, width, memory.allowance(width), control)
         for plan in found.plans:
             proof.consider(evaluator, plan, control)
-        raise_bound(proof, found.bound - ascent.best.rounding, ceiling, control)
+        raise_bound(proof, found.bound - rounding, ceiling, control)
         if proof.settled or not found.too_narrow:
             return []
         if width >= memory.most_labels:

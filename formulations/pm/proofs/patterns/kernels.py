@@ -296,8 +296,9 @@ def select(
                         figures, row, serving, in_serving, close, convex
                     )
                 if convex and in_every + in_serving > longest:
-                    in_serving = _to_hull(figures, serving, in_serving, floors[number])
-                    in_every = _to_hull(figures, every, in_every, floors[number])
+                    # With no floor yet, as a later pattern may change which corner lies under it.
+                    in_serving = _to_hull(figures, serving, in_serving, -np.inf)
+                    in_every = _to_hull(figures, every, in_every, -np.inf)
                     longest = 3 * (in_every + in_serving) // 2 + _SHORT_FRONT
         if convex:
             in_serving = _to_hull(figures, serving, in_serving, floors[number])

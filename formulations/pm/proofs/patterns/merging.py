@@ -15,7 +15,8 @@ from maintopt.formulations.pm.proofs.patterns.tree import Node, Tree
 _COMBINATIONS_AT_ONCE = 150_000
 """More would spare calls, and fewer would stay in the processor's cache."""
 
-_MOST_HULL_COMBINATIONS = 1_500_000
+_MOST_HULL_PICKS = 3_000_000
+"""Combinations times members, in one list. So many take some 150 MB."""
 
 _NO_COMPLETION = np.zeros((2, 1, 2))
 
@@ -146,7 +147,7 @@ def all_combinations(
     members = [patterns[member] for member in node.block.members]
     count = len(members[0].starts) - 1
     lists = np.repeat(np.arange(count)[:, None], len(members), axis=1)
-    merger = Merger(node, members, _MOST_HULL_COMBINATIONS, _NO_COMPLETION)
+    merger = Merger(node, members, _MOST_HULL_PICKS / len(members), _NO_COMPLETION)
     return merger.pieces(lists, np.full(count, np.inf), control)
 
 

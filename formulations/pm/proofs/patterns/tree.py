@@ -10,6 +10,8 @@ from maintopt.formulations.structures.system import Block, System
 MOST_MEMBERS = 20
 """A k-of-n group or a network cannot be split, and its truth table doubles with each member."""
 
+_CASES_AT_ONCE = 20_000
+
 
 class Node(NamedTuple):
     """`slot` is the node's own number, and `truth` says for which working members it works.
@@ -31,8 +33,8 @@ class Tree:
         self.nodes: list[Node] = []
         self.parts: list[list[int]] = [[part] for part in range(self.components)]
         """For each slot, the components under it."""
-        if self._add(system.root) < self.components:
-            self._node(Block((system.root,), needed=1))
+        if (top := self._add(system.root)) < self.components:
+            self._node(Block((top,), needed=1))
         self.root = self.nodes[-1]
 
         self.in_series = np.zeros(len(self.parts), dtype=bool)
@@ -61,9 +63,10 @@ class Tree:
         return self._node(Block(halves, needed=2 if in_series else 1))
 
     def _node(self, block: Block) -> int:
-        bits = np.arange(len(block.members))[::-1, None]
-        working = (np.arange(2 ** len(block.members)) >> bits) & 1
-        self.nodes.append(Node(len(self.parts), block, block.reliability(working).round()))
+        bits, cases = np.arange(len(block.members))[::-1, None], np.arange(2 ** len(block.members))
+        pieces = np.array_split(cases, 1 + len(cases) // _CASES_AT_ONCE)
+        truth = np.concatenate([block.reliability((piece >> bits) & 1) for piece in pieces])
+        self.nodes.append(Node(len(self.parts), block, truth.round()))
         self.parts.append([part for member in block.members for part in self.parts[member]])
         return self.nodes[-1].slot
 

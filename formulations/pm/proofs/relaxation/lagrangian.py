@@ -13,8 +13,8 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.evaluation import Evaluator
 from maintopt.formulations.pm.graph import Graph, count_moves
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.patterns import kernels
 from maintopt.formulations.pm.proofs.patterns.kernels import COST, IN_SERVICE, RELIABILITY
 from maintopt.formulations.pm.proofs.patterns.merging import (

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.relaxation.paths import Paths
 
 _PIECES = 16

@@ -6,8 +6,8 @@ from itertools import pairwise
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.evaluation import Evaluator, excess
 from maintopt.formulations.pm.graph import Graph, Moves
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
 
 
 class Paths:

@@ -1,0 +1,1 @@
+"""What a plan costs: ageing, the evaluator, plans as tables, and simulation."""

@@ -1,0 +1,1 @@
+"""The searches, one a file. Each is written once, against a `Space`."""

@@ -1,0 +1,39 @@
+"""The public functions, and the objects that they give. `maintopt` offers them by name."""
+
+from maintopt.api.objects import Benchmark, Comparison, Result, Sweep
+from maintopt.api.plans import build_model, evaluate, export, load_result, save, simulate, solve
+from maintopt.api.studies import bench, compare, sweep
+from maintopt.formulations.induction import backward_induction
+from maintopt.formulations.result import Evaluation, Simulation, Violation
+from maintopt.instances.errors import InputError, InputWarning
+from maintopt.solving.cases import load
+from maintopt.solving.generation import generate
+from maintopt.solving.own_methods import Trial
+from maintopt.studies.marking import mark
+
+__all__ = [
+    "Benchmark",
+    "Comparison",
+    "Evaluation",
+    "InputError",
+    "InputWarning",
+    "Result",
+    "Simulation",
+    "Sweep",
+    "Trial",
+    "Violation",
+    "backward_induction",
+    "bench",
+    "build_model",
+    "compare",
+    "evaluate",
+    "export",
+    "generate",
+    "load",
+    "load_result",
+    "mark",
+    "save",
+    "simulate",
+    "solve",
+    "sweep",
+]

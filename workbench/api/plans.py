@@ -1,0 +1,167 @@
+"""The functions for one instance and one plan."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field
+
+from maintopt.api.objects import FilePath, Result, as_public
+from maintopt.formulations.milp.export import check_format, write_model
+from maintopt.formulations.result import Evaluation, Simulation
+from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.loading import Source
+from maintopt.instances.schema import WHOLE, Record
+from maintopt.solving.cases import Objectives, open_case
+from maintopt.solving.default import run_chosen
+from maintopt.solving.methods import MethodName
+from maintopt.solving.own_methods import current_trial
+from maintopt.solving.running import stop_on_interrupt
+from maintopt.solving.settings import Seed, Settings, checked
+from maintopt.solving.storage import PlanSource, read_plan, read_result
+from maintopt.views.result import write_result
+
+_USUAL_DRAWS, _FEWEST_RUNS, _USUAL_RUNS = 300_000_000, 100, 100_000
+"""A simulation has the usual runs, or fewer if they would take more random numbers than this."""
+
+
+class _Draws(Record):
+    seed: Seed
+    runs: Annotated[int, Field(strict=True, ge=2, le=20_000_000), WHOLE] | None
+
+
+def solve(
+    instance: Source,
+    method: MethodName | None = None,
+    *,
+    seed: int = 0,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    params: Mapping[str, Any] | None = None,
+    solver: str | None = None,
+    objectives: Objectives = None,
+) -> Result:
+    """Find a plan, or with several objectives a front. Ctrl-C gives the best plan so far.
+
+    Args:
+        instance: A bundled name, a path, a dict, or a loaded instance.
+        method: A method's name, "module:function", or your own function. The default is an exact
+            method where one suits, and else the best search.
+        seed: The seed of a search's random numbers.
+        time_limit: In seconds. With no limit of either kind, a search has 10, an exact method that
+            you name has 600, and one that was chosen for you has 30.
+        evaluations: The most plans that a search may price. Such a run repeats exactly.
+        params: The method's parameters, by name.
+        solver: A MILP solver to use in place of HiGHS. With no method, it means `exact`.
+        objectives: Which objectives count, for a problem that has several.
+
+    Returns:
+        The result. It has no plan if there is none, or if none was found; see its `status`.
+
+    Raises:
+        InputError: If the instance or an argument is wrong, or the method does not apply.
+    """
+    settings = checked(Settings, "solve", seed=seed, time_limit=time_limit, evaluations=evaluations)
+    case = open_case(instance, objectives)
+    with stop_on_interrupt() as stop:
+        return as_public(Result, run_chosen(case, method, params, solver, settings, stop))
+
+
+def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = None) -> Evaluation:
+    """Price any plan, and check it against the instance's limits.
+
+    Args:
+        instance: A bundled name, a path, a dict, or a loaded instance.
+        plan: A plan, a result, or the path of a JSON, CSV or XLSX file that holds one.
+        objectives: Which objectives count, for a problem that has several.
+
+    Returns:
+        The plan's `objective` and `metrics`, whether it is `feasible`, and its `violations`.
+    """
+    case = open_case(instance, objectives)
+    plan, subject = read_plan(case, plan)
+    trial = current_trial.get()
+    if trial and trial.instance is case.instance:
+        return trial.evaluate(plan)
+    return case.evaluator.evaluate(plan, subject)
+
+
+def simulate(
+    instance: Source, plan: PlanSource, *, runs: int | None = None, seed: int = 0
+) -> Simulation:
+    """Check what the formula gives for a plan against a Monte Carlo estimate.
+
+    Args:
+        instance: A bundled name, a path, a dict, or a loaded instance.
+        plan: As for `evaluate`.
+        runs: The default is 100,000, or fewer for a plan of thousands of decisions.
+        seed: The seed of the random numbers.
+
+    Returns:
+        The `estimate`, with its 95 % interval from `low` to `high`, beside the `formula`'s value.
+    """
+    draws = checked(_Draws, "simulate", runs=runs, seed=seed)
+    case = open_case(instance)
+    decisions = case.evaluator.decisions(*read_plan(case, plan))
+    affordable = _USUAL_DRAWS // (1 + decisions.size)
+    count = draws.runs or min(max(affordable, _FEWEST_RUNS), _USUAL_RUNS)
+    rng = np.random.default_rng(draws.seed)
+    return case.problem.simulate(case.evaluator, decisions, count, rng)
+
+
+def build_model(instance: Source, *, objectives: Objectives = None) -> Any:
+    """Build the Pyomo model of a pm, bridges or proactive instance.
+
+    Args:
+        instance: A bundled name, a path, a dict, or a loaded instance.
+        objectives: Of several, the model is for the first.
+
+    Returns:
+        An unsolved `ConcreteModel`, to read, extend or export.
+    """
+    case = open_case(instance, objectives)
+    if case.problem.build_model is None:
+        raise UnsuitableError(f"{case.name}: {case.problem.name} has no linear model; use solve")
+    try:
+        return case.problem.build_model(case.evaluator)
+    except UnsuitableError as error:
+        raise UnsuitableError(f"{case.name}: {error}") from None
+
+
+def export(instance: Source, path: FilePath, *, objectives: Objectives = None) -> None:
+    """Write the Pyomo model as a file for any MILP solver.
+
+    Args:
+        instance: A bundled name, a path, a dict, or a loaded instance.
+        path: Its ending, `.lp` or `.mps`, gives the format.
+        objectives: As for `build_model`.
+    """
+    check_format(Path(path))
+    write_model(build_model(instance, objectives=objectives), Path(path))
+
+
+def save(instance: Source, result: Result, folder: FilePath) -> list[Path]:
+    """Write a result as JSON, its plan and tables as CSV and XLSX, and its plots.
+
+    Args:
+        instance: The instance that was solved.
+        result: What `solve` gave.
+        folder: Where the files go. It is made if it is not there.
+
+    Returns:
+        The paths of the files.
+    """
+    return write_result(open_case(instance, result.objectives), result, Path(folder))
+
+
+def load_result(path: FilePath) -> Result:
+    """Read a stored result.
+
+    Args:
+        path: A file that `solve --out`, `solve --json` or `save` wrote, in any release.
+
+    Returns:
+        The result, as `solve` gave it.
+    """
+    return as_public(Result, read_result(path))

@@ -1,0 +1,123 @@
+"""The functions for many runs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from maintopt.api.objects import Benchmark, Comparison, FilePath, Sweep, as_public
+from maintopt.formulations.result import Result
+from maintopt.instances.errors import InputError
+from maintopt.instances.loading import Source
+from maintopt.instances.reading.documents import plain_copy
+from maintopt.solving.cases import Case, Objectives, load, open_case
+from maintopt.solving.default import run_chosen
+from maintopt.solving.methods import MethodName
+from maintopt.solving.settings import Settings, checked
+from maintopt.studies.campaigns.definition import CampaignSource, read_campaign
+from maintopt.studies.campaigns.runner import run_campaign
+from maintopt.studies.comparison import ComparisonSettings, run_comparison
+from maintopt.studies.sweeps import run_sweep
+from maintopt.studies.variations import Vary
+
+_SECONDS_A_RUN = 1.0
+
+
+def compare(
+    instance: Source,
+    methods: Any = None,
+    *,
+    seeds: int | Iterable[int] = 5,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    reference_time: float = 30.0,
+    solver: str | None = None,
+    objectives: Objectives = None,
+) -> Comparison:
+    """Run each method with each seed, and measure it against the best reference to be had.
+
+    Args:
+        instance: A bundled name, a path, a dict, or a loaded instance.
+        methods: A list of names, functions, or dicts with `method` and any of `params`, `solver`
+            and `name`. The default is every search of the problem.
+        seeds: How many runs each method has, or the seeds themselves.
+        time_limit: The seconds for each run. With no limit of either kind, it is one.
+        evaluations: The most plans that each run may price.
+        reference_time: The seconds for the exact method that gives the reference.
+        solver: The MILP solver for the reference, which is then by the method `exact`.
+        objectives: Which objectives count, for a problem that has several.
+
+    Returns:
+        The comparison, which prints as a table.
+    """
+    settings = checked(
+        ComparisonSettings,
+        "compare",
+        seeds=list(seeds) if isinstance(seeds, Iterable) else seeds,
+        time_limit=_SECONDS_A_RUN if time_limit is None and evaluations is None else time_limit,
+        evaluations=evaluations,
+        reference_time=reference_time,
+    )
+    return Comparison.of(run_comparison(open_case(instance, objectives), methods, settings, solver))
+
+
+def bench(
+    campaign: CampaignSource,
+    db: FilePath,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+) -> Benchmark:
+    """Do the runs of a campaign that its database does not yet hold, and score them all.
+
+    Args:
+        campaign: The path of a campaign file, or a dict with its keys.
+        db: The path of the SQLite database, which is made if it is not there.
+        workers: How many local processes to use. The default is one for each core.
+        scheduler: The address of a Dask scheduler, to use in place of local processes.
+
+    Returns:
+        All the campaign's runs, old and new, with a comparison for each instance.
+    """
+    if workers is not None and (workers < 1 or scheduler):
+        raise InputError("workers: give 1 or more, or else a scheduler, whose own workers are used")
+    runs = run_campaign(read_campaign(campaign), Path(db), workers, scheduler)
+    return as_public(Benchmark, runs, comparisons=list(map(Comparison.of, runs.comparisons)))
+
+
+def sweep(
+    instance: Source,
+    vary: Vary | Sequence[Vary],
+    *,
+    mode: str = "one",
+    method: MethodName | None = None,
+    seed: int = 0,
+    time_limit: float | None = None,
+    evaluations: int | None = None,
+    params: Mapping[str, Any] | None = None,
+    objectives: Objectives = None,
+) -> Sweep:
+    """Solve an instance again with some of its values changed.
+
+    Args:
+        instance: A bundled name, a path, a dict, or a loaded instance.
+        vary: For each path, its values: absolute, or relative like "+10%". In a list of such
+            dicts, the paths of each dict always move together.
+        mode: "one" changes one path at a time, "grid" tries all combinations, and "together"
+            moves all paths in step.
+        method: As for `solve`.
+        seed: As for `solve`.
+        time_limit: The seconds for each row.
+        evaluations: The most plans that a search may price for each row.
+        params: As for `solve`.
+        objectives: As for `solve`.
+
+    Returns:
+        A row for the instance as it is, and then one for each change.
+    """
+    settings = checked(Settings, "sweep", seed=seed, time_limit=time_limit, evaluations=evaluations)
+
+    def solve(case: Case) -> Result:
+        return run_chosen(case, method, params, None, settings)
+
+    rows = run_sweep(load(instance), objectives, plain_copy(vary, "vary"), mode, solve)
+    return as_public(Sweep, rows)

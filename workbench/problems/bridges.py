@@ -1,0 +1,45 @@
+"""Bridge repair: which defects to repair, for cost, performance and reliability."""
+
+from typing import Any
+
+from maintopt.formulations.bridges import dp, exact, plans
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.model import build_model
+from maintopt.formulations.bridges.simulation import simulate
+from maintopt.formulations.result import Result
+from maintopt.heuristics.encodings.bridges import Encoding
+from maintopt.heuristics.searches import ga, greedy, mopso, nsga2, sa, tabu
+from maintopt.instances.generators.bridges import generate
+from maintopt.instances.problems.bridges import Instance
+from maintopt.problems.description import Exact, Problem, Search
+
+
+def headline(result: Result) -> dict[str, Any]:
+    metrics = result.metrics or {}
+    return {name: metrics[name] for name in Evaluator.SENSES if name not in result.objectives}
+
+
+PROBLEM = Problem[Instance, Evaluator](
+    name="bridges",
+    instance=Instance,
+    generate=generate,
+    evaluator=Evaluator,
+    simulate=simulate,
+    plan_to_table=plans.to_table,
+    plan_from_table=plans.from_table,
+    headline=headline,
+    build_model=build_model,
+    exact=(
+        Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
+        Exact("dp", dp.solve, is_quick=dp.is_quick),
+    ),
+    encoding=Encoding,
+    searches=(
+        Search("sa", sa.search),
+        Search("tabu", tabu.search),
+        Search("ga", ga.search),
+        Search("greedy", greedy.search),
+        Search("nsga2", nsga2.search, gives_front=True),
+        Search("mopso", mopso.search, gives_front=True),
+    ),
+)

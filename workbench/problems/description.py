@@ -1,0 +1,95 @@
+"""What the workbench needs to know of a problem, and of each of its methods."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from random import Random
+from typing import Any, Generic, TypeVar
+
+from numpy.random import Generator
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Control
+from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.milp.declarations import Model
+from maintopt.formulations.result import Outcome, Plan, Result, Simulation
+from maintopt.heuristics.run import Run
+from maintopt.heuristics.space import Space
+from maintopt.instances.schema import Instance
+
+InstanceT = TypeVar("InstanceT", bound=Instance)
+EvaluatorT = TypeVar("EvaluatorT", bound=BaseEvaluator[Any])
+SpaceT = TypeVar("SpaceT", bound=Space)
+
+
+def never(evaluator: object) -> bool:
+    return False
+
+
+@dataclass(frozen=True)
+class Exact(Generic[EvaluatorT]):
+    """A method that works on the problem itself, needs no seed, and counts no evaluations.
+
+    The keyword-only arguments of `solve` are the parameters that users can set.
+    """
+
+    name: str
+    solve: Callable[[EvaluatorT, Control], Outcome]
+    uses_solver: bool = False
+    """Whether it hands a Pyomo model to a MILP solver, which the user may then choose."""
+    proves: bool = True
+    """Whether it gives a proof or a bound. If not, it is a baseline that runs beside searches."""
+    is_quick: Callable[[EvaluatorT], bool] = never
+    """Whether it finishes soon enough on an instance to be the default there."""
+
+
+@dataclass(frozen=True)
+class Search(Generic[SpaceT]):
+    """A heuristic, which works on the problem's encoding.
+
+    The keyword-only arguments of `search`, and of the encoding, are its parameters.
+    """
+
+    name: str
+    search: Callable[[Run[SpaceT]], None]
+    gives_front: bool = False
+    """Whether it is for several objectives. If not, it is for one."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Problem(Generic[InstanceT, EvaluatorT]):
+    """A problem's parts. Methods are listed in the order in which they are tried as the default."""
+
+    name: str
+    instance: type[InstanceT]
+    generate: Callable[[Random], dict[str, Any]]
+    """Random data. Its keyword-only arguments are the sizes that users can set."""
+
+    evaluator: Callable[[InstanceT, Sequence[str]], EvaluatorT]
+    simulate: Callable[[EvaluatorT, Array, int, Generator], Simulation]
+    plan_to_table: Callable[[InstanceT, Plan], list[list[Any]]]
+    plan_from_table: Callable[[InstanceT, Path], Plan]
+    headline: Callable[[Result], dict[str, Any]]
+    """The few figures of a result that a sweep follows."""
+
+    build_model: Callable[[EvaluatorT], Model] | None = None
+    exact: tuple[Exact[EvaluatorT], ...]
+    strongest: Callable[[EvaluatorT], str] | None = None
+    """Names the exact method that proves the most on an instance, and always gives a plan too.
+
+    If there is one, it is the default, unless a run is limited by evaluations.
+    """
+
+    encoding: Callable[[EvaluatorT], Space]
+    searches: tuple[Search[Any], ...]
+
+    @property
+    def methods(self) -> dict[str, Exact[EvaluatorT] | Search[Any]]:
+        """By name: those that prove, then the searches, then the baselines."""
+        provers = [method for method in self.exact if method.proves]
+        baselines = [method for method in self.exact if not method.proves]
+        listed: list[Exact[EvaluatorT] | Search[Any]] = [*provers, *self.searches, *baselines]
+        return {method.name: method for method in listed}
+
+
+AnyProblem = Problem[Any, Any]

@@ -1,0 +1,48 @@
+"""Preventive maintenance: which action for which component in each period."""
+
+from typing import Any
+
+from maintopt.formulations.pm.model.flow import build_model
+from maintopt.formulations.pm.pricing import plans
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.simulation import simulate
+from maintopt.formulations.pm.proofs import bound, dp, exact
+from maintopt.formulations.pm.proofs.choice import strongest_method
+from maintopt.formulations.result import Result
+from maintopt.heuristics.encodings.pm import Encoding
+from maintopt.heuristics.searches import ga, greedy, lns, sa, tabu
+from maintopt.instances.generators.pm import generate
+from maintopt.instances.problems.pm import Instance
+from maintopt.problems.description import Exact, Problem, Search
+
+
+def headline(result: Result) -> dict[str, Any]:
+    metrics = result.metrics or {}
+    return {"action_cost": metrics["action_cost"], "least_reliability": min(metrics["reliability"])}
+
+
+PROBLEM = Problem[Instance, Evaluator](
+    name="pm",
+    instance=Instance,
+    generate=generate,
+    evaluator=Evaluator,
+    simulate=simulate,
+    plan_to_table=plans.to_table,
+    plan_from_table=plans.from_table,
+    headline=headline,
+    build_model=build_model,
+    exact=(
+        Exact("dp", dp.solve),
+        Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
+        Exact("bound", bound.solve, uses_solver=True),
+    ),
+    strongest=strongest_method,
+    encoding=Encoding,
+    searches=(
+        Search("lns", lns.search),
+        Search("sa", sa.search),
+        Search("tabu", tabu.search),
+        Search("ga", ga.search),
+        Search("greedy", greedy.search),
+    ),
+)

@@ -1,0 +1,44 @@
+"""Proactive maintenance: which action against each predicted failure, and when."""
+
+from typing import Any
+
+from maintopt.formulations.proactive import exact, plans
+from maintopt.formulations.proactive.evaluation import Evaluator
+from maintopt.formulations.proactive.model import build_model
+from maintopt.formulations.proactive.simulation import simulate
+from maintopt.formulations.result import Result
+from maintopt.heuristics.encodings.proactive import Encoding
+from maintopt.heuristics.searches import ga, greedy, sa, tabu
+from maintopt.instances.generators.proactive import generate
+from maintopt.instances.problems.proactive import Instance
+from maintopt.problems.description import Exact, Problem, Search
+
+
+def headline(result: Result) -> dict[str, Any]:
+    times = [order["time"] for order in (result.plan or {}).values()]
+    return {
+        "saving": (result.metrics or {})["saving"],
+        "orders": len(times),
+        "mean_time": sum(times) / len(times) if times else None,
+    }
+
+
+PROBLEM = Problem[Instance, Evaluator](
+    name="proactive",
+    instance=Instance,
+    generate=generate,
+    evaluator=Evaluator,
+    simulate=simulate,
+    plan_to_table=plans.to_table,
+    plan_from_table=plans.from_table,
+    headline=headline,
+    build_model=build_model,
+    exact=(Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),),
+    encoding=Encoding,
+    searches=(
+        Search("sa", sa.search),
+        Search("tabu", tabu.search),
+        Search("ga", ga.search),
+        Search("greedy", greedy.search),
+    ),
+)

@@ -1,0 +1,39 @@
+"""Quality: a control chart and a maintenance interval, designed together."""
+
+from typing import Any
+
+from maintopt.formulations.quality import exact, plans, separate
+from maintopt.formulations.quality.evaluation import Evaluator
+from maintopt.formulations.quality.simulation import simulate
+from maintopt.formulations.result import Result
+from maintopt.heuristics.encodings.quality import Encoding
+from maintopt.heuristics.searches import ga, nelder_mead, pso
+from maintopt.instances.generators.quality import generate
+from maintopt.instances.problems.quality import Instance
+from maintopt.problems.description import Exact, Problem, Search
+
+
+def headline(result: Result) -> dict[str, Any]:
+    return dict(result.plan or {})
+
+
+PROBLEM = Problem[Instance, Evaluator](
+    name="quality",
+    instance=Instance,
+    generate=generate,
+    evaluator=Evaluator,
+    simulate=simulate,
+    plan_to_table=plans.to_table,
+    plan_from_table=plans.from_table,
+    headline=headline,
+    exact=(
+        Exact("exact", exact.solve, is_quick=exact.is_quick),
+        Exact("separate", separate.solve, proves=False),
+    ),
+    encoding=Encoding,
+    searches=(
+        Search("pso", pso.search),
+        Search("ga", ga.search),
+        Search("nelder-mead", nelder_mead.search),
+    ),
+)

@@ -1,0 +1,1 @@
+"""One run: its instance, method, limits, checked result and files."""

@@ -1,0 +1,84 @@
+"""An instance together with its problem and its evaluator."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.instances.errors import InputError
+from maintopt.instances.loading import Source, load_instance
+from maintopt.instances.schema import Instance
+from maintopt.problems import PROBLEMS
+from maintopt.problems.description import AnyProblem
+
+Objectives = str | Sequence[str] | None
+
+_REMEMBERED = 4
+
+
+@dataclass(frozen=True)
+class Case:
+    instance: Instance
+    problem: AnyProblem
+    evaluator: BaseEvaluator[Any]
+
+    @property
+    def name(self) -> str:
+        return str(self.instance.name or self.problem.name)
+
+    @property
+    def has_front(self) -> bool:
+        return len(self.evaluator.objectives) > 1
+
+    @property
+    def searches(self) -> list[str]:
+        """Those for this number of objectives, the best first."""
+        return [own.name for own in self.problem.searches if own.gives_front == self.has_front]
+
+    @property
+    def baselines(self) -> list[str]:
+        return [method.name for method in self.problem.exact if not method.proves]
+
+
+# A loop over `maintopt.evaluate` should not compile the same structure again and again.
+_recent: list[tuple[tuple[str, ...], Case]] = []
+
+
+def load(source: Source, overrides: Mapping[str, Any] | None = None) -> Instance:
+    """Read and check an instance.
+
+    Args:
+        source: A bundled name, the path of a TOML or JSON file, a dict, or an instance.
+        overrides: Changes by path, as `--set` makes them. For example,
+            `{"components.c3.scale": 2800, "resources": "+10%"}`.
+
+    Returns:
+        The instance, which cannot be changed. Its `to_dict()` gives plain data.
+
+    Raises:
+        InputError: With every fault in the data, and its remedy.
+    """
+    return load_instance(source, overrides or {}, PROBLEMS, lambda name: PROBLEMS[name]().instance)
+
+
+def open_case(source: Source, objectives: Objectives = None) -> Case:
+    instance = load(source)
+    names = _names_of(objectives)
+    for asked, case in list(_recent):
+        if case.instance is instance and asked == names:
+            return case
+    problem = PROBLEMS[instance.problem]()
+    try:
+        evaluator = problem.evaluator(instance, names)
+    except InputError as error:
+        raise type(error)(f"{instance.name or 'the instance'}: {error}") from None
+    case = Case(instance, problem, evaluator)
+    _recent[:] = [(names, case), *_recent[: _REMEMBERED - 1]]
+    return case
+
+
+def _names_of(objectives: Objectives) -> tuple[str, ...]:
+    if isinstance(objectives, str):
+        objectives = objectives.split(",")
+    listed = objectives if isinstance(objectives, Sequence) else filter(None, [objectives])
+    return tuple(str(name).strip() for name in listed)

@@ -1,0 +1,89 @@
+"""From what a method claims to a result. Every figure is worked out again from the plans."""
+
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.control import Control
+from maintopt.formulations.pareto import compromise, points_of
+from maintopt.formulations.result import (
+    OPTIMAL_GAP,
+    Outcome,
+    Plan,
+    Result,
+    Step,
+    relative_gap,
+    strict,
+)
+from maintopt.solving.cases import Case
+from maintopt.solving.methods import Method
+
+_MOST_STEPS = 300
+"""A longer history would draw no better, and makes every stored result larger."""
+
+_SAME_OBJECTIVE = 1e-9
+
+
+def to_result(case: Case, method: Method, control: Control, outcome: Outcome) -> Result:
+    evaluator = case.evaluator
+    status, violations, notes = outcome.status, outcome.violations, list(outcome.notes)
+    plan, front = _plan_and_front(case, outcome)
+    objective = metrics = gap = None
+    if plan is not None:
+        evaluation = evaluator.evaluate(plan)
+        if evaluation.feasible:
+            objective, metrics = evaluation.objective, strict(evaluation.metrics | outcome.metrics)
+            notes += evaluator.warnings(evaluation)
+        else:
+            status, plan, violations = "no_solution", None, evaluation.violations
+            notes.append("No plan found keeps every limit. The violations are the nearest plan's.")
+    if objective is not None and outcome.bound is not None:
+        gap = strict(relative_gap(objective, outcome.bound))
+        if status == "optimal" and (gap is None or gap > OPTIMAL_GAP):
+            status = "feasible"
+    if control.stop.is_set():
+        notes.append("Stopped by Ctrl-C, with the best found so far.")
+
+    counted = method.kind != "exact"
+    solver = {} if method.solver == "highs" else {"solver": method.solver}
+    return Result(
+        problem=case.problem.name,
+        instance=case.instance.name,
+        method=method.name,
+        seed=control.seed if counted else None,
+        status=status,
+        objective=objective,
+        bound=outcome.bound,
+        gap=gap,
+        seconds=control.elapsed,
+        evaluations=control.evaluations if counted else None,
+        plan=plan,
+        metrics=metrics,
+        violations=violations,
+        objectives=list(evaluator.objectives),
+        front=front if case.has_front else None,
+        complete=outcome.complete if case.has_front else None,
+        parameters=method.parameters | solver,
+        history=[] if objective is None else _history(control, evaluator.senses[0], objective),
+        notes=notes,
+    )
+
+
+def _plan_and_front(case: Case, outcome: Outcome) -> tuple[Plan | None, list[dict[str, Any]]]:
+    """A front's plan is its compromise; or, if none of its plans is feasible, its first."""
+    evaluator = case.evaluator
+    if outcome.front is None:
+        return outcome.plan, []
+    if not (front := evaluator.front(outcome.front)):
+        return evaluator.plan(outcome.front[0]), []
+    points = points_of(front, evaluator.objectives, evaluator.senses)
+    return front[compromise(points)]["plan"], front
+
+
+def _history(control: Control, sense: int, objective: float) -> list[Step]:
+    """The run's records, thinned evenly, and ending at its `objective`."""
+    steps = [(own["seconds"], own["evaluations"], sense * own["best"]) for own in control.logbook]
+    if not steps or relative_gap(objective, steps[-1][2]) > _SAME_OBJECTIVE:
+        steps.append((control.elapsed, control.evaluations, objective))
+    places = np.linspace(0, len(steps) - 1, min(len(steps), _MOST_STEPS))
+    return [steps[int(place)] for place in np.unique(places.round())]

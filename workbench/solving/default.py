@@ -1,0 +1,71 @@
+"""Choosing a method for a user who names none."""
+
+import threading
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from maintopt.formulations.result import Result
+from maintopt.instances.errors import InputError, UnsuitableError
+from maintopt.solving.cases import Case
+from maintopt.solving.methods import MethodName, find_method
+from maintopt.solving.running import run_method
+from maintopt.solving.settings import Limits, Settings
+
+_EXACT_SECONDS = 30.0
+"""An exact method that was chosen for the user has this long, unless a time limit is given."""
+
+_SHARE_FOR_FRONT, _MOST_SECONDS_FOR_FRONT = 1 / 3, 10.0
+"""An unfinished exact front is of no use, so most of the time is left for a search."""
+
+_LEAST_SECONDS = 0.01
+
+
+def run_chosen(
+    case: Case,
+    method: MethodName | None,
+    params: Mapping[str, Any] | None,
+    solver: str | None,
+    settings: Settings,
+    stop: threading.Event | None = None,
+) -> Result:
+    """The method that the user named, or the one that a solver implies, or the default."""
+    if method is None and not solver:
+        if params:
+            raise InputError("parameters belong to a method; name the method too")
+        return _run_default(case, settings.seed, settings, stop)
+    found = find_method(case, "exact" if method is None else method, params, solver)
+    return run_method(case, found, settings.seed, settings, stop)
+
+
+def _run_default(
+    case: Case, seed: int, limits: Limits, stop: threading.Event | None = None
+) -> Result:
+    """The strongest exact method, or else one that is quick, or else the best search."""
+
+    def run(name: str, limits: Limits, why: str) -> Result:
+        result = run_method(case, find_method(case, name), seed, limits, stop)
+        return replace(result, notes=[f"The method {name} was chosen, as {why}", *result.notes])
+
+    seconds = limits.time_limit or _EXACT_SECONDS
+    if case.problem.strongest and not limits.evaluations:
+        strongest = case.problem.strongest(case.evaluator)
+        return run(strongest, Limits(time_limit=seconds), "it proves the most here.")
+
+    if case.has_front:
+        seconds = min(_SHARE_FOR_FRONT * seconds, _MOST_SECONDS_FOR_FRONT)
+    spent = 0.0
+    for method in case.problem.exact:
+        if method.is_quick(case.evaluator):
+            with suppress(UnsuitableError):
+                result = run(method.name, Limits(time_limit=seconds), "it is quick here.")
+                spent += result.seconds
+                if result.status != "no_solution":
+                    return result
+
+    if limits.time_limit:
+        left = max(limits.time_limit - spent, _LEAST_SECONDS)
+        limits = Limits(time_limit=left, evaluations=limits.evaluations)
+    result = run(case.searches[0], limits, "no exact one is quick here. It proves nothing.")
+    return replace(result, seconds=result.seconds + spent)

@@ -1,0 +1,102 @@
+"""From a method's name, or a user's function, to something that can be run."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, Literal
+
+from maintopt.formulations.control import Control
+from maintopt.formulations.milp import others
+from maintopt.formulations.result import Outcome
+from maintopt.heuristics.run import Run, carry_out
+from maintopt.instances.errors import UnsuitableError, quote, suggest
+from maintopt.problems.description import Exact, Search
+from maintopt.solving import own_methods
+from maintopt.solving.cases import Case
+from maintopt.solving.parameters import checked_parameters, keywords
+from maintopt.solving.settings import Limits
+
+MethodName = str | Callable[..., Any]
+
+_DEFAULT_SECONDS = {"exact": 600.0, "search": 10.0, "own": 10.0}
+
+_OWN_SECONDS_AT_MOST = 600.0
+"""A user's method may never price a plan, so an evaluation limit alone cannot end it."""
+
+
+@dataclass(frozen=True)
+class Method:
+    """A method with its parameters checked and filled in, for one case."""
+
+    name: str
+    kind: Literal["exact", "search", "own"]
+    run: Callable[[Control], Outcome]
+    parameters: dict[str, Any] = field(default_factory=dict)
+    solver: str = "highs"
+
+    def control(self, seed: int, limits: Limits) -> Control:
+        """Exact methods do not count evaluations, so only time can limit them."""
+        seconds = limits.time_limit or _DEFAULT_SECONDS[self.kind]
+        if self.kind == "exact" or not limits.evaluations:
+            return Control(seed, seconds, solver=self.solver)
+        otherwise = _OWN_SECONDS_AT_MOST if self.kind == "own" else math.inf
+        return Control(seed, limits.time_limit or otherwise, limits.evaluations)
+
+
+def find_method(
+    case: Case, name: MethodName, params: Mapping[str, Any] | None = None, solver: str | None = None
+) -> Method:
+    """An `UnsuitableError` if the method is not for this case; any other `InputError` if it is
+    wrongly stated."""
+    problem, params = case.problem, dict(params or {})
+    described = problem.methods.get(name) if isinstance(name, str) else None
+    if solver and not _takes_solver(case, described, solver):
+        raise UnsuitableError(f"{name} on {problem.name} uses no MILP solver; leave the solver out")
+    if callable(name) or (isinstance(name, str) and ":" in name):
+        function = own_methods.find_function(name, params)
+        label = name if isinstance(name, str) else getattr(name, "__name__", "own method")
+        return Method(label, "own", partial(own_methods.run, case, function, params), params)
+    if described is None:
+        remedy = suggest(name, problem.methods)
+        raise UnsuitableError(f"{quote(name)} is no method for {problem.name}; {remedy}")
+    if isinstance(described, Exact):
+        return _exact_method(case, described, params, solver or "highs")
+    if described.gives_front != case.has_front:
+        one, several = "one objective, such as --objectives cost", "several objectives"
+        needs = several if described.gives_front else one
+        raise UnsuitableError(f"{name} needs {needs}; or use {' or '.join(case.searches)}")
+    return _search_method(case, described, params)
+
+
+def _takes_solver(case: Case, method: Exact[Any] | Search[Any] | None, solver: str) -> bool:
+    """Naming the default solver changes nothing, so any exact method beside a model allows it."""
+    if not isinstance(method, Exact):
+        return False
+    return method.uses_solver or (solver == "highs" and case.problem.build_model is not None)
+
+
+def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver: str) -> Method:
+    values = checked_parameters(method.name, params, method.solve)
+    if solver != "highs":
+        others.find(solver)
+    first_plan = None if case.has_front else find_method(case, case.searches[0])
+
+    def run(control: Control) -> Outcome:
+        if first_plan:
+            control.warm_start = lambda part: first_plan.run(part).plan
+        return method.solve(case.evaluator, control, **values)
+
+    return Method(method.name, "exact", run, values, solver)
+
+
+def _search_method(case: Case, method: Search[Any], params: dict[str, Any]) -> Method:
+    encoding = case.problem.encoding
+    values = checked_parameters(method.name, params, method.search, encoding)
+
+    def run(control: Control) -> Outcome:
+        space = encoding(case.evaluator, **{key: values[key] for key in keywords(encoding)})
+        search = partial(method.search, **{key: values[key] for key in keywords(method.search)})
+        return carry_out(search, Run(space, control, len(case.evaluator.objectives)))
+
+    return Method(method.name, "search", run, values)

@@ -1,0 +1,187 @@
+"""A user's function as a method, on the same terms as ours."""
+
+import ctypes
+import inspect
+import math
+import random
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Mapping
+from contextvars import ContextVar
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.result import Evaluation, Outcome, Plan, Result
+from maintopt.instances.errors import InputError, quote
+from maintopt.instances.reading.documents import plain_copy
+from maintopt.solving.cases import Case
+
+_GRACE_SECONDS, _GRACE_SHARE, _MOST_EXTRA_SECONDS = 0.5, 0.1, 1.0
+"""A function may pass its time limit by so many seconds, and by this share of it, up to a most."""
+
+current_trial: ContextVar["Trial | None"] = ContextVar("current_trial", default=None)
+
+
+class _Overrun(BaseException):
+    """Not an `Exception`, so that the function's own handlers let it through."""
+
+
+class Trial:
+    """What your own method is given beside the instance.
+
+    `evaluate` raises once a limit is reached. Let it: the best plan that it has priced then counts.
+
+    Attributes:
+        seed: The run's seed.
+        rng: A NumPy generator with that seed. Draw from it, so that runs repeat anywhere.
+        objectives: The names of the objectives.
+        instance: The instance.
+    """
+
+    def __init__(self, case: Case, control: Control) -> None:
+        self.seed = control.seed
+        self.rng = np.random.default_rng(control.seed)
+        self.objectives = case.evaluator.objectives
+        self.instance = case.instance
+        self._case, self._control = case, control
+        self._kept: list[Array] = []
+        self._best = math.inf
+
+    @property
+    def seconds_left(self) -> float:
+        return self._control.remaining
+
+    @property
+    def evaluations_left(self) -> float:
+        return self._control.evaluation_limit - self._control.evaluations
+
+    def evaluate(self, plan: Plan) -> Evaluation:
+        """Price a plan, and count one evaluation."""
+        if not (self.seconds_left and self.evaluations_left):
+            raise LimitReached
+        evaluator = self._case.evaluator
+        decisions = evaluator.decisions(plain_copy(plan, "the plan"))
+        evaluation = evaluator.assess(decisions)
+        self._control.evaluations += 1
+        if evaluation.feasible and evaluation.objective is None:
+            self._kept.append(decisions)
+        elif evaluation.feasible and evaluation.objective is not None:
+            value = evaluator.senses[0] * evaluation.objective
+            if value < self._best:
+                self._best, self._kept = value, [decisions]
+                self._control.record(value)
+        return evaluation
+
+
+def find_function(name: str | Callable[..., Any], params: Mapping[str, Any]) -> Callable[..., Any]:
+    """The function itself, or the one that `module:function` or `file.py:function` names."""
+    function = name if callable(name) else _imported(name)
+    try:
+        inspect.signature(function).bind(*[None] * _arguments(function), **params)
+    except (TypeError, ValueError) as error:
+        remedy = "write it as def method(instance, trial), with any parameters as keywords"
+        raise InputError(f"{getattr(function, '__name__', name)}: {error}; {remedy}") from None
+    return function
+
+
+def look_in(folder: Path) -> None:
+    """Let `module:function` name a module in this folder."""
+    if str(folder.resolve()) not in sys.path:
+        sys.path.insert(0, str(folder.resolve()))
+
+
+def _imported(name: str) -> Callable[..., Any]:
+    module, _, attribute = name.rpartition(":")
+    look_in(Path(module).parent if module.endswith(".py") else Path())
+    try:
+        imported = import_module(Path(module).stem if module.endswith(".py") else module)
+        function: Callable[..., Any] = getattr(imported, attribute)
+    except (Exception, SystemExit) as error:
+        remedy = "name a function in a module that imports cleanly from this folder"
+        raise InputError(f"{quote(name)} cannot be loaded ({_describe(error)}); {remedy}") from None
+    return function
+
+
+def _arguments(function: Callable[..., Any]) -> int:
+    declared = list(inspect.signature(function).parameters.values())[1:2]
+    wanted = [p for p in declared if p.default is p.empty or p.name == "trial"]
+    return 1 + sum(p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD) for p in wanted)
+
+
+def _describe(error: BaseException) -> str:
+    frames = traceback.extract_tb(error.__traceback__)
+    ours = str(Path(__file__).parents[2])
+    theirs = [f for f in frames[1:] if not f.filename.startswith(("<", ours))] or frames[1:2]
+    real = [
+        frame
+        for frame in theirs
+        if frame.filename.endswith(".py") and "importlib" not in frame.filename
+    ]
+    place = f", at {Path(real[-1].filename).name} line {real[-1].lineno}" if real else ""
+    return f"{type(error).__name__}: {error}{place}"
+
+
+def run(
+    case: Case, function: Callable[..., Any], params: Mapping[str, Any], control: Control
+) -> Outcome:
+    """In a thread of its own, so that a function that never returns can be left behind."""
+    trial = Trial(case, control)
+    ending: list[Outcome] = []
+
+    def work() -> None:
+        current_trial.set(trial)
+        try:
+            try:
+                returned = function(*(case.instance, trial)[: _arguments(function)], **params)
+            except LimitReached:
+                returned = None
+            ending.append(_outcome(case, trial, returned))
+        except BaseException as error:
+            ending.append(Outcome("error", notes=[_describe(error)]))
+
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(control.seed)
+    np.random.seed(control.seed % 2**32)  # noqa: NPY002 (for functions that use the global one)
+    worker = threading.Thread(target=work, daemon=True)
+    worker.start()
+    try:
+        while worker.is_alive() and control.remaining:
+            worker.join(min(0.05, control.remaining))
+        worker.join(_GRACE_SECONDS + min(_GRACE_SHARE * control.time_limit, _MOST_EXTRA_SECONDS))
+        outcome = ending[0] if ending else None
+    finally:
+        if worker.is_alive():
+            thread = ctypes.c_ulong(worker.ident or 0)
+            ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Overrun))
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002
+    if outcome is None and control.stop.is_set():
+        return _outcome(case, trial, None)
+    return outcome or Outcome("overrun", notes=[f"Still running after {control.elapsed:.1f} s."])
+
+
+def _outcome(case: Case, trial: Trial, returned: Any) -> Outcome:
+    """The plans that it returned, with those that it had priced. No claim of its own is taken."""
+    if isinstance(returned, Result):
+        returned = [point["plan"] for point in returned.front] if returned.front else returned.plan
+    evaluator = case.evaluator
+    listed = returned if isinstance(returned, list) else [] if returned is None else [returned]
+    subject = "the plan that it returned"
+    decisions = [evaluator.decisions(plain_copy(plan, subject), subject) for plan in listed]
+    decisions += trial._kept
+    if not decisions:
+        return Outcome("no_solution")
+    if case.has_front:
+        return Outcome("feasible", front=np.array(decisions))
+
+    def rank(candidate: Array) -> tuple[bool, float]:
+        evaluation = evaluator.assess(candidate)
+        return not evaluation.feasible, evaluator.senses[0] * (evaluation.objective or 0.0)
+
+    return Outcome("feasible", evaluator.plan(min(decisions, key=rank)))

@@ -1,0 +1,1 @@
+"""Many runs: comparisons, suites, sweeps, campaigns and marking. They draw nothing."""

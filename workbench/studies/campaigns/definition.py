@@ -1,0 +1,145 @@
+"""From a campaign file to the runs that it asks for."""
+
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from pydantic import Field
+
+from maintopt.instances.bundled import bundled_cases, suite_files
+from maintopt.instances.errors import InputError, UnsuitableError, quote, raise_if_any
+from maintopt.instances.reading.documents import plain_copy, read_document
+from maintopt.instances.schema import Record, Text
+from maintopt.instances.validation import validate
+from maintopt.problems import find_problem
+from maintopt.solving import own_methods
+from maintopt.solving.cases import Case, load, open_case
+from maintopt.solving.settings import Limits, Seeds
+from maintopt.studies import suites
+from maintopt.studies.campaigns.jobs import Job
+from maintopt.studies.campaigns.keys import run_keys
+from maintopt.studies.entrants import Entrant, to_entrants
+
+CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
+
+_MOST_RUNS = 1_000_000
+
+
+class _Stated(Limits):
+    name: Text | None = None
+    format_version: Literal[1] = 1
+    instances: Annotated[tuple[Any, ...], Field(min_length=1)]
+    methods: Annotated[tuple[Any, ...], Field(min_length=1)]
+    seeds: Seeds = (0,)
+    objectives: Any = None
+
+
+class _Variant(Record):
+    instance: Any
+    name: Text | None = None
+    set: dict[str, Any] = Field(default_factory=dict)
+    objectives: Any = None
+
+
+@dataclass
+class Campaign:
+    name: str
+    cases: dict[str, Case] = field(default_factory=dict)
+    jobs: list[Job] = field(default_factory=list)
+    skipped: list[str] = field(default_factory=list)
+
+
+def read_campaign(source: CampaignSource) -> Campaign:
+    """Everything is checked here, before any run starts."""
+    path = None if isinstance(source, Mapping) else Path(source)
+    subject, folder = (str(path), path.parent) if path else ("the campaign", Path())
+    stated = validate(
+        _Stated, read_document(path) if path else plain_copy(source, subject), subject
+    )
+    if not (stated.time_limit or stated.evaluations):
+        raise InputError(f"{subject}: nothing limits a run; add time_limit or evaluations")
+    entrants = to_entrants(stated.methods, subject)
+    own_methods.look_in(folder)
+
+    campaign, faults = Campaign(stated.name or (path.stem if path else "campaign")), []
+    for number, entry in enumerate(stated.instances, 1):
+        try:
+            for name, case in _cases(entry, folder, stated.objectives):
+                if campaign.cases.setdefault(name, case) is not case:
+                    raise InputError(f"{quote(name)} is there twice; give each its own name")
+        except InputError as error:
+            faults.append(f"instances.{number}: {error}")
+    raise_if_any(subject, faults)
+    if len(campaign.cases) * len(entrants) * len(stated.seeds) > _MOST_RUNS:
+        raise InputError(f"{subject} is past the limit of {_MOST_RUNS:,} runs; split it")
+
+    for entrant in entrants:
+        try:
+            campaign.jobs += _jobs(campaign, entrant, stated, folder)
+        except InputError as error:
+            faults.append(f"methods, {entrant.label}: {error}")
+    raise_if_any(subject, faults)
+    order = {name: at for at, name in enumerate(campaign.cases)}
+    campaign.jobs.sort(key=lambda job: order[job.instance])
+    return campaign
+
+
+def _cases(entry: Any, folder: Path, objectives: Any) -> Iterator[tuple[str, Case]]:
+    if isinstance(entry, str) and (entry.startswith("suite:") or entry in suite_files()):
+        name, _, problem = entry.removeprefix("suite:").partition("/")
+        for member in suites.suite(name):
+            if not problem or member["problem"] == find_problem(problem).name:
+                case = suites.case_of(member)
+                yield member["name"], _with_objectives(case, objectives)
+        return
+    is_variant = isinstance(entry, dict) and "problem" not in entry
+    variant = validate(_Variant, entry if is_variant else {"instance": entry}, "the entry")
+    source = variant.instance
+    if isinstance(source, str) and source not in bundled_cases():
+        source = str(folder / source)
+    case = open_case(load(source, variant.set), variant.objectives)
+    changes = ", ".join(f"{path}={value}" for path, value in variant.set.items())
+    name = variant.name or (f"{case.name}({changes})" if changes else case.name)
+    yield name, case if variant.objectives else _with_objectives(case, objectives)
+
+
+def _with_objectives(case: Case, objectives: Any) -> Case:
+    """The campaign's objectives are for the problems that have a choice."""
+    return (
+        open_case(case.instance, objectives)
+        if objectives and len(case.evaluator.SENSES) > 1
+        else case
+    )
+
+
+def _jobs(campaign: Campaign, entrant: Entrant, stated: _Stated, folder: Path) -> list[Job]:
+    limits, jobs = Limits(time_limit=stated.time_limit, evaluations=stated.evaluations), []
+    refusals = {}
+    for name, case in campaign.cases.items():
+        try:
+            method = entrant.find(case)
+        except UnsuitableError as error:
+            refusals[name] = error
+            continue
+        job = partial(
+            Job,
+            instance=name,
+            problem=case.problem.name,
+            instance_hash=case.instance.fingerprint(),
+            data=json.dumps(case.instance.to_dict()),
+            objectives=case.evaluator.objectives,
+            entrant=entrant,
+            limits=limits,
+            folder=str(folder.resolve()),
+        )
+        keys = run_keys(name, case, entrant, method, limits, stated.seeds)
+        jobs += [job(key=key, seed=seed) for key, seed in zip(keys, stated.seeds, strict=True)]
+    if not jobs:
+        raise next(iter(refusals.values()))
+    if refusals:
+        campaign.skipped.append(f"{entrant.label} does not apply to {', '.join(refusals)}.")
+    return jobs

@@ -1,0 +1,87 @@
+"""Doing what a campaign still lacks, and scoring it all."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from contextlib import closing
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from maintopt.formulations.result import FORMAT_VERSION, Result, strict
+from maintopt.solving import progress
+from maintopt.studies.campaigns.cluster import run_on_cluster
+from maintopt.studies.campaigns.database import Database, open_database
+from maintopt.studies.campaigns.definition import Campaign
+from maintopt.studies.campaigns.jobs import Job
+from maintopt.studies.campaigns.pool import run_locally
+from maintopt.studies.scoring import Scoreboard, score_runs
+from maintopt.studies.suites import stored_results
+
+
+@dataclass(frozen=True, repr=False)
+class CampaignRuns:
+    """A finished campaign: a row for each run, and a comparison for each instance."""
+
+    name: str
+    runs: list[dict[str, Any]]
+    comparisons: Sequence[Scoreboard]
+    new_runs: int
+    skipped: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document that the command line prints."""
+        return {
+            "format_version": FORMAT_VERSION,
+            "name": self.name,
+            "runs": len(self.runs),
+            "new_runs": self.new_runs,
+            "skipped": self.skipped,
+            "comparisons": [comparison.to_dict() for comparison in self.comparisons],
+        }
+
+
+def run_campaign(
+    campaign: Campaign, path: Path, workers: int | None, scheduler: str | None
+) -> CampaignRuns:
+    with open_database(path) as database:
+        new_runs = _do_what_is_missing(campaign.jobs, database, workers, scheduler)
+        by_instance = defaultdict(list)
+        for job in campaign.jobs:
+            by_instance[job.instance].append(job)
+        rows, comparisons = [], []
+        for name, jobs in by_instance.items():
+            case = campaign.cases[name]
+            objectives, senses = case.evaluator.objectives, case.evaluator.senses
+            runs = [(job.entrant.label, _light(database.result(job), job.seed)) for job in jobs]
+            comparisons.append(score_runs(name, objectives, senses, runs, stored_results(case)))
+            for job, score in zip(jobs, comparisons[-1].scores, strict=True):
+                rows.append(database.row(job) | {"gap_to_reference": strict(score.gap)})
+    return CampaignRuns(campaign.name, rows, comparisons, new_runs, campaign.skipped)
+
+
+def _do_what_is_missing(
+    jobs: list[Job], database: Database, workers: int | None, scheduler: str | None
+) -> int:
+    """Gives the number of runs that it made."""
+    done = database.finished_keys()
+    missing = [job for job in jobs if job.key not in done]
+    count = len(jobs) - len(missing)
+    progress.now.stage = f"{count:,} of {len(jobs):,} runs done"
+    if missing:
+        arriving = (
+            run_on_cluster(missing, scheduler) if scheduler else run_locally(missing, workers)
+        )
+        with closing(arriving):
+            for job, finished in arriving:
+                database.add(job, finished)
+                count += 1
+                progress.now.stage = f"{count:,} of {len(jobs):,} runs done"
+    return len(missing)
+
+
+def _light(result: Result, seed: int) -> Result:
+    """Without the metrics and a front's plans, which stay in the database."""
+    front = result.front and [
+        {name: point[name] for name in result.objectives} for point in result.front
+    ]
+    return replace(result, seed=seed, metrics=None, front=front)

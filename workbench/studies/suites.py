@@ -1,0 +1,86 @@
+"""Named sets of instances, with the best that is known of each. Only scoring reads these."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from maintopt.formulations.control import Control
+from maintopt.formulations.result import FORMAT_VERSION, Outcome, Result
+from maintopt.instances.bundled import suite_files
+from maintopt.instances.errors import InputError, quote, suggest
+from maintopt.instances.validation import validate
+from maintopt.instances.writing import to_json, write_text
+from maintopt.solving import progress
+from maintopt.solving.cases import Case, open_case
+from maintopt.solving.checking import to_result
+from maintopt.solving.generation import generate
+from maintopt.solving.methods import Method
+from maintopt.solving.settings import Limits
+from maintopt.studies.references import best_known, find_reference
+
+Entry = dict[str, Any]
+
+_STATUS = {"proved": "optimal", "grid": "grid_optimal"}
+_DEFINITION = ("name", "problem", "generate", "objectives")
+
+
+@cache
+def suite(name: str) -> list[Entry]:
+    files = suite_files()
+    if name not in files:
+        raise InputError(f"{quote(name)} is no suite; {suggest(name, files)}")
+    entries: list[Entry] = json.loads(files[name].read_text(encoding="utf-8"))["instances"]
+    return entries
+
+
+def case_of(entry: Entry, objectives: Any = None) -> Case:
+    """An entry is a bundled case, or else says how to generate it."""
+    source = (
+        generate(entry["problem"], **entry["generate"]) if "generate" in entry else entry["name"]
+    )
+    return open_case(source, objectives or entry["objectives"])
+
+
+def stored_results(case: Case) -> list[Result]:
+    """What the suites know of this very instance, with the plan priced again."""
+    identity = case.instance.fingerprint(), list(case.evaluator.objectives)
+    entries = (entry for name in suite_files() for entry in suite(name))
+    stored = Method(
+        "an earlier run, stored with its suite", "exact", lambda _: Outcome("no_solution")
+    )
+    return [
+        replace(
+            to_result(case, stored, Control(), Outcome(e["status"], e["plan"], e["bound"])),
+            seconds=0.0,
+        )
+        for e in entries
+        if (e.get("fingerprint"), e["objectives"]) == identity
+    ]
+
+
+def rebuild(name: str, path: Path, seconds: float) -> list[Entry]:
+    """Solve every instance afresh, and write the table. A stored plan stays unless beaten."""
+    validate(Limits, {"time_limit": seconds}, "rebuild")
+    entries = []
+    for number, entry in enumerate(suite(name), 1):
+        progress.now.stage = f"{entry['name']}, {number} of {len(suite(name))}"
+        case = case_of(entry)
+        results = best_known(case, seconds)
+        results += [replace(old, status="feasible", bound=None) for old in stored_results(case)]
+        judged = find_reference(results, entry["objectives"], case.evaluator.senses)
+        if judged.alarms:
+            raise RuntimeError(judged.alarms[0])
+        best = next(result for result in results if result.objective == judged.reference.objective)
+        found = {
+            "fingerprint": case.instance.fingerprint(),
+            "status": _STATUS.get(judged.reference.certainty, "feasible"),
+            "objective": best.objective,
+            "bound": judged.reference.bound,
+            "plan": best.plan,
+        }
+        entries.append({key: entry[key] for key in _DEFINITION if key in entry} | found)
+    head = f'{{"format_version": {FORMAT_VERSION}, "time_limit": {seconds:g}, "instances": [\n'
+    write_text(path, head + ",\n".join(map(to_json, entries)) + "\n]}\n")
+    return entries

@@ -1,0 +1,101 @@
+"""Sensitivity analysis: solve an instance again with some of its values changed."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.pareto import Scale, points_of
+from maintopt.formulations.result import FORMAT_VERSION, Result, strict
+from maintopt.instances.schema import Instance
+from maintopt.solving import progress
+from maintopt.solving.cases import Case, Objectives, load, open_case
+from maintopt.studies.variations import Changes, curves_of
+
+_NOT_MEASURES = ("method", "status", "change", "points")
+
+
+@dataclass(frozen=True, repr=False)
+class SweepRows:
+    """A row for the instance as it is, then one for each set of `changes`.
+
+    `series` are the rows that belong to one curve, and `measures` the columns worth plotting.
+    """
+
+    instance: str
+    changes: list[Changes]
+    rows: list[dict[str, Any]]
+    series: list[list[int]]
+    measures: list[str]
+    notes: list[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON document that the command line prints."""
+        rows = [
+            {"changes": changes} | row for changes, row in zip(self.changes, self.rows, strict=True)
+        ]
+        head = {"format_version": FORMAT_VERSION, "instance": self.instance}
+        return head | {"rows": strict(rows), "notes": self.notes}
+
+
+def run_sweep(
+    base: Instance, objectives: Objectives, vary: Any, mode: str, solve: Callable[[Case], Result]
+) -> SweepRows:
+    curves = curves_of(vary, mode)
+    changes = [{}, *itertools.chain(*curves)]
+    instances = [load(base, change) for change in changes]  # all are checked before any is solved
+
+    rows, fronts = [], []
+    for number, changed in enumerate(instances, 1):
+        progress.now.stage = f"point {number} of {len(instances)}"
+        case = open_case(changed, objectives)
+        result = solve(case)
+        rows.append({"method": result.method, "status": result.status} | _figures(case, result))
+        fronts.append(points_of(result.front or [], result.objectives, case.evaluator.senses))
+    notes = _add_hypervolumes(case, rows, fronts) if case.has_front else _add_changes(rows)
+
+    keys = list(dict.fromkeys(key for row in rows for key in row))
+    rows = [{key: row.get(key) for key in keys} for row in rows]
+    ends = itertools.accumulate(map(len, curves), initial=1)
+    series = [list(range(start, end)) for start, end in itertools.pairwise(ends)]
+    measures = [key for key in keys if key not in _NOT_MEASURES and "_at_" not in key]
+    return SweepRows(case.name, changes, rows, series, measures, notes)
+
+
+def _figures(case: Case, result: Result) -> dict[str, Any]:
+    if not case.has_front:
+        headline = case.problem.headline(result) if result.plan is not None else {}
+        return {"objective": result.objective, "change": None} | headline
+    figures: dict[str, Any] = {"points": len(result.front or [])}
+    for name, sense in zip(result.objectives, case.evaluator.senses, strict=True):
+        extreme = f"{'least' if sense > 0 else 'most'}_{name}"
+        point = min(result.front or [], key=lambda point: sense * point[name], default={})
+        figures[extreme] = point.get(name)
+        figures |= {
+            f"{other}_at_{extreme}": point.get(other)
+            for other in result.objectives
+            if other != name
+        }
+    return figures
+
+
+def _add_changes(rows: list[dict[str, Any]]) -> list[str]:
+    base = rows[0]["objective"]
+    for row in rows:
+        row["change"] = (
+            (row["objective"] - base) / abs(base) if base and row["objective"] is not None else None
+        )
+    searched = any(row["status"] in ("feasible", "no_solution") for row in rows)
+    return ["Some rows are not proved best, so small differences may be the search's."] * searched
+
+
+def _add_hypervolumes(case: Case, rows: list[dict[str, Any]], fronts: list[Any]) -> list[str]:
+    if not len(everything := np.concatenate(fronts)):
+        return []
+    scale = Scale.of(everything)
+    for row, front in zip(rows, fronts, strict=True):
+        row["hypervolume"] = scale.hypervolume(front)
+    ranges = scale.describe(case.evaluator.objectives, case.evaluator.senses)
+    return [f"Hypervolumes share one scale, from all the fronts: {ranges}."]

@@ -1,0 +1,21 @@
+"""How numbers and text are shown, in every table, line and page."""
+
+from collections.abc import Callable
+from typing import Any
+
+Format = Callable[[Any], str]
+
+
+def plain(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.7g}"
+    return "".join(c if c.isprintable() or c == "\u200c" else " " for c in str(value))
+
+
+def percent(places: int) -> Format:
+    return lambda value: f"{100 * value:.{places}f} %"
+
+
+def gap(share: float) -> str:
+    """A run's distance from a reference, or a plan's from its bound."""
+    return percent(3)(share)

@@ -1,0 +1,47 @@
+"""One result as a line, and as a folder of files."""
+
+from pathlib import Path
+
+from maintopt.formulations.result import Result
+from maintopt.instances.writing import to_json, write_csv, write_text, write_xlsx
+from maintopt.solving.cases import Case
+from maintopt.views.canvas import save_figure
+from maintopt.views.formats import gap
+from maintopt.views.plans import VIEWS
+
+_MOST_WORKBOOK_CELLS = 200_000
+"""A larger workbook takes longer to write than the plan took to find."""
+
+
+def result_line(result: Result) -> str:
+    parts = [f"{result.instance or result.problem} by {result.method}: {result.status}"]
+    if result.front:
+        parts.append(f"{len(result.front):,} points")
+    if result.objective is not None:
+        parts.append(f"{result.objectives[0]} {result.objective:.10g}")
+    if result.status == "feasible" and result.bound is not None and result.gap is not None:
+        parts.append(f"bound {result.bound:.10g}, gap {gap(result.gap)}")
+    if result.status == "no_solution" and result.bound is not None:
+        parts.append(f"bound {result.bound:.10g}")
+    return ", ".join([*parts, f"{result.seconds:.2f} s"])
+
+
+def write_result(case: Case, result: Result, folder: Path) -> list[Path]:
+    written = [folder / "result.json"]
+    write_text(written[0], to_json(result.to_dict()) + "\n")
+    if result.plan is None:
+        return written
+
+    plan, view = case.problem.plan_to_table(case.instance, result.plan), VIEWS[case.problem.name]
+    tables = [table for table in view.tables(case.evaluator, result) if table.name]
+    files = {"plan": plan} | {table.name: [table.headings, *table.rows] for table in tables}
+    for name, rows in files.items():
+        written.append(folder / f"{name}.csv")
+        write_csv(written[-1], rows)
+    if len(plan) * len(plan[0]) <= _MOST_WORKBOOK_CELLS:
+        written.append(folder / "plan.xlsx")
+        write_xlsx(written[-1], plan)
+    for name, figure in view.figures(case.evaluator, result):
+        written.append(folder / f"{name}.png")
+        save_figure(figure, written[-1])
+    return written
