@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.evaluation import excess
 from maintopt.formulations.pm.graph import number_states
+from maintopt.formulations.pm.pricing.evaluation import excess
 from maintopt.formulations.pm.proofs.patterns import kernels
 from maintopt.formulations.pm.proofs.patterns.kernels import COST, REDUCED_COST
 from maintopt.formulations.pm.proofs.patterns.merging import Patterns
@@ -78,12 +78,13 @@ class Stage:
         after, reliability = evaluator.ageing.step(component, states.wear[state], self.action)
         in_graph = paths.spans[period].start + states.in_graph[state] * actions + self.action
         self.cost = paths.cost[in_graph]
-        self.target, self.following = _following(States(component, after, paths.target[in_graph]))
+        allowed = excess(evaluator.component_floor[component], reliability) == 0
+        allowed &= (self.cost < np.inf) & (self.cost_to_go[state] < np.inf)
+        reached = States(component, after, paths.target[in_graph])
+        self.target, self.following = _following(reached, allowed)
 
         onward = guide.costs_to_go[period + 1][self.following.in_graph[self.target]]
-        allowed = excess(evaluator.component_floor[component], reliability) == 0
-        allowed &= (self.cost + onward < np.inf) & (self.cost_to_go[state] < np.inf)
-        moves = np.flatnonzero(allowed)
+        moves = np.flatnonzero(allowed & (onward < np.inf))
         figures = np.zeros((len(moves), kernels.FIGURES))
         figures[:, kernels.USE] = use = paths.use[in_graph[moves]]
         figures[:, kernels.RELIABILITY] = reliability[moves]
@@ -112,11 +113,17 @@ class Stage:
         return found
 
 
-def _following(reached: States) -> tuple[Array, States]:
-    """The state that each move leads to, and those states."""
+def _following(reached: States, allowed: Array) -> tuple[Array, States]:
+    """The state that each move leads to, and those states.
+
+    In a merged graph, equal wears may lie in different states, and one that only forbidden moves
+    reach has no cost to go. So an `allowed` move speaks for its wear, wherever there is one.
+    """
     target, first = np.empty(len(reached.wear), dtype=np.int32), 0
     breaks = np.flatnonzero(np.diff(reached.component)) + 1
     for moves in np.split(np.arange(len(target)), breaks):
         target[moves] = first + number_states(reached.wear[moves])
         first = target[moves].max() + 1
-    return target, reached.only(np.unique(target, return_index=True)[1])
+    allowed_first = np.argsort(~allowed, kind="stable")
+    firsts = np.unique(target[allowed_first], return_index=True)[1]
+    return target, reached.only(allowed_first[firsts])
