@@ -73,7 +73,7 @@ class _Repair(Repair):
 def search(instance: Any, seed: int, seconds: float, helped: bool = False) -> tuple[Any, float]:
     """The archive, as rows of objectives to minimise, and the time taken."""
     case, rng = open_case(instance), np.random.default_rng(seed)
-    space = case.problem.module("heuristics.encodings").Encoding(case.evaluator)
+    space = case.problem.encoding(case.evaluator)
     problem = _Priced(space, len(case.evaluator.objectives))
     first = space.sample(_POPULATION, rng)
     if helped:

@@ -14,6 +14,9 @@ from maintopt.heuristics.archive import Archive
 from maintopt.heuristics.individuals import Fitness, toolbox_for
 from maintopt.heuristics.space import Space
 
+_CELLS_A_POPULATION, _CELLS_A_PRICING = 20 * BATCH_CELLS, BATCH_CELLS // 4
+"""The first bounds memory, and the second the time between two looks at the clock."""
+
 SpaceT = TypeVar("SpaceT", bound=Space)
 
 
@@ -45,12 +48,12 @@ class Run(Generic[SpaceT]):
 
     def fit_memory(self, count: int, least: int = 1) -> int:
         """`count` plans at a time, or fewer if they are very large."""
-        return min(count, max(least, 20 * BATCH_CELLS // max(1, self.space.size)))
+        return min(count, max(least, _CELLS_A_POPULATION // max(1, self.space.size)))
 
     def price(self, genes: Array) -> Prices:
         """Price plans, count them and keep the best. Never prices past the evaluation limit."""
         pieces, done = [], 0
-        at_once = max(1, BATCH_CELLS // 4 // self.space.cells_a_plan)
+        at_once = max(1, _CELLS_A_PRICING // self.space.cells_a_plan)
         while done < len(genes):
             if self.control.evaluations:  # so that even the shortest run has a plan to show
                 self.control.check()

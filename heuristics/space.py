@@ -11,6 +11,12 @@ from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control
 from maintopt.formulations.result import Plan
 
+_SHARE_INTERCHANGES, _SHARE_DOUBLE_CHANGES = 0.4, 0.25
+"""Of a choice space's random neighbours. The rest are single changes."""
+
+_LOG_STEPS = (-6, -0.5)
+"""A continuous neighbour lies from a millionth to a third of the box away, as powers of ten."""
+
 
 class Space(ABC):
     """Objectives are minimised. With several, `Prices.objective` has a column for each,
@@ -71,12 +77,11 @@ class ChoiceSpace(Space):
         first, second = rng.integers(self.size, size=(2, len(genes)))
         kind = rng.random(len(genes))
         partner = first - first % self.alike + second % self.alike
-        swapped = (kind < 0.4) & (genes[rows, first] != genes[rows, partner])
+        swapped = (kind < _SHARE_INTERCHANGES) & (genes[rows, first] != genes[rows, partner])
         self._swap(genes, rows[swapped], first[swapped], partner[swapped])
-        for changed, gene in ((~swapped, first), (kind > 0.75, second)):
-            genes[rows[changed], gene[changed]] = self._other(
-                genes, rows[changed], gene[changed], rng
-            )
+        for changed, gene in ((~swapped, first), (kind > 1 - _SHARE_DOUBLE_CHANGES, second)):
+            cells = rows[changed], gene[changed]
+            genes[cells] = self._other(genes, *cells, rng)
         return genes
 
     def changes(self, genes: Array, most: int, rng: Generator) -> Array:
@@ -85,9 +90,8 @@ class ChoiceSpace(Space):
         numbers = _up_to(int(ends[-1]), most, rng)
         gene = np.searchsorted(ends, numbers, side="right")
         plans = np.tile(genes, (len(gene), 1))
-        plans[np.arange(len(gene)), gene] = (genes[gene] + ends[gene] - numbers) % self.choices[
-            gene
-        ]
+        steps = ends[gene] - numbers
+        plans[np.arange(len(gene)), gene] = (genes[gene] + steps) % self.choices[gene]
         return plans
 
     def interchanges(self, genes: Array, most: int, rng: Generator) -> Array:
@@ -134,8 +138,8 @@ class BoxSpace(Space):
         return rng.random((count, self.size))
 
     def neighbours(self, genes: Array, rng: Generator) -> Array:
-        """Steps of every size, from a third of the box to a millionth."""
-        reach = 10 ** rng.uniform(-6, -0.5, (len(genes), 1))
+        """Steps of every size."""
+        reach = 10 ** rng.uniform(*_LOG_STEPS, (len(genes), 1))
         return self.at(genes + reach * rng.normal(size=genes.shape))
 
     def at(self, positions: Array) -> Array:

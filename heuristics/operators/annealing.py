@@ -8,7 +8,7 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.heuristics.run import Run
 
-_PENALTY_RANGE = np.array([1e-4, 1e8])
+PENALTY_RANGE = np.array([1e-4, 1e8])
 """In units of the first plans' objective, for a unit of violation."""
 
 _SHARE_CULLED = 0.25
@@ -28,7 +28,7 @@ class Chains:
         self._run, self._penalty_step, self._culls = run, penalty_step, culls
         self.genes, (self.objective, self.violation) = run.start(count)
         self.penalty = np.full(len(self.genes), float(np.abs(self.objective).min()) or 1.0)
-        self._penalty_range = self.penalty[0] * _PENALTY_RANGE
+        self._penalty_range = self.penalty[0] * PENALTY_RANGE
         self.best = np.inf
         """The least objective of any feasible plan that has been proposed."""
 

@@ -10,6 +10,11 @@ from maintopt.formulations.arrays import Array, Prices
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import BoxSpace
 
+_SMALLEST_GAIN = 1e-6
+
+_LOG_SPREAD = (-3, -0.7)
+"""A population near a plan spreads from a thousandth to a fifth of the box, as powers of ten."""
+
 
 class Patience:
     """Runs out after so many steps in which the best plan has gained next to nothing."""
@@ -19,7 +24,10 @@ class Patience:
         self._violation = self._objective = math.inf
 
     def lasts(self, violation: float, objective: float) -> bool:
-        if (violation, objective + 1e-6 * abs(objective)) < (self._violation, self._objective):
+        if (violation, objective + _SMALLEST_GAIN * abs(objective)) < (
+            self._violation,
+            self._objective,
+        ):
             self._violation, self._objective, self._left = violation, objective, self._steps
         self._left -= 1
         return self._left >= 0
@@ -43,8 +51,8 @@ def explore(run: Run[Any], search: Callable[[Array | None], tuple[Array, float]]
 def first_population(run: Run[Any], size: int, near: Array | None) -> tuple[Array, Prices]:
     if near is None:
         return run.start(size)
-    reach = 10 ** run.rng.uniform(-3, -0.7, (size, 1)) * (np.arange(size) > 0)[:, None]
-    genes = run.space.repair(
-        run.space.at(near + reach * run.rng.normal(size=(size, len(near)))), run.rng
-    )
+    spread = 10 ** run.rng.uniform(*_LOG_SPREAD, (size, 1))
+    spread[0] = 0.0  # the plan itself stays
+    positions = near + spread * run.rng.normal(size=(size, len(near)))
+    genes = run.space.repair(run.space.at(positions), run.rng)
     return genes, run.price(genes)

@@ -9,7 +9,7 @@ from maintopt.formulations.arrays import Array, Prices
 
 
 class Swarm:
-    """Each particle remembers its own best place, and what that was worth."""
+    """Each particle remembers its own best place, and its objective there."""
 
     def __init__(
         self, positions: Array, prices: Prices, inertia: float, c1: float, c2: float

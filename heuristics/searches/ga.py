@@ -12,6 +12,9 @@ from maintopt.heuristics.parameters import Count, Share, Size
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import BoxSpace, Space
 
+_SHARE_INFEASIBLE = 0.25
+"""Of the survivors, at most. More explores beyond the limits, and less refines within them."""
+
 
 def search(
     run: Run[Space],
@@ -55,4 +58,6 @@ def _survivors(prices: Prices, size: int) -> list[int]:
     best = tools.selBest(members, len(members))
     record = prices.objective[best[0].row]
     tempting = [m for m in best if prices.violation[m.row] and prices.objective[m.row] < record]
-    return list(dict.fromkeys(rows_of([best[0], *tempting[: size // 4], *best])))[:size]
+    return list(
+        dict.fromkeys(rows_of([best[0], *tempting[: int(_SHARE_INFEASIBLE * size)], *best]))
+    )[:size]

@@ -7,7 +7,13 @@ from maintopt.formulations.control import Control
 from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
 
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
-_MOST_ROUNDS = 40
+"""How highly each plan values reliability beyond the cost of failure. Eager plans keep floors."""
+
+_MOST_ROUNDS, _COMPONENTS_A_LEADER = 40, 20
+"""A period has so many rounds, and each acts on one component in so many. Fewer is truer."""
+
+_PERIODS_OF_BENEFIT = 2
+"""Work is taken to lower the risk for about so many periods."""
 
 _LARGE_CELLS = 15_000
 """Past so many components times periods, only the two most eager plans are built, to save time."""
@@ -51,11 +57,13 @@ def _choose(
     use = np.broadcast_to(evaluator.resource[:, n, None], reliability.shape)
     short = excess(evaluator.component_floor[:, None, None], reliability)
     chosen = np.lexsort((cost, use, short))[..., 0]
-    # What a unit of reliability is thought to be worth, and a unit of resource.
+    # What a unit of reliability is priced at, and a unit of resource.
     usual_cost = float(cost.mean()) or 1.0
     urgency = usual_cost * len(chosen) / evaluator.floor_unit[n] * (floor > 0)
-    worth = (2 * evaluator.failure_cost[n] + eagerness * urgency)[:, None]
-    rent = eagerness[:, None] * usual_cost / evaluator.resource_unit * (capacity < np.inf)
+    reliability_price = (_PERIODS_OF_BENEFIT * evaluator.failure_cost[n] + eagerness * urgency)[
+        :, None
+    ]
+    resource_price = eagerness[:, None] * usual_cost / evaluator.resource_unit * (capacity < np.inf)
 
     for _ in range(_MOST_ROUNDS):
         now, serving = _of(reliability, chosen), (chosen == 0)[..., None]
@@ -64,9 +72,11 @@ def _choose(
         downtime = evaluator.downtime_cost[n] * importance[..., 1:] * serving
         extra_cost, extra_use = cost - _of(cost, chosen) + downtime, use - _of(use, chosen)
         spare = capacity - _of(use, chosen).sum(axis=0)
-        wanted = (worth * gain > extra_cost) | (system.reliability(now) < floor)
+        wanted = (reliability_price * gain > extra_cost) | (system.reliability(now) < floor)
         usable = wanted & (gain > 0) & (extra_use <= spare) & (short == 0)
-        merit = usable * gain / np.maximum(extra_cost + rent * extra_use, 1e-9 * usual_cost)
+        merit = (
+            usable * gain / np.maximum(extra_cost + resource_price * extra_use, 1e-9 * usual_cost)
+        )
         if not merit.any() or not control.remaining:
             break
         for plan in np.flatnonzero(merit.any(axis=(0, 2))):
@@ -78,9 +88,9 @@ def _choose(
 
 
 def _leaders(merit: Array, group: Array) -> Array:
-    """Whom to act on in one round: in a large system several, but from different groups."""
+    """Whom to act on in one round: in a large system several, but from differesource_price groups."""
     order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit)]
     firsts = np.sort(np.unique(group[order], return_index=True)[1])
     # A system of a few large groups would take too many rounds at one from each.
-    wanted = 1 + len(merit) // 20
+    wanted = 1 + len(merit) // _COMPONENTS_A_LEADER
     return (order[firsts] if group.max() >= wanted else order)[:wanted]

@@ -11,6 +11,13 @@ from maintopt.formulations.pm.pricing.evaluation import Evaluator
 _IDLE_WEIGHT = 0.15
 """How likely a component that is left alone is to be disturbed, beside one that is worked on."""
 
+_SHARE_UNRELATED = 0.3
+
+# A move's kind is a number from 0 to 1. These are where each kind ends; the last ends at 1.
+_TRADE_ONE, _TRADE_REST, _TRADE_ALL = 0.1, 0.16, 0.2
+_TURN_TWO, _TURN_STRETCH = 0.4, 0.5
+_CHANGE_ONE, _CHANGE_TWO_OWN = 0.7, 0.85
+
 
 class Mover:
     def __init__(self, evaluator: Evaluator) -> None:
@@ -26,7 +33,9 @@ class Mover:
         """For each component another, usually a near one."""
         count = len(components)
         steps = rng.choice([-2, -1, -1, 1, 1, 2], count)
-        steps = np.where(rng.random(count) < 0.3, rng.integers(self._components, size=count), steps)
+        steps = np.where(
+            rng.random(count) < _SHARE_UNRELATED, rng.integers(self._components, size=count), steps
+        )
         return self._order[(self._place[components] + steps) % self._components]
 
     def busy(self, plans: Array, rng: Generator) -> Array:
@@ -45,24 +54,25 @@ class Mover:
         mine, theirs = plans[rows, one], plans[rows, other]
 
         # Two components trade their actions in one period, or from that period on.
-        traded = np.where(kind < 0.1, time == at, (kind < 0.2) & (time >= at * (kind < 0.16)))
+        onward = (kind < _TRADE_ALL) & (time >= np.where(kind < _TRADE_REST, at, 0))
+        traded = np.where(kind < _TRADE_ONE, time == at, onward)
         mine, theirs = np.where(traded, theirs, mine), np.where(traded, mine, theirs)
         # A stretch of the schedule turns by one period, earlier or later.
-        until = np.where(kind < 0.4, np.minimum(at + 1, periods - 1), until)
+        until = np.where(kind < _TURN_TWO, np.minimum(at + 1, periods - 1), until)
         first, last = np.minimum(at, until), np.maximum(at, until)
         turned = first + (time - first + np.where(at < until, 1, -1)) % (last - first + 1)
-        turning = (kind >= 0.2) & (kind < 0.5) & (time >= first) & (time <= last)
+        turning = (kind >= _TRADE_ALL) & (kind < _TURN_STRETCH) & (time >= first) & (time <= last)
         mine = mine[rows[:, None], np.where(turning, turned, time)]
         # An action changes: alone, or with a near one of the same component or of the other.
         unmoved = (mine == plans[rows, one]).all(axis=1, keepdims=True)
         near = at + rng.integers(-2, 3, (count, 1))
         steps = rng.integers(1, self._actions, (2, count, 1))
         mine = np.where(unmoved & (time == at), (mine + steps[0]) % self._actions, mine)
-        again = (time == near) & (kind > 0.7)
-        mine = np.where(
-            again & (kind < 0.85) & (near != at), (mine + steps[1]) % self._actions, mine
-        )
-        theirs = np.where(again & (kind >= 0.85), (theirs + steps[1]) % self._actions, theirs)
+        again = (time == near) & (kind > _CHANGE_ONE)
+        own_again = again & (kind < _CHANGE_TWO_OWN) & (near != at)
+        mine = np.where(own_again, (mine + steps[1]) % self._actions, mine)
+        other_too = again & (kind >= _CHANGE_TWO_OWN)
+        theirs = np.where(other_too, (theirs + steps[1]) % self._actions, theirs)
 
         moved = plans.copy()
         moved[rows, other], moved[rows, one] = theirs, mine

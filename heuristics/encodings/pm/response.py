@@ -6,6 +6,7 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
 
 _LABELS = 8
+"""More labels a period come nearer the best schedule, and take longer."""
 
 
 def best_response(evaluator: Evaluator, plans: Array, components: Array, penalty: Array) -> Array:
@@ -20,7 +21,7 @@ def best_response(evaluator: Evaluator, plans: Array, components: Array, penalty
     fixed, without, slope = _surroundings(evaluator, plans, components, penalty)
     own = components[:, None, None]
     own_floor = evaluator.component_floor[own]
-    fine = penalty[:, None, None]
+    weight = penalty[:, None, None]
 
     wear, cost = evaluator.ageing.initial[components][:, None], np.zeros((count, 1))
     trail = []
@@ -28,9 +29,9 @@ def best_response(evaluator: Evaluator, plans: Array, components: Array, penalty
         after, reliability = evaluator.ageing.step(own, wear[:, None, :], actions)
         level = without[n] + slope[n] * reliability
         total = cost[:, None, :] + fixed[n] - evaluator.failure_cost[n] * level
-        total += fine / evaluator.floor_unit[n] * excess(evaluator.floor[n], level)
+        total += weight / evaluator.floor_unit[n] * excess(evaluator.floor[n], level)
         if own_floor.any():
-            total += fine * excess(own_floor, reliability)
+            total += weight * excess(own_floor, reliability)
         labels = wear.shape[1]
         after, total = after.reshape(count, -1), total.reshape(count, -1)
         kept = _promising(after, total)
