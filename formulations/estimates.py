@@ -8,6 +8,7 @@ from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.result import Simulation
 
 _Z_95 = 1.959963984540054
+"""The standard normal quantile for a two-sided 95% interval."""
 
 
 def in_batches(play: Callable[[int], Array], runs: int, cells_a_run: int) -> Array:
@@ -33,8 +34,9 @@ def share_estimate(quantity: str, formula: float, hits: Array) -> Simulation:
     """With Wilson's interval, which stays honest when every run comes out the same."""
     runs, share = len(hits), float(hits.mean())
     error = float(np.sqrt(share * (1 - share) / runs))
-    pull = _Z_95**2 / runs
-    centre = (share + pull / 2) / (1 + pull)
-    half = _Z_95 * float(np.sqrt(error**2 + pull / (4 * runs))) / (1 + pull)
-    low, high = max(0.0, min(share, centre - half)), min(1.0, max(share, centre + half))
+    z2_over_n = _Z_95**2 / runs
+    centre = (share + z2_over_n / 2) / (1 + z2_over_n)
+    half_width = _Z_95 * float(np.sqrt(error**2 + z2_over_n / (4 * runs))) / (1 + z2_over_n)
+    low = max(0.0, min(share, centre - half_width))
+    high = min(1.0, max(share, centre + half_width))
     return Simulation(quantity, formula, share, error, low, high, runs)

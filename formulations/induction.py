@@ -7,6 +7,9 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.instances.errors import InputError
 
+_ROW_SUM_TOLERANCE = 1e-8
+"""How far a row of transition probabilities may sum from 1."""
+
 
 class Policy(NamedTuple):
     """`values` are states by stages, with the end as one more; `decisions` are states by stages."""
@@ -40,13 +43,12 @@ def backward_induction(
             raise ValueError(f"transitions have the shape {moves.shape} and rewards {gains.shape}")
         moves = np.broadcast_to(moves, (horizon, actions, states, states))
         gains = np.broadcast_to(gains, (horizon, states, actions))
-        last = np.broadcast_to(
-            np.asarray(0.0 if terminal is None else terminal, dtype=float), states
-        )
+        last = np.asarray(0.0 if terminal is None else terminal, dtype=float)
+        last = np.broadcast_to(last, states)
     except (TypeError, ValueError) as error:
         remedy = "give transitions[action, state, next], rewards[state, action] and a whole horizon"
         raise InputError(f"backward_induction: {error}; {remedy}") from None
-    if (moves < 0).any() or not np.allclose(moves.sum(axis=-1), 1.0, rtol=0, atol=1e-8):
+    if (moves < 0).any() or not _rows_sum_to_one(moves):
         raise InputError("transitions: each row must hold probabilities that sum to 1")
     if not (np.isfinite(gains.max(axis=-1)).all() and np.isfinite(last).all()):
         raise InputError(
@@ -57,13 +59,18 @@ def backward_induction(
     return induct(moves, gains, last, discount)
 
 
+def _rows_sum_to_one(transitions: Array) -> bool:
+    return bool(np.allclose(transitions.sum(axis=-1), 1.0, rtol=0, atol=_ROW_SUM_TOLERANCE))
+
+
 def induct(transitions: Array, rewards: Array, terminal: Array, discount: float = 1.0) -> Policy:
     """Unchecked, with the stage first. Any further axes after it are separate processes."""
     values = np.empty((*terminal.shape, len(rewards) + 1))
     decisions = np.empty((*terminal.shape, len(rewards)), dtype=int)
     values[..., -1] = terminal
     for stage in reversed(range(len(rewards))):
-        ahead = np.einsum("...asn,...n->...sa", transitions[stage], values[..., stage + 1])
-        worth = rewards[stage] + discount * ahead
-        values[..., stage], decisions[..., stage] = worth.max(axis=-1), worth.argmax(axis=-1)
+        expected_next = np.einsum("...asn,...n->...sa", transitions[stage], values[..., stage + 1])
+        action_values = rewards[stage] + discount * expected_next
+        values[..., stage] = action_values.max(axis=-1)
+        decisions[..., stage] = action_values.argmax(axis=-1)
     return Policy(values, decisions)

@@ -12,7 +12,19 @@ from maintopt.formulations.arrays import Array
 from maintopt.instances.distributions import Delay, Distribution
 
 _LARGEST_LOG = 690.0
+"""Exponents are capped here, short of overflow."""
+
 _DEAD = -np.exp(_LARGEST_LOG)
+"""The log survival of a part whose cumulative hazard has reached that cap."""
+
+_FAR_TAIL_LOG = -600
+"""Below this log survival, the gamma's is taken from a continued fraction, ahead of underflow."""
+
+_FRACTION_TERMS = 20
+"""The depth of that continued fraction: accuracy against time."""
+
+_NEAR_MEDIAN_LOG = -0.7
+"""About log(1/2), where the gamma's inverse changes to the tail that is the smaller."""
 
 
 def _log(values: Any) -> Any:
@@ -128,14 +140,14 @@ class Gamma(Life):
         below = special.gammainc(shape, x)
         early = np.log1p(-np.minimum(below, 0.5))
         logs = np.where(below < 0.5, early, _log(special.gammaincc(shape, x)))
-        if (far := logs < -600).any():
+        if (far := logs < _FAR_TAIL_LOG).any():
             logs[far] = _log_gamma_tail(shape[far], x[far])
         return logs
 
     def time_at(self, log_survival: Any) -> Any:
         early = special.gammaincinv(self.shape, -np.expm1(log_survival))
         late = special.gammainccinv(self.shape, np.exp(log_survival))
-        return np.exp(self.log_scale) * np.where(log_survival > -0.7, early, late)
+        return np.exp(self.log_scale) * np.where(log_survival > _NEAR_MEDIAN_LOG, early, late)
 
     def density_of_log(self, time: Any) -> Any:
         x = self._scaled(time)
@@ -152,7 +164,7 @@ class Gamma(Life):
 def _log_gamma_tail(shape: Array, x: Array) -> Any:
     """Legendre's continued fraction, for where the survival itself underflows."""
     fraction = np.zeros_like(x)
-    for term in range(20, 0, -1):
+    for term in range(_FRACTION_TERMS, 0, -1):
         fraction = term * (term - shape) / (x + 2 * term + 1 - shape - fraction)
     return shape * np.log(x) - x - special.gammaln(shape) - np.log(x + 1 - shape - fraction)
 

@@ -12,6 +12,10 @@ from maintopt.formulations.arrays import Array
 EQUAL_WITHIN = 1e-11
 """Of an objective's largest magnitude."""
 REFERENCE_POINT = 1.1
+"""Of the hypervolume, in each scaled objective. Being past 1, it lets a front's ends count."""
+
+_BETTER_BY = 100 * EQUAL_WITHIN
+"""The additive epsilon, relative to each objective's magnitude, past which a front is beaten."""
 
 
 def points_of(front: list[dict[str, Any]], objectives: Any, senses: Any) -> Any:
@@ -25,7 +29,8 @@ def ranks(points: Array, within: float = EQUAL_WITHIN) -> Array:
     ranked = np.empty(points.shape)
     for column, values in enumerate(points.T):
         order = np.argsort(values)
-        ordered, margin = values[order], within * np.abs(values).max() or 1.0
+        ordered = values[order]
+        margin = within * np.abs(values).max() or 1.0
         apart = np.diff(ordered, prepend=-np.inf) > margin
         # A long run of tiny steps is cut into lengths, or its two ends would count as equal.
         lengths = (ordered - ordered[apart][np.cumsum(apart) - 1]) // margin
@@ -69,7 +74,8 @@ class Scale:
         size = np.maximum(np.abs(self.best), np.abs(self.worst))
         span = self.worst - self.best
         # An objective that is the same all along the front is measured against its own size.
-        return (points - self.best) / np.where(span > EQUAL_WITHIN * size, span, size + (size == 0))
+        unit = np.where(span > EQUAL_WITHIN * size, span, size + (size == 0))
+        return (points - self.best) / unit
 
     def describe(self, names: Sequence[str], senses: Sequence[int]) -> str:
         ends = zip(names, self.best * senses, self.worst * senses, strict=True)
@@ -96,7 +102,7 @@ def compromise(front: Array) -> int:
 def beats(points: Array, front: Array) -> bool:
     """Whether some point is better than the front can match, by more than rounding."""
     size = np.abs(front).max(axis=0) + 1e-300
-    return bool(moocore.epsilon_additive(front / size, ref=points / size) > 100 * EQUAL_WITHIN)
+    return bool(moocore.epsilon_additive(front / size, ref=points / size) > _BETTER_BY)
 
 
 def share_found(points: Array, reference: Array) -> float:

@@ -37,10 +37,8 @@ def profiles_of(instance: Instance) -> Profiles:
         trigger = np.where(last_repair > 0, next_at * restored_to, first_at * top)
         due = under_programme & (level <= trigger + TOLERANCE)
         level = np.where(due, np.minimum(top, level + gain), level)
-        restored_to, last_repair = (
-            np.where(due, level, restored_to),
-            np.where(due, year, last_repair),
-        )
+        restored_to = np.where(due, level, restored_to)
+        last_repair = np.where(due, year, last_repair)
         levels.append(level)
         repairs.append(due)
     return Profiles(np.stack(levels, axis=2), np.stack(repairs, axis=2))

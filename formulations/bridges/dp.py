@@ -20,10 +20,17 @@ from maintopt.formulations.result import Outcome
 from maintopt.instances.errors import UnsuitableError
 
 _MOST_PLAN_CELLS = 12_000_000
+"""Points times defects: bounds the memory that the front's plans take."""
+
+_MOST_POINTS = 200_000
+"""The default limit on a partial front, however few the defects."""
+
+_QUICK_DEFECTS = 300
+"""Up to so many, the method counts as quick."""
 
 
 def is_quick(evaluator: Evaluator) -> bool:
-    small = len(evaluator.defects) <= 300 and _applies(evaluator)
+    small = len(evaluator.defects) <= _QUICK_DEFECTS and _applies(evaluator)
     return small or plainly_infeasible(evaluator) is not None
 
 
@@ -41,20 +48,17 @@ def solve(
     if not _applies(evaluator):
         needs = "dp needs a structure of series and parallel groups with no bridge repeated"
         raise UnsuitableError(f"{needs}; use exact, or nsga2")
-    most = max_points or min(200_000, _MOST_PLAN_CELLS // len(evaluator.defects))
+    most = max_points or min(_MOST_POINTS, _MOST_PLAN_CELLS // len(evaluator.defects))
     try:
         whole = _merge_all(evaluator, control, most)
     except (LimitReached, TooManyPoints) as error:
-        timed = isinstance(error, LimitReached)
-        limit = (
-            f"time limit of {control.time_limit:.3g} s"
-            if timed
-            else f"size limit of {most:,} points"
-        )
+        if isinstance(error, LimitReached):
+            limit = f"time limit of {control.time_limit:.3g} s"
+        else:
+            limit = f"size limit of {most:,} points"
         advice = "Use nsga2 for a good front, exact for proved points of it, or fewer objectives."
-        return Outcome(
-            "no_solution", notes=[f"dp stopped: it cannot finish within its {limit}. {advice}"]
-        )
+        note = f"dp stopped: it cannot finish within its {limit}. {advice}"
+        return Outcome("no_solution", notes=[note])
 
     points = whole.points[:, :3].copy()
     points[:, PERFORMANCE] -= evaluator.sound_performance
@@ -74,9 +78,8 @@ def solve(
     decisions = whole.decisions(rows, len(evaluator.defects))
     if len(evaluator.objectives) > 1:
         return Outcome("optimal", front=decisions, complete=True)
-    return Outcome(
-        "optimal", evaluator.plan(decisions[0]), evaluator.assess(decisions[0]).objective
-    )
+    optimum = decisions[0]
+    return Outcome("optimal", evaluator.plan(optimum), evaluator.assess(optimum).objective)
 
 
 def _merge_all(evaluator: Evaluator, control: Control, most: int) -> Partial:

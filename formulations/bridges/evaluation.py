@@ -20,6 +20,9 @@ from maintopt.instances.problems.bridges import Instance
 COST, PERFORMANCE, RELIABILITY = range(3)
 SIGNS = np.array([1.0, -1.0, -1.0])
 
+_CERTAIN_WITHIN = 1e-15
+"""A reliability this near 1 has no reliability index."""
+
 
 class Evaluator(BaseEvaluator[Instance]):
     """Decisions are a choice for each defect: 0 to leave it, or 1 plus a programme's number.
@@ -51,11 +54,10 @@ class Evaluator(BaseEvaluator[Instance]):
         # Defects by choices.
         discount = np.exp(-np.log1p(instance.discount_rate) * np.arange(1, instance.horizon + 1))
         self.repaired = (self.profiles.repairs.sum(axis=2) > 0)[self.kind]
-        paid = (
-            self.repaired
-            if instance.costing == "once"
-            else (self.profiles.repairs @ discount)[self.kind]
-        )
+        if instance.costing == "once":
+            paid = self.repaired
+        else:
+            paid = (self.profiles.repairs @ discount)[self.kind]
         self.cost = paid * np.array([[defect.cost] for defect in instance.defects])
         self.performance = self.share[:, None] * self.profiles.levels.sum(axis=2)[self.kind]
         sound = sum(not len(defects) for defects in self.defects_of)
@@ -128,9 +130,8 @@ class Evaluator(BaseEvaluator[Instance]):
         years = {p: (np.flatnonzero(repairs[p]) + 1).tolist() for p in set(profile.tolist())}
         reliability = self.bridge_reliability(self.repaired[self.defects, decisions][:, None])
         by_bridge = {}
-        for at, (bridge, defects) in enumerate(
-            zip(self.system.parts, self.defects_of, strict=True)
-        ):
+        bridges = zip(self.system.parts, self.defects_of, strict=True)
+        for at, (bridge, defects) in enumerate(bridges):
             if not len(defects):
                 yearly[at] = self.instance.initial_performance
             by_bridge[bridge] = {
@@ -154,7 +155,7 @@ class Evaluator(BaseEvaluator[Instance]):
 def figures_of(point: Array) -> dict[str, Any]:
     cost, performance, reliability = np.abs(point).tolist()
     # Weights that should sum to 1 may miss it by rounding, which must not become an index of 8.
-    index = float(special.ndtri(reliability)) if 0 < reliability < 1 - 1e-15 else None
+    index = float(special.ndtri(reliability)) if 0 < reliability < 1 - _CERTAIN_WITHIN else None
     return {
         "cost": cost,
         "performance": performance,

@@ -17,17 +17,39 @@ from maintopt.formulations.pareto import EQUAL_WITHIN
 from maintopt.formulations.proof import Proof, first_plans
 from maintopt.formulations.result import Outcome
 
-_SMALL = 120
+_FEW_DEFECTS = 120
+"""Up to so many, a model with reliability counts as quick, and ties are settled."""
+
 _MOST_CELLS = 5_000
-_TOLERANCE = (
+"""The grid of epsilon constraints is refined no further than this."""
+
+_TOLERANCE_NOTE = (
     "No plan is as good as one of these points in every objective, and better in one by more "
     "than a millionth of that objective's range."
 )
 
+_FEW_BRIDGES = 20
+"""With more, ties in a single objective are not settled by the other figures."""
+
+_TIE_SECONDS = 5
+"""The most that is spent on settling ties, once the optimum is proved."""
+
+_START_TIME_SHARE, _START_EVALUATIONS = 0.2, 10_000
+"""For the first incumbent, at the expense of the solver's time."""
+
+_SUBPROBLEMS_A_POINT = 3
+"""Epsilon constraints may give the same point again, so up to this many are tried for each wanted."""
+
+_POINT_DECIMALS = 11
+"""Points that agree to so many decimals of each objective's range are one."""
+
+_GOLDEN_SECTION = 0.618034
+"""Its multiples, modulo 1, spread evenly, which mixes the order of the grid's cells."""
+
 
 def is_quick(evaluator: Evaluator) -> bool:
     linear = RELIABILITY not in columns_that_matter(evaluator)
-    return len(evaluator.objectives) == 1 and (linear or len(evaluator.defects) <= _SMALL)
+    return len(evaluator.objectives) == 1 and (linear or len(evaluator.defects) <= _FEW_DEFECTS)
 
 
 def solve(
@@ -38,27 +60,25 @@ def solve(
         return outcome
     single = len(evaluator.objectives) == 1
     # With one objective, the others settle ties, where that is affordable.
-    ties = single and len(evaluator.defects) <= _SMALL and len(evaluator.base) <= 20
+    ties = single and len(evaluator.defects) <= _FEW_DEFECTS and len(evaluator.base) <= _FEW_BRIDGES
     known = [cheapest_plan(evaluator)]
     if single:
-        known += first_plans(evaluator, control.part(0.2, evaluations=10_000))
+        search = control.part(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
+        known += first_plans(evaluator, search)
     try:
         program = Program(evaluator, [0, 1, 2] if ties else columns_that_matter(evaluator), control)
     except LimitReached:
-        return Outcome(
-            "feasible", evaluator.plan(known[-1]), front=None if single else np.array(known)
-        )
+        front = None if single else np.array(known)
+        return Outcome("feasible", evaluator.plan(known[-1]), front=front)
 
     first = program.minimise(_only(evaluator.columns[0]), evaluator.ceiling, known, control)
     if first.impossible:
 
         def best(column: int, ceiling: Array) -> Array | None:
             proof = program.minimise(_only(column), ceiling, known, control)
-            return (
-                program.point(proof.decisions)
-                if proof.settled and proof.decisions is not None
-                else None
-            )
+            if proof.settled and proof.decisions is not None:
+                return program.point(proof.decisions)
+            return None
 
         return explain(evaluator, best)
     if first.decisions is None:
@@ -66,7 +86,7 @@ def solve(
     if not single:
         return _front(program, first, points, control)
     if ties and first.settled:
-        brief = control.part(min(1.0, 5 / (control.remaining or 1)))
+        brief = control.part(min(1.0, _TIE_SECONDS / (control.remaining or 1)))
         first.decisions = program.make_efficient(first.decisions, [0, 1, 2], brief).decisions
     return first.outcome(evaluator)
 
@@ -90,7 +110,8 @@ def _front(program: Program, first: Proof, wanted: int, control: Control) -> Out
         assert efficient.decisions is not None
         point = program.point(efficient.decisions)
         if efficient.settled:
-            found[(point / program.spans)[columns].round(11).tobytes()] = efficient.decisions
+            key = (point / program.spans)[columns].round(_POINT_DECIMALS).tobytes()
+            found[key] = efficient.decisions
         else:
             unproved.append(efficient.decisions)
         return point
@@ -102,18 +123,18 @@ def _front(program: Program, first: Proof, wanted: int, control: Control) -> Out
     ends = np.array([point for point in extremes if point is not None])
     answered = [(np.full(3, np.inf), extremes[0])]
     for shares in _grid(len(others)):
-        if len(found) >= wanted or len(answered) > 3 * wanted or not control.remaining:
+        enough = len(found) >= wanted or len(answered) > _SUBPROBLEMS_A_POINT * wanted
+        if enough or not control.remaining:
             break
         ceiling = evaluator.ceiling.copy()
         level = ends.max(axis=0)[others] - shares * np.ptp(ends, axis=0)[others]
         ceiling[others] = np.minimum(ceiling[others], level + EQUAL_WITHIN / 10 * np.abs(level))
         # Looser limits that gave nothing, or a plan that keeps these too, have already answered.
-        if not any(
-            (ceiling <= c).all() and (p is None or (p <= ceiling).all()) for c, p in answered
-        ):
+        looser = (point for limits, point in answered if (ceiling <= limits).all())
+        if not any(point is None or (point <= ceiling).all() for point in looser):
             answered.append((ceiling, keep(best(main, ceiling))))
 
-    notes = [_TOLERANCE] if found else []
+    notes = [_TOLERANCE_NOTE] if found else []
     if not control.remaining:
         notes.append(f"Stopped early, with {len(found)} of {wanted} points proved.")
     return Outcome(
@@ -129,5 +150,5 @@ def _grid(dimensions: int) -> Iterator[Array]:
     while steps**dimensions <= _MOST_CELLS:
         cells = np.array(list(itertools.product(range(steps + 1), repeat=dimensions)))
         new = cells[(cells % 2).any(axis=1)] / steps
-        yield from new[np.argsort(np.arange(len(new)) * 0.618034 % 1)]
+        yield from new[np.argsort(np.arange(len(new)) * _GOLDEN_SECTION % 1)]
         steps *= 2

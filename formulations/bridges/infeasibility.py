@@ -45,9 +45,8 @@ def explain(evaluator: Evaluator, best: Best) -> Outcome:
             if point[column] > evaluator.ceiling[column]:
                 kept = "budget" if ceiling[PERFORMANCE] == np.inf else "budget and min_performance"
                 note = f"The figure shown is the most that any plan reaches within the {kept}."
-                return Outcome(
-                    "infeasible", violations=[evaluator.broken(column, point)], notes=[note]
-                )
+                violation = evaluator.broken(column, point)
+                return Outcome("infeasible", violations=[violation], notes=[note])
             ceiling[column] = evaluator.ceiling[column]
     note = "The floors cannot be reached within the budget. Finding by how much needs more time."
     return Outcome("infeasible", notes=[note])

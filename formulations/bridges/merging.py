@@ -13,8 +13,16 @@ from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pareto import nondominated
 
 REPAIRS = 3
+"""The column of a partial plan's point that counts its repairs."""
+
 _ROUNDING = 1e-14
+"""Relative differences this small count as ties, in dominance and against the budget."""
+
 _FASTEST_PAIRS_A_SECOND = 3e7
+"""A merge that would run out of time even at this speed is not begun."""
+
+_OVERESTIMATE = 2
+"""A merge is given up once its forecast time is so many times what remains."""
 
 
 class TooManyPoints(Exception):
@@ -50,12 +58,8 @@ class Merger:
     def __init__(
         self, evaluator: Evaluator, columns: list[int], control: Control, most: int
     ) -> None:
-        self._evaluator, self._columns, self._control, self._most = (
-            evaluator,
-            columns,
-            control,
-            most,
-        )
+        self._evaluator, self._columns = evaluator, columns
+        self._control, self._most = control, most
         self._least = evaluator.cost[evaluator.defects, cheapest_plan(evaluator)]
         self._spare = evaluator.ceiling[COST] * (1 + _ROUNDING) - self._least.sum()
 
@@ -63,9 +67,8 @@ class Merger:
         """The bridge's nondominated bundles of repairs that keep its `min_repairs`."""
         evaluator = self._evaluator
         defects, needed = evaluator.defects_of[number].tolist(), int(evaluator.min_repairs[number])
-        bundles = Partial(
-            np.array([[0, 0, -evaluator.base[number], 0]]), self._least[defects].sum()
-        )
+        unrepaired = np.array([[0, 0, -evaluator.base[number], 0]])
+        bundles = Partial(unrepaired, self._least[defects].sum())
         for done, defect in enumerate(defects, 1):
             repaired = evaluator.repaired[defect] * 1.0
             columns = (
@@ -108,9 +111,9 @@ class Merger:
                 left.points[rows, RELIABILITY, None], right.points[:, RELIABILITY]
             )
             np.maximum(summed[..., REPAIRS], -repairs_wanted, out=summed[..., REPAIRS])
-            viable = (summed[..., COST] <= least_cost + self._spare) & (
-                summed[..., REPAIRS] <= -repairs_by_now
-            )
+            affordable = summed[..., COST] <= least_cost + self._spare
+            enough_repairs = summed[..., REPAIRS] <= -repairs_by_now
+            viable = affordable & enough_repairs
             points = np.concatenate([points, summed[viable]])
             pairs = np.concatenate([pairs, (rows[:, None] * width + np.arange(width))[viable]])
             kept = nondominated(points[:, columns], _ROUNDING)
@@ -118,9 +121,8 @@ class Merger:
             if len(kept) > self._most:
                 raise TooManyPoints
             # Give up as soon as it is plain that the time will not do.
-            if (self._control.elapsed - began) * (
-                pieces - piece - 1
-            ) / 2 >= self._control.remaining:
+            seconds_needed = (self._control.elapsed - began) * (pieces - piece - 1)
+            if seconds_needed / _OVERESTIMATE >= self._control.remaining:
                 raise LimitReached
         return Partial(points, least_cost, [(left, pairs // width), (right, pairs % width)])
 

@@ -14,10 +14,17 @@ from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
 
 _MOST_VARIABLES = 500_000
+"""A larger probability flow is refused, not built."""
+
+_SMALL_FLOW = 20_000
+"""With fewer flow variables, the model has reliability even where nothing depends on it."""
+
+_LEVEL_DECIMALS = 15
+"""Bundles whose reliabilities agree to so many decimals share one term of the flow."""
 
 
 def build_model(evaluator: Evaluator) -> Model:
-    small = _flow_variables(evaluator) < 20_000
+    small = _flow_variables(evaluator) < _SMALL_FLOW
     model = repair_model(evaluator, range(3) if small else columns_that_matter(evaluator), {})
     if evaluator.instance.budget is not None:
         model.budget = pyo.Constraint(expr=model.cost <= float(evaluator.ceiling[COST]))
@@ -73,10 +80,8 @@ def repair_model(
     @model.Constraint(model.bridges)
     def min_repairs(model: Model, b: str) -> Any:
         number = evaluator.system.parts[b]
-        needed, defects = (
-            int(evaluator.min_repairs[number]),
-            evaluator.ids[evaluator.defects_of[number]],
-        )
+        needed = int(evaluator.min_repairs[number])
+        defects = evaluator.ids[evaluator.defects_of[number]]
         # A bridge may have no defects, and Pyomo wants a variable in every constraint.
         count = sum((model.repaired[d] for d in defects), 0 * assign[0][0])
         return count >= needed if needed else pyo.Constraint.Skip
@@ -109,9 +114,8 @@ def _add_reliability(model: Model, evaluator: Evaluator, bundles: Mapping[int, A
         for defect, choices in zip(evaluator.ids[defects], rows.T, strict=True):
             for choice, programme in enumerate(model.programmes, 1):
                 model.bundled.add(model.assign[defect, programme] == sum(taken[choices == choice]))
-        levels = np.minimum(
-            base + evaluator.repaired[defects, rows] @ evaluator.weight[defects], 1
-        ).round(15)
+        gains = evaluator.repaired[defects, rows] @ evaluator.weight[defects]
+        levels = np.minimum(base + gains, 1).round(_LEVEL_DECIMALS)
         states[name] = OneOf([(r, sum(taken[levels == r])) for r in np.unique(levels).tolist()])
     model.working = pyo.Block()
     model.reliability = pyo.Var(bounds=(0, 1))

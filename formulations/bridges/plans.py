@@ -16,6 +16,9 @@ from maintopt.instances.schema import as_id
 
 _COLUMNS: dict[str, Kind] = {"defect": "text", "bridge": "ignored", "programme": "text"}
 
+_MOST_FAULTS = 200
+"""Past so many, the rest of a plan is not checked."""
+
 
 def parse(instance: Instance, plan: Any, subject: str) -> Array:
     plan = table_of_keys(plan, subject, "{defect: programme}")
@@ -31,7 +34,7 @@ def parse(instance: Instance, plan: Any, subject: str) -> Array:
             faults.append(f"{defect}: {unknown_id(programme, 'programmes', programmes)}")
         else:
             decisions[rows[defect]] = choice
-        if len(faults) > 200:
+        if len(faults) > _MOST_FAULTS:
             break
     raise_if_any(subject, faults)
     return decisions

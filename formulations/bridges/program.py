@@ -1,4 +1,4 @@
-"""One model of the repairs, solved again and again for different aims and limits."""
+"""One model of the repairs, solved again and again for different objectives and limits."""
 
 import math
 from collections.abc import Iterable
@@ -18,6 +18,7 @@ from maintopt.formulations.pareto import EQUAL_WITHIN, nondominated
 from maintopt.formulations.proof import Proof
 
 _MOST_BUNDLES = 150
+"""Bundles tighten the model but add variables; a bridge with more is modelled by its defects."""
 
 
 class Program:
@@ -87,9 +88,8 @@ class Program:
         }
         model.del_component("aim")
         model.del_component("ceilings")
-        model.aim = pyo.Objective(
-            expr=offset + sum(float(weights[c]) * f for c, f in figures.items())
-        )
+        weighted = sum(float(weights[c]) * figure for c, figure in figures.items())
+        model.aim = pyo.Objective(expr=offset + weighted)
         model.ceilings = pyo.ConstraintList()
         for column, figure in figures.items():
             span = float(self.spans[column])
@@ -120,6 +120,5 @@ class Program:
         no_worse = point + EQUAL_WITHIN / 10 * np.abs(point)
         ceiling[columns] = np.minimum(ceiling, no_worse)[columns]
         weights = np.isin(np.arange(3), columns) / self.spans
-        return self.minimise(
-            weights, ceiling, [decisions], control, offset=1 - float(weights @ point)
-        )
+        offset = 1 - float(weights @ point)
+        return self.minimise(weights, ceiling, [decisions], control, offset=offset)

@@ -11,9 +11,8 @@ from maintopt.formulations.result import Simulation
 def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
 ) -> Simulation:
-    bridges = evaluator.bridge_reliability(
-        evaluator.repaired[evaluator.defects, decisions][:, None]
-    )
+    repaired = evaluator.repaired[evaluator.defects, decisions]
+    bridges = evaluator.bridge_reliability(repaired[:, None])
 
     def play(count: int) -> Array:
         return evaluator.system.reliability(rng.random((len(bridges), count)) < bridges)

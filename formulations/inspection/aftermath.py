@@ -10,8 +10,25 @@ from maintopt.formulations.lifetimes import Life, life_of
 from maintopt.instances.distributions import Delay
 
 _DEGREE = 10
+"""Of each piece's polynomial. A higher one needs fewer pieces, and costs more to evaluate."""
+
 _ERROR = 1e-11
+"""The most that a piece may err, weighted by the alarm time's mass that can fall in it."""
+
 _MOST_PIECES = 400
+"""Past so many, pieces are accepted whatever their error."""
+
+_END_HAZARDS = 40.0 * 2 ** np.arange(5)
+"""Cumulative hazards of the time to failure at which the table may end."""
+
+_MEAN_LEFT_OUT = 1e-13
+"""The table ends at the first of those that leaves out less than this share of the mean."""
+
+_LONGEST_WAIT = 1e40
+"""The table ends here at the latest."""
+
+_DELAY_NODES = 12
+"""Gauss nodes a panel, for the expectation over the delay: accuracy against time."""
 
 
 class Aftermath:
@@ -23,18 +40,16 @@ class Aftermath:
 
     def __init__(self, to_alarm: Life, to_failure: Life, delay: Delay) -> None:
         exact = _exact(to_failure, delay)
-        horizons = to_failure.time_at(-40.0 * 2 ** np.arange(5))
-        end = next((u for u in horizons if to_failure.mean_share(u) > 1 - 1e-13), horizons[-1])
+        horizons = to_failure.time_at(-_END_HAZARDS)
+        far_enough = (u for u in horizons if to_failure.mean_share(u) > 1 - _MEAN_LEFT_OUT)
+        end = next(far_enough, horizons[-1])
         spread = max(float(to_alarm.quantile(0.6) - to_alarm.quantile(0.4)), 1e-300)
 
         points = np.cos(np.pi * np.arange(2 * _DEGREE, -1, -1) / (2 * _DEGREE))
         powers = np.vander(points, _DEGREE + 1)
         fit = np.linalg.inv(powers[::2])
-        starts, width, pieces = (
-            np.zeros(1),
-            float(min(end, 1e40)),
-            list[tuple[float, float, Array]](),
-        )
+        starts, width = np.zeros(1), float(min(end, _LONGEST_WAIT))
+        pieces: list[tuple[float, float, Array]] = []
         while len(starts):
             values = exact((starts[:, None] + width * (points + 1) / 2).ravel())
             values = values.reshape(len(starts), len(points), 3)
@@ -55,9 +70,8 @@ class Aftermath:
         """For rows of waits, each within one piece, the three functions along a last axis."""
         middle = waits[:, waits.shape[1] // 2]
         piece = np.maximum(np.searchsorted(self._starts, middle, side="right") - 1, 0)
-        x = np.clip(
-            (waits - self._starts[piece, None]) * (2 / self._widths[piece, None]) - 1, -1, 1
-        )
+        into_piece = waits - self._starts[piece, None]
+        x = np.clip(into_piece * (2 / self._widths[piece, None]) - 1, -1, 1)
         powers = np.empty((_DEGREE + 1, *x.shape))
         powers[-1] = 1.0
         for row in reversed(range(_DEGREE)):
@@ -67,12 +81,14 @@ class Aftermath:
 
 
 def fixed_delay(delay: Delay) -> float | None:
-    return delay.value if delay.dist == "fixed" else 0.0 if delay.mean == 0 else None
+    if delay.dist == "fixed":
+        return delay.value
+    return 0.0 if delay.mean == 0 else None
 
 
 def _exact(to_failure: Life, delay: Delay) -> Callable[[Array], Array]:
     fixed = fixed_delay(delay)
-    rule = Rule(life_of(delay), 12) if fixed is None else None
+    rule = Rule(life_of(delay), _DELAY_NODES) if fixed is None else None
     marks = landmarks(to_failure)
 
     def after(times: Array) -> Array:

@@ -15,6 +15,18 @@ from maintopt.formulations.result import Evaluation, Plan, Violation
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.problems.inspection import Instance
 
+_ALARM_NODES = 8
+"""Gauss nodes a panel, for integrals over the time to alarm: accuracy against time."""
+
+_CELLS_A_PANEL = 30
+"""The memory allowed for each panel, in sizing a batch of integrals."""
+
+_EARLY_SHARE, _EARLIEST_TIME, _LONGEST_MEAN = 1e-9, 1e-290, 1e60
+"""A life is too spread out to integrate if that quantile comes sooner, or its mean is longer."""
+
+_LEAST_SPREAD = 1e-7
+"""A life is too sharp to integrate if its quartiles are relatively closer than this."""
+
 
 class Cycle(NamedTuple):
     """Pc, D and N, or the parts of them that some interval or the tail adds."""
@@ -32,14 +44,15 @@ class Evaluator(BaseEvaluator[Instance]):
         self.to_alarm = life_of(instance.time_to_alarm)
         self.to_failure = life_of(instance.alarm_to_failure)
         for key, life in (("time_to_alarm", self.to_alarm), ("alarm_to_failure", self.to_failure)):
-            early, low, high = life.quantile(np.array([1e-9, 0.25, 0.75]))
-            if not (early > 1e-290 and life.mean < 1e60 and high > low * (1 + 1e-7)):
+            early, low, high = life.quantile(np.array([_EARLY_SHARE, 0.25, 0.75]))
+            in_range = early > _EARLIEST_TIME and life.mean < _LONGEST_MEAN
+            if not (in_range and high > low * (1 + _LEAST_SPREAD)):
                 raise UnsuitableError(
                     f"{key}: too spread out, or too sharp, to integrate; moderate its shape"
                 )
         self.published = instance.accounting == "published"
         self.aftermath = Aftermath(self.to_alarm, self.to_failure, instance.delay)
-        self._rule = Rule(self.to_alarm, 8)
+        self._rule = Rule(self.to_alarm, _ALARM_NODES)
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.instance, plan, subject)
@@ -54,7 +67,8 @@ class Evaluator(BaseEvaluator[Instance]):
         columns[0], columns[1], columns[2] = starts, ends, dates
         columns = columns.reshape(3, -1)
         totals = np.empty(columns.shape)
-        at_once = 1 + BATCH_CELLS // 30 // (len(self.aftermath.knots) + len(self._rule.marks))
+        panels = len(self.aftermath.knots) + len(self._rule.marks)
+        at_once = 1 + BATCH_CELLS // _CELLS_A_PANEL // panels
         for first in range(0, columns.shape[1], at_once):
             start, end, date = columns[:, first : first + at_once]
             nodes = self._rule.nodes(start, end, date[:, None] - self.aftermath.knots)
@@ -76,11 +90,9 @@ class Evaluator(BaseEvaluator[Instance]):
         """A cycle's expected cost, less the `preventive_cost` that all are counted to pay."""
         given = self.instance
         extra = (given.corrective_cost - given.preventive_cost) * cycle.failure_probability
-        return (
-            extra
-            + given.inspection_cost * cycle.inspections
-            + given.penalty_rate * cycle.alarm_time
-        )
+        inspecting = given.inspection_cost * cycle.inspections
+        penalty = given.penalty_rate * cycle.alarm_time
+        return extra + inspecting + penalty
 
     def cycles(self, dates: Array) -> tuple[Cycle, Array]:
         """For plans by dates: the cycle's figures, and its length."""

@@ -23,10 +23,12 @@ def solve(
     if evaluator.published:
         raise UnsuitableError("exact needs the complete accounting; use nelder-mead, ga or pso")
     lattice = Grid(evaluator, grid, control)
-    dates = polish(evaluator, lattice.best(evaluator.instance.max_inspections), control)
+    on_grid = lattice.best(evaluator.instance.max_inspections)
+    dates = polish(evaluator, on_grid, control)
     dates = without_negligible(evaluator, recount(evaluator, dates, control))
 
-    points, first, last = len(lattice.times) - 1, float(lattice.times[1]), float(lattice.times[-1])
+    points = len(lattice.times) - 1
+    first, last = float(lattice.times[1]), float(lattice.times[-1])
     stated = {"points": points, "first": first, "last": last, "mass_left_out": MASS_LEFT_OUT}
     notes = [
         f"The grid has {points} dates from {first:.6g} to {last:.6g}, which span all but "

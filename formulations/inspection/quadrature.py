@@ -9,8 +9,13 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.lifetimes import Life
 
 _EARLY_SHARES = [1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 3e-3, 0.03, 0.15, 0.4]
+"""Panels end at these quantiles. Mass before the first is left out."""
+
 _LATE_HAZARDS = [1, 2, 3.5, 6, 10, 15, 21, 28, 36]
+"""Panels also end at these cumulative hazards. Mass after the last is left out."""
+
 _WIDEST_PANEL = 1.2
+"""In log time. Narrower panels are more accurate, and take more nodes."""
 
 
 def landmarks(life: Life) -> Array:

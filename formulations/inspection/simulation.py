@@ -9,6 +9,9 @@ from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.lifetimes import life_of
 from maintopt.formulations.result import Simulation
 
+_CELLS_A_CYCLE = 4
+"""The memory allowed for each cycle, in sizing a batch."""
+
 
 def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
@@ -29,4 +32,4 @@ def simulate(
         return np.array([cost + given.penalty_rate * (renewal - alarm), renewal])
 
     formula = evaluator.rate(decisions)
-    return ratio_estimate("cost rate", formula, *in_batches(play, runs, 4))
+    return ratio_estimate("cost rate", formula, *in_batches(play, runs, _CELLS_A_CYCLE))

@@ -14,9 +14,17 @@ from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.milp.matrix import Matrix, to_matrix
 
 _GAP = 2e-7
+"""The relative gap at which a solver may stop."""
+
 _SCALED_OBJECTIVE = 1e3
+"""The size to which the optimum is scaled."""
+
 _GRACE_SECONDS = 0.5
-_BLUR_OF_REALS, _BLUR_OF_INTEGERS = 1e-8, 1e-11
+"""How long HiGHS is waited for after the time is up, before it is left behind."""
+
+_REAL_TOLERANCE, _INTEGER_TOLERANCE = 1e-8, 1e-11
+"""Shares of a variable's cost. The largest such margin is taken off the solver's bound."""
+
 _USUAL_OPTIONS = {
     "threads": 1,
     "mip_rel_gap": _GAP,
@@ -32,6 +40,15 @@ _ONLY_BRANCH: dict[str, Any] = {
     "mip_allow_cut_separation_at_nodes": False,
     "mip_allow_restart": False,
 }
+
+_LEAST_SIZE = 1e-6
+"""The optimum's size is taken as at least this share of the largest cost, to cap the scaling."""
+
+_POLL_SECONDS = 0.05
+"""How often the time is checked while HiGHS runs."""
+
+_SMALLEST_COEFFICIENT = 1e-12
+"""HiGHS takes smaller entries of the matrix for zero."""
 
 
 @dataclass
@@ -60,15 +77,15 @@ def solve_model(
     costs = np.abs(matrix.costs)
     largest = float(costs.max(initial=0.0)) or 1.0
     # Solvers' tolerances are absolute, so the optimum is brought to a size at which they are fine.
-    scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * 1e-6)
+    scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * _LEAST_SIZE)
     if control.solver == "highs":
         options = {"presolve": "choose" if presolve else "off"} | ({} if explore else _ONLY_BRANCH)
         answer = _run_highs(matrix, scale, control, warm, options)
     else:
         answer = Answer(*others.run(model, scale, _GAP, control))
     # What is this small beside a cost may have been lost in the solver's tolerances.
-    blur = costs * np.where(matrix.integer, _BLUR_OF_INTEGERS, _BLUR_OF_REALS)
-    answer.bound = answer.bound / scale - float(blur.max(initial=0.0))
+    margins = costs * np.where(matrix.integer, _INTEGER_TOLERANCE, _REAL_TOLERANCE)
+    answer.bound = answer.bound / scale - float(margins.max(initial=0.0))
     return answer
 
 
@@ -79,9 +96,8 @@ def _run_highs(
     for name, value in (_USUAL_OPTIONS | options | {"time_limit": control.remaining}).items():
         highs.setOptionValue(name, value)
     if warm:
-        given = [
-            at for at in np.flatnonzero(matrix.integer) if matrix.variables[at].value is not None
-        ]
+        integers = np.flatnonzero(matrix.integer)
+        given = [at for at in integers if matrix.variables[at].value is not None]
         values = np.array([matrix.variables[at].value for at in given], dtype=float)
         highs.setSolution(len(given), np.array(given, dtype=np.int32), values)
 
@@ -100,7 +116,7 @@ def _run_highs(
     worker.start()
     try:
         while worker.is_alive() and control.remaining:
-            worker.join(0.05)
+            worker.join(_POLL_SECONDS)
     except KeyboardInterrupt:
         control.stop.set()
         raise
@@ -110,12 +126,10 @@ def _run_highs(
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
             plans.append(highs.getSolution().col_value)
         answer.finished = status in (known.kOptimal, known.kInfeasible)
+        may_have_bound = status in (known.kOptimal, known.kTimeLimit, known.kInterrupt)
         if status == known.kInfeasible:
             answer.bound = math.inf
-        elif (
-            status in (known.kOptimal, known.kTimeLimit, known.kInterrupt)
-            and info.mip_node_count >= 0
-        ):
+        elif may_have_bound and info.mip_node_count >= 0:
             answer.bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
     if plans and len(plans[-1]) == len(matrix.variables):
         answer.found = True
@@ -127,7 +141,7 @@ def _run_highs(
 def _load(matrix: Matrix, scale: float) -> Any:
     highs: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
     highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", 1e-12)
+    highs.setOptionValue("small_matrix_value", _SMALLEST_COEFFICIENT)
     highs.passModel(
         len(matrix.variables),
         len(matrix.row_bounds),

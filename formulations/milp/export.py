@@ -8,6 +8,9 @@ from typing import Any
 from maintopt.instances.errors import InputError
 from maintopt.instances.writing import atomic
 
+_LONGEST_LABEL = 200
+"""Longer names are cut to this, and numbered if they then clash."""
+
 
 class _Labeler:
     """Readable names, reduced to characters that are safe in both formats, and kept distinct."""
@@ -20,7 +23,7 @@ class _Labeler:
         if id(component) not in self._labels:
             name = unicodedata.normalize("NFKD", component.getname(fully_qualified=True))
             name = name.replace("'", "").translate(str.maketrans("[]", "()"))
-            label = re.sub(r"[^A-Za-z0-9_(),]+", "_", name)[:200]
+            label = re.sub(r"[^A-Za-z0-9_(),]+", "_", name)[:_LONGEST_LABEL]
             self._uses[label] = count = self._uses.get(label, 0) + 1
             self._labels[id(component)] = label if count == 1 else f"{label}#{count}"
         return self._labels[id(component)]

@@ -19,6 +19,13 @@ _OPTIONS = {
     "highs": ("mip_rel_gap", "time_limit"),
 }
 _USUAL_DEFAULT_GAP = 1e-4
+"""Assumed of a solver whose option for the gap is not known here."""
+
+_LONGEST_SECONDS = 1e6
+"""The solver's time limit where the run has none, or a longer one."""
+
+_BOUND_MARGIN = 1e-5
+"""The share taken off the bound that an unfinished run states: safety against tightness."""
 
 
 def find(name: str) -> Any:
@@ -40,7 +47,7 @@ def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, b
     """Whether it finished, whether it gave a plan, and its bound on the scaled objective."""
     solver = find(control.solver)
     names = next((names for key, names in _OPTIONS.items() if key in control.solver), None)
-    seconds = math.ceil(min(control.remaining, 1e6))
+    seconds = math.ceil(min(control.remaining, _LONGEST_SECONDS))
     options = dict(zip(names, (gap, seconds), strict=True)) if names else {}
     original = objective_of(model)
     original.deactivate()
@@ -73,4 +80,6 @@ def _read(results: Any, model: Any, gap: float) -> tuple[bool, bool, float]:
         return True, True, value - gap * abs(value)
     bound = results.problem.lower_bound
     stated = isinstance(bound, float) and value is not None and bound < value
-    return False, True, bound - 1e-5 * abs(bound) if stated else -math.inf
+    if not stated:
+        return False, True, -math.inf
+    return False, True, bound - _BOUND_MARGIN * abs(bound)

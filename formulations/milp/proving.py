@@ -74,7 +74,8 @@ def prove(
                 start = ones
         # A bound above a plan that the model holds is wrong, and so may a claim of no plan be.
         refuted = start is not None and answer.bound > proof.value + OPTIMAL_GAP * abs(proof.value)
-        if refuted or (answer.bound == math.inf and proof.decisions is None and presolve):
+        doubtful = answer.bound == math.inf and proof.decisions is None and presolve
+        if refuted or doubtful:
             proof.bound = known_bound
             if not presolve:
                 break

@@ -12,6 +12,9 @@ from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.orders import Orders
 from maintopt.instances.errors import UnsuitableError
 
+_CELLS_A_COST = 4
+"""The memory allowed for each pair and step, in sizing a batch."""
+
 
 class Columns(NamedTuple):
     """In order of risk, choice and step."""
@@ -29,7 +32,8 @@ class Columns(NamedTuple):
 def cost_curves(orders: Orders) -> Iterator[tuple[Array, Array, Array]]:
     """Some allowed pairs at a time: risks and choices as columns, and the cost at each step."""
     pairs = np.argwhere(orders.allowed[:, 1:]) + np.array([0, 1])
-    for some in np.array_split(pairs, 1 + 4 * len(pairs) * len(orders.times) // BATCH_CELLS):
+    batches = 1 + _CELLS_A_COST * len(pairs) * len(orders.times) // BATCH_CELLS
+    for some in np.array_split(pairs, batches):
         risks, choices = some.T[..., None]
         yield risks, choices, orders.expected_cost(risks, choices, np.arange(len(orders.times)))
 

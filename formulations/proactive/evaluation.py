@@ -20,9 +20,7 @@ class Evaluator(BaseEvaluator[Instance]):
     def __init__(self, instance: Instance, objectives: Sequence[str] = ()) -> None:
         super().__init__(instance, objectives)
         self.orders = Orders(instance)
-        uses = [
-            np.inf if action.max_uses is None else action.max_uses for action in instance.actions
-        ]
+        uses = [np.inf if a.max_uses is None else a.max_uses for a in instance.actions]
         self.max_uses = np.array([np.inf, *uses])
         self.budget = np.inf if instance.budget is None else instance.budget * (1 + TOLERANCE)
         self.crews = np.inf if instance.crews is None else instance.crews
@@ -44,10 +42,8 @@ class Evaluator(BaseEvaluator[Instance]):
 
     def assess(self, decisions: Array) -> Evaluation:
         orders, (choices, steps) = self.orders, decisions
-        costs, spend = (
-            self.costs(choices, steps),
-            float(orders.price(orders.risks, choices, steps).sum()),
-        )
+        costs = self.costs(choices, steps)
+        spend = float(orders.price(orders.risks, choices, steps).sum())
         uses = np.bincount(choices, minlength=len(self.max_uses))
         violations = [
             Violation("max_uses", f"action {action.id}", action.max_uses, int(used))
@@ -64,9 +60,9 @@ class Evaluator(BaseEvaluator[Instance]):
     def _overloads(self, starts: Array, ends: Array) -> list[Violation]:
         """The load only rises when an action starts, so those instants are the ones to check."""
         instants = np.unique(starts[ends > starts])
-        load = np.searchsorted(np.sort(starts), instants, "right") - np.searchsorted(
-            np.sort(ends), instants, "right"
-        )
+        started = np.searchsorted(np.sort(starts), instants, "right")
+        ended = np.searchsorted(np.sort(ends), instants, "right")
+        load = started - ended
         over = zip(instants[load > self.crews], load[load > self.crews], strict=True)
         return [
             Violation("crews", f"time {time:.10g}", self.crews, int(count)) for time, count in over
@@ -77,7 +73,8 @@ class Evaluator(BaseEvaluator[Instance]):
         way = orders.passage(orders.risks, choices, steps)
         logs = np.array(way[:3]).T
         through, failing = np.exp(logs).tolist(), (0.0 - np.expm1(logs)).tolist()
-        effective, whole = orders.effective(orders.risks, choices, steps), np.exp(logs.sum(axis=1))
+        effective = orders.effective(orders.risks, choices, steps)
+        survival = np.exp(logs.sum(axis=1))
         by_risk = {}
         for at, risk in enumerate(self.instance.risks):
             entry = {
@@ -88,7 +85,7 @@ class Evaluator(BaseEvaluator[Instance]):
                 entry |= {"price": float(way.price[at]), "effective_time": float(effective[at])}
                 for (state, then), on, out in zip(_STATES, through[at], failing[at], strict=True):
                     entry |= {f"{state}_to_{then}": on, f"{state}_to_failed": out}
-            by_risk[risk.id] = entry | {"failure_probability": 1 - float(whole[at])}
+            by_risk[risk.id] = entry | {"failure_probability": 1 - float(survival[at])}
         return by_risk
 
 

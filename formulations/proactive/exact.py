@@ -16,11 +16,21 @@ from maintopt.formulations.proof import Judge, Proof, true_value
 from maintopt.formulations.result import Outcome
 
 _MOST_COLUMNS = 4_000_000
+"""More are refused before any bound has pruned them."""
+
+_QUICK_ORDERS, _QUICK_ORDERS_WITH_CREWS = 50_000_000, 200_000
+"""Up to so many possible orders the method counts as quick; far fewer where crews can bind."""
+
+_EVALUATIONS_A_COLUMN, _MOST_EVALUATIONS, _MOST_RISKS_PRICED = 10, 60_000, 2_000_000
+"""For the first incumbent; the last caps evaluations times risks. A better one prunes more."""
+
+_START_TIME_SHARE, _RELAXATION_TIME_SHARE = 0.25, 0.5
+"""For the first incumbent and then the bounds, at the expense of the solver's time."""
 
 
 def is_quick(evaluator: Evaluator) -> bool:
     orders = evaluator.orders
-    most = 200_000 if evaluator.crews < len(orders.risks) else 50_000_000
+    most = _QUICK_ORDERS_WITH_CREWS if evaluator.crews < len(orders.risks) else _QUICK_ORDERS
     return int(orders.allowed[:, 1:].sum()) * len(orders.times) <= most
 
 
@@ -47,9 +57,13 @@ def _solve_together(evaluator: Evaluator, proof: Proof, judge: Judge, control: C
     if not len(columns.risk):
         proof.bound = proof.value
         return
-    effort = min(60_000, 10 * len(columns.risk), 2_000_000 // len(evaluator.orders.risks))
-    proof.start(evaluator, control.part(0.25, evaluations=effort), control)
-    bound, by_column = lower_bounds(evaluator, columns, control.part(0.5))
+    evaluations = min(
+        _MOST_EVALUATIONS,
+        _EVALUATIONS_A_COLUMN * len(columns.risk),
+        _MOST_RISKS_PRICED // len(evaluator.orders.risks),
+    )
+    proof.start(evaluator, control.part(_START_TIME_SHARE, evaluations=evaluations), control)
+    bound, by_column = lower_bounds(evaluator, columns, control.part(_RELAXATION_TIME_SHARE))
     proof.bound = max(proof.bound, bound)
     if proof.settled:
         return

@@ -13,6 +13,7 @@ from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwh
 from maintopt.formulations.proactive.evaluation import Evaluator
 
 MOST_VARIABLES = 300_000
+"""A model with more orders is refused, not built."""
 
 
 def build_model(evaluator: Evaluator) -> Model:
@@ -45,9 +46,8 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
         return sum(using[choice]) <= most if len(using[choice]) > most else pyo.Constraint.Skip
 
     if evaluator.budget < np.inf and columns.price.any():
-        model.budget = pyo.Constraint(
-            expr=weighted_sum(columns.price / evaluator.budget, order) <= 1
-        )
+        share_spent = weighted_sum(columns.price / evaluator.budget, order)
+        model.budget = pyo.Constraint(expr=share_spent <= 1)
 
     instants, first, after = crew_spans(evaluator, columns)
     starting, ending = grouped(first, order), grouped(after, order)
@@ -66,10 +66,8 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
 
 def choices_of(model: Model, columns: Columns) -> Choices:
     def decode(ones: Array) -> Array:
-        decisions, chosen = (
-            np.zeros((2, len(model.risks)), dtype=int),
-            columns.only(ones[: len(columns.risk)]),
-        )
+        decisions = np.zeros((2, len(model.risks)), dtype=int)
+        chosen = columns.only(ones[: len(columns.risk)])
         decisions[:, chosen.risk] = chosen.choice, chosen.step
         return decisions
 

@@ -10,6 +10,15 @@ from maintopt.formulations.lifetimes import Lives, conditional_log_survival
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.proactive import Instance
 
+_STEP_ROUNDING = 1e-12
+"""Keeps rounding from adding a step at the horizon itself."""
+
+_END_ROUNDING = 1e-15
+"""The share by which work ends early, for times so large that `TOLERANCE` is lost in rounding."""
+
+_LEAST_LOG_SURVIVAL = -1e250
+"""A floor that leaves room to multiply by a hazard factor."""
+
 
 class Passage(NamedTuple):
     """The logarithms of getting through each state with no failure, and the price."""
@@ -28,7 +37,7 @@ class Orders:
 
     def __init__(self, instance: Instance) -> None:
         self.horizon = instance.horizon
-        steps = max(1, math.ceil(instance.horizon / instance.time_step * (1 - 1e-12)))
+        steps = max(1, math.ceil(instance.horizon / instance.time_step * (1 - _STEP_ROUNDING)))
         self.times = np.array([float(f"{k * instance.time_step:.15g}") for k in range(steps)])
         self.lives = Lives(instance.risks)
         self.failure_cost = np.array([risk.failure_cost for risk in instance.risks])
@@ -37,15 +46,13 @@ class Orders:
         self.risks = np.arange(len(instance.risks))
 
         def table(key: str, of_no_action: float) -> Array:
-            own = np.array(
-                [of_no_action, *(getattr(a, key) for a in instance.actions)], dtype=float
-            )
+            stated = [getattr(action, key) for action in instance.actions]
+            own = np.array([of_no_action, *stated], dtype=float)
             figures = np.tile(own, (len(self.risks), 1))
             for option in instance.options:
                 if (value := getattr(option, key)) is not None:
-                    figures[self.risk_number[option.risk], self.choice_number[option.action]] = (
-                        value
-                    )
+                    risk, choice = self.risk_number[option.risk], self.choice_number[option.action]
+                    figures[risk, choice] = value
             return figures
 
         self.base_price, self.premium = table("cost", 0), table("rush_premium", 0)
@@ -63,7 +70,7 @@ class Orders:
         """When the crew starts and is free again, which is a hair early, for the tolerance."""
         start = self.times[steps] + self.lead_time[risks, choices]
         end = start + self.duration[risks, choices]
-        return start, np.maximum(start, end * (1 - 1e-15) - TOLERANCE)
+        return start, np.maximum(start, end * (1 - _END_ROUNDING) - TOLERANCE)
 
     def effective(self, risks: Any, choices: Any, steps: Any) -> Any:
         done = self.times[steps] + self.lead_time[risks, choices] + self.duration[risks, choices]
@@ -72,14 +79,10 @@ class Orders:
     def passage(self, risks: Any, choices: Any, steps: Any) -> Passage:
         ordered = self.lives.log_survival(risks, self.times[steps])
         effective = self.lives.log_survival(risks, self.effective(risks, choices, steps))
-        after = np.maximum(conditional_log_survival(effective, self._at_horizon[risks]), -1e250)
+        after = conditional_log_survival(effective, self._at_horizon[risks])
+        protected = self.factor[risks, choices] * np.maximum(after, _LEAST_LOG_SURVIVAL)
         acted_on = conditional_log_survival(ordered, effective)
-        return Passage(
-            ordered,
-            acted_on,
-            self.factor[risks, choices] * after,
-            self.price(risks, choices, steps),
-        )
+        return Passage(ordered, acted_on, protected, self.price(risks, choices, steps))
 
     def expected_cost(self, risks: Any, choices: Any, steps: Any) -> Any:
         way = self.passage(risks, choices, steps)

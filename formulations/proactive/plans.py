@@ -18,6 +18,12 @@ from maintopt.instances.validation import check
 
 _COLUMNS: dict[str, Kind] = {"risk": "text", "action": "text", "time": "number"}
 
+_MOST_FAULTS = 200
+"""Past so many, the rest of a plan is not checked."""
+
+_GRID_TOLERANCE = 1e-9
+"""How far, relatively, a stated time may lie from a step and still be taken for it."""
+
 
 class _Order(Record):
     action: Id
@@ -29,7 +35,7 @@ def parse(instance: Instance, orders: Orders, plan: Any, subject: str) -> Array:
     decisions = np.zeros((2, len(orders.risks)), dtype=int)
     faults: list[str] = []
     for risk, stated in plan.items():
-        if len(faults) > 200:
+        if len(faults) > _MOST_FAULTS:
             break
         if risk not in orders.risk_number:
             faults.append(unknown_id(risk, "risks", orders.risk_number))
@@ -41,15 +47,15 @@ def parse(instance: Instance, orders: Orders, plan: Any, subject: str) -> Array:
         at, choice = orders.risk_number[risk], orders.choice_number.get(order.action)
         step = min(round(order.time / instance.time_step), len(orders.times) - 1)
         if choice is None:
-            faults.append(
-                f"{risk}.action: {unknown_id(order.action, 'actions', orders.choice_number)}"
-            )
+            unknown = unknown_id(order.action, "actions", orders.choice_number)
+            faults.append(f"{risk}.action: {unknown}")
         elif not orders.allowed[at, choice]:
             remedy = "choose another, or give the pair a hazard_factor"
             faults.append(
                 f"{risk}.action: {quote(order.action)} is not allowed for this risk; {remedy}"
             )
-        if abs(order.time - orders.times[step]) > 1e-9 * max(order.time, instance.time_step):
+        tolerance = _GRID_TOLERANCE * max(order.time, instance.time_step)
+        if abs(order.time - orders.times[step]) > tolerance:
             remedy = f"give a multiple of {instance.time_step:g} below {instance.horizon:g}"
             faults.append(f"{risk}.time: {order.time:.10g} is off the grid; {remedy}")
         decisions[:, at] = choice or 0, step

@@ -14,10 +14,13 @@ from maintopt.formulations.proactive.orders import Orders
 _IN_DANGER, _SETTLED = 0, 1
 _WAIT, _ORDER = 0, 1
 
+_CELLS_A_STEP = 4
+"""The memory allowed for each risk and step, in sizing a batch."""
+
 
 def policies(orders: Orders, control: Control) -> Policy:
     """Risks by times: the expected cost from then on if still in danger, and the choice to make."""
-    at_once = max(1, BATCH_CELLS // 4 // len(orders.times))
+    at_once = max(1, BATCH_CELLS // _CELLS_A_STEP // len(orders.times))
     pieces = [
         _policies(orders, orders.risks[at : at + at_once], control)
         for at in range(0, len(orders.risks), at_once)
@@ -42,7 +45,8 @@ def _policies(orders: Orders, risks: Array, control: Control) -> Policy:
     transitions, rewards = np.zeros((*fails.shape, 2, 2, 2)), np.zeros((*fails.shape, 2, 2))
     transitions[..., _SETTLED] = 1.0
     transitions[..., _WAIT, _IN_DANGER, :] = np.stack([1 - fails, fails], axis=-1)
-    rewards[..., _IN_DANGER, _WAIT], rewards[..., _IN_DANGER, _ORDER] = -at_stake * fails, -cheapest
+    rewards[..., _IN_DANGER, _WAIT] = -at_stake * fails
+    rewards[..., _IN_DANGER, _ORDER] = -cheapest
     values, decisions = induct(transitions, rewards, np.zeros((len(risks), 2)))
     return Policy(0.0 - values[:, _IN_DANGER, :-1], choice.T * decisions[:, _IN_DANGER])
 

@@ -1,4 +1,4 @@
-"""Prices on uses, budget and crews, from the linear relaxation, and the bounds that they give."""
+"""Multipliers on uses, budget and crews, from the linear relaxation, and the bounds they give."""
 
 import numpy as np
 from scipy import optimize, sparse
@@ -9,13 +9,23 @@ from maintopt.formulations.proactive.columns import Columns, crew_spans
 from maintopt.formulations.proactive.evaluation import Evaluator
 
 _NEW_COLUMNS_A_RISK = 20
+"""In each round of column generation. More make for fewer rounds, of larger programs."""
+
+_PRICING_TOLERANCE = 1e-9
+"""A column enters only if its scaled reduced cost is below zero by more than this."""
+
+_ROUNDING = 1e-13
+"""This share of the cost of no action is taken off the bound, as savings may dwarf the optimum."""
+
+_LONGEST_SECONDS = 1e6
+"""The solver's time limit where the run has none, or a longer one."""
 
 
 def lower_bounds(evaluator: Evaluator, columns: Columns, control: Control) -> tuple[float, Array]:
     """A bound on every plan, and for each column one on the plans that hold it.
 
-    The bounds are Lagrangian, worked out here from the prices. They hold for any prices, so they
-    do not rest on the solver's accuracy, nor on column generation running to its end.
+    The bounds are Lagrangian, worked out here from the multipliers. They hold for any multipliers,
+    so they do not rest on the solver's accuracy, nor on column generation running to its end.
     """
     nothing = evaluator.orders.no_action_cost
     saving, scale = nothing[columns.risk] - columns.cost, float(nothing.max()) or 1.0
@@ -25,45 +35,46 @@ def lower_bounds(evaluator: Evaluator, columns: Columns, control: Control) -> tu
     crews, share = min(evaluator.crews, len(nothing)), columns.price / budget
 
     best, best_by_column = -np.inf, np.empty(0)
-    rents, use_prices, money_price = np.zeros(len(instants)), np.zeros(len(uses)), 0.0
-    risk_prices, held = np.zeros(len(nothing)), np.zeros(len(saving), dtype=bool)
+    crew_multipliers, use_multipliers = np.zeros(len(instants)), np.zeros(len(uses))
+    risk_multipliers, budget_multiplier = np.zeros(len(nothing)), 0.0
+    in_master = np.zeros(len(saving), dtype=bool)
     while True:
-        rent_by = np.append(0.0, rents.cumsum())
-        net = (
-            saving
-            - use_prices[columns.choice]
-            - money_price * share
-            - (rent_by[after] - rent_by[first])
-        )
-        most = np.zeros(len(nothing))
-        np.maximum.at(most, columns.risk, net)
-        bound = (nothing - most).sum() - use_prices @ uses - money_price - crews * rents.sum()
-        bound -= 1e-13 * nothing.sum()  # for rounding, as savings may dwarf the optimum
+        cumulative = np.append(0.0, crew_multipliers.cumsum())
+        crew_cost = cumulative[after] - cumulative[first]
+        net = saving - use_multipliers[columns.choice] - budget_multiplier * share - crew_cost
+        best_net = np.zeros(len(nothing))
+        np.maximum.at(best_net, columns.risk, net)
+        bound = (nothing - best_net).sum() - use_multipliers @ uses - budget_multiplier
+        bound -= crews * crew_multipliers.sum()
+        bound -= _ROUNDING * nothing.sum()
         if bound > best:
-            best, best_by_column = float(bound), bound + most[columns.risk] - net
+            best, best_by_column = float(bound), bound + best_net[columns.risk] - net
 
-        new = _most_gainful(
-            np.where(held, 0.0, net - risk_prices[columns.risk]) / scale, columns.risk
-        )
+        reduced_cost = np.where(in_master, 0.0, risk_multipliers[columns.risk] - net) / scale
+        new = _entering(reduced_cost, columns.risk)
         if not len(new) or not control.remaining:
             return best, best_by_column
-        held[new] = True
-        mine = columns.only(held)
-        prices = _duals(
-            mine, saving[held] / scale, share[held], len(nothing), uses, evaluator, control
+        in_master[new] = True
+        master = columns.only(in_master)
+        scaled_saving = saving[in_master] / scale
+        duals = _duals(
+            master, scaled_saving, share[in_master], len(nothing), uses, evaluator, control
         )
-        if prices is None:
+        if duals is None:
             return best, best_by_column
-        risk_prices, use_prices, (money_price,), some_rents = (scale * part for part in prices)
-        rents[:] = 0.0
-        rents[np.searchsorted(instants, crew_spans(evaluator, mine)[0])] = some_rents
+        unscaled = (scale * part for part in duals)
+        risk_multipliers, use_multipliers, (budget_multiplier,), by_instant = unscaled
+        master_instants = crew_spans(evaluator, master)[0]
+        crew_multipliers[:] = 0.0
+        crew_multipliers[np.searchsorted(instants, master_instants)] = by_instant
 
 
-def _most_gainful(gain: Array, risk: Array) -> Array:
-    gainful = np.flatnonzero(gain > 1e-9)
-    gainful = gainful[np.lexsort((-gain[gainful], risk[gainful]))]
-    place = np.arange(len(gainful)) - np.searchsorted(risk[gainful], risk[gainful])
-    return gainful[place < _NEW_COLUMNS_A_RISK]
+def _entering(reduced_cost: Array, risk: Array) -> Array:
+    """For each risk, the columns whose reduced costs are the most negative."""
+    negative = np.flatnonzero(reduced_cost < -_PRICING_TOLERANCE)
+    negative = negative[np.lexsort((reduced_cost[negative], risk[negative]))]
+    rank = np.arange(len(negative)) - np.searchsorted(risk[negative], risk[negative])
+    return negative[rank < _NEW_COLUMNS_A_RISK]
 
 
 def _duals(
@@ -75,18 +86,18 @@ def _duals(
     evaluator: Evaluator,
     control: Control,
 ) -> list[Array] | None:
-    """The prices of each risk, each action's uses, the whole budget, and a crew at each instant."""
+    """The multipliers of each risk, each action's uses, the budget, and each instant's crews."""
     instants, first, after = crew_spans(evaluator, columns)
     count, loads = len(saving), len(instants)
 
-    def marks(rows: Array, height: int) -> sparse.csr_array:
+    def incidence(rows: Array, height: int) -> sparse.csr_array:
         return sparse.csr_array((np.ones(count), (rows, np.arange(count))), (height, count))
 
     limited = sparse.vstack(
-        [marks(columns.risk, risks), marks(columns.choice, len(uses)), share[None]]
+        [incidence(columns.risk, risks), incidence(columns.choice, len(uses)), share[None]]
     )
     # The load at an instant is the load before, plus the work that starts, less the work that ends.
-    changes = (marks(first, loads + 1) - marks(after, loads + 1))[:loads]
+    changes = (incidence(first, loads + 1) - incidence(after, loads + 1))[:loads]
     carried = sparse.eye_array(loads + 1, k=-1, format="csr") - sparse.eye_array(loads + 1)
     solved = optimize.linprog(
         np.append(-saving, np.zeros(loads)),
@@ -95,11 +106,10 @@ def _duals(
         A_eq=sparse.hstack([changes, carried[:loads, :loads]]),
         b_eq=np.zeros(loads),
         bounds=[(0, None)] * count + [(None, evaluator.crews)] * loads,
-        options={"time_limit": min(control.remaining, 1e6)},
+        options={"time_limit": min(control.remaining, _LONGEST_SECONDS)},
     )
     if not solved.success:
         return None
-    prices = np.maximum(
-        -np.concatenate([solved.ineqlin.marginals, solved.upper.marginals[count:]]), 0.0
-    )
-    return np.split(prices, np.cumsum([risks, len(uses), 1]))
+    marginals = np.concatenate([solved.ineqlin.marginals, solved.upper.marginals[count:]])
+    multipliers = np.maximum(-marginals, 0.0)
+    return np.split(multipliers, np.cumsum([risks, len(uses), 1]))

@@ -19,8 +19,8 @@ def simulate(
             costs += (failure > orders.times[step]) * orders.price(risk, choice, step)
             effective, factor = orders.effective(risk, choice, step), orders.factor[risk, choice]
             protected = failure > effective
-            # Once protected, the risk starts on a fresh stock of hazard, which it uses up slower.
-            stock = rng.exponential(size=int(protected.sum())) / max(factor, 1e-100)
-            failure[protected] = life.time_at(life.log_survival(effective) - stock)
+            # Once protected, the cumulative hazard to failure is drawn afresh, and accrues slower.
+            hazard = rng.exponential(size=int(protected.sum())) / max(factor, 1e-100)
+            failure[protected] = life.time_at(life.log_survival(effective) - hazard)
         costs += (failure <= orders.horizon) * orders.failure_cost[risk]
     return mean_estimate("cost", float(evaluator.costs(*decisions).sum()), costs)

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 from maintopt.instances.problems.quality import Failures, Instance, Machine
 
 _LARGEST_LOG = 140.0
+"""Exponents are capped here, so that failure rates stay finite."""
 
 
 class Cause(NamedTuple):
@@ -29,11 +30,8 @@ def failure_rate(failures: Failures, interval: Any) -> Any:
     assert failures.a is not None and failures.b is not None and failures.period
     if failures.model == "linear":
         return np.maximum(failures.a + failures.b * interval, 0.0) / failures.period
-    return (
-        failures.a
-        * np.exp(np.minimum(failures.b * np.log(interval), _LARGEST_LOG))
-        / failures.period
-    )
+    growth = np.exp(np.minimum(failures.b * np.log(interval), _LARGEST_LOG))
+    return failures.a * growth / failures.period
 
 
 def job_costs(instance: Instance, machine: Machine) -> tuple[float, float]:
@@ -61,7 +59,6 @@ def causes_of(instance: Instance, interval: Any) -> dict[str, Cause]:
         # Never quite 0, so that the rates have a sum to divide by.
         rate = np.maximum(machine.drift_share * failure_rate(machine.failures, interval), 1e-90)
         loss = loss_rate(instance, machine.shift, machine.loss_rate)
-        causes["machine"] = Cause(
-            rate, machine.shift, machine.corrective_time, job_costs(instance, machine)[0], loss
-        )
+        repair_cost = job_costs(instance, machine)[0]
+        causes["machine"] = Cause(rate, machine.shift, machine.corrective_time, repair_cost, loss)
     return causes

@@ -17,6 +17,15 @@ from maintopt.instances.problems.quality import Instance
 _NEVER = 1e-100
 """Smaller probabilities are raised to this, so that a chart that never signals has its limit."""
 
+_LARGEST_LOG = 700
+"""Exponents are capped here, short of overflow."""
+
+_SERIES_BELOW = 1e-4
+"""With fewer shifts a sample interval, tau is taken from its series."""
+
+_ON_BOUND_WITHIN = 1e-5
+"""A decision relatively this near a bound is reported as lying on it."""
+
 
 class Evaluator(BaseEvaluator[Instance]):
     """Decisions are n, h, k and, with a machine, t. Methods take arrays that broadcast together."""
@@ -24,17 +33,15 @@ class Evaluator(BaseEvaluator[Instance]):
     def __init__(self, instance: Instance, objectives: Sequence[str] = ()) -> None:
         super().__init__(instance, objectives)
         self.names = plans.names(instance)
-        self.low, self.high = np.array(
-            [getattr(instance.bounds, n) for n in self.names], dtype=float
-        ).T
+        bounds = [getattr(instance.bounds, name) for name in self.names]
+        self.low, self.high = np.array(bounds, dtype=float).T
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.instance, plan, subject)
 
     def plan(self, decisions: Array) -> Plan:
-        return dict(zip(self.names, decisions.tolist(), strict=True)) | {
-            "sample_size": int(decisions[0])
-        }
+        design = dict(zip(self.names, decisions.tolist(), strict=True))
+        return design | {"sample_size": int(decisions[0])}
 
     def within_bounds(self, decision: int, shares: Any) -> Any:
         """Values at shares of a decision's range, which for the two intervals is logarithmic."""
@@ -47,9 +54,9 @@ class Evaluator(BaseEvaluator[Instance]):
         given, causes = self.instance, causes_of(self.instance, t).values()
         rate = sum(cause.rate for cause in causes)
         x = rate * h
-        s = 1 / np.expm1(np.minimum(x, 700))
+        s = 1 / np.expm1(np.minimum(x, _LARGEST_LOG))
         # 1/rate - h s cancels where shifts are rare, so there it takes its series.
-        tau = np.where(x < 1e-4, h * (0.5 - np.minimum(x, 1) / 12), 1 / rate - h * s)
+        tau = np.where(x < _SERIES_BELOW, h * (0.5 - np.minimum(x, 1) / 12), 1 / rate - h * s)
         alarms = 2 * s * ndtr(-k)
 
         cycle = 1 / rate + (not given.runs_during_search) * alarms * given.false_alarm_time
@@ -57,17 +64,13 @@ class Evaluator(BaseEvaluator[Instance]):
         for cause in causes:
             w = cause.rate / rate
             signal = h / power(cause.shift, n, k) - tau + n * given.sample_time
-            bad = (
-                signal
-                + given.runs_during_search * given.search_time
-                + given.runs_during_repair * cause.fix_time
-            )
+            searching = given.runs_during_search * given.search_time
+            repairing = given.runs_during_repair * cause.fix_time
+            out_of_control = signal + searching + repairing
             cycle = cycle + w * (signal + given.search_time + cause.fix_time)
-            running = running + w * bad
-            shifted_loss, fixing = (
-                shifted_loss + w * cause.loss_rate * bad,
-                fixing + w * cause.fix_cost,
-            )
+            running = running + w * out_of_control
+            shifted_loss = shifted_loss + w * cause.loss_rate * out_of_control
+            fixing = fixing + w * cause.fix_cost
 
         spend = {
             "in_control_loss": loss_rate(given, 0.0, given.in_control_loss_rate) / rate,
@@ -110,7 +113,7 @@ class Evaluator(BaseEvaluator[Instance]):
         for name, value, low, high in ends:
             if not low - TOLERANCE <= value <= high + TOLERANCE:
                 violations.append(Violation("bounds", name, low if value < low else high, value))
-            elif low < high and min(abs(value - end) - 1e-5 * end for end in (low, high)) <= 0:
+            elif low < high and (_is_on(value, low) or _is_on(value, high)):
                 metrics["on_bounds"].append(name)
         return Evaluation(float(sum(parts.values())), metrics, violations)
 
@@ -120,6 +123,10 @@ class Evaluator(BaseEvaluator[Instance]):
             f"Warning: {name} lies on its bound, so a wider bounds.{name} may cost less."
             for name in names
         ]
+
+
+def _is_on(value: float, bound: float) -> bool:
+    return abs(value - bound) - _ON_BOUND_WITHIN * bound <= 0
 
 
 def power(shift: float, n: Any, k: Any) -> Any:

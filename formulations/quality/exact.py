@@ -8,9 +8,12 @@ from maintopt.formulations.quality.grid import POINTS, best_design
 from maintopt.formulations.quality.separate import saving, separate_design
 from maintopt.formulations.result import Outcome
 
+_QUICK_SAMPLE_SIZES = 2_000
+"""Each sample size takes a grid of its own; over a wider range the method is not quick."""
+
 
 def is_quick(evaluator: Evaluator) -> bool:
-    return bool(evaluator.high[0] - evaluator.low[0] <= 2_000)
+    return bool(evaluator.high[0] - evaluator.low[0] <= _QUICK_SAMPLE_SIZES)
 
 
 def solve(evaluator: Evaluator, control: Control) -> Outcome:
@@ -18,9 +21,8 @@ def solve(evaluator: Evaluator, control: Control) -> Outcome:
     grid = dict(zip(evaluator.names[1:], POINTS, strict=False))
     metrics: dict[str, Any] = {"grid": grid}
     sizes = "every sample_size" if whole else "the smaller sample sizes, as time ran out,"
-    notes = [
-        f"The grid has {sizes} by {' by '.join(f'{n} of {name}' for name, n in grid.items())}."
-    ]
+    sides = " by ".join(f"{n} of {name}" for name, n in grid.items())
+    notes = [f"The grid has {sizes} by {sides}."]
     if whole and evaluator.instance.machine and evaluator.instance.external.rate:
         metrics |= saving(evaluator, decisions, separate_design(evaluator, control)[0])
     return Outcome(

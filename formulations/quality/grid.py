@@ -1,4 +1,4 @@
-"""The least of a function on a box: a dense grid, then a polish of its lowest hollows."""
+"""The least of a function on a box: a dense grid, then a polish of its lowest local minima."""
 
 import itertools
 from collections.abc import Callable, Sequence
@@ -14,9 +14,24 @@ from maintopt.formulations.quality.evaluation import Evaluator
 POINTS = (60, 41, 30)
 """Of h, k and t."""
 
-_HOLLOWS = 3
+_STARTS_A_CASE = 3
+"""So many of the grid's local minima are polished. More cost time, and miss fewer basins."""
+
 _SIZES_AT_ONCE = 20
+"""Sample sizes that are polished together. The clock is read only between such batches."""
+
 _MOST_ROUNDS = 300
+"""Ends a search whose step size has not shrunk to the least by then."""
+
+_LEAST_STEP = 1e-8
+"""The precision of the polish, as a share of each side of the box."""
+
+_EXPANSION, _CONTRACTION = 1.5, 3
+"""The step size grows after a gain at the pattern's edge, and otherwise shrinks."""
+
+_LEAST_GAIN = 1e-14
+"""A smaller relative gain does not let the step size grow."""
+
 
 Function = Callable[..., Any]
 """Of a case, and of a share from 0 to 1 for each side of the box."""
@@ -26,14 +41,11 @@ def best_design(evaluator: Evaluator, control: Control) -> tuple[Array, bool]:
     """The best decisions, and whether there was time for every sample size."""
 
     def cost(n: Any, *shares: Any) -> Any:
-        return evaluator.cost(
-            n, *(evaluator.within_bounds(at, s) for at, s in enumerate(shares, 1))
-        )
+        others = (evaluator.within_bounds(at, share) for at, share in enumerate(shares, 1))
+        return evaluator.cost(n, *others)
 
-    sizes, found = (
-        np.arange(evaluator.low[0], evaluator.high[0] + 1),
-        list[tuple[float, float, Array]](),
-    )
+    sizes = np.arange(evaluator.low[0], evaluator.high[0] + 1)
+    found: list[tuple[float, float, Array]] = []
     batches = np.array_split(sizes, -(-len(sizes) // _SIZES_AT_ONCE))
     for batch in batches:
         if found and not control.remaining:
@@ -50,8 +62,9 @@ def least(function: Function, cases: Array, points: Sequence[int]) -> tuple[floa
     starts = []
     for case in cases:
         values = function(case, *axes)
-        hollows = np.flatnonzero(values == ndimage.minimum_filter(values, size=3, mode="nearest"))
-        lowest = hollows[np.unique(values.flat[hollows], return_index=True)[1][:_HOLLOWS]]
+        minima = np.flatnonzero(values == ndimage.minimum_filter(values, size=3, mode="nearest"))
+        _, distinct = np.unique(values.flat[minima], return_index=True)
+        lowest = minima[distinct[:_STARTS_A_CASE]]
         starts += [
             (case, *np.divide(np.unravel_index(at, values.shape), np.subtract(points, 1)))
             for at in lowest
@@ -65,17 +78,17 @@ def least(function: Function, cases: Array, points: Sequence[int]) -> tuple[floa
 def _polish(function: Function, case: Array, shares: Array, step: float) -> tuple[Array, Array]:
     """Pattern search, for all starts at once. It needs no slope, and stays exactly on a bound."""
     pattern = np.array(list(itertools.product([0, -1, 1, -2, 2], repeat=shares.shape[1])))
-    reach, values = np.full(len(case), step / 2), np.empty(len(case))
+    step_size, values = np.full(len(case), step / 2), np.empty(len(case))
     for _ in range(_MOST_ROUNDS):
-        rows = np.flatnonzero(reach > 1e-8)
+        rows = np.flatnonzero(step_size > _LEAST_STEP)
         if not len(rows):
             break
-        tried = np.clip(shares[rows, None] + reach[rows, None, None] * pattern, 0, 1)
+        tried = np.clip(shares[rows, None] + step_size[rows, None, None] * pattern, 0, 1)
         found = function(case[rows, None], *tried.transpose(2, 0, 1))
         best, each = found.argmin(axis=1), np.arange(len(rows))
         shares[rows], values[rows] = tried[each, best], found[each, best]
-        pressing = (np.abs(pattern[best]).max(axis=1) == 2) & (
-            values[rows] < found[:, 0] * (1 - 1e-14)
-        )
-        reach[rows] = np.where(pressing, np.minimum(1.5 * reach[rows], step), reach[rows] / 3)
+        at_edge = np.abs(pattern[best]).max(axis=1) == 2
+        improved = values[rows] < found[:, 0] * (1 - _LEAST_GAIN)
+        expanded = np.minimum(_EXPANSION * step_size[rows], step)
+        step_size[rows] = np.where(at_edge & improved, expanded, step_size[rows] / _CONTRACTION)
     return values, shares

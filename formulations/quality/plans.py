@@ -31,15 +31,11 @@ def parse(instance: Instance, plan: Any, subject: str) -> Array:
         fault = "missing; add it" if machine else "the instance has no machine; leave it out"
         raise InputError(f"{subject}: pm_interval: {fault}")
     failures, interval = machine and machine.failures, design.pm_interval or 0.0
-    if (
-        failures
-        and failures.model == "linear"
-        and (failures.a or 0) + (failures.b or 0) * interval < 0
-    ):
-        fault = (
-            f"at {interval:g} machine.failures gives fewer than no failures; stay within the bounds"
-        )
-        raise InputError(f"{subject}: pm_interval: {fault}")
+    if failures and failures.model == "linear":
+        expected = (failures.a or 0) + (failures.b or 0) * interval
+        if expected < 0:
+            fault = f"at {interval:g} machine.failures gives fewer than no failures"
+            raise InputError(f"{subject}: pm_interval: {fault}; stay within the bounds")
     return np.array([getattr(design, name) for name in names(instance)], dtype=float)
 
 

@@ -11,6 +11,9 @@ from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.formulations.quality.grid import best_design, least
 from maintopt.formulations.result import Outcome
 
+_INTERVAL_POINTS = 400
+"""The grid over the maintenance interval alone, before the polish."""
+
 
 def separate_design(evaluator: Evaluator, control: Control) -> tuple[Array, dict[str, float]]:
     """The decisions, and what each separate model takes them to cost."""
@@ -22,11 +25,12 @@ def separate_design(evaluator: Evaluator, control: Control) -> tuple[Array, dict
         return decisions, costs
     corrective, preventive = job_costs(given, machine)
 
-    def upkeep(_: Any, share: Any) -> Any:
+    def maintenance_cost(_: Any, share: Any) -> Any:
         interval = evaluator.within_bounds(3, share)
         return corrective * failure_rate(machine.failures, interval) + preventive / interval
 
-    costs["maintenance_only_cost"], _, (share,) = least(upkeep, np.zeros(1), [400])
+    lowest, _, (share,) = least(maintenance_cost, np.zeros(1), [_INTERVAL_POINTS])
+    costs["maintenance_only_cost"] = lowest
     return np.append(decisions, evaluator.within_bounds(3, share)), costs
 
 

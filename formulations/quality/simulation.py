@@ -13,7 +13,13 @@ from maintopt.formulations.result import Simulation
 from maintopt.instances.errors import UnsuitableError
 
 _MOST_SAMPLES = 4e8
+"""Bounds a simulation's time: fewer cycles are played if they would draw more."""
+
 _FEWEST_CYCLES = 100
+"""A simulation is refused rather than cut to fewer cycles than this."""
+
+_LARGEST_POISSON_MEAN = 1e15
+"""From here on, the number of breakdowns is its mean instead of a draw."""
 
 
 def simulate(evaluator: Evaluator, decisions: Array, runs: int, rng: Generator) -> Simulation:
@@ -36,25 +42,22 @@ def simulate(evaluator: Evaluator, decisions: Array, runs: int, rng: Generator) 
         alarms = _false_alarms(before, k, rng)
         taken = before + _samples_to_signal(shifts[cause] * math.sqrt(n), k, rng)
         signalled = taken * h + n * given.sample_time
-        stopped = (
-            signalled
-            + given.runs_during_search * given.search_time
-            + given.runs_during_repair * fix_times[cause]
-        )
+        searching = given.runs_during_search * given.search_time
+        repairing = given.runs_during_repair * fix_times[cause]
+        stopped = signalled + searching + repairing
         length = signalled + given.search_time + fix_times[cause]
         length += (not given.runs_during_search) * alarms * given.false_alarm_time
 
-        cost = loss_rate(given, 0.0, given.in_control_loss_rate) * in_control + losses[cause] * (
-            stopped - in_control
-        )
+        in_control_loss = loss_rate(given, 0.0, given.in_control_loss_rate) * in_control
+        out_of_control_loss = losses[cause] * (stopped - in_control)
+        cost = in_control_loss + out_of_control_loss
         cost += alarms * given.false_alarm_cost + fix_costs[cause]
         cost += (given.sample_fixed_cost + n * given.sample_unit_cost) * stopped / h
         if machine := given.machine:
             corrective, preventive = job_costs(given, machine)
             expected = (1 - machine.drift_share) * failure_rate(machine.failures, *t) * length
-            breakdowns = np.where(
-                expected < 1e15, rng.poisson(np.minimum(expected, 1e15)), expected
-            )
+            drawn = rng.poisson(np.minimum(expected, _LARGEST_POISSON_MEAN))
+            breakdowns = np.where(expected < _LARGEST_POISSON_MEAN, drawn, expected)
             cost += corrective * breakdowns + preventive * length / t[0]
         return np.array([cost, length])
 
@@ -65,9 +68,8 @@ def simulate(evaluator: Evaluator, decisions: Array, runs: int, rng: Generator) 
 def _false_alarms(samples: Array, k: float, rng: Generator) -> Array:
     """A sample is drawn as its mean, in standard errors."""
     outside = np.flatnonzero(np.abs(rng.standard_normal(samples.sum())) > k)
-    return np.bincount(
-        np.searchsorted(samples.cumsum(), outside, side="right"), minlength=len(samples)
-    )
+    cycles = np.searchsorted(samples.cumsum(), outside, side="right")
+    return np.bincount(cycles, minlength=len(samples))
 
 
 def _samples_to_signal(means: Array, k: float, rng: Generator) -> Array:

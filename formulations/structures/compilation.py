@@ -4,7 +4,9 @@ from maintopt.formulations.structures.network import FAILS, WORKS, sweep, sweep_
 from maintopt.instances import limits
 from maintopt.instances.structure import Group, Network
 
-_BOTTOM = 1 << 60
+_TERMINAL_LEVEL = 1 << 60
+"""The level of the two terminal nodes, below that of any part."""
+
 
 Triple = tuple[int, int, int]
 
@@ -14,7 +16,10 @@ class Compiler:
 
     def __init__(self, structure: str | Group) -> None:
         self.levels: dict[str, int] = {}
-        self.nodes: list[Triple] = [(_BOTTOM, FAILS, FAILS), (_BOTTOM, WORKS, WORKS)]
+        self.nodes: list[Triple] = [
+            (_TERMINAL_LEVEL, FAILS, FAILS),
+            (_TERMINAL_LEVEL, WORKS, WORKS),
+        ]
         self._numbers: dict[Triple, int] = {}
         self._choices: dict[Triple, int] = {}
         self.root = self._compile(structure)
@@ -43,11 +48,8 @@ class Compiler:
             self._compile(part)  # one that is out of the source's reach is still a part
         below = [FAILS, WORKS, FAILS]
         for link, level in zip(usable[::-1], sweep(network, links)[::-1], strict=True):
-            below = [
-                FAILS,
-                WORKS,
-                *(self._choose(link, below[on], below[off]) for off, on in level),
-            ]
+            nodes = [self._choose(link, below[on], below[off]) for off, on in level]
+            below = [FAILS, WORKS, *nodes]
         return below[2]
 
     def _node(self, level: int, low: int, high: int) -> int:

@@ -11,6 +11,9 @@ from maintopt.formulations.structures.compilation import Compiler
 from maintopt.formulations.structures.network import FAILS, WORKS
 from maintopt.instances.structure import Group
 
+_VALUES_AT_ONCE = 4 * BATCH_CELLS
+"""Nodes times cases in one pass: memory against the number of passes over the levels."""
+
 
 class Level(NamedTuple):
     """The nodes that ask about one part, and where each leads."""
@@ -65,7 +68,7 @@ class Diagram:
             present = sorted({node for pair in exits.values() for node in pair})
 
     def _pieces(self, parts: Array) -> list[Array]:
-        width = max(1, 4 * BATCH_CELLS // self.size)
+        width = max(1, _VALUES_AT_ONCE // self.size)
         return [parts[:, start : start + width] for start in range(0, parts.shape[1], width)]
 
     def _values(self, parts: Array) -> Array:

@@ -7,6 +7,9 @@ import numpy as np
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array
 
+_MOST_TALLY_CELLS = 10 * BATCH_CELLS
+"""Cases are split in halves while their tallies would take more memory than this."""
+
 
 def at_least(needed: int, members: Array) -> Any:
     count = len(members)
@@ -34,7 +37,7 @@ def importance(needed: int, members: Array) -> Array:
         members, needed = 1 - members, count - needed + 1
     if needed == 1:
         return _product_of_others(1 - members)
-    if members.size * needed > 10 * BATCH_CELLS and members.shape[-1] > 1:
+    if members.size * needed > _MOST_TALLY_CELLS and members.shape[-1] > 1:
         halves = np.array_split(members, 2, axis=-1)
         return np.concatenate([importance(needed, half) for half in halves], axis=-1)
     before = list(_tallies(members[:-1], needed))

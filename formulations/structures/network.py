@@ -12,6 +12,12 @@ _SOURCE, _TARGET = 0, 1
 State = tuple[int, ...]
 """For each place on the frontier, a label that it shares with the places it is joined to."""
 
+_WIDEST_COUNTED = 200
+"""In comparing orders, a wider frontier counts as this wide."""
+
+_PLACES_A_NODE = 24
+"""Against the limit on nodes, a state counts once more for every so many places on its frontier."""
+
 
 def too_tangled() -> UnsuitableError:
     return UnsuitableError(
@@ -22,10 +28,10 @@ def too_tangled() -> UnsuitableError:
 
 def sweep_order(network: Network) -> list[Link]:
     """The links that the source can reach, breadth or depth first, whichever stays narrower."""
-    return min((_ordered(network, broad) for broad in (True, False)), key=_effort)
+    return min((_ordered(network, breadth_first) for breadth_first in (True, False)), key=_effort)
 
 
-def _ordered(network: Network, broad: bool) -> list[Link]:
+def _ordered(network: Network, breadth_first: bool) -> list[Link]:
     neighbours = defaultdict(list)
     for link in network.links:
         neighbours[link.start].append(link.end)
@@ -33,10 +39,11 @@ def _ordered(network: Network, broad: bool) -> list[Link]:
     rank: dict[str, int] = {}
     waiting = deque([network.source])
     while waiting:
-        place = waiting.popleft() if broad else waiting.pop()
+        place = waiting.popleft() if breadth_first else waiting.pop()
         if place not in rank:
             rank[place] = len(rank)
-            waiting.extend(neighbours[place] if place != network.target or broad else ())
+            if breadth_first or place != network.target:
+                waiting.extend(neighbours[place])
     links = [link for link in network.links if link.start in rank and link.end in rank]
     return sorted(links, key=lambda link: sorted((rank[link.start], rank[link.end]))[::-1])
 
@@ -49,7 +56,7 @@ def _effort(links: list[Link]) -> int:
     last, frontier, effort = _last_uses(links), set[str](), 0
     for at, link in enumerate(links):
         frontier |= {link.start, link.end}
-        effort += 1 << min(len(frontier), 200)
+        effort += 1 << min(len(frontier), _WIDEST_COUNTED)
         frontier -= {place for place in (link.start, link.end) if last[place] == at}
     return effort
 
@@ -69,7 +76,7 @@ def sweep(network: Network, links: list[Link]) -> list[list[tuple[int, int]]]:
         frontier += new
         start, end = frontier.index(link.start), frontier.index(link.end)
         staying = [slot for slot, place in enumerate(frontier) if last.get(place, -1) > at]
-        work += len(states) * (1 + len(frontier) // 24)
+        work += len(states) * (1 + len(frontier) // _PLACES_A_NODE)
         if work > limits.DIAGRAM_NODES:
             raise too_tangled()
 

@@ -50,9 +50,8 @@ class System:
         alike = defaultdict(list)
         for slot, block in enumerate(self.blocks, len(parts)):
             heights.append(1 + max((heights[member] for member in block.members), default=0))
-            alike[heights[slot], len(block.members), block.needed, block.diagram and slot].append(
-                slot
-            )
+            kind = (heights[slot], len(block.members), block.needed, block.diagram and slot)
+            alike[kind].append(slot)
         self._steps = []
         for key in sorted(alike, key=lambda key: key[0]):
             blocks = [self.blocks[slot - len(parts)] for slot in alike[key]]

@@ -40,9 +40,9 @@ def generate(
         )
     ]
     ids = [f"b{number}" for number in range(1, bridges + 1)]
-    owners = [*ids, *(rng.choice(ids) for _ in range((defects or 5 * bridges) - bridges))][
-        : defects or None
-    ]
+    further = (defects or 5 * bridges) - bridges
+    owners = ids + [rng.choice(ids) for _ in range(further)]
+    owners = owners[: defects or None]
     sizes: dict[str, list[float]] = {bridge: [] for bridge in ids}
     for owner in owners:
         sizes[owner].append(between(rng, 1, 10))
@@ -64,9 +64,8 @@ def generate(
                     "weight": weight,
                 }
             )
-        needed += 2 * min(
-            costs, default=0
-        )  # the standard programme's repairs cost less, discounted
+        # The standard programme's repairs cost less than this, discounted.
+        needed += 2 * min(costs, default=0)
 
     stages = [{"parallel": group} for group in small_groups(rng, ids)]
     return {

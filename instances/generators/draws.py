@@ -26,7 +26,12 @@ def small_groups(rng: Random, ids: Sequence[str]) -> list[list[str]]:
     """Twos and threes."""
     groups, start = [], 0
     while (left := len(ids) - start) > 0:
-        size = left if left <= 3 else 2 if left == 4 else rng.choice([2, 2, 3])
+        if left <= 3:
+            size = left
+        elif left == 4:
+            size = 2
+        else:
+            size = rng.choice([2, 2, 3])
         groups.append(list(ids[start : start + size]))
         start += size
     return groups

@@ -10,6 +10,10 @@ from maintopt.instances import limits
 from maintopt.instances.generators.draws import Rows, between, rounded, small_groups
 
 _FLOOR, _WITNESS = 0.9, 0.915
+"""The instance's least reliability, and the slightly higher one that the witness plan keeps."""
+
+_LONGEST_PERIOD, _BISECTIONS = 5000.0, 40
+"""The range and the precision of the search for the period's length."""
 
 
 def generate(
@@ -22,10 +26,8 @@ def generate(
 ) -> dict[str, Any]:
     rows: list[dict[str, Any]] = []
     for number in range(1, components + 1):
-        cost, life = (
-            round(between(rng, 15, 60)),
-            {"scale": between(rng, 2600, 3800), "shape": between(rng, 2, 3.2)},
-        )
+        cost = round(between(rng, 15, 60))
+        life = {"scale": between(rng, 2600, 3800), "shape": between(rng, 2, 3.2)}
         rows.append(
             {
                 "id": f"c{number}",
@@ -47,12 +49,11 @@ def generate(
     # it can bear, and components start at the ages that it would have left them.
     cycle = min(4, periods + 1)
     since = (np.arange(components)[:, None] + np.arange(cycle)) % cycle
-    short, long = 0.0, 5000.0
-    for _ in range(40):
+    short, long = 0.0, _LONGEST_PERIOD
+    for _ in range(_BISECTIONS):
         length = (short + long) / 2
-        worst = _reliability(
-            dict(zip(ids, _witness(rows, since, length, ageing), strict=True)), groups
-        ).min()
+        parts = dict(zip(ids, _witness(rows, since, length, ageing), strict=True))
+        worst = _reliability(parts, groups).min()
         short, long = (length, long) if worst >= _WITNESS else (short, length)
     length = rounded(short * 0.995)
     for row, age in zip(rows, (since[:, 0] - 1) % cycle + 1, strict=True):

@@ -12,17 +12,16 @@ from maintopt.views.table import Table, figures_table
 
 _FIGURES = ["cost", "performance", "reliability", "reliability_index"]
 _MOST_PANELS = 24
+"""Only the first so many bridges are plotted."""
 
 
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     plan, metrics = result.plan or {}, result.metrics or {}
     if result.front:
-        notable = {
-            f"{'least' if sense > 0 else 'most'} {name}": min(
-                result.front, key=lambda p: sense * p[name]
-            )
-            for name, sense in zip(evaluator.objectives, evaluator.senses, strict=True)
-        }
+        notable = {}
+        for name, sense in zip(evaluator.objectives, evaluator.senses, strict=True):
+            extreme = "least" if sense > 0 else "most"
+            notable[f"{extreme} {name}"] = _best(result.front, name, sense)
         rows = [
             [name, *(p[key] for key in _FIGURES)]
             for name, p in (notable | {"compromise": metrics}).items()
@@ -46,9 +45,12 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     title = "Repairs of the compromise" if result.front else "Repairs"
     yield Table("repairs", title, ["defect", "bridge", "programme", "years"], rows)
     yearly = zip(*(bridge["performance"] for bridge in bridges.values()), strict=True)
-    yield Table(
-        "performance", "", ["year", *bridges], [[n, *row] for n, row in enumerate(yearly, 1)]
-    )
+    rows = [[year, *row] for year, row in enumerate(yearly, 1)]
+    yield Table("performance", "", ["year", *bridges], rows)
+
+
+def _best(front: list[dict[str, Any]], objective: str, sense: int) -> dict[str, Any]:
+    return min(front, key=lambda point: sense * point[objective])
 
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:

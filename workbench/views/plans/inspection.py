@@ -12,6 +12,12 @@ from maintopt.formulations.result import Result
 from maintopt.views.canvas import colour, new_figure, whole_ticks
 from maintopt.views.table import Table, figures_table
 
+_GRID_DATES = 400
+"""Candidate dates for the best rate at each count: accuracy against the time to plot."""
+
+_FEWEST_COUNTS, _MOST_COUNTS = 6, 100
+"""That curve runs a little past the plan's own number of dates, within these limits."""
+
 
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     dates = evaluator.decisions(result.plan)
@@ -25,9 +31,9 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
     dates, life = evaluator.decisions(result.plan), evaluator.to_alarm
     end = 1.05 * max([float(life.quantile(0.99)), *dates])
-    times = np.unique(
-        [*np.linspace(end / 400, end, 400), *life.quantile(np.linspace(0.1, 0.99, 200))]
-    )
+    even = np.linspace(end / 400, end, 400)
+    quantiles = life.quantile(np.linspace(0.1, 0.99, 200))
+    times = np.unique([*even, *quantiles])
     density = life.density_of_log(times) / times
     figure, (axes,) = new_figure()
     axes.fill_between(
@@ -50,13 +56,9 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
 
     figure, (axes,) = new_figure()
     if not evaluator.published:
-        most = min(max(len(dates) + 2, 6), 100)
-        axes.plot(
-            Grid(evaluator, 400, Control()).rates_by_count(most),
-            marker="o",
-            markersize=4,
-            label="the best with so many dates",
-        )
+        most = min(max(len(dates) + 2, _FEWEST_COUNTS), _MOST_COUNTS)
+        rates = Grid(evaluator, _GRID_DATES, Control()).rates_by_count(most)
+        axes.plot(rates, marker="o", markersize=4, label="the best with so many dates")
     counts = range(int(evaluator.published), len(dates) + 1)
     axes.plot(
         counts,

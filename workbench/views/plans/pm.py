@@ -10,19 +10,18 @@ from maintopt.formulations.result import Result
 from maintopt.views.canvas import LIMIT, colour, label, new_figure, whole_ticks
 from maintopt.views.table import Table, figures_table
 
-_WIDEST = 14
+_MOST_PERIODS_SHOWN = 14
 
 
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     plan, metrics = result.plan or {}, result.metrics or {}
     periods, routine = evaluator.shape[1], evaluator.instance.actions[0].id
-    shown = min(periods, _WIDEST)
+    shown = min(periods, _MOST_PERIODS_SHOWN)
     rows = [
         [name, *("." if a == routine else a for a in row[:shown])] for name, row in plan.items()
     ]
-    title = (
-        f"Plan by period{f', the first {shown}' if shown < periods else ''} (a dot is {routine})"
-    )
+    some = f", the first {shown}" if shown < periods else ""
+    title = f"Plan by period{some} (a dot is {routine})"
     yield Table("", title, ["component", *map(str, range(1, shown + 1))], rows)
     keys = ["reliability", "resources", "downtime"]
     rows = [[n + 1, *(metrics[key][n] for key in keys)] for n in range(periods)]
@@ -41,7 +40,8 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
     )
     actions = evaluator.instance.actions
     colours = ["#eeeeee", *map(colour, range(len(actions) - 1))]
-    edges, small = np.arange(periods + 1) + 0.5, components <= 40 and periods <= 60
+    edges = np.arange(periods + 1) + 0.5
+    small = components <= 40 and periods <= 60
     grid.pcolormesh(
         edges,
         np.arange(components + 1) + 0.5,
@@ -54,12 +54,8 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
     grid.invert_yaxis()
     if components <= 40:
         grid.set_yticks(range(1, components + 1), [label(name) for name in evaluator.ids])
-    grid.set(
-        ylabel="component",
-        title=label(
-            f"{result.instance or 'Plan'}: cost {result.objective:.7g} ({result.status})", 90
-        ),
-    )
+    title = f"{result.instance or 'Plan'}: cost {result.objective:.7g} ({result.status})"
+    grid.set(ylabel="component", title=label(title, 90))
     keys = [
         Patch(color=shade, label=label(a.id))
         for a, shade in zip(actions[:12], colours, strict=False)

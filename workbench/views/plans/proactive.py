@@ -12,6 +12,8 @@ from maintopt.views.formats import plain
 from maintopt.views.table import Table, figures_table
 
 _MOST_PANELS, _MOST_CURVES, _MOST_BARS = 18, 4, 60
+"""Risks that are plotted, actions named in each panel, and orders named on the timeline."""
+
 _TRANSITIONS = {
     "danger_to_acted_on": "danger > acted on",
     "acted_on_to_protected": "acted on > protected",
@@ -35,9 +37,8 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
         ]
         for name, risk in risks
     ]
-    yield Table(
-        "orders", "Orders", ["risk", "order", "at time", "expected cost", "with no action"], rows
-    )
+    columns = ["risk", "order", "at time", "expected cost", "with no action"]
+    yield Table("orders", "Orders", columns, rows)
     rows = [[name, *map(risk.get, _TRANSITIONS)] for name, risk in risks]
     title = "Transition probabilities (the rest of each goes to failed)"
     yield Table(
@@ -91,14 +92,11 @@ def _timing(evaluator: Evaluator, decisions: Any) -> Any:
         if chosen:
             axes.plot(orders.times[step], curves[chosen][step], "*", color="black", markersize=10)
         # Long after every curve has flattened out, there is nothing to see.
-        spread = np.abs(np.array([*curves.values()]) - orders.no_action_cost[risk]).max(
-            axis=0, initial=0
-        )
+        departures = np.abs(np.array([*curves.values()]) - orders.no_action_cost[risk])
+        spread = departures.max(axis=0, initial=0)
         if curves:
-            end = (
-                orders.times[max(step, np.flatnonzero(spread >= 0.005 * spread.max())[-1])]
-                + evaluator.instance.time_step
-            )
+            last_visible = np.flatnonzero(spread >= 0.005 * spread.max())[-1]
+            end = orders.times[max(step, last_visible)] + evaluator.instance.time_step
             axes.set_xlim(-0.04 * end, 1.04 * end)
             axes.legend(fontsize=8, framealpha=0.8, edgecolor="none")
         axes.set_title(label(name))

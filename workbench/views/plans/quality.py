@@ -32,9 +32,8 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     yield Table(
         "costs", "Cost an hour", ["part", "cost", "share"], rows, [plain, plain, percent(1)]
     )
-    yield figures_table(
-        "Figures", {name: value for name, value in metrics.items() if name not in parts}
-    )
+    others = {name: value for name, value in metrics.items() if name not in parts}
+    yield figures_table("Figures", others)
 
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
@@ -58,9 +57,8 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
         figure, (axes,) = new_figure()
         above = np.array([0.1, 0.3, 1, 2, 5, 10, 20, 50, 100])
         colours = {"colors": colour(0), "linewidths": 1}
-        lines = axes.contour(
-            sides[1], sides[2], 100 * (costs / result.objective - 1), above, **colours
-        )
+        excess = 100 * (costs / result.objective - 1)
+        lines = axes.contour(sides[1], sides[2], excess, above, **colours)
         axes.set(xlabel="sample_interval h", ylabel="limit_width k", xscale="log")
         axes.clabel(lines, fmt="+%g %%", fontsize=8)
         axes.plot(best[1], best[2], **_STAR)
