@@ -38,7 +38,7 @@ _START_TIME_SHARE, _START_EVALUATIONS = 0.2, 10_000
 """For the first incumbent, at the expense of the solver's time."""
 
 _SUBPROBLEMS_A_POINT = 3
-"""Epsilon constraints may give the same point again, so up to this many are tried for each wanted."""
+"""Epsilon constraints may repeat a point, so up to this many are tried for each one wanted."""
 
 _POINT_DECIMALS = 11
 """Points that agree to so many decimals of each objective's range are one."""
