@@ -136,16 +136,17 @@ class Extension:
     def _merger(self, stage: Stage, node: Node, patterns: list[Patterns]) -> Merger:
         members = [patterns[member] for member in node.block.members]
         floor = stage.floor if self._tree.in_series[node.slot] else -np.inf
-        most, completion = self._allowance.combinations, stage.completions[node.slot]
+        most, completion = min(self._allowance), stage.completions[node.slot]
         return Merger(node, members, most, completion, floor, stage.capacity)
 
     def __iter__(self) -> Iterator[Labels]:
         """The extensions, some at a time. Their parents are rows of the batch."""
         stage, slack = self._stage, self._cutoff - self._bounds
         resource_price = stage.guide.dual.prices.resource[stage.period]
-        for rows, extensions in self._system.pieces(self._lists, slack, self._control):
-            figures, picks, _ = extensions
-            parents = rows.start + extensions.lists
+        extensions = self._system.stream(
+            self._lists, slack, self._allowance.combinations, self._control
+        )
+        for parents, (figures, picks, _) in extensions:
             bounds = self._bounds[parents] + figures[:, REDUCED_COST]
             if resource_price:
                 bounds += resource_price * (stage.capacity - figures[:, kernels.USE])

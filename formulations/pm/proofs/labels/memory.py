@@ -11,7 +11,7 @@ _BYTES_A_PATTERN, _BYTES_A_MEMBER, _BYTES_A_MOVE = 150, 25, 250
 _COPIES_OF_A_LABEL = 12
 """A pool grows to three times its width, and is copied while it is sifted."""
 
-_FEWEST_COMBINATIONS, _COMBINATIONS_A_LABEL = 50_000, 2_000
+_FEWEST_COMBINATIONS, _COMBINATIONS_A_LABEL = 200_000, 2_000
 """A narrow pass is meant to be quick, so it spends little on any one label."""
 
 
@@ -32,4 +32,4 @@ class Memory:
     def allowance(self, width: int) -> Allowance:
         """For a pass of this width."""
         combinations = _FEWEST_COMBINATIONS + _COMBINATIONS_A_LABEL * width
-        return Allowance(min(combinations, self.most_patterns), self.most_patterns)
+        return Allowance(combinations, self.most_patterns)

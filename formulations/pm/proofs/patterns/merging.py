@@ -95,23 +95,51 @@ class Merger:
         It has the combinations whose reduced cost is within the row's `slack`. The lists come in
         pieces, each with the rows that it is for.
         """
+        return self._pieces(*self._within(lists, slack), slack, control)
+
+    def stream(
+        self, lists: Array, slack: Array, most_a_row: float, control: Control
+    ) -> Iterator[tuple[Array, Patterns]]:
+        """Like `pieces`, but a long list comes in parts, and each pattern comes with its row.
+
+        So a row may have more combinations than fit in memory, up to `most_a_row`.
+        """
+        first, count = self._within(lists, slack)
+        combinations = _products(count)
+        if combinations.max(initial=0) > most_a_row:
+            raise TooManyPatterns
+        parts = np.minimum(np.ceil(combinations / _COMBINATIONS_AT_ONCE), count[:, 0]).astype(int)
+        rows = np.repeat(np.arange(len(lists)), parts)
+        part = np.arange(len(rows)) - np.repeat(parts.cumsum() - parts, parts)
+        first, count = first[rows], count[rows]
+        begin, end = (count[:, 0] * at // parts[rows] for at in (part, part + 1))
+        first[:, 0] += begin
+        count[:, 0] = end - begin
+        for done, patterns in self._pieces(first, count, slack[rows], control):
+            yield rows[done][patterns.lists], patterns
+
+    def _within(self, lists: Array, slack: Array) -> tuple[Array, Array]:
+        """Rows by members: where each list begins, and how many of its patterns can be used."""
         lists = np.ascontiguousarray(lists + self._first_list, dtype=np.int64)
         first, count = np.empty_like(lists), np.empty_like(lists)
         arguments = self._figures, self._starts, lists, slack, first, count
         loops.run(kernels.within_slack, len(lists), *arguments)
-        combinations = np.ones(len(lists))
-        for column in count.T:
-            combinations *= column
+        return first, count
+
+    def _pieces(
+        self, first: Array, count: Array, slack: Array, control: Control
+    ) -> Iterator[tuple[slice, Patterns]]:
+        combinations = _products(count)
         if combinations.max(initial=0) > self.most_combinations:
             raise TooManyPatterns
         total, begin = np.append(0, combinations.cumsum()), 0
         while True:
             control.check()
             end = int(np.searchsorted(total, total[begin] + _COMBINATIONS_AT_ONCE, side="right"))
-            rows = slice(begin, min(max(end - 1, begin + 1), len(lists)))
+            rows = slice(begin, min(max(end - 1, begin + 1), len(first)))
             most = int(total[rows.stop] - total[begin])
             yield rows, self._combine(first[rows], count[rows], slack[rows], most)
-            if (begin := rows.stop) == len(lists):
+            if (begin := rows.stop) == len(first):
                 return
 
     def _combine(self, first: Array, count: Array, slack: Array, most: int) -> Patterns:
@@ -121,6 +149,14 @@ class Merger:
         given = self._figures, first, count, slack, self.node.truth, self.completion
         loops.run(kernels.combine, most, *given, self.floor, self.capacity, figures, picks, starts)
         return Patterns(figures[: starts[-1]], picks[: starts[-1]] - self._first_row, starts)
+
+
+def _products(count: Array) -> Array:
+    """Of each row. Column by column, which for a few columns is far quicker than `prod`."""
+    products = np.ones(len(count))
+    for column in count.T:
+        products *= column
+    return products
 
 
 def hulls(
