@@ -88,7 +88,7 @@ def _choose(
 
 
 def _leaders(merit: Array, group: Array) -> Array:
-    """Whom to act on in one round: in a large system several, but from differesource_price groups."""
+    """Whom to act on in one round: in a large system several, but from different groups."""
     order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit)]
     firsts = np.sort(np.unique(group[order], return_index=True)[1])
     # A system of a few large groups would take too many rounds at one from each.
