@@ -9,6 +9,7 @@ from dataclasses import dataclass, field, replace
 
 from deap.tools import Logbook
 
+from maintopt.formulations.arrays import Array
 from maintopt.formulations.result import Plan
 
 
@@ -39,6 +40,28 @@ class _Clock:
 clock = _Clock()
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    """What a method starts from, beside random plans: built plans, a given plan, or nothing."""
+
+    name: str
+    decisions: Array | None = None
+    built: bool = False
+
+
+BUILT, RANDOM = Start("built", built=True), Start("random")
+
+
+@dataclass
+class SolverUse:
+    """What a run has asked of its MILP solver. The sizes are those of the first model."""
+
+    calls: int = 0
+    seconds: float = 0.0
+    variables: int | None = None
+    constraints: int | None = None
+
+
 @dataclass
 class Activity:
     """What a run is doing now, and the bound that it has reached, for a progress display."""
@@ -56,7 +79,11 @@ class Control:
     evaluation_limit: float = math.inf
     time_limit_with_no_plan: float = 0.0
     """A later limit, which holds until a plan is recorded."""
+    start: Start = BUILT
     solver: str = "highs"
+    comparing_solvers: bool = False
+    """If so, the model must not depend on the clock, and no solver is handed a first plan."""
+    solver_use: SolverUse = field(default_factory=SolverUse)
     warm_start: "Callable[[Control], Plan | None]" = lambda control: None
     """A heuristic that an exact method may ask for a first plan."""
     stop: threading.Event = field(default_factory=threading.Event)
@@ -79,8 +106,13 @@ class Control:
             raise LimitReached
 
     def record(self, objective: float) -> None:
-        """Note a new best objective."""
-        self.logbook.record(seconds=self.elapsed, evaluations=self.evaluations, best=objective)
+        """Note this objective, which is to be minimised, if it is the best so far."""
+        if not self.logbook or objective < self.logbook[-1]["best"]:
+            self.logbook.record(seconds=self.elapsed, evaluations=self.evaluations, best=objective)
+
+    def preparation(self, share: float, evaluations: float = math.inf) -> "Control":
+        """A `part` for a step that shapes the solver's model."""
+        return self.part(1.0 if self.comparing_solvers else share, evaluations)
 
     def part(self, share: float, evaluations: float = math.inf) -> "Control":
         """A control for one step, with a share of the time that is left."""

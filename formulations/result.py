@@ -1,7 +1,7 @@
 """What evaluating, simulating and solving give back."""
 
 import math
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import MISSING, asdict, dataclass, field, fields
 from typing import Any, Literal, Self
 
 from maintopt.formulations.arrays import Array
@@ -119,6 +119,9 @@ class Result(_Document):
     parameters: dict[str, Any]
     history: list[Step]
     notes: list[str]
+    start: str = "built"
+    instance_hash: str | None = None
+    solver: dict[str, Any] | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **super().to_dict()}
@@ -126,7 +129,8 @@ class Result(_Document):
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         """The reverse of `to_dict`."""
-        values = {each.name: data[each.name] for each in fields(cls)}
+        given = [each for each in fields(cls) if each.name in data or each.default is MISSING]
+        values = {each.name: data[each.name] for each in given}
         values["violations"] = [Violation(**entry) for entry in data["violations"]]
         values["history"] = [tuple(step) for step in data["history"]]
         return cls(**values)

@@ -15,7 +15,7 @@ from maintopt.heuristics.space import BoxSpace, Space
 class Fitness(base.Fitness):  # type: ignore[misc]
     """Violation, then objective: any feasible plan beats any other (Deb, 2000)."""
 
-    weights = (-1.0, -1.0)
+    weights: tuple[float, ...] = (-1.0, -1.0)
 
 
 class Ranked:
@@ -39,14 +39,14 @@ def rows_of(chosen: Sequence[Ranked]) -> list[int]:
 def toolbox_for(space: Space, seed: int) -> Any:
     generator, toolbox = random.Random(seed), base.Toolbox()
     if isinstance(space, BoxSpace):
-        toolbox.register("mate", _drawing_from(generator, tools.cxBlend), alpha=0.5)
+        toolbox.register("mate", drawing_from(generator, tools.cxBlend), alpha=0.5)
     else:
-        toolbox.register("mate", _drawing_from(generator, tools.cxTwoPoint))
-    toolbox.register("select", _drawing_from(generator, tools.selTournament), tournsize=2)
+        toolbox.register("mate", drawing_from(generator, tools.cxTwoPoint))
+    toolbox.register("select", drawing_from(generator, tools.selTournament), tournsize=2)
     return toolbox
 
 
-def _drawing_from(generator: random.Random, operator: Any) -> Any:
+def drawing_from(generator: random.Random, operator: Any) -> Any:
     """A copy of a DEAP operator, and of its module's other functions, with its own random numbers.
 
     DEAP draws from the global generator. Seeding that is not enough: other threads draw from it

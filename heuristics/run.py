@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array, Prices
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.control import RANDOM, Control, LimitReached
 from maintopt.formulations.result import Outcome, Plan
 from maintopt.heuristics.archive import Archive
 from maintopt.heuristics.individuals import Fitness, toolbox_for
@@ -26,6 +27,7 @@ class Run(Generic[SpaceT]):
     def __init__(self, space: SpaceT, control: Control, objectives: int = 1) -> None:
         self.space = space
         self.control = control
+        self.objectives = objectives
         self.rng = np.random.default_rng(control.seed)
         self.archive = Archive(space.size, objectives) if objectives > 1 else None
         self.toolbox = toolbox_for(space, control.seed)
@@ -33,15 +35,45 @@ class Run(Generic[SpaceT]):
         self.best_fitness = Fitness((math.inf, math.inf))
         self._best_plan: Callable[[], Plan] | None = None
 
+    def given_plans(self) -> Array:
+        """The built plans, the user's plan, or none, as the run's start directs."""
+        space, start = self.space, self.control.start
+        if start.decisions is not None:
+            return space.genes(start.decisions)[None]
+        return self._built_plans if start.built else self._no_plans()
+
+    def _no_plans(self) -> Array:
+        return self.space.sample(0, self.rng)
+
+    @cached_property
+    def _built_plans(self) -> Array:
+        """With one objective, the best comes first. Building and ranking are not counted."""
+        genes = self.space.constructed(self.control)
+        if genes is None:
+            return self._no_plans()
+        return genes if self.archive else genes[np.lexsort(self.space.price(genes))]
+
+    def random_plans(self, count: int) -> Array:
+        """Repair is a rule of thumb too, so a random start goes without."""
+        genes = self.space.sample(count, self.rng)
+        return (
+            genes if self.control.start.name == RANDOM.name else self.space.repair(genes, self.rng)
+        )
+
+    def first_plans(self, count: int) -> Array:
+        """`count` plans, unpriced: the given ones, and then random ones."""
+        return self._after_given(self.random_plans(count))[:count]
+
+    def _after_given(self, genes: Array) -> Array:
+        given = self.given_plans()
+        return np.concatenate([given, genes]) if len(given) else genes
+
     def start(self, count: int) -> tuple[Array, Prices]:
-        """`count` random plans and the constructed ones; with one objective, the best `count`."""
-        genes = self.space.repair(self.space.sample(count, self.rng), self.rng)
+        """`count` random plans and the given ones, priced; with one objective, the best `count`."""
+        genes = self.random_plans(count)
         # Only the first time, so that a search that starts again starts somewhere else.
-        if (
-            not self.control.evaluations
-            and (constructed := self.space.constructed(self.control)) is not None
-        ):
-            genes = np.concatenate([constructed, genes])
+        if not self.control.evaluations:
+            genes = self._after_given(genes)
         prices = self.price(genes)
         order = np.arange(len(genes)) if self.archive else np.lexsort(prices)[:count]
         return genes[order], prices.only(order)
@@ -52,6 +84,9 @@ class Run(Generic[SpaceT]):
 
     def price(self, genes: Array) -> Prices:
         """Price plans, count them and keep the best. Never prices past the evaluation limit."""
+        if not len(genes):
+            self.control.check()
+            return Prices(np.empty((0, self.objectives) if self.archive else 0), np.empty(0))
         pieces, done = [], 0
         at_once = max(1, _CELLS_A_PRICING // self.space.cells_a_plan)
         while done < len(genes):

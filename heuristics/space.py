@@ -34,6 +34,10 @@ class Space(ABC):
     def plan(self, genes: Array) -> Plan: ...
 
     @abstractmethod
+    def genes(self, decisions: Array) -> Array:
+        """The genes of a plan, given as its evaluator's decisions; or of the nearest plan."""
+
+    @abstractmethod
     def sample(self, count: int, rng: Generator) -> Array:
         """Random plans."""
 
@@ -74,7 +78,7 @@ class ChoiceSpace(Space):
     def neighbours(self, genes: Array, rng: Generator) -> Array:
         """One change, two changes, or an interchange."""
         genes, rows = genes.copy(), np.arange(len(genes))
-        first, second = rng.integers(self.size, size=(2, len(genes)))
+        first, second = self._genes_to_change((2, len(genes)), rng)
         kind = rng.random(len(genes))
         partner = first - first % self.alike + second % self.alike
         swapped = (kind < _SHARE_INTERCHANGES) & (genes[rows, first] != genes[rows, partner])
@@ -112,6 +116,9 @@ class ChoiceSpace(Space):
     def position(self, genes: Array) -> Array:
         positions: Array = (genes + 0.5) / self.choices
         return positions
+
+    def _genes_to_change(self, shape: tuple[int, int], rng: Generator) -> Array:
+        return rng.integers(self.size, size=shape)
 
     def _other(self, genes: Array, rows: Array, gene: Array, rng: Generator) -> Any:
         steps = 1 + (rng.random(len(rows)) * (self.choices[gene] - 1)).astype(int)

@@ -78,11 +78,18 @@ def solve_model(
     largest = float(costs.max(initial=0.0)) or 1.0
     # Solvers' tolerances are absolute, so the optimum is brought to a size at which they are fine.
     scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * _LEAST_SIZE)
+    use, began = control.solver_use, control.elapsed
+    if not use.calls:
+        use.variables, use.constraints = len(matrix.variables), len(matrix.row_bounds)
+    use.calls += 1
+    if control.comparing_solvers:
+        warm, explore = False, True
     if control.solver == "highs":
         options = {"presolve": "choose" if presolve else "off"} | ({} if explore else _ONLY_BRANCH)
         answer = _run_highs(matrix, scale, control, warm, options)
     else:
         answer = Answer(*others.run(model, scale, _GAP, control))
+    use.seconds += control.elapsed - began
     # What is this small beside a cost may have been lost in the solver's tolerances.
     margins = costs * np.where(matrix.integer, _INTEGER_TOLERANCE, _REAL_TOLERANCE)
     answer.bound = answer.bound / scale - float(margins.max(initial=0.0))

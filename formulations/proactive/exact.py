@@ -62,8 +62,8 @@ def _solve_together(evaluator: Evaluator, proof: Proof, judge: Judge, control: C
         _EVALUATIONS_A_COLUMN * len(columns.risk),
         _MOST_RISKS_PRICED // len(evaluator.orders.risks),
     )
-    proof.start(evaluator, control.part(_START_TIME_SHARE, evaluations=evaluations), control)
-    bound, by_column = lower_bounds(evaluator, columns, control.part(_RELAXATION_TIME_SHARE))
+    proof.start(evaluator, control.preparation(_START_TIME_SHARE, evaluations=evaluations), control)
+    bound, by_column = lower_bounds(evaluator, columns, control.preparation(_RELAXATION_TIME_SHARE))
     proof.bound = max(proof.bound, bound)
     if proof.settled:
         return

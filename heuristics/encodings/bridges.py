@@ -41,6 +41,9 @@ class Encoding(ChoiceSpace):
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(genes)
 
+    def genes(self, decisions: Array) -> Array:
+        return decisions.astype(self.dtype)
+
     def repair(self, genes: Array, rng: Generator) -> Array:
         """Drop repairs that are dear for their benefit, with some chance, to fit the budget."""
         evaluator, genes = self.evaluator, self._with_min_repairs(genes)

@@ -1,5 +1,7 @@
 """A portfolio as genes, which a schedule builder turns into orders that keep every limit."""
 
+import math
+
 import numpy as np
 from numpy.random import Generator
 
@@ -11,59 +13,57 @@ from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import ChoiceSpace
 
 _PLACES = 24
+"""In the queue. More order the risks more finely, and make a search slower to settle."""
+
+_DIGITS = np.array([0, 1, -1, 2, -2, 3, -3])
+"""A shift is a number in base seven with these digits, so a few genes reach every time step."""
+
+_SHIFT_SHARE = 0.5
 
 
 class Encoding(ChoiceSpace):
     """For each risk: its action, its place in the queue, and a shift from the pair's best time.
 
-    The last two are there only where they can matter.
+    The last two are there only where they can matter. The shift takes a gene for each digit.
     """
 
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator, orders = evaluator, evaluator.orders
-        self._best_step, self._saving = (
-            np.zeros(orders.allowed.shape, dtype=int),
-            np.zeros(orders.allowed.shape),
-        )
+        self._best_step = np.zeros(orders.allowed.shape, dtype=int)
+        self._saving = np.zeros(orders.allowed.shape)
         for risks, choices, cost in cost_curves(orders):
+            least = cost.min(axis=1, keepdims=True)
             self._best_step[risks, choices] = cost.argmin(axis=1, keepdims=True)
-            self._saving[risks, choices] = orders.no_action_cost[risks] - cost.min(
-                axis=1, keepdims=True
-            )
+            self._saving[risks, choices] = orders.no_action_cost[risks] - least
         useful, count = self._saving > 0, len(orders.risks)
         self._crews = int(evaluator.crews) if evaluator.crews < count else None
         work = orders.duration[useful].mean() * count / (self._crews or 1) if useful.any() else 0.0
         self._queue_step = 1.5 * work / _PLACES
 
-        reach = np.unique(np.geomspace(1, len(orders.times), 24).round().astype(int))
-        earlier = (
-            reach[reach <= self._best_step[useful].max(initial=0)] if self._crews else reach[:0]
-        )
-        later = reach if evaluator.budget < np.inf and orders.premium[useful].any() else reach[:0]
-        self._shifts = np.array(sorted([0, *-earlier, *later], key=abs))
-        kinds = [useful.shape[1], _PLACES if self._crews else 1, len(self._shifts)]
+        shifts = self._crews or (evaluator.budget < np.inf and orders.premium[useful].any())
+        digits = math.ceil(math.log(2 * len(orders.times), len(_DIGITS))) if shifts else 0
+        self._units = len(_DIGITS) ** np.arange(digits)
+        kinds = [useful.shape[1], _PLACES if self._crews else 1, *[len(_DIGITS)] * digits]
         self._kinds = [kind for kind, choices in enumerate(kinds) if choices > 1]
         super().__init__(np.repeat([kinds[kind] for kind in self._kinds], count), alike=count)
 
     def _build(self, genes: Array) -> tuple[Array, Array]:
         """Along the queue, each order goes in at the first time that a crew is free for it."""
         evaluator, orders = self.evaluator, self.evaluator.orders
-        parts = np.zeros((3, len(genes), self.alike), dtype=int)
+        parts = np.zeros((2 + len(self._units), len(genes), self.alike), dtype=int)
         parts[self._kinds] = genes.reshape(len(genes), -1, self.alike).swapaxes(0, 1)
-        choices, places, shifts = parts
+        choices, places = parts[:2]
+        shifts = np.tensordot(self._units, _DIGITS[parts[2:]], axes=1)
         choices *= self._saving[orders.risks, choices] > 0
         last = len(orders.times) - 1
-        steps = np.clip(self._best_step[orders.risks, choices] + self._shifts[shifts], 0, last)
+        steps = np.clip(self._best_step[orders.risks, choices] + shifts, 0, last)
         wished = orders.busy(orders.risks, choices, steps)[0] + places * self._queue_step
-        queue = np.argsort(
-            wished if self._crews else -self._saving[orders.risks, choices], axis=1, kind="stable"
-        )
+        priority = wished if self._crews else -self._saving[orders.risks, choices]
+        queue = np.argsort(priority, axis=1, kind="stable")
 
         rows = np.arange(len(genes))
-        uses, money = (
-            np.tile(evaluator.max_uses, (len(genes), 1)),
-            np.full(len(genes), evaluator.budget * (1 - 1e-12)),
-        )
+        uses = np.tile(evaluator.max_uses, (len(genes), 1))
+        money = np.full(len(genes), evaluator.budget * (1 - 1e-12))
         free = np.full((len(genes), self._crews or 1), np.inf if self._crews == 0 else 0.0)
         for risk in queue.T:
             choice, step = choices[rows, risk], steps[rows, risk]
@@ -90,6 +90,22 @@ class Encoding(ChoiceSpace):
 
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(np.concatenate(self._build(genes[None])))
+
+    def genes(self, decisions: Array) -> Array:
+        """With every place at the head of the queue, orders go in as their own times come."""
+        choices, steps = decisions
+        shifts = (steps - self._best_step[self.evaluator.orders.risks, choices]) * (choices > 0)
+        # Adding the greatest digit in every place turns signed digits into ordinary ones.
+        raised = shifts + _DIGITS.max() * self._units.sum()
+        digits = np.argsort(_DIGITS)[raised // self._units[:, None] % len(_DIGITS)]
+        parts = np.vstack([choices, np.zeros_like(choices), digits])
+        return parts[self._kinds].ravel().astype(self.dtype)
+
+    def _genes_to_change(self, shape: tuple[int, int], rng: Generator) -> Array:
+        """All of a shift's digits together are changed less often than an action or a place."""
+        shares = np.where(np.array(self._kinds) < 2, 1.0, _SHIFT_SHARE / max(1, len(self._units)))
+        kinds = rng.choice(len(shares), shape, p=shares / shares.sum())
+        return kinds * self.alike + rng.integers(self.alike, size=shape)
 
     def neighbours(self, genes: Array, rng: Generator) -> Array:
         """Sometimes two risks trade all their genes, and so their slots in the schedule."""

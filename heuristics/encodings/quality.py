@@ -7,6 +7,8 @@ from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import BoxSpace
 
+_BISECTIONS = 60
+
 
 class Encoding(BoxSpace):
     def __init__(self, evaluator: Evaluator) -> None:
@@ -29,3 +31,12 @@ class Encoding(BoxSpace):
 
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(self._decisions(genes))
+
+    def genes(self, decisions: Array) -> Array:
+        """Each decision rises with its own gene, so bisection finds them all at once."""
+        low, high = np.zeros(self.size), np.ones(self.size)
+        for _ in range(_BISECTIONS):
+            middle = (low + high) / 2
+            under = self._decisions(middle) < decisions
+            low, high = np.where(under, middle, low), np.where(under, high, middle)
+        return high

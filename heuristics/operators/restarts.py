@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import BoxSpace
@@ -35,14 +33,8 @@ class Patience:
 
 def explore(run: Run[Any], search: Callable[[Array | None], tuple[Array, float]]) -> None:
     """Repeat a search to convergence, as the space directs, until the run's limit."""
-
-    def search_or_price(near: Array | None) -> tuple[Array, float]:
-        if run.space.size:
-            return search(near)
-        return np.empty(0), float(run.price(np.empty((1, 0))).objective[0])
-
     if isinstance(run.space, BoxSpace):
-        run.space.explore(search_or_price)
+        run.space.explore(search)
     else:
         while True:
             search(None)

@@ -8,15 +8,16 @@ from maintopt.heuristics.space import ChoiceSpace
 
 
 def search(run: Run[ChoiceSpace], *, candidates: Count = 2000) -> None:
-    """From doing nothing, or from a rule of thumb if that is better, steepest descent.
+    """Steepest descent from the best first plan, or from doing nothing if that beats the built.
 
     Violation comes first, then cost. If there are more than `candidates` changes, each step looks
     at a sample of them.
     """
     space = run.space
-    run.price(np.zeros((1, space.size), dtype=space.dtype))
-    if (constructed := space.constructed(run.control)) is not None:
-        run.price(constructed)
+    if run.control.start.built:
+        run.price(np.zeros((1, space.size), dtype=space.dtype))
+    given = run.given_plans()
+    run.price(given if len(given) else run.random_plans(1))
     while len(changes := space.changes(run.best, run.fit_memory(candidates), run.rng)):
         record = run.best_fitness
         run.price(changes)

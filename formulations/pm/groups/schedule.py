@@ -24,7 +24,7 @@ def can_schedule(evaluator: Evaluator, groups: list[Group]) -> list[bool]:
     harmed, actions = evaluator.ageing.wear_harms() > 0, evaluator.cost.shape[2]
     work = [actions * (actions + FIRST_POINTS) ** len(group.members) for group in groups]
     pairs = zip(groups, work, strict=True)
-    return [harmed[group.members].all() and own <= _MOST_WORK for group, own in pairs]
+    return [all(harmed[group.members]) and own <= _MOST_WORK for group, own in pairs]
 
 
 def schedulable_series(evaluator: Evaluator) -> list[Group] | None:

@@ -17,8 +17,10 @@ def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Pro
     risk = 1 - evaluator.system.reliability(best_reliabilities(evaluator))
     bound = evaluator.cost.min(axis=2).sum() + evaluator.failure_cost @ (risk - 1e-15).clip(0)
     proof = Proof(bound=float(bound))
+    if control.start.decisions is not None:
+        proof.consider(evaluator, control.start.decisions, control)
     if evaluations:
-        search = control.part(_SHARE_FOR_SEARCH, evaluations)
+        search = control.preparation(_SHARE_FOR_SEARCH, evaluations)
         search.time_limit_with_no_plan = _SHARE_WITH_NO_PLAN * control.remaining
         proof.start(evaluator, search, control)
     return proof

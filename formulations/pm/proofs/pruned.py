@@ -27,7 +27,7 @@ def pruned_graph(evaluator: Evaluator, graph: Graph, proof: Proof, control: Cont
     relaxation = Relaxation(evaluator, graph, proof.decisions)
     ascent = Ascent(relaxation, relaxation.solve(None, control))
     few = min(_FEW_MOVES, _SHARE_WORTH_PRUNING * len(relaxation.usable))
-    climbing = control.part(0.5)
+    climbing = control.preparation(0.5)
     while True:
         dual = ascent.climb(proof.value, _STEPS_BETWEEN_PRUNINGS, climbing)
         proof.bound = control.activity.bound = max(proof.bound, dual.bound)

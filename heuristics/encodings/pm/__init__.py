@@ -45,6 +45,9 @@ class Encoding(RebuildingSpace):
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(self._grids(genes)[0])
 
+    def genes(self, decisions: Array) -> Array:
+        return decisions.ravel().astype(self.dtype)
+
     def constructed(self, control: Control) -> Array:
         return construct(self.evaluator, control).reshape(-1, self.size)
 
