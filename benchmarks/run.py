@@ -3,6 +3,7 @@
 Needs the extra `peers`. Each part runs in a process of its own, on one thread, one after another.
 """
 
+import json
 import os
 import resource
 import subprocess
@@ -20,9 +21,10 @@ import numpy as np
 
 import maintopt
 from maintopt.formulations.pareto import Scale, nondominated, points_of
-from maintopt.studies.suites import suite
 
 SEEDS = range(10)
+
+os.chdir(Path(__file__).parent)  # where methods such as pymoo_peer:search are looked for
 
 
 def peak() -> str:
@@ -34,14 +36,15 @@ def pm_case(name: str, **size: Any) -> Any:
     return maintopt.load(name, size) if name else maintopt.generate("pm", **size)
 
 
-def beside_scip(instance: Any, method: str, seconds: float) -> str:
-    """SCIP gets as long as we took, and a minute at least."""
+def beside_scip(instance: Any, method: str, seconds: float) -> Iterator[str]:
+    """SCIP gets as long as we took, and a minute at least, in a process of its own."""
     ours = maintopt.solve(instance, method, time_limit=seconds)
-    line = f"{ours} ({instance.periods} periods), {peak()}"
-    import scip_peer
-
-    proved, cost, bound, took = scip_peer.solve(instance, max(60, ours.seconds))
-    return f"{line}; SCIP: {proved=}, {cost=}, {bound=:.1f}, {took:.1f} s"
+    yield f"{ours} ({instance.periods} periods), {peak()}"
+    peer = [sys.executable, "scip_peer.py", str(max(60, ours.seconds))]
+    ran = subprocess.run(
+        peer, input=json.dumps(instance.to_dict()), stdout=subprocess.PIPE, text=True
+    )
+    yield f"  SCIP: {ran.stdout.strip() or f'crashed, with status {ran.returncode}'}"
 
 
 def proofs() -> Iterator[str]:
@@ -54,20 +57,20 @@ def proofs() -> Iterator[str]:
         pm_case("", components=10, periods=6, seed=1),
         pm_case("", components=8, periods=8, ageing="mission", seed=2),
     ):
-        yield beside_scip(instance, "dp", 60)
+        yield from beside_scip(instance, "dp", 60)
         yield str(maintopt.solve(instance, "exact", time_limit=20))
 
 
 def paper() -> Iterator[str]:
-    yield beside_scip(pm_case("pm-14x10"), "dp", 600)
+    yield from beside_scip(pm_case("pm-14x10"), "dp", 600)
 
 
 def bounds() -> Iterator[str]:
-    yield beside_scip(pm_case("", components=50, periods=26, seed=1), "bound", 30)
+    yield from beside_scip(pm_case("", components=50, periods=26, seed=1), "bound", 30)
 
 
 def large_bound() -> Iterator[str]:
-    yield beside_scip(pm_case("", components=200, periods=52, seed=1), "bound", 120)
+    yield from beside_scip(pm_case("", components=200, periods=52, seed=1), "bound", 120)
 
 
 def lns() -> Iterator[str]:
@@ -79,43 +82,65 @@ def lns() -> Iterator[str]:
 
 
 def searches() -> Iterator[str]:
-    import pymoo_peer
+    """Every search from both starts, on the proved suite. It counts evaluations, and not time."""
+    methods = ["lns", "sa", "tabu", "ga", "greedy", "deap-ga", "pymoo_peer:search"]
+    campaign = {"instances": ["suite:proved/pm"], "methods": methods, "seeds": 3}
+    with tempfile.TemporaryDirectory() as folder:
+        for start in ("built", "random"):
+            terms = campaign | {"evaluations": 10_000, "start": start}
+            runs = maintopt.bench(terms, Path(folder) / "runs.db").runs
+            for method in methods:
+                gaps = [run["gap_to_reference"] for run in runs if run["method"] == method]
+                found = np.array([np.inf if gap is None else 100 * gap for gap in gaps])
+                ninth = np.quantile(found, 0.9, method="inverted_cdf")
+                line = f"{start} {method}: median {median(found):.2f} %, 90th {ninth:.2f} %"
+                optimal, no_plan = np.mean(found <= 1e-4), np.isinf(found).mean()
+                yield f"{line}, optimal {optimal:.0%}, no plan {no_plan:.0%}"
 
-    instance = maintopt.load("pm-14x10")
-    best = next(entry["objective"] for entry in suite("large") if entry["name"] == instance.name)
-    ours = [maintopt.solve(instance, "lns", seed=seed, time_limit=10) for seed in SEEDS]
-    theirs = [pymoo_peer.search(instance, seed, 10)[0].min(initial=np.inf) for seed in SEEDS]
-    for label, costs in (("lns", [result.objective for result in ours]), ("pymoo GA", theirs)):
-        gaps = 100 * (np.array(costs) / best - 1)
-        yield f"{label}, % above {best:.6f}: {gaps.round(2)}; {(gaps <= 0.1).sum()} within 0.1 %"
-    times = [
-        next((seconds for seconds, _, cost in result.history if cost <= target), np.inf)
-        for result, target in zip(ours, theirs, strict=True)
-    ]
-    yield f"lns reaches pymoo's cost in {median(times):.3f} s (median), {max(times):.3f} s at worst"
+
+def hill_climber(instance: Any, trial: maintopt.Trial) -> None:
+    genes = trial.start(64)
+    objective, violation = trial.price(genes)
+    while True:
+        neighbours = trial.neighbours(genes)
+        new_objective, new_violation = trial.price(neighbours)
+        better = np.where(
+            new_violation == violation, new_objective < objective, new_violation < violation
+        )
+        genes[better] = neighbours[better]
+        objective[better], violation[better] = new_objective[better], new_violation[better]
+
+
+def own_speed() -> Iterator[str]:
+    for name in ("pm-7x10", "pm-14x10", "proactive-gas-network-crews"):
+        theirs, ours = (maintopt.solve(name, own, time_limit=3) for own in (hill_climber, "sa"))
+        rate = f"{ours.evaluations / ours.seconds:,.0f} plans a second"
+        ratio = theirs.evaluations / ours.evaluations
+        yield f"{name}: sa prices {rate}, and a user's climber {ratio:.2f} times that"
 
 
 def large_pm() -> Iterator[str]:
     instance = maintopt.generate("pm", components=200, periods=52, seed=1)
     ours = maintopt.solve(instance, "lns", time_limit=60)
     yield f"{ours}, first feasible plan at {ours.history[0][0]:.1f} s, {peak()}"
-    import pymoo_peer
-
-    for helped in (False, True):
-        archive, _ = pymoo_peer.search(instance, 0, 60, helped)
-        yield f"pymoo GA, {helped=}: {archive.min() if len(archive) else 'no feasible plan'}"
+    for start in ("random", "built"):
+        theirs = maintopt.solve(instance, "pymoo_peer:search", time_limit=60, start=start)
+        yield f"from {start}: {theirs}"
 
 
 def large_bridges() -> Iterator[str]:
     instance = maintopt.generate("bridges", bridges=500, defects=3000, seed=1)
     result = maintopt.solve(instance, "nsga2", time_limit=60)
     yield f"{result}, {peak()}"
-    import pymoo_peer
-
-    ours = points_of(result.front or [], result.objectives, [1, -1, -1])
-    fronts = {"ours": ours}
-    for helped in (False, True):
-        fronts[f"pymoo NSGA-II, {helped=}"] = pymoo_peer.search(instance, 0, 60, helped)[0]
+    results = {"ours": result}
+    for start in ("random", "built"):
+        results[f"pymoo from {start}"] = maintopt.solve(
+            instance, "pymoo_peer:search", time_limit=60, start=start
+        )
+    fronts = {
+        label: points_of(own.front or [], own.objectives, [1, -1, -1])
+        for label, own in results.items()
+    }
     union = np.vstack(list(fronts.values()))
     scale = Scale.of(union[nondominated(union)])
     for label, front in fronts.items():
@@ -123,7 +148,7 @@ def large_bridges() -> Iterator[str]:
 
 
 def cases() -> Iterator[str]:
-    """Each problem's own speed targets."""
+    """The default method on each bundled case, and then the searches."""
     exact = (
         "bridges-sari-babolsar",
         "inspection-engine",
@@ -166,6 +191,7 @@ PARTS: dict[str, Any] = {
         large_bound,
         lns,
         searches,
+        own_speed,
         large_pm,
         large_bridges,
         cases,
@@ -183,4 +209,4 @@ if __name__ == "__main__":
             print(line, flush=True)
     else:
         for name in wanted:
-            subprocess.run([sys.executable, __file__, name], check=True)
+            subprocess.run([sys.executable, Path(__file__).name, name], check=True)

@@ -5,7 +5,9 @@ each node of the structure, linear downtime, one thread, and the same gap as our
 """
 
 import itertools
+import json
 import math
+import sys
 import time
 from typing import Any
 
@@ -97,3 +99,8 @@ def _up(model: Any, node: Any, parts: dict[str, Any]) -> Any:
     for some in itertools.combinations(members, len(members) - node.needed + 1):
         model.addCons(up <= scip.quicksum(some))
     return up
+
+
+if __name__ == "__main__":
+    proved, cost, bound, took = solve(maintopt.load(json.load(sys.stdin)), float(sys.argv[1]))
+    print(f"{proved=}, {cost=}, {bound=:.1f}, {took:.1f} s")

@@ -11,6 +11,7 @@ from maintopt.instances.bundled import bundled_cases
 from maintopt.instances.errors import Fault, InputError, quote, raise_if_any, suggest
 from maintopt.instances.overrides import override
 from maintopt.instances.reading.documents import plain_copy, read_document
+from maintopt.instances.reading.grids import is_frame
 from maintopt.instances.reading.tables import Kind, Table, read_table
 from maintopt.instances.schema import Data, Instance
 from maintopt.instances.validation import check, leaf_types, place, record_type
@@ -54,11 +55,11 @@ class _Draft:
     faults: list[Fault] = field(default_factory=list)
 
     def read_tables(self, kind: type[Instance]) -> None:
-        """Replace each list of rows that is given as a file name with that file's rows."""
+        """Replace each list of rows that is given as a file name or a data frame with its rows."""
         for key, declared in kind.model_fields.items():
             name = self.data.get(key)
             row_type = record_type(kind, key) if get_origin(declared.annotation) is tuple else None
-            if row_type is None or not isinstance(name, str):
+            if row_type is None or not (isinstance(name, str) or is_frame(name)):
                 continue
             columns: dict[str, Kind] = dict.fromkeys(kind.extra_columns(key, self.data), "number")
             for column, about in row_type.model_fields.items():
@@ -66,7 +67,7 @@ class _Draft:
                 columns[column] = "number" if types & {int, float} else "text" if types else "word"
             try:
                 table = read_table(
-                    self.folder / name,
+                    self.folder / name if isinstance(name, str) else name,
                     columns,
                     known=set(_texts(self.data)),
                     sheet=key,

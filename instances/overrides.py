@@ -107,3 +107,12 @@ def _row(rows: list[Any], name: str, path: str) -> int:
         hint = " (an id with a dot goes in quotes)" if any("." in each for each in names) else ""
         raise InputError(f"{path}: {checks.unknown_id(name, 'rows', names)}{hint}")
     return names.index(name)
+
+
+def values_at(data: dict[str, Any], path: str) -> list[Any]:
+    """What `path` holds: one value, or with a `*` one for each row. None where it is not set."""
+    try:
+        places = list(_targets(copy.deepcopy(data), re.findall(_STEP, path), path))
+    except InputError:
+        return [None]
+    return [holder.get(key) if isinstance(holder, dict) else holder[key] for holder, key in places]

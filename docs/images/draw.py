@@ -5,8 +5,7 @@ import tempfile
 from pathlib import Path
 
 import maintopt
-from maintopt.views.canvas import colour, save_figure
-from maintopt.views.reports.charts import instance_figure
+from maintopt.views.canvas import save_figure
 
 HERE = Path(__file__).parent
 PICTURES = {
@@ -24,6 +23,5 @@ for name, picture in PICTURES.items():
         shutil.copy(Path(folder, f"{picture}.png"), HERE / f"{result.problem}.png")
 
 comparison = maintopt.compare("pm-7x10", "exact,lns,sa,tabu,ga,greedy")
-colours = {method: colour(number) for number, method in enumerate(comparison.by_method())}
-save_figure(instance_figure(comparison, colours), HERE / "compare.png")
+save_figure(comparison.plot(), HERE / "compare.png")
 print(comparison)

@@ -29,6 +29,31 @@ class Grid:
     delimiter: str | None = None
 
 
+def is_frame(value: Any) -> bool:
+    """Whether this is a pandas data frame, told without importing pandas."""
+    return hasattr(value, "columns") and hasattr(value, "itertuples")
+
+
+def frame_grid(frame: Any) -> Grid:
+    """A data frame as a sheet would hold it. An index that has a name is a column too."""
+    if any(name is not None and name not in frame.columns for name in frame.index.names):
+        frame = frame.reset_index()
+
+    def rows() -> Rows:
+        yield [str(heading) for heading in frame.columns]
+        for row, missing in zip(frame.itertuples(index=False), frame.isna().values, strict=True):
+            yield ["" if gap else _frame_cell(cell) for cell, gap in zip(row, missing, strict=True)]
+
+    return Grid(rows, delimiter=",")
+
+
+def _frame_cell(value: Any) -> Cell:
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, tuple | list):
+        return str(list(value))
+    return value if type(value) in (int, float) else str(value)
+
+
 def read_grids(path: Path, known: Collection[str]) -> list[Grid]:
     content = read_bytes(path, limits.FILE_BYTES)
     if content.startswith(b"PK\3\4") or path.suffix.lower() == ".xlsx":

@@ -14,7 +14,7 @@ from maintopt.instances import limits
 from maintopt.instances.errors import InputError, InputWarning, quote, raise_if_any
 from maintopt.instances.reading import cells
 from maintopt.instances.reading.cells import Unreadable
-from maintopt.instances.reading.grids import Cell, Grid, read_grids
+from maintopt.instances.reading.grids import Cell, Grid, frame_grid, is_frame, read_grids
 from maintopt.instances.schema import as_id
 
 Kind = Literal["text", "word", "number", "ignored"]
@@ -56,19 +56,21 @@ class Table:
 
 
 def read_table(
-    path: Path,
+    source: Any,
     columns: Mapping[str, Kind],
     *,
     known: Collection[str] = (),
     sheet: str = "",
     most_rows: int = limits.FILE_ROWS,
 ) -> Table:
-    """Read the `columns` of a CSV or XLSX file.
+    """Read the `columns` of a CSV or XLSX file, given by its `Path`, or of a data frame.
 
     `known` are names that the file may use, which settle its code page. `sheet` is the one to
     prefer in a workbook.
     """
-    grid, header_line = _find_header(read_grids(path, known), columns, path, sheet)
+    path = Path("the data frame") if is_frame(source) else source
+    grids = [frame_grid(source)] if is_frame(source) else read_grids(path, known)
+    grid, header_line = _find_header(grids, columns, path, sheet)
     lines = islice(grid.rows(), header_line - 1, None)
     header = next(lines)
     keys = _match_headings(header, columns, path)

@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 import maintopt
-from maintopt.studies.scoring import score_runs
-from maintopt.views.reports import significance
+from maintopt.solving.cases import open_case
+from maintopt.studies import significance
+from maintopt.studies.scoring import Conditions, score_runs
 
 
 def random_plans(instance, trial):
@@ -44,7 +45,7 @@ def test_gaps_are_measured_against_the_proved_optimum():
     assert theirs["median_gap"] == pytest.approx(np.median(costs) / 161.1699392 - 1)
 
 
-@pytest.mark.parametrize("periods", [10, 40])
+@pytest.mark.parametrize("periods", [12, 40])
 def test_an_unproved_reference_says_so(periods):
     instance = maintopt.load("pm-14x10", {"periods": periods})
     reference = maintopt.compare(
@@ -83,9 +84,10 @@ def test_a_front_says_what_it_is_measured_against():
 def test_beating_a_proven_bound_raises_an_alarm():
     honest = maintopt.solve("pm-4x4", "exact")
     wrong = replace(honest, objective=170.0, bound=170.0)
-    comparison = score_runs("pm-4x4", ["cost"], [1], [("sa", replace(honest, bound=None))], [wrong])
+    runs = [("sa", replace(honest, bound=None))]
+    comparison = score_runs(open_case("pm-4x4"), "pm-4x4", runs, [wrong], Conditions())
     assert comparison.reference.certainty == "best_found"
-    assert str(maintopt.Comparison.of(comparison)).startswith("BUG")
+    assert str(maintopt.Comparison._of(comparison)).startswith("BUG")
 
 
 def test_an_own_method_that_fails_does_not_stop_the_rest():
@@ -131,7 +133,7 @@ def test_significance_tests_by_hand():
     gaps = np.arange(1, 9)[:, None] * np.array([1.0, 2.0, 3.0])
     blocks = significance.Blocks(["a", "b", "c"], gaps, "runs")
     assert f"p = {stats.chi2.sf(16, 2):.3g}" in significance.friedman(blocks)
-    assert significance.wilcoxon_table(blocks).rows[0] == ["a", "b", 2 / 2**8, 6 / 2**8, "a"]
+    assert significance.pair_tests(blocks)[0] == ("a", "b", 2 / 2**8, 6 / 2**8, "a")
     assert significance.holm(np.array([0.04, 0.01, 0.03])) == pytest.approx([0.06, 0.03, 0.06])
 
 

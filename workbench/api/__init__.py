@@ -8,7 +8,7 @@ from maintopt.formulations.result import Evaluation, Simulation, Violation
 from maintopt.instances.errors import InputError, InputWarning
 from maintopt.solving.cases import load
 from maintopt.solving.generation import generate
-from maintopt.solving.own_methods import Trial
+from maintopt.solving.trial import Trial
 from maintopt.studies.marking import mark
 
 __all__ = [

@@ -6,12 +6,20 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from maintopt.formulations import result
+from maintopt.instances.bundled import bundled_cases
+from maintopt.instances.errors import InputError
+from maintopt.instances.loading import Source
+from maintopt.instances.schema import Instance
 from maintopt.instances.writing import write_csv
+from maintopt.solving.cases import Case, load, open_case
 from maintopt.studies.campaigns.runner import CampaignRuns
 from maintopt.studies.scoring import Scoreboard
 from maintopt.studies.sweeps import SweepRows
 from maintopt.views.canvas import save_figure
-from maintopt.views.comparison import comparison_table
+from maintopt.views.comparison import comparison_table, overall_proofs_table, shown_tables
+from maintopt.views.notebook import to_frame, to_html
+from maintopt.views.plans import VIEWS
+from maintopt.views.reports import charts, profiles
 from maintopt.views.result import result_line
 from maintopt.views.sweep import figures, sweep_table
 from maintopt.views.table import Table
@@ -42,8 +50,55 @@ class Result(result.Result):
         history: The seconds, the evaluations and the objective of each new best plan.
     """
 
+    @classmethod
+    def _of(cls, data: result.Result, instance: Instance | None) -> "Result":
+        public = as_public(cls, data)
+        vars(public)["_solved"] = instance  # no field, as it is not stored or compared
+        return public
+
+    def _case(self, instance: Source | None) -> Case:
+        """A result that was read from a file knows its instance only if that is a bundled one."""
+        if self.plan is None:
+            raise InputError(f"this result has no plan to show, as its status is {self.status}")
+        source = instance or vars(self).get("_solved")
+        if source is None and self.instance in bundled_cases():
+            bundled = load(self.instance)
+            source = bundled if bundled.fingerprint() == self.instance_hash else None
+        if source is None:
+            raise InputError(
+                "this result does not hold its instance; pass it, as in plot(instance)"
+            )
+        return open_case(source, self.objectives)
+
+    def to_frame(self, instance: Source | None = None) -> Any:
+        """The plan as a pandas data frame, which `evaluate` takes; or a front's points.
+
+        A result that was read from a file may need its `instance`.
+        """
+        if self.front:
+            return to_frame(self.front)
+        case = self._case(instance)
+        headings, *rows = case.problem.plan_to_table(case.instance, self.plan or {})
+        return to_frame(rows, headings)
+
+    def plot(self, instance: Source | None = None) -> Any:
+        """The main plot of the plan or the front, as a matplotlib figure.
+
+        A result that was read from a file may need its `instance`.
+        """
+        for _, figure in VIEWS[self.problem].figures(self._case(instance).evaluator, self):
+            return figure
+        raise InputError("this result has nothing to plot")
+
     def __repr__(self) -> str:
         return result_line(self)
+
+    def _repr_html_(self) -> str:
+        parts: list[str | Table] = [repr(self), *map(str, self.violations), *self.notes]
+        if self.plan is not None and vars(self).get("_solved"):
+            tables = VIEWS[self.problem].tables(self._case(None).evaluator, self)
+            parts += [table for table in tables if table.title]
+        return to_html(parts)
 
 
 @dataclass(frozen=True, repr=False)
@@ -57,23 +112,38 @@ class Comparison(Scoreboard):
     """
 
     @classmethod
-    def of(cls, board: Scoreboard) -> "Comparison":
-        scores = [replace(own, result=as_public(Result, own.result)) for own in board.scores]
+    def _of(cls, board: Scoreboard, instance: Instance | None = None) -> "Comparison":
+        scores = [replace(own, result=Result._of(own.result, instance)) for own in board.scores]
         return as_public(cls, board, scores=scores)
 
     def table(self) -> Table:
-        """A row for each method, as it is printed."""
+        """A row for each method, with its gaps."""
         return comparison_table(self)
 
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each run. `summary` has a row for each method."""
+        return to_frame(self.to_dict()["runs"])
+
+    def plot(self) -> Any:
+        """Each method's course or front, and its final gaps, as a matplotlib figure."""
+        if not self.is_scored:
+            raise InputError("no run has a plan, so there is nothing to plot")
+        return charts.instance_figure(self, charts.colours_of([self]))
+
     def report(self, path: FilePath) -> None:
-        """Write one self-contained HTML page at `path`, and its tables as CSV and LaTeX."""
+        """Write one self-contained HTML page at `path`, and its tables and figures beside it."""
         from maintopt.views.reports.page import write_report
 
         write_report([self], self.instance, path)
 
+    def _parts(self) -> list[str | Table]:
+        return [*self.alarms, self.reference.description, *shown_tables(self), *self.failures()]
+
     def __repr__(self) -> str:
-        lines = [*self.alarms, self.reference.description, str(self.table()), *self.failures()]
-        return "\n".join(lines)
+        return "\n".join(map(str, self._parts()))
+
+    def _repr_html_(self) -> str:
+        return to_html(self._parts())
 
 
 @dataclass(frozen=True, repr=False)
@@ -93,8 +163,18 @@ class Benchmark(CampaignRuns):
         """Write a row for each run to the file at `path`."""
         write_csv(Path(path), [list(self.runs[0]), *(list(run.values()) for run in self.runs)])
 
+    def to_frame(self) -> Any:
+        """A pandas data frame with a row for each run."""
+        return to_frame(self.runs)
+
+    def plot(self) -> Any:
+        """The performance profiles of the methods, as a matplotlib figure."""
+        if not (scored := [own for own in self.comparisons if own.is_scored]):
+            raise InputError("no run has a plan, so there is nothing to plot")
+        return profiles.profiles(list(scored), charts.colours_of(self.comparisons))
+
     def report(self, path: FilePath) -> None:
-        """Write one self-contained HTML page at `path`, and its tables as CSV and LaTeX."""
+        """Write one self-contained HTML page at `path`, and its tables and figures beside it."""
         from maintopt.views.reports.page import write_report
 
         write_report(self.comparisons, self.name, path)
@@ -102,14 +182,19 @@ class Benchmark(CampaignRuns):
     def __repr__(self) -> str:
         return f"{self.name}: {len(self.runs):,} runs, of which {self.new_runs:,} are new"
 
+    def _repr_html_(self) -> str:
+        parts = [part for comparison in self.comparisons for part in comparison._parts()]
+        overall = overall_proofs_table(self.comparisons)
+        return to_html([repr(self), *self.skipped, *parts, *[overall] * bool(overall.rows)])
+
 
 @dataclass(frozen=True, repr=False)
 class Sweep(SweepRows):
     """A sensitivity analysis.
 
     Attributes:
-        rows: The figures of the instance as it is, and then of each changed one.
-        changes: For each row, what was changed.
+        rows: The varied values and the figures of the instance as it is, then of each changed one.
+        changes: For each row, what was changed, as it was stated.
         series: For each curve, the numbers of its rows.
         measures: The keys of the rows that are plotted.
     """
@@ -117,6 +202,14 @@ class Sweep(SweepRows):
     def table(self, *, brief: bool = False) -> Table:
         """Every figure of every row; or, if `brief`, the main ones as they are printed."""
         return sweep_table(self, brief)
+
+    def to_frame(self) -> Any:
+        """The `rows` as a pandas data frame."""
+        return to_frame(self.rows)
+
+    def plot(self) -> Any:
+        """Each figure against each varied value, as a matplotlib figure."""
+        return next(figures(self))[1]
 
     def save(self, folder: FilePath) -> list[Path]:
         """Write the table as CSV and the plots into `folder`. Gives the paths of the files."""
@@ -129,3 +222,6 @@ class Sweep(SweepRows):
 
     def __repr__(self) -> str:
         return "\n".join([str(self.table(brief=True)), *self.notes])
+
+    def _repr_html_(self) -> str:
+        return to_html([self.table(brief=True), *self.notes])

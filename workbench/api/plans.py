@@ -16,10 +16,11 @@ from maintopt.instances.schema import WHOLE, Record
 from maintopt.solving.cases import Objectives, open_case
 from maintopt.solving.default import run_chosen
 from maintopt.solving.methods import MethodName
-from maintopt.solving.own_methods import current_trial
 from maintopt.solving.running import stop_on_interrupt
 from maintopt.solving.settings import Seed, Settings, checked
+from maintopt.solving.starts import find_start
 from maintopt.solving.storage import PlanSource, read_plan, read_result
+from maintopt.solving.trial import current_trial
 from maintopt.views.result import write_result
 
 _USUAL_DRAWS, _FEWEST_RUNS, _USUAL_RUNS = 300_000_000, 100, 100_000
@@ -41,6 +42,7 @@ def solve(
     params: Mapping[str, Any] | None = None,
     solver: str | None = None,
     objectives: Objectives = None,
+    start: PlanSource = "built",
 ) -> Result:
     """Find a plan, or with several objectives a front. Ctrl-C gives the best plan so far.
 
@@ -55,6 +57,8 @@ def solve(
         params: The method's parameters, by name.
         solver: A MILP solver to use in place of HiGHS. With no method, it means `exact`.
         objectives: Which objectives count, for a problem that has several.
+        start: "built" starts from plans built by rule of thumb, beside random ones, and "random"
+            from random ones alone. Or it is a plan, a result or a file to start from.
 
     Returns:
         The result. It has no plan if there is none, or if none was found; see its `status`.
@@ -65,7 +69,8 @@ def solve(
     settings = checked(Settings, "solve", seed=seed, time_limit=time_limit, evaluations=evaluations)
     case = open_case(instance, objectives)
     with stop_on_interrupt() as stop:
-        return as_public(Result, run_chosen(case, method, params, solver, settings, stop))
+        found = run_chosen(case, method, params, solver, settings, find_start(case, start), stop)
+    return Result._of(found, case.instance)
 
 
 def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = None) -> Evaluation:
@@ -73,7 +78,7 @@ def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = Non
 
     Args:
         instance: A bundled name, a path, a dict, or a loaded instance.
-        plan: A plan, a result, or the path of a JSON, CSV or XLSX file that holds one.
+        plan: A plan, a result, a data frame, or the path of a JSON, CSV or XLSX file.
         objectives: Which objectives count, for a problem that has several.
 
     Returns:

@@ -13,6 +13,8 @@ from maintopt.solving.cases import Case, Objectives, load, open_case
 from maintopt.solving.default import run_chosen
 from maintopt.solving.methods import MethodName
 from maintopt.solving.settings import Settings, checked
+from maintopt.solving.starts import find_start
+from maintopt.solving.storage import PlanSource
 from maintopt.studies.campaigns.definition import CampaignSource, read_campaign
 from maintopt.studies.campaigns.runner import run_campaign
 from maintopt.studies.comparison import ComparisonSettings, run_comparison
@@ -32,19 +34,23 @@ def compare(
     reference_time: float = 30.0,
     solver: str | None = None,
     objectives: Objectives = None,
+    start: PlanSource = "built",
+    reference: PlanSource | None = None,
 ) -> Comparison:
     """Run each method with each seed, and measure it against the best reference to be had.
 
     Args:
         instance: A bundled name, a path, a dict, or a loaded instance.
-        methods: A list of names, functions, or dicts with `method` and any of `params`, `solver`
-            and `name`. The default is every search of the problem.
+        methods: A list of names, functions, or dicts with `method` and any of `params`, `grid`,
+            `solver`, `start` and `name`. The default is every search of the problem.
         seeds: How many runs each method has, or the seeds themselves.
         time_limit: The seconds for each run. With no limit of either kind, it is one.
         evaluations: The most plans that each run may price.
         reference_time: The seconds for the exact method that gives the reference.
         solver: The MILP solver for the reference, which is then by the method `exact`.
         objectives: Which objectives count, for a problem that has several.
+        start: For every method that has none of its own: "built", "random", or a plan.
+        reference: A result or a plan, or its file, that the reference is at least as good as.
 
     Returns:
         The comparison, which prints as a table.
@@ -57,7 +63,9 @@ def compare(
         evaluations=evaluations,
         reference_time=reference_time,
     )
-    return Comparison.of(run_comparison(open_case(instance, objectives), methods, settings, solver))
+    case = open_case(instance, objectives)
+    board = run_comparison(case, methods, settings, solver, start, reference)
+    return Comparison._of(board, case.instance)
 
 
 def bench(
@@ -81,7 +89,7 @@ def bench(
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers: give 1 or more, or else a scheduler, whose own workers are used")
     runs = run_campaign(read_campaign(campaign), Path(db), workers, scheduler)
-    return as_public(Benchmark, runs, comparisons=list(map(Comparison.of, runs.comparisons)))
+    return as_public(Benchmark, runs, comparisons=list(map(Comparison._of, runs.comparisons)))
 
 
 def sweep(
@@ -95,6 +103,7 @@ def sweep(
     evaluations: int | None = None,
     params: Mapping[str, Any] | None = None,
     objectives: Objectives = None,
+    start: PlanSource = "built",
 ) -> Sweep:
     """Solve an instance again with some of its values changed.
 
@@ -110,6 +119,7 @@ def sweep(
         evaluations: The most plans that a search may price for each row.
         params: As for `solve`.
         objectives: As for `solve`.
+        start: As for `solve`.
 
     Returns:
         A row for the instance as it is, and then one for each change.
@@ -117,7 +127,7 @@ def sweep(
     settings = checked(Settings, "sweep", seed=seed, time_limit=time_limit, evaluations=evaluations)
 
     def solve(case: Case) -> Result:
-        return run_chosen(case, method, params, None, settings)
+        return run_chosen(case, method, params, None, settings, find_start(case, start))
 
     rows = run_sweep(load(instance), objectives, plain_copy(vary, "vary"), mode, solve)
     return as_public(Sweep, rows)

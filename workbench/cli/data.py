@@ -84,7 +84,7 @@ def schema(
 
 @app.command()
 def suite(
-    name: Annotated[str, typer.Argument(metavar="NAME", help="small, medium or large.")],
+    name: Annotated[str, typer.Argument(metavar="NAME", help="small, medium, large or proved.")],
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write each instance and its stored plan.")
     ] = None,

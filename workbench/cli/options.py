@@ -41,9 +41,15 @@ Solver = Annotated[
 Objectives = Annotated[
     str | None, Option(metavar="A,B", help="For bridges: any of cost, performance, reliability.")
 ]
+Start = Annotated[
+    str,
+    Option(
+        metavar="built|random|PLAN", help="Start from rules of thumb, at random, or from a plan."
+    ),
+]
 Report = Annotated[
     Path | None,
-    Option(metavar="FILE.html", help="Write a report, and its tables as CSV and LaTeX."),
+    Option(metavar="FILE.html", help="Write a report, with its tables and figures as files."),
 ]
 
 

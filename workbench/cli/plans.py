@@ -21,6 +21,7 @@ def solve(
     params: options.Params = None,
     solver: options.Solver = None,
     objectives: options.Objectives = None,
+    start: options.Start = "built",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the result, the plan and plots.")
     ] = None,
@@ -53,6 +54,7 @@ def solve(
             params=options.settings(params),
             solver=solver,
             objectives=objectives,
+            start=start,
         )
         # Before printing, which ends the program if the reader has gone, as `head` does.
         written = maintopt.save(loaded, result, out) if out else []
@@ -60,6 +62,8 @@ def solve(
         terminal.show_json(result.to_dict())
     else:
         terminal.say(str(result), "bold")
+        seed_used = "" if result.seed is None else f" Seed: {result.seed}."
+        terminal.say(f"Start: {result.start}.{seed_used}")
         terminal.show_violations(result.violations)
     for note in result.notes:
         terminal.say(note, error=as_json)

@@ -30,6 +30,10 @@ def compare(
     reference_time: Annotated[
         float, typer.Option(metavar="SEC", help="Time for the exact reference.")
     ] = 30,
+    reference: Annotated[
+        Path | None, typer.Option(metavar="RESULT", help="A result or plan known to be good.")
+    ] = None,
+    start: options.Start = "built",
     solver: options.Solver = None,
     objectives: options.Objectives = None,
     report: options.Report = None,
@@ -57,6 +61,8 @@ def compare(
             evaluations=evaluations,
             reference_time=reference_time,
             solver=solver,
+            start=start,
+            reference=reference,
             objectives=objectives,
         )
         if report:
@@ -90,14 +96,15 @@ def _with_parameters(
 
 def _show(comparison: Any, quietly: bool) -> None:
     from maintopt.cli import terminal
+    from maintopt.views.comparison import shown_tables
 
     for alarm in comparison.alarms:
         terminal.say(alarm, "bold white on red", error=True)
     if not quietly:
         terminal.say(comparison.instance, "bold")
         terminal.say(comparison.reference.description)
-        if comparison.scores:
-            terminal.show_table(comparison.table(), None, titled=False)
+        for number, table in enumerate(shown_tables(comparison)):
+            terminal.show_table(table, None, titled=number > 0)
     for failure in comparison.failures():
         terminal.say(failure, "red", error=quietly)
 
@@ -129,6 +136,7 @@ def bench(
     Example: maintopt bench campaign.toml --db runs.db --workers 2 --report report.html
     """
     from maintopt.cli import terminal
+    from maintopt.views.comparison import overall_proofs_table
 
     with terminal.working():
         database = db or campaign.parent / f"{campaign.stem}.db"
@@ -142,6 +150,9 @@ def bench(
     for comparison in benchmark.comparisons:
         _show(comparison, quietly=as_json)
         terminal.say("", error=as_json)
+    overall = overall_proofs_table(benchmark.comparisons)
+    if overall.rows and len(benchmark.comparisons) > 1 and not as_json:
+        terminal.show_table(overall, None)
     for line in [*benchmark.skipped, str(benchmark)]:
         terminal.say(line, error=as_json)
     if csv or report:
@@ -170,6 +181,7 @@ def sweep(
     evaluations: options.Evaluations = None,
     params: options.Params = None,
     objectives: options.Objectives = None,
+    start: options.Start = "built",
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the whole table as CSV, and plots.")
     ] = None,
@@ -197,6 +209,7 @@ def sweep(
             time_limit=time_limit,
             evaluations=evaluations,
             params=options.settings(params),
+            start=start,
             objectives=objectives,
         )
         written = study.save(out) if out else []

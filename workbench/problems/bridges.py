@@ -8,7 +8,7 @@ from maintopt.formulations.bridges.model import build_model
 from maintopt.formulations.bridges.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.bridges import Encoding
-from maintopt.heuristics.searches import ga, greedy, mopso, nsga2, sa, tabu
+from maintopt.heuristics.searches import deap_ga, deap_nsga2, ga, greedy, mopso, nsga2, sa, tabu
 from maintopt.instances.generators.bridges import generate
 from maintopt.instances.problems.bridges import Instance
 from maintopt.problems.description import Exact, Problem, Search
@@ -41,5 +41,7 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("greedy", greedy.search),
         Search("nsga2", nsga2.search, gives_front=True),
         Search("mopso", mopso.search, gives_front=True),
+        Search("deap-ga", deap_ga.search, by_default=False),
+        Search("deap-nsga2", deap_nsga2.search, gives_front=True, by_default=False),
     ),
 )

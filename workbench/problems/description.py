@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from random import Random
 from typing import Any, Generic, TypeVar
 
@@ -54,6 +53,8 @@ class Search(Generic[SpaceT]):
     search: Callable[[Run[SpaceT]], None]
     gives_front: bool = False
     """Whether it is for several objectives. If not, it is for one."""
+    by_default: bool = True
+    """Whether a comparison runs it when no methods are named."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,7 +69,8 @@ class Problem(Generic[InstanceT, EvaluatorT]):
     evaluator: Callable[[InstanceT, Sequence[str]], EvaluatorT]
     simulate: Callable[[EvaluatorT, Array, int, Generator], Simulation]
     plan_to_table: Callable[[InstanceT, Plan], list[list[Any]]]
-    plan_from_table: Callable[[InstanceT, Path], Plan]
+    plan_from_table: Callable[[InstanceT, Any], Plan]
+    """From the `Path` of a table, or from a data frame."""
     headline: Callable[[Result], dict[str, Any]]
     """The few figures of a result that a sweep follows."""
 

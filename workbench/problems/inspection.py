@@ -7,7 +7,7 @@ from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.inspection.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.inspection import Encoding
-from maintopt.heuristics.searches import ga, nelder_mead, pso
+from maintopt.heuristics.searches import cmaes, deap_ga, ga, nelder_mead, pso
 from maintopt.instances.generators.inspection import generate
 from maintopt.instances.problems.inspection import Instance
 from maintopt.problems.description import Exact, Problem, Search
@@ -33,5 +33,7 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("nelder-mead", nelder_mead.search),
         Search("ga", ga.search),
         Search("pso", pso.search),
+        Search("deap-ga", deap_ga.search, by_default=False),
+        Search("cmaes", cmaes.search, by_default=False),
     ),
 )

@@ -10,7 +10,7 @@ from maintopt.formulations.pm.proofs import bound, dp, exact
 from maintopt.formulations.pm.proofs.choice import strongest_method
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.pm import Encoding
-from maintopt.heuristics.searches import ga, greedy, lns, sa, tabu
+from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, sa, tabu
 from maintopt.instances.generators.pm import generate
 from maintopt.instances.problems.pm import Instance
 from maintopt.problems.description import Exact, Problem, Search
@@ -44,5 +44,6 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("tabu", tabu.search),
         Search("ga", ga.search),
         Search("greedy", greedy.search),
+        Search("deap-ga", deap_ga.search, by_default=False),
     ),
 )

@@ -8,7 +8,7 @@ from maintopt.formulations.proactive.model import build_model
 from maintopt.formulations.proactive.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.proactive import Encoding
-from maintopt.heuristics.searches import ga, greedy, sa, tabu
+from maintopt.heuristics.searches import deap_ga, ga, greedy, sa, tabu
 from maintopt.instances.generators.proactive import generate
 from maintopt.instances.problems.proactive import Instance
 from maintopt.problems.description import Exact, Problem, Search
@@ -40,5 +40,6 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("tabu", tabu.search),
         Search("ga", ga.search),
         Search("greedy", greedy.search),
+        Search("deap-ga", deap_ga.search, by_default=False),
     ),
 )

@@ -7,7 +7,7 @@ from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.formulations.quality.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.quality import Encoding
-from maintopt.heuristics.searches import ga, nelder_mead, pso
+from maintopt.heuristics.searches import cmaes, deap_ga, ga, nelder_mead, pso
 from maintopt.instances.generators.quality import generate
 from maintopt.instances.problems.quality import Instance
 from maintopt.problems.description import Exact, Problem, Search
@@ -35,5 +35,7 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("pso", pso.search),
         Search("ga", ga.search),
         Search("nelder-mead", nelder_mead.search),
+        Search("deap-ga", deap_ga.search, by_default=False),
+        Search("cmaes", cmaes.search, by_default=False),
     ),
 )

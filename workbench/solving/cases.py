@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 from maintopt.formulations.evaluator import BaseEvaluator
@@ -32,8 +33,13 @@ class Case:
 
     @property
     def searches(self) -> list[str]:
-        """Those for this number of objectives, the best first."""
-        return [own.name for own in self.problem.searches if own.gives_front == self.has_front]
+        """The usual ones for this number of objectives, the best first."""
+        usual = [search for search in self.problem.searches if search.by_default]
+        return [search.name for search in usual if search.gives_front == self.has_front]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return self.instance.fingerprint()
 
     @property
     def baselines(self) -> list[str]:

@@ -1,5 +1,6 @@
 """From what a method claims to a result. Every figure is worked out again from the plans."""
 
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -66,6 +67,11 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
         parameters=method.parameters | solver,
         history=[] if objective is None else _history(control, evaluator.senses[0], objective),
         notes=notes,
+        start=control.start.name,
+        instance_hash=case.fingerprint,
+        solver={"name": method.solver, **asdict(control.solver_use)}
+        if method.uses_solver
+        else None,
     )
 
 

@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from maintopt.formulations.control import Start
 from maintopt.formulations.result import Result
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.solving.cases import Case
@@ -28,24 +29,26 @@ def run_chosen(
     params: Mapping[str, Any] | None,
     solver: str | None,
     settings: Settings,
+    start: Start,
     stop: threading.Event | None = None,
 ) -> Result:
     """The method that the user named, or the one that a solver implies, or the default."""
     if method is None and not solver:
         if params:
             raise InputError("parameters belong to a method; name the method too")
-        return _run_default(case, settings.seed, settings, stop)
+        return _run_default(case, settings.seed, settings, start, stop)
     found = find_method(case, "exact" if method is None else method, params, solver)
-    return run_method(case, found, settings.seed, settings, stop)
+    return run_method(case, replace(found, start=start), settings.seed, settings, stop)
 
 
 def _run_default(
-    case: Case, seed: int, limits: Limits, stop: threading.Event | None = None
+    case: Case, seed: int, limits: Limits, start: Start, stop: threading.Event | None = None
 ) -> Result:
     """The strongest exact method, or else one that is quick, or else the best search."""
 
     def run(name: str, limits: Limits, why: str) -> Result:
-        result = run_method(case, find_method(case, name), seed, limits, stop)
+        method = replace(find_method(case, name), start=start)
+        result = run_method(case, method, seed, limits, stop)
         return replace(result, notes=[f"The method {name} was chosen, as {why}", *result.notes])
 
     seconds = limits.time_limit or _EXACT_SECONDS

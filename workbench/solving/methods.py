@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import Any, Literal
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.control import BUILT, Control, Start
 from maintopt.formulations.milp import others
 from maintopt.formulations.result import Outcome
 from maintopt.heuristics.run import Run, carry_out
@@ -34,14 +34,19 @@ class Method:
     run: Callable[[Control], Outcome]
     parameters: dict[str, Any] = field(default_factory=dict)
     solver: str = "highs"
+    uses_solver: bool = False
+    start: Start = BUILT
+    comparing_solvers: bool = False
 
     def control(self, seed: int, limits: Limits) -> Control:
         """Exact methods do not count evaluations, so only time can limit them."""
-        seconds = limits.time_limit or _DEFAULT_SECONDS[self.kind]
-        if self.kind == "exact" or not limits.evaluations:
-            return Control(seed, seconds, solver=self.solver)
-        otherwise = _OWN_SECONDS_AT_MOST if self.kind == "own" else math.inf
-        return Control(seed, limits.time_limit or otherwise, limits.evaluations)
+        control = Control(seed, limits.time_limit or _DEFAULT_SECONDS[self.kind], start=self.start)
+        control.solver, control.comparing_solvers = self.solver, self.comparing_solvers
+        if self.kind != "exact" and limits.evaluations:
+            otherwise = _OWN_SECONDS_AT_MOST if self.kind == "own" else math.inf
+            control.time_limit = limits.time_limit or otherwise
+            control.evaluation_limit = limits.evaluations
+        return control
 
 
 def find_method(
@@ -87,7 +92,7 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
             control.warm_start = lambda part: first_plan.run(part).plan
         return method.solve(case.evaluator, control, **values)
 
-    return Method(method.name, "exact", run, values, solver)
+    return Method(method.name, "exact", run, values, solver, method.uses_solver)
 
 
 def _search_method(case: Case, method: Search[Any], params: dict[str, Any]) -> Method:

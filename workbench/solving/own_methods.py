@@ -2,13 +2,11 @@
 
 import ctypes
 import inspect
-import math
 import random
 import sys
 import threading
 import traceback
 from collections.abc import Callable, Mapping
-from contextvars import ContextVar
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -17,66 +15,18 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.result import Evaluation, Outcome, Plan, Result
+from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.solving.cases import Case
+from maintopt.solving.trial import Trial, current_trial, kept_by
 
 _GRACE_SECONDS, _GRACE_SHARE, _MOST_EXTRA_SECONDS = 0.5, 0.1, 1.0
 """A function may pass its time limit by so many seconds, and by this share of it, up to a most."""
 
-current_trial: ContextVar["Trial | None"] = ContextVar("current_trial", default=None)
-
 
 class _Overrun(BaseException):
     """Not an `Exception`, so that the function's own handlers let it through."""
-
-
-class Trial:
-    """What your own method is given beside the instance.
-
-    `evaluate` raises once a limit is reached. Let it: the best plan that it has priced then counts.
-
-    Attributes:
-        seed: The run's seed.
-        rng: A NumPy generator with that seed. Draw from it, so that runs repeat anywhere.
-        objectives: The names of the objectives.
-        instance: The instance.
-    """
-
-    def __init__(self, case: Case, control: Control) -> None:
-        self.seed = control.seed
-        self.rng = np.random.default_rng(control.seed)
-        self.objectives = case.evaluator.objectives
-        self.instance = case.instance
-        self._case, self._control = case, control
-        self._kept: list[Array] = []
-        self._best = math.inf
-
-    @property
-    def seconds_left(self) -> float:
-        return self._control.remaining
-
-    @property
-    def evaluations_left(self) -> float:
-        return self._control.evaluation_limit - self._control.evaluations
-
-    def evaluate(self, plan: Plan) -> Evaluation:
-        """Price a plan, and count one evaluation."""
-        if not (self.seconds_left and self.evaluations_left):
-            raise LimitReached
-        evaluator = self._case.evaluator
-        decisions = evaluator.decisions(plain_copy(plan, "the plan"))
-        evaluation = evaluator.assess(decisions)
-        self._control.evaluations += 1
-        if evaluation.feasible and evaluation.objective is None:
-            self._kept.append(decisions)
-        elif evaluation.feasible and evaluation.objective is not None:
-            value = evaluator.senses[0] * evaluation.objective
-            if value < self._best:
-                self._best, self._kept = value, [decisions]
-                self._control.record(value)
-        return evaluation
 
 
 def find_function(name: str | Callable[..., Any], params: Mapping[str, Any]) -> Callable[..., Any]:
@@ -174,7 +124,7 @@ def _outcome(case: Case, trial: Trial, returned: Any) -> Outcome:
     listed = returned if isinstance(returned, list) else [] if returned is None else [returned]
     subject = "the plan that it returned"
     decisions = [evaluator.decisions(plain_copy(plan, subject), subject) for plan in listed]
-    decisions += trial._kept
+    decisions += kept_by(trial)
     if not decisions:
         return Outcome("no_solution")
     if case.has_front:

@@ -1,12 +1,17 @@
 """Running one method."""
 
+import math
 import signal
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from typing import Any
 
-from maintopt.formulations.control import LimitReached
+import numpy as np
+
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.proof import true_value
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import UnsuitableError
 from maintopt.solving import progress
@@ -14,6 +19,7 @@ from maintopt.solving.cases import Case
 from maintopt.solving.checking import to_result
 from maintopt.solving.methods import Method
 from maintopt.solving.settings import Limits
+from maintopt.solving.trial import charge, confine, current_trial
 
 
 def run_method(
@@ -21,6 +27,9 @@ def run_method(
 ) -> Result:
     control = method.control(seed, limits)
     control.stop = stop or control.stop
+    if trial := current_trial.get():
+        confine(trial, case, control, counted=method.kind != "exact")
+    outer = progress.now.method, progress.now.control
     progress.now.method, progress.now.control = method.name, control
     progress.now.sense = case.evaluator.senses[0]
     try:
@@ -30,8 +39,29 @@ def run_method(
     except UnsuitableError as error:
         raise UnsuitableError(f"{case.name}: {error}") from None
     finally:
-        progress.now.method, progress.now.control = "", None
-    return to_result(case, method, control, outcome)
+        progress.now.method, progress.now.control = outer
+    result = to_result(case, method, control, _no_worse_than_start(case, control, outcome))
+    if trial:
+        charge(trial, case, result)
+    return result
+
+
+def _no_worse_than_start(case: Case, control: Control, outcome: Outcome) -> Outcome:
+    """The user's plan stands unless it is beaten, even if the method had no use for it."""
+    evaluator, given = case.evaluator, control.start.decisions
+    if given is None or outcome.status in ("infeasible", "error", "overrun"):
+        return outcome
+    if case.has_front:
+        if outcome.front is None or outcome.status != "feasible":
+            return outcome
+        return replace(outcome, front=np.vstack([outcome.front, given]))
+    judge = true_value(evaluator)
+    found = math.inf if outcome.plan is None else judge(evaluator.decisions(outcome.plan))
+    if judge(given) >= found:
+        return outcome
+    status = "feasible" if outcome.status == "no_solution" else outcome.status
+    note = "The method did not beat the plan that it started from."
+    return Outcome(status, evaluator.plan(given), outcome.bound, notes=[note])
 
 
 @contextmanager

@@ -8,6 +8,7 @@ from typing import Any
 from maintopt.formulations.result import FORMAT_VERSION, Result
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy, read_document
+from maintopt.instances.reading.grids import is_frame
 from maintopt.solving.cases import Case
 
 PlanSource = Mapping[str, Any] | Result | str | os.PathLike[str]
@@ -19,6 +20,8 @@ def read_plan(case: Case, source: PlanSource) -> tuple[Any, str]:
     """The plan, unchecked, and what to call it in a message."""
     if isinstance(source, Result):
         return _plan_in(case, {"problem": source.problem, "plan": source.plan}, "the result")
+    if is_frame(source):
+        return case.problem.plan_from_table(case.instance, source), "the data frame"
     if not isinstance(source, str | os.PathLike):
         return _plan_in(case, plain_copy(source, "the plan"), "the plan")
     path = Path(source)

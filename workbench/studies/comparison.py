@@ -2,14 +2,21 @@
 
 from typing import Any
 
+from maintopt.formulations.result import Result
 from maintopt.instances.schema import Positive
 from maintopt.solving import progress
 from maintopt.solving.cases import Case
 from maintopt.solving.running import run_method
 from maintopt.solving.settings import Limits, Seeds
-from maintopt.studies.entrants import to_entrants
+from maintopt.solving.versions import versions
+from maintopt.studies.entrants import compares_solvers, to_entrants
+from maintopt.studies.known import given_reference
 from maintopt.studies.references import reference_runs
-from maintopt.studies.scoring import Scoreboard, score_runs
+from maintopt.studies.scoring import Conditions, Scoreboard, score_runs
+from maintopt.studies.suites import stored_results
+
+_SECONDS_TO_CHECK = 5.0
+"""Where a proof is stored, a fresh run only checks it, and so is short."""
 
 
 class ComparisonSettings(Limits):
@@ -18,11 +25,17 @@ class ComparisonSettings(Limits):
 
 
 def run_comparison(
-    case: Case, methods: Any, settings: ComparisonSettings, solver: str | None
+    case: Case,
+    methods: Any,
+    settings: ComparisonSettings,
+    solver: str | None,
+    start: Any,
+    reference: Any,
 ) -> Scoreboard:
     """An exact method needs no seed, so it runs once."""
     entrants = to_entrants(methods or case.searches + case.baselines, "compare")
-    found = {entrant.label: entrant.find(case) for entrant in entrants}
+    same_model = compares_solvers(entrants)
+    found = {own.label: own.find(case, own.start_on(case, start), same_model) for own in entrants}
     wanted = [
         (label, seed)
         for label, method in found.items()
@@ -30,10 +43,28 @@ def run_comparison(
     ]
 
     progress.now.stage = "reference"
-    known = reference_runs(case, settings.reference_time, solver)
+    known = _all_that_is_known(case, reference, settings.reference_time, solver)
     runs = []
     if not any(result.status == "infeasible" for result in known):
         for number, (label, seed) in enumerate(wanted, 1):
             progress.now.stage = f"run {number} of {len(wanted)}"
             runs.append((label, run_method(case, found[label], seed, settings)))
-    return score_runs(case.name, case.evaluator.objectives, case.evaluator.senses, runs, known)
+    conditions = Conditions(settings.time_limit, settings.evaluations, [versions()])
+    return score_runs(case, case.name, runs, known, conditions)
+
+
+def _all_that_is_known(
+    case: Case, reference: Any, seconds: float, solver: str | None
+) -> list[Result]:
+    """The user's reference, what the suites store, and a fresh exact run unless it is needless."""
+    given = [] if reference is None else [given_reference(case, reference)]
+    stored = stored_results(case)
+    if any(map(_is_final, given)):
+        return [*given, *stored]
+    if any(map(_is_final, stored)) and not solver:
+        seconds = min(seconds, _SECONDS_TO_CHECK)
+    return [*reference_runs(case, seconds, solver), *given, *stored]
+
+
+def _is_final(result: Result) -> bool:
+    return result.status == "optimal" and result.complete is not False

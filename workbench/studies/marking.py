@@ -19,6 +19,7 @@ from maintopt.solving.settings import Limits
 from maintopt.solving.storage import read_plan
 from maintopt.studies.references import Reference, best_known, find_reference
 from maintopt.studies.scoring import gap_to
+from maintopt.studies.suites import stored_results
 
 COLUMNS = ("student", "file", "feasible", "objective", "reference", "reference_is", "gap", "remark")
 
@@ -95,6 +96,7 @@ def mark(
         progress.now.stage = f"instance {number} of {len(groups)}"
         if paths:
             evaluator, results = case.evaluator, best_known(case, time_limit)
+            results += stored_results(case)
             reference = find_reference(results, evaluator.objectives, evaluator.senses).reference
             rows += [_mark(case, reference, student or path.stem, path) for path in paths]
         elif student:

@@ -115,11 +115,13 @@ def _best_plan(results: list[Result], sense: int) -> Verdict:
         alarms.append(_bug(f"{best.method} found {objective:.10g}, beyond {beaten}"))
         reference = Reference("best_found", unproved, objective)
     elif value - bound <= OPTIMAL_GAP * abs(value):
+        # Of several proofs, one that was made just now says more than a stored one.
+        prover = next((r for r in results if r.status == "optimal" and r.seconds), prover)
         took = f" in {prover.seconds:.1f} s" if prover.seconds else ""
         text = f"{head}, proved optimal by {prover.method}{took}."
         reference = Reference("proved", text, objective, sense * min(bound, value))
     elif grid - value <= _CONTINUOUS_TOLERANCE * abs(value):
-        text = f"{head}, the best on a grid, polished; not a proof. Reached is within 0.01 %."
+        text = f"{head}, the best on a grid, polished; not a proof. A match is within 0.01 %."
         reference = Reference("grid", text, objective, tolerance=_CONTINUOUS_TOLERANCE)
     elif bounds:
         away = f", up to {(value - bound) / abs(value):.2%} better" if value else ""

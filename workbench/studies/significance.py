@@ -1,19 +1,31 @@
-"""Whether methods differ by more than chance: Friedman, then Wilcoxon with Holm's correction."""
+"""Whether methods differ by more than chance: Friedman, then Wilcoxon with Holm's correction.
 
+The tests are written out here because SciPy's defaults for ties and small samples have changed
+between its versions, and a published p-value must be repeatable.
+"""
+
+import math
 from dataclasses import dataclass
 from itertools import combinations
 from statistics import median
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
 from maintopt.formulations.arrays import Array
 from maintopt.studies.scoring import Scoreboard
-from maintopt.views.formats import plain
-from maintopt.views.table import Table
+
+LEVEL = 0.05
 
 FEWEST_BLOCKS = 6
 """With fewer pairs, Wilcoxon's two-sided test cannot reach 5 %."""
+
+_MOST_EXACT_PAIRS = 200
+"""Past so many, the normal approximation is as good as counting, and far quicker."""
+
+_DECIMALS = 7
+"""Gaps that agree to so many decimals are ties."""
 
 
 @dataclass(frozen=True)
@@ -23,6 +35,14 @@ class Blocks:
     methods: list[str]
     gaps: Array
     meaning: str
+
+
+class PairTest(NamedTuple):
+    method: str
+    against: str
+    p: float
+    holm_p: float
+    better: str
 
 
 def blocks_of(comparisons: list[Scoreboard]) -> Blocks:
@@ -37,34 +57,47 @@ def blocks_of(comparisons: list[Scoreboard]) -> Blocks:
         else:  # an exact method runs once, and stands for every seed
             rows += [[own[run % len(own)] for own in gaps] for run in range(max(map(len, gaps)))]
     table = np.array(rows)
-    # Differences in rounding are ties, and having no plan is worse than any plan.
-    worst = 1 + 2 * table[np.isfinite(table)].max(initial=0.0)
-    meaning = (
-        "instances, each by its median gap"
-        if by_instance
-        else "runs, paired by instance and seed, so that the tests speak of these instances only"
-    )
-    return Blocks(methods, np.where(np.isfinite(table), table.round(7), worst), meaning)
+    worse_than_any_plan = 1 + 2 * table[np.isfinite(table)].max(initial=0.0)
+    table = np.where(np.isfinite(table), table.round(_DECIMALS), worse_than_any_plan)
+    if by_instance:
+        return Blocks(methods, table, "instances, each by its median gap")
+    meaning = "runs, paired by instance and seed, so that the tests speak of these instances only"
+    return Blocks(methods, table, meaning)
 
 
-def ranks_table(blocks: Blocks) -> Table:
+def mean_ranks(blocks: Blocks) -> dict[str, float]:
+    """By method, the best first."""
     ranks = stats.rankdata(blocks.gaps, axis=1).mean(axis=0).tolist()
-    rows = sorted(zip(blocks.methods, ranks, strict=True), key=lambda row: row[1])
-    return Table(
-        "ranks", "Mean rank (1 is best)", ["method", "mean rank"], rows, [plain, "{:.2f}".format]
-    )
+    return dict(sorted(zip(blocks.methods, ranks, strict=True), key=lambda pair: pair[1]))
 
 
 def friedman(blocks: Blocks) -> str:
-    basis = f"Over {len(blocks.gaps)} {blocks.meaning}."
-    if len(blocks.gaps) < FEWEST_BLOCKS:
+    """The test's verdict, as a sentence. Its statistic is corrected for ties."""
+    count, methods = blocks.gaps.shape
+    basis = f"Over {count} {blocks.meaning}."
+    if count < FEWEST_BLOCKS:
         return f"{basis} Too few for tests, which need {FEWEST_BLOCKS} at least."
     if not np.ptp(blocks.gaps, axis=1).any():
         return f"{basis} The methods tie every time."
-    if len(blocks.methods) < 3:
+    if methods < 3:
         return f"{basis} Friedman's test needs three methods."
-    test = stats.friedmanchisquare(*blocks.gaps.T)
-    return f"{basis} Friedman's test: chi-squared {test.statistic:.4g}, p = {test.pvalue:.3g}."
+    centred = stats.rankdata(blocks.gaps, axis=1) - (methods + 1) / 2
+    statistic = (methods - 1) * np.square(centred.sum(axis=0)).sum() / np.square(centred).sum()
+    p = stats.chi2.sf(statistic, methods - 1)
+    return f"{basis} Friedman's test: chi-squared {statistic:.4g}, p = {p:.3g}."
+
+
+def lack_of_power(blocks: Blocks) -> str | None:
+    """A warning, if there are so few blocks that no pair of methods could be told apart."""
+    count, methods = blocks.gaps.shape
+    needed = math.floor(math.log2(2 * math.comb(methods, 2) / LEVEL)) + 1
+    if count >= needed:
+        return None
+    return (
+        f"With {count} paired observations and {methods} methods, no difference can reach "
+        f"significance at 5 % under Holm's correction, however large it is. That takes {needed} "
+        "at least, and more if some are ties."
+    )
 
 
 def holm(p_values: Array) -> Array:
@@ -74,32 +107,36 @@ def holm(p_values: Array) -> Array:
     return np.minimum(adjusted, 1.0)
 
 
-def wilcoxon_table(blocks: Blocks) -> Table | None:
+def signed_ranks(differences: Array) -> Array:
+    """Zeros are dropped, as Wilcoxon did, and ties share their mean rank."""
+    differences = differences.round(_DECIMALS)
+    differences = differences[differences != 0]
+    ranks: Array = np.sign(differences) * stats.rankdata(np.abs(differences))
+    return ranks
+
+
+def wilcoxon_p(ranks: Array) -> float:
+    """Two-sided: the share of all ways to sign these ranks whose sum is as far from zero."""
+    if len(ranks) > _MOST_EXACT_PAIRS:
+        return math.erfc(abs(ranks.sum()) / math.sqrt(2 * np.square(ranks).sum()))
+    doubled = (2 * ranks).round().astype(int)
+    chances = np.ones(1)  # of each sum of the positive ranks
+    for rank in np.abs(doubled):
+        chances = (np.pad(chances, (0, rank)) + np.pad(chances, (rank, 0))) / 2
+    smaller_sum = min(doubled[doubled > 0].sum(), -doubled[doubled < 0].sum())
+    return min(1.0, 2 * float(chances[: smaller_sum + 1].sum()))
+
+
+def pair_tests(blocks: Blocks) -> list[PairTest]:
     if len(blocks.gaps) < FEWEST_BLOCKS:
-        return None
-    pairs = list(combinations(range(len(blocks.methods)), 2))
-    differences = [blocks.gaps[:, a] - blocks.gaps[:, b] for a, b in pairs]
-    differences = [d[d != 0] for d in differences]
-    p_values = np.array([stats.wilcoxon(d).pvalue if len(d) > 1 else 1.0 for d in differences])
-    rows = []
-    for (a, b), d, p, adjusted in zip(
-        pairs, differences, p_values.tolist(), holm(p_values).tolist(), strict=True
-    ):
-        winner = a if (np.sign(d) * stats.rankdata(np.abs(d))).sum() < 0 else b
-        rows.append(
-            [
-                blocks.methods[a],
-                blocks.methods[b],
-                p,
-                adjusted,
-                blocks.methods[winner] if adjusted < 0.05 else "neither",
-            ]
-        )
-    headings = ["method", "against", "p", "Holm p", "better at 5 %"]
-    return Table(
-        "tests",
-        "Wilcoxon signed-rank tests",
-        headings,
-        rows,
-        [plain, plain, "{:.3g}".format, "{:.3g}".format, plain],
-    )
+        return []
+    gaps = dict(zip(blocks.methods, blocks.gaps.T, strict=True))
+    pairs = list(combinations(blocks.methods, 2))
+    ranks = [signed_ranks(gaps[one] - gaps[other]) for one, other in pairs]
+    p_values = [wilcoxon_p(own) for own in ranks]
+    adjusted = holm(np.array(p_values)).tolist()
+    tests = []
+    for (one, other), own, p, holm_p in zip(pairs, ranks, p_values, adjusted, strict=True):
+        winner = one if own.sum() < 0 else other
+        tests.append(PairTest(one, other, p, holm_p, winner if holm_p < LEVEL else "neither"))
+    return tests

@@ -6,24 +6,22 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.control import Control
 from maintopt.formulations.result import FORMAT_VERSION, Outcome, Result
 from maintopt.instances.bundled import suite_files
 from maintopt.instances.errors import InputError, quote, suggest
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_json, write_text
 from maintopt.solving import progress
-from maintopt.solving.cases import Case, open_case
-from maintopt.solving.checking import to_result
+from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.generation import generate
-from maintopt.solving.methods import Method
 from maintopt.solving.settings import Limits
+from maintopt.studies.known import repriced
 from maintopt.studies.references import best_known, find_reference
 
 Entry = dict[str, Any]
 
 _STATUS = {"proved": "optimal", "grid": "grid_optimal"}
-_DEFINITION = ("name", "problem", "generate", "objectives")
+_DEFINITION = ("name", "problem", "generate", "base", "set", "objectives")
 
 
 @cache
@@ -35,28 +33,25 @@ def suite(name: str) -> list[Entry]:
     return entries
 
 
-def case_of(entry: Entry, objectives: Any = None) -> Case:
-    """An entry is a bundled case, or else says how to generate it."""
-    source = (
-        generate(entry["problem"], **entry["generate"]) if "generate" in entry else entry["name"]
+def case_of(entry: Entry) -> Case:
+    """An entry is a bundled case, or says how to generate one or to change a bundled `base`."""
+    source: Any = entry.get("base", entry["name"])
+    if "generate" in entry:
+        source = generate(entry["problem"], **entry["generate"])
+    return open_case(
+        load(source, entry.get("set", {}) | {"name": entry["name"]}), entry["objectives"]
     )
-    return open_case(source, objectives or entry["objectives"])
 
 
 def stored_results(case: Case) -> list[Result]:
     """What the suites know of this very instance, with the plan priced again."""
-    identity = case.instance.fingerprint(), list(case.evaluator.objectives)
+    identity = case.fingerprint, list(case.evaluator.objectives)
     entries = (entry for name in suite_files() for entry in suite(name))
-    stored = Method(
-        "an earlier run, stored with its suite", "exact", lambda _: Outcome("no_solution")
-    )
+    source = "an earlier run, stored with its suite"
     return [
-        replace(
-            to_result(case, stored, Control(), Outcome(e["status"], e["plan"], e["bound"])),
-            seconds=0.0,
-        )
-        for e in entries
-        if (e.get("fingerprint"), e["objectives"]) == identity
+        repriced(case, source, Outcome(entry["status"], entry["plan"], entry["bound"]))
+        for entry in entries
+        if (entry.get("fingerprint"), entry["objectives"]) == identity
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from maintopt.formulations.pareto import Scale, points_of
 from maintopt.formulations.result import FORMAT_VERSION, Result, strict
+from maintopt.instances.overrides import values_at
 from maintopt.instances.schema import Instance
 from maintopt.solving import progress
 from maintopt.solving.cases import Case, Objectives, load, open_case
@@ -55,13 +56,29 @@ def run_sweep(
         rows.append({"method": result.method, "status": result.status} | _figures(case, result))
         fronts.append(points_of(result.front or [], result.objectives, case.evaluator.senses))
     notes = _add_hypervolumes(case, rows, fronts) if case.has_front else _add_changes(rows)
+    notes.append(f"Start: {result.start}.")
 
     keys = list(dict.fromkeys(key for row in rows for key in row))
     rows = [{key: row.get(key) for key in keys} for row in rows]
+    rows = [own | row for own, row in zip(_varied(instances, changes), rows, strict=True)]
     ends = itertools.accumulate(map(len, curves), initial=1)
     series = [list(range(start, end)) for start, end in itertools.pairwise(ends)]
     measures = [key for key in keys if key not in _NOT_MEASURES and "_at_" not in key]
     return SweepRows(case.name, changes, rows, series, measures, notes)
+
+
+def _varied(instances: list[Instance], changes: list[Changes]) -> list[Changes]:
+    """For each instance, the value of every varied path: a list of them, if its rows differ."""
+    paths, found = dict.fromkeys(path for own in changes for path in own), []
+    for instance in instances:
+        data = instance.to_dict()
+        values = {path: values_at(data, path) for path in paths}
+        found.append({path: _one_if_alike(own) for path, own in values.items()})
+    return found
+
+
+def _one_if_alike(values: list[Any]) -> Any:
+    return values[0] if values and values.count(values[0]) == len(values) else values
 
 
 def _figures(case: Case, result: Result) -> dict[str, Any]:

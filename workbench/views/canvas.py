@@ -1,9 +1,5 @@
 """Figures in one style, made without pyplot so that no global state is touched."""
 
-import io
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +9,8 @@ from maintopt.views.formats import plain
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c7a00", "#555555"]
 LIMIT = {"color": "#b00020", "linestyle": "--", "linewidth": 1.2}
+
+_LINEAR_GAP = 0.01
 
 
 def colour(number: int) -> str:
@@ -29,7 +27,7 @@ def label(text: Any, longest: int = 32) -> str:
 def new_figure(
     rows: int = 1, columns: int = 1, size: tuple[float, float] = (8, 4.5), **options: Any
 ) -> tuple[Any, list[Any]]:
-    from matplotlib.figure import Figure
+    from maintopt.views.figure import Figure
 
     figure = Figure(figsize=size, layout="constrained")
     panels = list(figure.subplots(rows, columns, squeeze=False, **options).flat)
@@ -62,24 +60,21 @@ def log_axis(axes: Any) -> None:
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
+def gap_axis(axes: Any, which: str, widest: float) -> None:
+    """In per cent: linear up to a hundredth and logarithmic beyond, so no method flattens it."""
+    top = 1.5 * max(widest, _LINEAR_GAP)
+    ticks = [0.0, *(10.0**power for power in range(-2, 12) if 10.0**power <= top)]
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=_LINEAR_GAP, linscale=0.5)
+    getattr(axes, f"set_{which}lim")(-0.25 * _LINEAR_GAP, top)
+    getattr(axes, f"set_{which}ticks")(ticks, [f"{tick:g}" for tick in ticks])
+
+
 def whole_ticks(axis: Any) -> None:
     axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
-@contextmanager
-def _quietly() -> Iterator[None]:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about glyphs that the font lacks, and crowded layouts
-        yield
-
-
-def to_png(figure: Any) -> bytes:
-    picture = io.BytesIO()
-    with _quietly():
-        figure.savefig(picture, format="png", dpi=130)
-    return picture.getvalue()
-
-
 def save_figure(figure: Any, path: Path) -> None:
+    """As PDF or SVG if the name ends so, and else as PNG."""
+    kind = path.suffix.lower()[1:]
     with atomic(path) as scratch:
-        scratch.write_bytes(to_png(figure))
+        scratch.write_bytes(figure.to_bytes(kind if kind in ("pdf", "svg") else "png"))

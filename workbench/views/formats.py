@@ -19,3 +19,7 @@ def percent(places: int) -> Format:
 def gap(share: float) -> str:
     """A run's distance from a reference, or a plan's from its bound."""
     return percent(3)(share)
+
+
+def seconds(value: float) -> str:
+    return f"{value:.3f} s"

@@ -19,7 +19,8 @@ _MOST_PANELS = 36
 
 def sweep_table(sweep: SweepRows, brief: bool) -> Table:
     """A `brief` table has the changes in one column, and only the main figures."""
-    keys = list(sweep.rows[0])
+    varied = {path for changes in sweep.changes for path in changes}
+    keys = [key for key in sweep.rows[0] if key not in varied]
     if brief:
         keys = [key for key in keys if key in ("status", "change", *sweep.measures)]
         paths, starts = ["changed"], [[describe(own) or "nothing"] for own in sweep.changes]

@@ -22,6 +22,10 @@ def as_json(value: Any) -> str:
     return json.dumps(strict(value), default=repr)
 
 
+def _parameters(job: Job, run: Finished) -> dict[str, Any]:
+    return run.result.parameters | ({} if job.start.built else {"start": job.start.name})
+
+
 COLUMNS = [
     Column("instance", "TEXT", lambda job, run: job.instance),
     Column("method", "TEXT", lambda job, run: job.entrant.label),
@@ -35,7 +39,7 @@ COLUMNS = [
     Column("objectives", "TEXT", lambda job, run: ",".join(job.objectives)),
     Column("time_limit", "REAL", lambda job, run: job.limits.time_limit),
     Column("evaluation_limit", "INTEGER", lambda job, run: job.limits.evaluations),
-    Column("parameters", "TEXT", lambda job, run: as_json(run.result.parameters)),
+    Column("parameters", "TEXT", lambda job, run: as_json(_parameters(job, run))),
     Column("instance_hash", "TEXT", lambda job, run: job.instance_hash),
     Column("versions", "TEXT", lambda job, run: as_json(run.versions)),
     Column("notes", "TEXT", lambda job, run: " ".join(run.result.notes)),

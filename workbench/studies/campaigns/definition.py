@@ -22,7 +22,7 @@ from maintopt.solving.settings import Limits, Seeds
 from maintopt.studies import suites
 from maintopt.studies.campaigns.jobs import Job
 from maintopt.studies.campaigns.keys import run_keys
-from maintopt.studies.entrants import Entrant, to_entrants
+from maintopt.studies.entrants import Entrant, compares_solvers, to_entrants
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 
@@ -36,6 +36,7 @@ class _Stated(Limits):
     methods: Annotated[tuple[Any, ...], Field(min_length=1)]
     seeds: Seeds = (0,)
     objectives: Any = None
+    start: Any = None
 
 
 class _Variant(Record):
@@ -79,7 +80,7 @@ def read_campaign(source: CampaignSource) -> Campaign:
 
     for entrant in entrants:
         try:
-            campaign.jobs += _jobs(campaign, entrant, stated, folder)
+            campaign.jobs += _jobs(campaign, entrant, stated, folder, compares_solvers(entrants))
         except InputError as error:
             faults.append(f"methods, {entrant.label}: {error}")
     raise_if_any(subject, faults)
@@ -116,12 +117,16 @@ def _with_objectives(case: Case, objectives: Any) -> Case:
     )
 
 
-def _jobs(campaign: Campaign, entrant: Entrant, stated: _Stated, folder: Path) -> list[Job]:
+def _jobs(
+    campaign: Campaign, entrant: Entrant, stated: _Stated, folder: Path, comparing_solvers: bool
+) -> list[Job]:
     limits, jobs = Limits(time_limit=stated.time_limit, evaluations=stated.evaluations), []
     refusals = {}
     for name, case in campaign.cases.items():
         try:
-            method = entrant.find(case)
+            method = entrant.find(
+                case, entrant.start_on(case, stated.start, folder), comparing_solvers
+            )
         except UnsuitableError as error:
             refusals[name] = error
             continue
@@ -129,11 +134,13 @@ def _jobs(campaign: Campaign, entrant: Entrant, stated: _Stated, folder: Path) -
             Job,
             instance=name,
             problem=case.problem.name,
-            instance_hash=case.instance.fingerprint(),
+            instance_hash=case.fingerprint,
             data=json.dumps(case.instance.to_dict()),
             objectives=case.evaluator.objectives,
             entrant=entrant,
             limits=limits,
+            start=method.start,
+            comparing_solvers=comparing_solvers,
             folder=str(folder.resolve()),
         )
         keys = run_keys(name, case, entrant, method, limits, stated.seeds)

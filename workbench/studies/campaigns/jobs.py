@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.control import Control, Start
 from maintopt.formulations.result import Outcome, Result, Status
 from maintopt.solving import own_methods
 from maintopt.solving.cases import Case, open_case
@@ -37,6 +37,8 @@ class Job:
     entrant: Entrant
     seed: int
     limits: Limits
+    start: Start
+    comparing_solvers: bool
     folder: str
 
 
@@ -60,7 +62,7 @@ def carry_out(job: Job) -> Finished:
         own_methods.look_in(Path(job.folder))
         case = _case(job.data, job.objectives)
         # A worker that lacks the method or the solver stops the campaign: that is no result.
-        method = job.entrant.find(case)
+        method = job.entrant.find(case, job.start, job.comparing_solvers)
         _use_one_thread()
         try:
             return Finished(run_method(case, method, job.seed, job.limits), versions())
@@ -72,5 +74,8 @@ def failed(job: Job, status: Status, why: str) -> Finished:
     outcome = Outcome(status, notes=[why])
     method = Method(job.entrant.label, "own", lambda _: outcome, job.entrant.params)
     return Finished(
-        to_result(_case(job.data, job.objectives), method, Control(job.seed), outcome), versions()
+        to_result(
+            _case(job.data, job.objectives), method, Control(job.seed, start=job.start), outcome
+        ),
+        versions(),
     )

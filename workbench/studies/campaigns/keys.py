@@ -14,6 +14,7 @@ from maintopt.solving import own_methods
 from maintopt.solving.cases import Case
 from maintopt.solving.methods import Method
 from maintopt.solving.settings import Limits
+from maintopt.solving.starts import start_identity
 from maintopt.studies.entrants import Entrant
 
 
@@ -23,7 +24,7 @@ def run_keys(
     """A key for each seed. The instance has this `name` in its campaign."""
     identity = [
         name,
-        case.instance.fingerprint(),
+        case.fingerprint,
         case.evaluator.objectives,
         entrant.label,
         method.name,
@@ -32,6 +33,8 @@ def run_keys(
         {"time_limit": limits.time_limit, "evaluations": limits.evaluations},
         _source_of(entrant) if method.kind == "own" else None,
     ]
+    if not method.start.built:
+        identity.append(start_identity(case, method.start))
     text = json.dumps(identity, sort_keys=True, default=repr)
     return [hashlib.sha256(f"{text}{seed}".encode()).hexdigest() for seed in seeds]
 

@@ -1,5 +1,6 @@
 """Doing what a campaign still lacks, and scoring it all."""
 
+import json
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import closing
@@ -14,7 +15,8 @@ from maintopt.studies.campaigns.database import Database, open_database
 from maintopt.studies.campaigns.definition import Campaign
 from maintopt.studies.campaigns.jobs import Job
 from maintopt.studies.campaigns.pool import run_locally
-from maintopt.studies.scoring import Scoreboard, score_runs
+from maintopt.studies.provers import across_instances
+from maintopt.studies.scoring import Conditions, Scoreboard, score_runs
 from maintopt.studies.suites import stored_results
 
 
@@ -37,6 +39,7 @@ class CampaignRuns:
             "new_runs": self.new_runs,
             "skipped": self.skipped,
             "comparisons": [comparison.to_dict() for comparison in self.comparisons],
+            "proofs": across_instances([comparison.proofs for comparison in self.comparisons]),
         }
 
 
@@ -51,11 +54,16 @@ def run_campaign(
         rows, comparisons = [], []
         for name, jobs in by_instance.items():
             case = campaign.cases[name]
-            objectives, senses = case.evaluator.objectives, case.evaluator.senses
+            stored = [database.row(job) for job in jobs]
             runs = [(job.entrant.label, _light(database.result(job), job.seed)) for job in jobs]
-            comparisons.append(score_runs(name, objectives, senses, runs, stored_results(case)))
-            for job, score in zip(jobs, comparisons[-1].scores, strict=True):
-                rows.append(database.row(job) | {"gap_to_reference": strict(score.gap)})
+            environments = map(json.loads, dict.fromkeys(row["versions"] for row in stored))
+            limits = jobs[0].limits
+            conditions = Conditions(limits.time_limit, limits.evaluations, list(environments))
+            comparisons.append(score_runs(case, name, runs, stored_results(case), conditions))
+            for row, score in zip(stored, comparisons[-1].scores, strict=True):
+                rows.append(
+                    row | {"gap_to_reference": strict(score.gap), "start": score.result.start}
+                )
     return CampaignRuns(campaign.name, rows, comparisons, new_runs, campaign.skipped)
 
 

@@ -1,10 +1,11 @@
-"""One self-contained page, and its tables as files."""
+"""One self-contained page, and its tables and figures as files."""
 
 import base64
 import os
+import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,94 +14,131 @@ import jinja2
 from maintopt.formulations.result import strict
 from maintopt.instances.writing import write_csv, write_text
 from maintopt.solving.versions import versions
+from maintopt.studies import significance
 from maintopt.studies.scoring import Scoreboard
-from maintopt.views.canvas import colour, to_png
-from maintopt.views.comparison import comparison_table
+from maintopt.views import comparison as tables
+from maintopt.views.canvas import save_figure
 from maintopt.views.formats import plain
-from maintopt.views.reports import charts, significance
+from maintopt.views.reports import charts, profiles
 from maintopt.views.reports.latex import to_latex
 from maintopt.views.table import Table
 
 _MOST_FIGURES = 40
+"""Each takes about a second to draw and write."""
+
+
+@dataclass(frozen=True)
+class _Tests:
+    """Of the methods that ran on the same `instances`."""
+
+    instances: list[str]
+    verdict: str
+    warning: str | None
+    tables: list[Table]
+
+
+class _Files:
+    """Writes files beside the page, each under a name of its own."""
+
+    def __init__(self, page: Path) -> None:
+        self._page, self._uses = page, Counter[str]()
+        self.tables: list[str] = []
+        self.figures: list[str] = []
+
+    def _stem(self, name: str) -> str:
+        name = re.sub(r"[^\w-]+", "_", name)[:60]
+        self._uses[name.casefold()] += 1
+        uses = self._uses[name.casefold()]
+        return f"{self._page.stem}-{name}{uses if uses > 1 else ''}"
+
+    def add_table(self, table: Table) -> None:
+        self.tables.append(stem := self._stem(table.name))
+        write_csv(self._page.with_name(f"{stem}.csv"), [table.headings, *strict(table.rows)])
+        write_text(self._page.with_name(f"{stem}.tex"), to_latex(table))
+
+    def add_figure(self, name: str, figure: Any) -> str:
+        """Gives the picture in the form in which the page holds it."""
+        self.figures.append(stem := self._stem(name))
+        for kind in ("pdf", "svg"):
+            save_figure(figure, self._page.with_name(f"{stem}.{kind}"))
+        return "data:image/png;base64," + base64.b64encode(figure.to_bytes()).decode()
 
 
 def write_report(
     comparisons: Sequence[Scoreboard], title: str, path: str | os.PathLike[str]
 ) -> None:
-    path = Path(path)
-    scored = [
-        c for c in comparisons if c.scores and c.reference.certainty not in ("none", "infeasible")
-    ]
-    methods = dict.fromkeys(
-        score.method for comparison in comparisons for score in comparison.scores
-    )
-    colours = {method: colour(number) for number, method in enumerate(methods)}
+    files, colours = _Files(Path(path)), charts.colours_of(comparisons)
+    scored = [comparison for comparison in comparisons if comparison.is_scored]
     figures = {
-        c.instance: _embedded(charts.instance_figure(c, colours)) for c in scored[:_MOST_FIGURES]
+        own.instance: files.add_figure(own.instance, charts.instance_figure(own, colours))
+        for own in scored[:_MOST_FIGURES]
     }
-    tests = _tests(scored)
-
-    files, uses = [], Counter[str]()
-    for table in [*_joined(comparisons), *(table for test in tests for table in test["tables"])]:
-        uses[table.name] += 1
-        stem = f"{path.stem}-{table.name}{uses[table.name] if uses[table.name] > 1 else ''}"
-        write_csv(path.with_name(f"{stem}.csv"), [table.headings, *strict(table.rows)])
-        write_text(path.with_name(f"{stem}.tex"), to_latex(table))
-        files.append(stem)
+    profile = scored and files.add_figure("profiles", profiles.profiles(scored, colours))
+    conditions = [tables.conditions_table(comparisons), tables.methods_table(comparisons)]
+    overall, tests = tables.overall_proofs_table(comparisons), _tests(scored)
+    of_tests = [table for test in tests for table in test.tables]
+    for table in [*_joined(comparisons), overall, *of_tests, *conditions]:
+        if table.rows:
+            files.add_table(table)
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
-    template = jinja2.Environment(
-        loader=loader, autoescape=True, undefined=jinja2.StrictUndefined
-    ).get_template("page.html.jinja")
-    page = template.render(
+    pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    page = pages.get_template("page.html.jinja").render(
         title=title,
         comparisons=comparisons,
+        tables_of=_tables_of,
+        conditions=conditions,
+        overall=overall,
         figures=figures,
-        profiles=scored and _embedded(charts.profiles(scored, colours)),
+        profiles=profile,
         tests=tests,
         files=files,
         version=versions()["maintopt"],
-        table_of=comparison_table,
     )
-    write_text(path, page)
+    write_text(Path(path), page)
 
 
-def _embedded(figure: Any) -> str:
-    return "data:image/png;base64," + base64.b64encode(to_png(figure)).decode()
+def _tables_of(comparison: Scoreboard) -> list[Table]:
+    shown = tables.shown_tables(comparison)
+    if comparison.scores and len(comparison.objectives) == 1:
+        shown.append(tables.values_table(comparison))
+    return shown
 
 
 def _joined(comparisons: Sequence[Scoreboard]) -> list[Table]:
-    """One table of gaps, and one of fronts, over all instances."""
-    tables: dict[str, Table] = {}
+    """One table of each kind, over all instances."""
+    joined: dict[str, Table] = {}
     for comparison in comparisons:
-        own, name = (
-            comparison_table(comparison),
-            "fronts" if len(comparison.objectives) > 1 else "gaps",
-        )
-        rows = [[comparison.instance, comparison.reference.certainty, *row] for row in own.rows]
-        empty = Table(
-            name, "", ["instance", "reference", *own.headings], [], [plain, plain, *own.formats]
-        )
-        tables[name] = replace(empty, rows=[*tables.get(name, empty).rows, *rows])
-    return list(tables.values())
+        own = [tables.comparison_table(comparison, comparisons), tables.proofs_table(comparison)]
+        if len(comparison.objectives) == 1:
+            own.append(tables.values_table(comparison))
+        for table in own:
+            headings = ["instance", "reference", *table.headings]
+            empty = Table(table.name, "", headings, [], [plain, plain, *table.formats])
+            rows = [[comparison.instance, comparison.reference.certainty, *r] for r in table.rows]
+            joined[table.name] = replace(empty, rows=[*joined.get(table.name, empty).rows, *rows])
+    return list(joined.values())
 
 
-def _tests(comparisons: list[Scoreboard]) -> list[dict[str, Any]]:
+def _tests(comparisons: list[Scoreboard]) -> list[_Tests]:
     """Methods are tested against each other on the instances where the same ones ran."""
     alike = defaultdict(list)
     for comparison in comparisons:
         alike[tuple(comparison.by_method())].append(comparison)
-    tests = []
-    for methods, group in alike.items():
-        if len(methods) > 1:
-            blocks = significance.blocks_of(group)
-            tables = [significance.ranks_table(blocks), significance.wilcoxon_table(blocks)]
-            names = [comparison.instance for comparison in group]
-            tests.append(
-                {
-                    "instances": names,
-                    "verdict": significance.friedman(blocks),
-                    "tables": [t for t in tables if t],
-                }
-            )
-    return tests
+    return [_tests_on(group) for methods, group in alike.items() if len(methods) > 1]
+
+
+def _tests_on(comparisons: list[Scoreboard]) -> _Tests:
+    blocks = significance.blocks_of(comparisons)
+    starts = {row["method"]: row["start"] for row in comparisons[0].summary}
+    ranks = [[name, rank, starts[name]] for name, rank in significance.mean_ranks(blocks).items()]
+    headings, formats = ["method", "mean rank", "start"], [plain, "{:.2f}".format, plain]
+    found = [Table("ranks", "Mean rank (1 is best)", headings, ranks, formats)]
+    if pairs := significance.pair_tests(blocks):
+        headings = ["method", "against", "p", "Holm p", "better at 5 %", "start"]
+        formats = [plain, plain, "{:.3g}".format, "{:.3g}".format, plain, plain]
+        both = [dict.fromkeys([starts[pair.method], starts[pair.against]]) for pair in pairs]
+        rows = [[*pair, " against ".join(own)] for pair, own in zip(pairs, both, strict=True)]
+        found.append(Table("tests", "Wilcoxon signed-rank tests", headings, rows, formats))
+    names = [comparison.instance for comparison in comparisons]
+    return _Tests(names, significance.friedman(blocks), significance.lack_of_power(blocks), found)
