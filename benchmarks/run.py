@@ -84,10 +84,10 @@ def lns() -> Iterator[str]:
 def searches() -> Iterator[str]:
     """Every search from both starts, on the proved suite. It counts evaluations, and not time."""
     methods = ["lns", "sa", "tabu", "ga", "greedy", "deap-ga", "pymoo_peer:search"]
-    campaign = {"instances": ["suite:proved/pm"], "methods": methods, "seeds": 3}
+    campaign = {"instances": ["suite:proved/pm"], "methods": methods, "seeds": 2}
     with tempfile.TemporaryDirectory() as folder:
         for start in ("built", "random"):
-            terms = campaign | {"evaluations": 10_000, "start": start}
+            terms = campaign | {"evaluations": 5_000, "start": start}
             runs = maintopt.bench(terms, Path(folder) / "runs.db").runs
             for method in methods:
                 gaps = [run["gap_to_reference"] for run in runs if run["method"] == method]
