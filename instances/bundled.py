@@ -12,6 +12,13 @@ def bundled_cases() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"), key=lambda path: path.stem)}
 
 
+def tables_of(name: str) -> list[Path]:
+    """The files that a bundled case names; none if there is no such case."""
+    path = bundled_cases().get(name)
+    data = tomllib.loads(path.read_text(encoding="utf-8")) if path else {}
+    return [_FOLDER / value for value in data.values() if str(value).endswith(".csv")]
+
+
 def suite_files() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_FOLDER.with_name("suites").glob("*.json"))}
 

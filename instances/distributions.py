@@ -53,3 +53,10 @@ def distribution_faults(row: Data, path: KeyPath) -> Iterator[Fault]:
     else:
         needed = ("mean",) if by_mean else _KEYS[dist]
         yield from checks.wrong_keys(row, path, f'dist = "{dist}"', needed, _ALL_KEYS)
+
+
+def states_a_life(row: Data) -> bool:
+    """Whether it has any of a distribution's parameters, or names another than the usual one."""
+    return row.get("dist", "weibull") != "weibull" or any(
+        row.get(key) is not None for key in _ALL_KEYS
+    )

@@ -10,7 +10,7 @@ def json_schema(kind: type[Instance]) -> dict[str, Any]:
     schema = kind.model_json_schema()
     properties = schema["properties"]
     for key, stated in properties.items():
-        if "$ref" in stated.get("items", {}):
+        if any("$ref" in form.get("items", {}) for form in stated.get("anyOf", [stated])):
             properties[key] = {
                 "anyOf": [stated, {"type": "string", "description": "A CSV or XLSX file"}]
             }

@@ -11,6 +11,7 @@ ROWS = 20_000
 """Of components, bridges, defects, risks or options."""
 CHOICES = 200
 """Of pm actions, repair types or programmes."""
+SHARED_LIMITS = 200
 PERIODS = 2_000
 COMPONENT_PERIODS = 6_000_000
 COMPONENT_PERIOD_ACTIONS = 30_000_000

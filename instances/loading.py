@@ -4,7 +4,11 @@ import os
 from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, get_origin
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from pydantic import BaseModel
+from pydantic.fields import FieldInfo
 
 from maintopt.instances import limits
 from maintopt.instances.bundled import bundled_cases
@@ -34,6 +38,7 @@ def load_instance(
         what = "missing" if problem is None else f"{quote(problem)} is unknown"
         raise InputError(f"{draft.subject}: problem: {what}; {suggest(problem, problems)}")
     kind = type_of(problem)
+    draft.coming = {path: value for path, value in overrides.items() if "." not in path}
     draft.read_tables(kind)
     for path, value in overrides.items():
         try:
@@ -53,18 +58,23 @@ class _Draft:
     folder: Path = Path()
     tables: dict[str, Table] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
+    coming: dict[str, Any] = field(default_factory=dict)
+    """Top-level keys that are about to be set, and may bear on which columns a table has."""
 
     def read_tables(self, kind: type[Instance]) -> None:
         """Replace each list of rows that is given as a file name or a data frame with its rows."""
-        for key, declared in kind.model_fields.items():
-            name = self.data.get(key)
-            row_type = record_type(kind, key) if get_origin(declared.annotation) is tuple else None
+        # Limits come first, as they name columns of the other tables.
+        for key in sorted(kind.model_fields, key=lambda key: key != "limits"):
+            name, row_type = self.data.get(key), row_type_of(kind, key)
             if row_type is None or not (isinstance(name, str) or is_frame(name)):
                 continue
-            columns: dict[str, Kind] = dict.fromkeys(kind.extra_columns(key, self.data), "number")
-            for column, about in row_type.model_fields.items():
-                types = set(leaf_types(about.annotation))
-                columns[column] = "number" if types & {int, float} else "text" if types else "word"
+            context = plain_copy(self.coming, self.subject) | self.data
+            context["format_version"] = self.coming.get(
+                "format_version", context.get("format_version")
+            )
+            columns: dict[str, Kind] = dict.fromkeys(kind.extra_columns(key, context), "number")
+            columns |= {column: _kind_of(about) for column, about in row_type.model_fields.items()}
+            columns |= dict.fromkeys(kind.later_columns(key, context), "later")
             try:
                 table = read_table(
                     self.folder / name if isinstance(name, str) else name,
@@ -102,6 +112,27 @@ class _Draft:
         if table and isinstance(path[1], int) and self.data[str(path[0])] is table.rows:
             return f"{table.path}, row {table.lines[path[1]]} ({key})"
         return key
+
+
+def _kind_of(column: FieldInfo) -> Kind:
+    types = set(leaf_types(column.annotation))
+    if types & {int, float}:
+        return "number"
+    if bool in types:
+        return "flag"
+    return "names" if tuple in _origins(column.annotation) else "text" if types else "word"
+
+
+def _origins(annotation: Any) -> set[Any]:
+    return {get_origin(annotation)}.union(*map(_origins, get_args(annotation)))
+
+
+def row_type_of(kind: type[Instance], key: str) -> type[BaseModel] | None:
+    """The type of the rows, if this key holds a list of them, which a table can then supply."""
+    stated = kind.model_fields[key].annotation
+    forms = get_args(stated) if get_origin(stated) in (Union, UnionType) else [stated]
+    bare = [get_args(form)[0] if get_origin(form) is Annotated else form for form in forms]
+    return record_type(kind, key) if tuple in map(get_origin, bare) else None
 
 
 def _open(source: Source) -> _Draft:

@@ -71,6 +71,8 @@ def override(data: dict[str, Any], path: str, value: Any) -> None:
 
 
 def _scaled(old: Any, factor: float, path: str) -> Any:
+    if isinstance(old, dict) and all(key == "default" or key[:1].isdigit() for key in old):
+        return {key: _scaled(entry, factor, path) for key, entry in old.items()}
     if isinstance(old, list):
         return [_scaled(entry, factor, path) for entry in old]
     if not checks.is_number(old):

@@ -90,12 +90,17 @@ class Instance(Record):
         """Numeric keys of the rows under `key` whose names depend on the instance."""
         return []
 
+    @classmethod
+    def later_columns(cls, key: str, data: Data) -> list[str]:
+        """Keys of those rows that a table is not to supply, as the instance's format lacks them."""
+        return []
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data that loads as an equal instance, with the defaults written out."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)
 
     def fingerprint(self) -> str:
         """A hash of all that bears on the answer. Defaults stay out, as a release may add some."""
-        left_out = {"name", "description"}
+        left_out = {"name", "description", "format_version"}
         data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=left_out)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

@@ -16,6 +16,7 @@ from maintopt.instances.reading.cells import shield
 
 Rows = Iterable[Sequence[Any]]
 
+_WIDEST_COLUMN = 50
 _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -74,6 +75,11 @@ def write_xlsx(path: Path, rows: Rows) -> None:
                 cell.data_type, cell.number_format = "s", "@"
             else:
                 cell.value = value
+            width = min(
+                _WIDEST_COLUMN, 2 + len(f"{value:.6g}" if isinstance(value, float) else str(value))
+            )
+            size = sheet.column_dimensions[cell.column_letter]
+            size.width = max(size.width, width)
     sheet.freeze_panes = "B2"
     with atomic(path) as scratch:
         book.save(scratch)

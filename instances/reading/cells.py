@@ -2,10 +2,12 @@
 
 import json
 import re
+import tomllib
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
+from typing import Any
 
 from maintopt.instances.errors import quote
 
@@ -14,6 +16,7 @@ _SIGNS = str.maketrans(
     {"\u2212": "-", "\u066a": "%"} | dict.fromkeys("\u066c\u00a0\u202f\u2009'\u2019", " ")
 )
 _ARABIC_POINT = "\u066b"
+YES, NO = ("1", "true", "yes", "y", "t"), ("0", "false", "no", "n", "f")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -69,13 +72,25 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
     return {next(iter(found)) for text in texts if len(found := _readings(text)) == 1}
 
 
-def read_number(text: str, marks: set[str]) -> float | list[float] | Unreadable:
+def read_flag(text: str) -> bool | Unreadable:
+    word = ascii_digits(text).casefold()
+    if word in YES or word in NO:
+        return word in YES
+    return Unreadable(text, "is neither yes nor no; write one of those, or leave the cell empty")
+
+
+def read_number(text: str, marks: set[str]) -> Any:
     """The number in a cell of a file that uses these decimal `marks`."""
     if text.startswith("["):
         try:
             return [float(entry) for entry in json.loads(text)]
         except (ValueError, TypeError, OverflowError, RecursionError):
             return Unreadable(text, "is not a list of numbers; write it as [1, 2.5, 3]")
+    if text.startswith("{"):
+        try:
+            return json.loads(text) if '":' in text else tomllib.loads(f"cell = {text}")["cell"]
+        except (ValueError, RecursionError):
+            return Unreadable(text, 'is not a table; write it as { default = 5, "3-4" = 0 }')
     readings = _readings(text)
     if not readings:
         return Unreadable(text, "is not a number; write one with no unit, or leave the cell empty")

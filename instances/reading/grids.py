@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import re
 import warnings
 import zipfile
@@ -49,8 +50,8 @@ def frame_grid(frame: Any) -> Grid:
 
 def _frame_cell(value: Any) -> Cell:
     value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, tuple | list):
-        return str(list(value))
+    if isinstance(value, tuple | list | dict):
+        return json.dumps(value, default=float, ensure_ascii=False)
     return value if type(value) in (int, float) else str(value)
 
 

@@ -17,8 +17,11 @@ from maintopt.instances.reading.cells import Unreadable
 from maintopt.instances.reading.grids import Cell, Grid, frame_grid, is_frame, read_grids
 from maintopt.instances.schema import as_id
 
-Kind = Literal["text", "word", "number", "ignored"]
-"""How a column is read. A `word` is one of a fixed few, so its case does not matter."""
+Kind = Literal["text", "word", "number", "flag", "names", "ignored", "later"]
+"""How a column is read. A `word` is one of a fixed few, so its case does not matter.
+
+`names` are one or more, apart by commas. A `later` column belongs to a later format, and is left.
+"""
 
 _ROWS_ABOVE_HEADER = 50
 
@@ -101,6 +104,10 @@ def read_table(
         if kind == "number":
             return cells.read_number(cell, marks) if isinstance(cell, str) else cell
         name = cells.unshield(str(as_id(cell)))
+        if kind == "flag":
+            return cells.read_flag(name)
+        if kind == "names" and name not in known:
+            return [read(own.strip(" []\"'"), "text") for own in name.split(",")]
         if name not in known:
             name = by_look.get(cells.ascii_digits(cells.as_seen(name)), cells.as_seen(name))
         return name.casefold() if kind == "word" else name
@@ -145,12 +152,13 @@ def _find_header(
     return grid, line
 
 
-def _match_headings(header: list[Cell], columns: Collection[str], path: Path) -> dict[int, str]:
+def _match_headings(header: list[Cell], columns: Mapping[str, Kind], path: Path) -> dict[int, str]:
     """The key of each column that is read, by position."""
     by_folded = {_fold(key): key for key in columns}
     headings = {at: text for at, cell in enumerate(header) if (text := cells.tidy(str(cell)))}
     matches = {at: h if h in columns else by_folded.get(_fold(h)) for at, h in headings.items()}
     matched = set(matches.values())
+    by_folded = {folded: key for folded, key in by_folded.items() if columns[key] != "later"}
     unused = [folded for folded, key in by_folded.items() if key not in matched]
     keys: dict[int, str] = {}
     faults = []
@@ -161,6 +169,11 @@ def _match_headings(header: list[Cell], columns: Collection[str], path: Path) ->
             faults.append(f"the heading {heading} looks like {by_folded[near]}; {remedy}")
         elif key is None:
             warnings.warn(f"{path}: the column {heading} is ignored", InputWarning, stacklevel=3)
+        elif columns[key] == "later":
+            remedy = "to have it read, add format_version = 2 to the instance"
+            warnings.warn(
+                f"{path}: the column {heading} is ignored; {remedy}", InputWarning, stacklevel=3
+            )
         elif key in keys.values():
             faults.append(f"the column {heading} is there twice; keep one")
         else:

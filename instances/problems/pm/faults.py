@@ -1,0 +1,160 @@
+"""Faults between the keys of a pm instance. `data` is unchecked, so that all are told at once."""
+
+import datetime
+from collections.abc import Collection, Iterator
+from typing import Any
+
+import numpy as np
+
+from maintopt.instances import checks, limits
+from maintopt.instances.distributions import distribution_faults, states_a_life
+from maintopt.instances.errors import Fault, KeyPath, quote, suggest
+from maintopt.instances.problems.pm import keys
+from maintopt.instances.problems.pm.periods import period_faults, span, span_faults
+from maintopt.instances.problems.pm.rows import Action, Component
+from maintopt.instances.schema import Data, as_id
+from maintopt.instances.structure import structure_faults
+
+
+def cross_faults(data: Data) -> Iterator[Fault]:
+    yield from checks.duplicate_ids(data, "actions", "components", "limits")
+    if data.get("structure") is not None:
+        yield from structure_faults(data, "components")
+    stated = checks.number(data, "periods") or 0
+    periods = int(stated) if 1 <= stated <= limits.PERIODS else 0
+    if too_large := list(_size_faults(data, periods)):
+        yield from too_large
+        return
+    for key in keys.BY_PERIOD if periods else ():
+        yield from period_faults(data.get(key), (key,), periods)
+    yield from _date_faults(data, periods)
+    yield from _action_faults(data)
+    yield from _component_faults(data, periods)
+    yield from _limit_faults(data, periods)
+    yield from _rule_faults(data, periods)
+
+
+def _size_faults(data: Data, periods: int) -> Iterator[Fault]:
+    cells = periods * len(checks.rows(data, "components"))
+    choices = cells * len(checks.ids(data, "actions"))
+    for what, count, most in (
+        ("components", cells, limits.COMPONENT_PERIODS),
+        ("components and actions", choices, limits.COMPONENT_PERIOD_ACTIONS),
+    ):
+        if count > most:
+            yield Fault(("periods",), f"times {what} is past the limit of {most:,}; use fewer")
+
+
+def _date_faults(data: Data, periods: int) -> Iterator[Fault]:
+    for key, other in (("start_date", "period_days"), ("period_days", "start_date")):
+        if data.get(key) is None and data.get(other) is not None:
+            yield Fault((key,), f"missing; dates need it as well as {other}")
+    year = str(data.get("start_date"))[:4]
+    years = periods * (checks.number(data, "period_days") or 0) / 365
+    if year.isdecimal() and int(year) + years >= datetime.MAXYEAR:
+        yield Fault(("period_days",), "takes the plan past the calendar's end; give fewer days")
+
+
+def _action_faults(data: Data) -> Iterator[Fault]:
+    known = [*Action.model_fields, *keys.own_figures(data)]
+    for path, row in checks.rows(data, "actions"):
+        for key in row:
+            if key not in known:
+                yield Fault((*path, key), f"unknown key; {suggest(key, known)}")
+
+
+def _component_faults(data: Data, periods: int) -> Iterator[Fault]:
+    actions, ids = list(checks.ids(data, "actions")), checks.ids(data, "components")
+    known = dict.fromkeys([*keys.component_figures(data), *Component.model_fields])
+    single = {f"{action}_{name}": name for action in actions for name in keys.AGEING_FIGURES}
+    costs = {f"{action}_cost": action for action in actions[1 : limits.CHOICES]}
+    for path, row in checks.rows(data, "components"):
+        if row.get("max_age") is None or states_a_life(row):
+            yield from distribution_faults(row, path)
+        if row.get("max_age") is not None and data.get("ageing") == "improvement_factor":
+            remedy = "use min_reliability, or another ageing law"
+            yield Fault((*path, "max_age"), f"improvement_factor has no age; {remedy}")
+        if (group := checks.text(row, "group")) in ids:
+            yield Fault((*path, "group"), f"{quote(group)} is a component's id; use another name")
+        for key, action in costs.items():
+            if key not in row and _may_take(data, row, action, periods):
+                yield Fault((*path, key), "missing; every action but the first needs a cost")
+        for key, value in row.items():
+            if actions and key not in known:
+                yield Fault((*path, key), f"unknown key; {suggest(key, known)}")
+            elif key in single:
+                yield from _ageing_faults(single[key], value, (*path, key))
+            elif periods and key not in Component.model_fields:
+                yield from period_faults(value, (*path, key), periods, has_default=key not in costs)
+
+
+def _ageing_faults(figure: str, value: Any, path: KeyPath) -> Iterator[Fault]:
+    if isinstance(value, list | dict):
+        yield Fault(path, "cannot change by period; give one number")
+    elif checks.is_number(value) and figure == "restoration" and value > 1:
+        yield Fault(path, f"{quote(value)} must be 1 at most")
+    elif checks.is_number(value) and figure == "life_factor" and value < 1 / limits.LARGEST:
+        yield Fault(path, f"{quote(value)} must be above 0")
+
+
+def _names(row: Data, key: str) -> list[str]:
+    value = row.get(key)
+    listed = value if isinstance(value, list) else [value]
+    return [name for name in map(as_id, listed) if isinstance(name, str)]
+
+
+def _may_take(data: Data, component: Data, action: str, periods: int) -> bool:
+    """Whether the rules leave the component some period for this action."""
+    is_open = np.ones(max(periods, 1), dtype=bool)
+    own = {checks.text(component, "id"), checks.text(component, "group")}
+    for _, rule in checks.rows(data, "rules"):
+        named = _names(rule, "components")
+        if action not in _names(rule, "allow") and (not named or own.intersection(named)):
+            for stated in _names(rule, "periods") or [f"1-{len(is_open)}"]:
+                closed = span(stated) or range(0)
+                is_open[closed.start : closed.stop] = False
+    return bool(is_open.any())
+
+
+def _callable_names(data: Data) -> dict[str, None]:
+    groups = (checks.text(row, "group") for _, row in checks.rows(data, "components"))
+    return checks.ids(data, "components") | dict.fromkeys(filter(None, groups))
+
+
+def _unknown(
+    row: Data, path: KeyPath, key: str, kind: str, known: Collection[str]
+) -> Iterator[Fault]:
+    for name in _names(row, key):
+        if known and name not in known:
+            yield Fault((*path, key), checks.unknown_id(name, kind, known))
+
+
+def _limit_faults(data: Data, periods: int) -> Iterator[Fault]:
+    names, actions = _callable_names(data), checks.ids(data, "actions")
+    stated = {key for _, row in checks.rows(data, "components") for key in row}
+    stated_by_actions = {key for _, row in checks.rows(data, "actions") for key in row}
+    for path, row in checks.rows(data, "limits"):
+        yield from _unknown(row, path, "components", "components and groups", names)
+        every = checks.number(row, "every") or 1
+        if periods and every >= 1:
+            windows, unit = -(-periods // int(every)), "period" if every == 1 else "window"
+            yield from period_faults(row.get("max"), (*path, "max"), windows, unit=unit)
+        figure = checks.text(row, "of")
+        if figure is None or figure in keys.BUILT_IN_FIGURES:
+            continue
+        own = {f"{action}_{figure}" for action in actions}
+        if figure not in keys.own_figures(data) or own & Component.model_fields.keys():
+            remedy = "give jobs, cost, resource, or a name of your own"
+            yield Fault((*path, "of"), f"{quote(figure)} cannot be limited; {remedy}")
+        elif stated and figure not in stated_by_actions and not own & stated:
+            remedy = f"give an action the key {figure}, or a component the key <action>_{figure}"
+            yield Fault((*path, "of"), f"nothing has {quote(figure)}; {remedy}")
+
+
+def _rule_faults(data: Data, periods: int) -> Iterator[Fault]:
+    names, actions = _callable_names(data), checks.ids(data, "actions")
+    for path, row in checks.rows(data, "rules"):
+        yield from _unknown(row, path, "components", "components and groups", names)
+        yield from _unknown(row, path, "allow", "actions", actions)
+        for stated in _names(row, "periods") if periods else ():
+            yield from span_faults(stated, (*path, "periods"), periods)

@@ -1,0 +1,107 @@
+"""The rows of a pm instance: actions, components, limits and rules.
+
+The keys that format version 2 added are None by default, so that an instance without them is
+written out as it always was.
+"""
+
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from maintopt.instances.distributions import Distribution
+from maintopt.instances.problems.pm.periods import Amounts
+from maintopt.instances.schema import Count, Flag, Fraction, Id, NonNegative, Positive, Record
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+_NAME = {"type": ["string", "integer"]}
+Names = Annotated[
+    tuple[Id, ...],
+    Field(min_length=1),
+    BeforeValidator(_listed),
+    WithJsonSchema({"anyOf": [_NAME, {"type": "array", "items": _NAME, "minItems": 1}]}),
+]
+"""A list, for which one entry may stand alone."""
+
+
+class Action(Record):
+    """What can be done to a component at the start of a period.
+
+    It may also have a figure under any name that a limit is `of`.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
+
+    id: Id
+    restoration: Fraction = 0.0
+    life_factor: Positive = 1.0
+    resource: NonNegative = 0.0
+
+    def figure(self, name: str) -> float:
+        """What the action has under this name, for a component that does not say otherwise."""
+        return float(getattr(self, name) if name in Action.model_fields else self._extra(name))
+
+    def _extra(self, name: str) -> float:
+        return 0.0 if name == "cost" else self.__pydantic_extra__.get(name, 0.0)
+
+
+_OWN_KEYS = "id|dist|scale|shape|rate|mean|mu|sigma|age|failed|group|.+_.+"
+
+
+class Component(Distribution):
+    """A part that wears. It also has `<action>_cost`, and may have `failure_cost`.
+
+    Any other figure of an action, such as its resource, can be its own as `<action>_<figure>`.
+    """
+
+    model_config = ConfigDict(
+        extra="allow", json_schema_extra={"propertyNames": {"pattern": f"^({_OWN_KEYS})$"}}
+    )
+    __pydantic_extra__: dict[str, Amounts] = Field(init=False)
+
+    id: Id
+    age: NonNegative = 0.0
+    min_reliability: Fraction = 0.0
+    max_age: NonNegative | None = None
+    failed: Flag | None = None
+    group: Id | None = None
+
+    def stated(self, key: str) -> Any:
+        """The value of a key that is not a fixed field, or None."""
+        return self.__pydantic_extra__.get(key)
+
+    def figure(self, action: Action, name: str) -> Any:
+        own = self.stated(f"{action.id}_{name}")
+        return action.figure(name) if own is None else own
+
+    def cost(self, action: Action) -> Any:
+        return self.figure(action, "cost")
+
+    def resource(self, action: Action) -> Any:
+        return self.figure(action, "resource")
+
+    def is_among(self, names: tuple[str, ...] | None) -> bool:
+        """Whether these ids and groups include it. None is all components."""
+        return names is None or self.id in names or self.group in names
+
+
+class Limit(Record):
+    """In each window of `every` periods, the `components`' actions sum to `max` at most."""
+
+    id: Id
+    of: Id
+    max: Amounts
+    every: Count = 1
+    components: Names | None = None
+
+
+class Rule(Record):
+    """In these `periods`, these `components` may take only the actions in `allow`."""
+
+    allow: Names
+    periods: Names | None = None
+    components: Names | None = None
