@@ -82,7 +82,7 @@ class Control:
     start: Start = BUILT
     solver: str = "highs"
     comparing_solvers: bool = False
-    """If so, the model must not depend on the clock, and no solver is handed a first plan."""
+    """If so, the solver gets the model as it is exported, with no pruning and no first plan."""
     solver_use: SolverUse = field(default_factory=SolverUse)
     warm_start: "Callable[[Control], Plan | None]" = lambda control: None
     """A heuristic that an exact method may ask for a first plan."""
@@ -91,6 +91,8 @@ class Control:
     evaluations: int = 0
     logbook: Logbook = field(default_factory=Logbook)
     activity: Activity = field(default_factory=Activity)
+    whole: "Control | None" = None
+    """The control that this one is a part of, whose history has this one's plans too."""
 
     @property
     def elapsed(self) -> float:
@@ -105,14 +107,16 @@ class Control:
         if not self.remaining:
             raise LimitReached
 
-    def record(self, objective: float) -> None:
-        """Note this objective, which is to be minimised, if it is the best so far."""
-        if not self.logbook or objective < self.logbook[-1]["best"]:
-            self.logbook.record(seconds=self.elapsed, evaluations=self.evaluations, best=objective)
+    def record(self, objective: float, priced_since: int = 0) -> None:
+        """Note this objective, which is to be minimised, if it is the best so far.
 
-    def preparation(self, share: float, evaluations: float = math.inf) -> "Control":
-        """A `part` for a step that shapes the solver's model."""
-        return self.part(1.0 if self.comparing_solvers else share, evaluations)
+        So many plans of the same batch were `priced_since` the one that has it.
+        """
+        if not self.logbook or objective < self.logbook[-1]["best"]:
+            evaluations = self.evaluations - priced_since
+            self.logbook.record(seconds=self.elapsed, evaluations=evaluations, best=objective)
+        if self.whole:
+            self.whole.record(objective)
 
     def part(self, share: float, evaluations: float = math.inf) -> "Control":
         """A control for one step, with a share of the time that is left."""
@@ -124,4 +128,5 @@ class Control:
             started=clock(),
             evaluations=0,
             logbook=Logbook(),
+            whole=self,
         )

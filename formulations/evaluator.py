@@ -17,6 +17,8 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
 
     SENSES: ClassVar[Mapping[str, int]] = {"cost": 1}
     """Each objective, with 1 if less is better and -1 if more is."""
+    HAS_FRONTS: ClassVar[bool] = True
+    """Whether several objectives can be asked for at once."""
 
     def __init__(self, instance: InstanceT, objectives: Sequence[str] = ()) -> None:
         for name in objectives:

@@ -172,6 +172,8 @@ def _log_gamma_tail(shape: Array, x: Array) -> Any:
 def life_of(stated: Distribution | Delay) -> Life:
     if stated.dist == "lognormal":
         return Lognormal(stated.mu, stated.sigma)
+    if stated.dist == "weibull" and stated.scale is None:  # none is stated, so it never fails
+        return Weibull(np.inf, 1.0)
     if stated.dist == "exponential":
         return Weibull(-_log(stated.rate) if stated.rate else _log(stated.mean), 1.0)
     return (Gamma if stated.dist == "gamma" else Weibull)(_log(stated.scale), stated.shape)

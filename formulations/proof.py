@@ -60,7 +60,7 @@ class Proof:
 
     def outcome(self, evaluator: BaseEvaluator[Any], notes: Sequence[str] = ()) -> Outcome:
         bound = min(self.bound, self.value)
-        stated = evaluator.senses[0] * bound if math.isfinite(bound) else None
+        stated = evaluator.senses[0] * bound + 0.0 if math.isfinite(bound) else None
         if self.decisions is None:
             if self.impossible:
                 return Outcome("infeasible", notes=list(notes))

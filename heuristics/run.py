@@ -118,7 +118,7 @@ class Run(Generic[SpaceT]):
             best = self.best = genes[at].copy()
             self.best_fitness, self._best_plan = fitness, lambda: self.space.plan(best)
             if not prices.violation[at] and not self.archive:
-                self.control.record(float(first[at]))
+                self.control.record(float(first[at]), priced_since=len(genes) - 1 - int(at))
 
     def outcome(self) -> Outcome:
         """The best plan seen, feasible or not."""

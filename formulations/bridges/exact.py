@@ -63,7 +63,7 @@ def solve(
     ties = single and len(evaluator.defects) <= _FEW_DEFECTS and len(evaluator.base) <= _FEW_BRIDGES
     known = [cheapest_plan(evaluator)]
     if single:
-        search = control.preparation(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
+        search = control.part(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
         known += first_plans(evaluator, search)
     try:
         program = Program(evaluator, [0, 1, 2] if ties else columns_that_matter(evaluator), control)

@@ -23,8 +23,8 @@ _LEVEL_DECIMALS = 15
 """Bundles whose reliabilities agree to so many decimals share one term of the flow."""
 
 
-def build_model(evaluator: Evaluator) -> Model:
-    small = _flow_variables(evaluator) < _SMALL_FLOW
+def build_model(evaluator: Evaluator, compact: bool) -> Model:
+    small = not compact and _flow_variables(evaluator) < _SMALL_FLOW
     model = repair_model(evaluator, range(3) if small else columns_that_matter(evaluator), {})
     if evaluator.instance.budget is not None:
         model.budget = pyo.Constraint(expr=model.cost <= float(evaluator.ceiling[COST]))

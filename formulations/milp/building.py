@@ -17,7 +17,8 @@ def grouped(keys: Array, variables: Iterable[Any]) -> dict[Any, list[Any]]:
 
 
 def weighted_sum(figures: Array, variables: Iterable[Any]) -> Any:
-    return sum(x * variable for x, variable in zip(figures.tolist(), variables, strict=True))
+    """Without the terms that are zero."""
+    return sum(x * variable for x, variable in zip(figures.tolist(), variables, strict=True) if x)
 
 
 def model_too_large(size: str, most: int, remedy: str) -> UnsuitableError:

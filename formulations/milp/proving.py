@@ -16,6 +16,9 @@ from maintopt.formulations.result import OPTIMAL_GAP
 SLACK = 1e-7
 """By so much a model's limits are loosened, so that rounding cannot lose a plan that just fits."""
 
+_MOST_JUDGED = 300
+"""After so many plans that the solver could not tell apart, no more are tried."""
+
 
 class Choices(NamedTuple):
     """A model's binary variables, and how they stand for decisions."""
@@ -25,6 +28,8 @@ class Choices(NamedTuple):
     """From which of the variables are 1 to decisions."""
     encode: Callable[[Array], Array | None]
     """The reverse; None if the model does not hold these decisions."""
+    true_bound: Callable[[float], float] = float
+    """From a bound on the model's objective to one on the true value, if the two differ."""
 
     def ones(self) -> Array:
         """Which of the variables the solver has left at 1, after rounding."""
@@ -50,7 +55,7 @@ def prove(
     model.judged = pyo.ConstraintList()
     known_bound, presolve = proof.bound, True
     start = None if proof.decisions is None else choices.encode(proof.decisions)
-    while not proof.settled and control.remaining:
+    while not proof.settled and control.remaining and len(model.judged) < _MOST_JUDGED:
         if start is not None:
             for variable, value in zip(choices.variables, start.tolist(), strict=True):
                 if not variable.fixed:
@@ -67,6 +72,7 @@ def prove(
             )
         except LimitReached:
             break
+        answer.bound = choices.true_bound(answer.bound)
         if answer.found:
             ones = choices.ones()
             decisions = choices.decode(ones)

@@ -1,13 +1,14 @@
 """Each component's reachable states of wear, period by period."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
 
 FEWEST_STATES = 16
 """With fewer states in a period, a merged graph is too coarse to give a useful bound."""
@@ -23,6 +24,9 @@ class Moves(NamedTuple):
     action: Array
     target: Array
     reliability: Array
+    age: Array
+    """At the period's end."""
+    serving: Array
 
     def only(self, kept: Array) -> "Moves":
         return Moves(*(column[kept] for column in self))
@@ -45,38 +49,59 @@ def state_graph(
     width: float = math.inf,
     periods: int = 0,
     control: Control | None = None,
+    components: Sequence[int] | None = None,
 ) -> Graph:
     """The graph, of the first `periods` if given; exact if no period has more than `width` states.
 
     Past that, neighbouring states merge into a range of wear, with the best reliability found at
     either end. That is the best in the range, as no hazard here falls and then rises. So the
     merged graph flatters every plan, and bounds from it are valid.
+
+    A move that a rule or `max_age` forbids is listed, but leads to no state of its own.
     """
-    components, periods = evaluator.shape[0], periods or evaluator.shape[1]
-    actions = np.arange(len(evaluator.instance.actions))
+    components = range(evaluator.shape[0]) if components is None else components
+    periods, actions = periods or evaluator.shape[1], evaluator.cost.shape[2]
     graph: Graph = []
     total = 0
-    for component in range(components):
+    for done, component in enumerate(components, 1):
         if control:
             control.check()
         ranges = np.full((2, 1), evaluator.ageing.initial[component])
         layers: list[Moves] = []
         for n in range(periods):
-            count = ranges.shape[1] * len(actions)
+            count = ranges.shape[1] * actions
             total += count
-            if total * components > most_moves * (component + 1):
+            if (expected := total * len(components) / done) > most_moves:
                 growth = count / len(layers[-1].source) if layers else 1.0
-                ahead = math.log10(growth) * (periods - n - 1)
-                raise GraphTooLarge(ahead + math.log10(total * components / (component + 1)))
-            source, action = np.divmod(np.arange(count), len(actions))
-            after, reliability = evaluator.ageing.step(component, ranges[:, source], action)
-            target = number_states(after[0], width)
-            layers.append(Moves(source, action, target, reliability.max(axis=0)))
-            ranges = np.full((2, target.max() + 1), [[np.inf], [-np.inf]])
-            np.minimum.at(ranges[0], target, after[0])
-            np.maximum.at(ranges[1], target, after[1])
+                raise GraphTooLarge(
+                    max(math.log10(growth), 0) * (periods - n - 1) + math.log10(expected)
+                )
+            moves, ranges = _layer(evaluator, component, n, ranges, width)
+            layers.append(moves)
         graph.append(layers)
     return graph
+
+
+def _layer(
+    evaluator: Evaluator, component: int, n: int, ranges: Array, width: float
+) -> tuple[Moves, Array]:
+    """The moves from states with these `ranges` of wear, and the ranges of the next states."""
+    source, action = np.divmod(
+        np.arange(ranges.shape[1] * evaluator.cost.shape[2]), evaluator.cost.shape[2]
+    )
+    after, reliability = evaluator.ageing.step(component, ranges[:, source], action)
+    age = evaluator.ageing.age(component, after[0])
+    leads_on = evaluator.allowed[component, n, action] & (
+        excess(age, evaluator.max_age[component]) == 0
+    )
+    leads_on[0] |= not leads_on.any()
+    target = np.zeros_like(source)
+    target[leads_on] = number_states(after[0, leads_on], width)
+    following = np.full((2, target.max() + 1), [[np.inf], [-np.inf]])
+    np.minimum.at(following[0], target[leads_on], after[0, leads_on])
+    np.maximum.at(following[1], target[leads_on], after[1, leads_on])
+    serving = (action == 0) & (after[0] >= 0)
+    return Moves(source, action, target, reliability.max(axis=0), age, serving), following
 
 
 def affordable_graph(evaluator: Evaluator, most_moves: float, control: Control) -> Graph:
@@ -92,9 +117,10 @@ def number_states(wear: Array, width: float = math.inf) -> Array:
     distinct, number = np.unique(wear, return_inverse=True)
     apart = np.diff(distinct) > _SAME_WEAR * distinct[1:]
     if apart.sum() >= width:
-        position = np.log(np.maximum(distinct, 1e-300))
+        sound = distinct >= 0  # a broken state stays apart, in front
+        position = np.log(np.maximum(distinct[sound], 1e-300))
         cell = ((position - position[0]) / (position[-1] - position[0]) * (width - 1)).astype(int)
-        apart = np.diff(cell) > 0
+        apart[len(apart) - len(cell) + 1 :] = np.diff(cell) > 0
     states: Array = np.concatenate([[0], np.cumsum(apart)])[number]
     return states
 

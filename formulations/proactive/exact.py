@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.proving import prove
-from maintopt.formulations.proactive.columns import too_large, worthwhile
+from maintopt.formulations.proactive.columns import Columns, too_large, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.model import MOST_VARIABLES, choices_of, order_model
 from maintopt.formulations.proactive.policy import as_metrics, first_orders, policies
@@ -57,19 +57,25 @@ def _solve_together(evaluator: Evaluator, proof: Proof, judge: Judge, control: C
     if not len(columns.risk):
         proof.bound = proof.value
         return
-    evaluations = min(
-        _MOST_EVALUATIONS,
-        _EVALUATIONS_A_COLUMN * len(columns.risk),
-        _MOST_RISKS_PRICED // len(evaluator.orders.risks),
-    )
-    proof.start(evaluator, control.preparation(_START_TIME_SHARE, evaluations=evaluations), control)
-    bound, by_column = lower_bounds(evaluator, columns, control.preparation(_RELAXATION_TIME_SHARE))
-    proof.bound = max(proof.bound, bound)
+    if not control.comparing_solvers:
+        columns = _pruned(evaluator, columns, proof, control)
     if proof.settled:
         return
-    columns = columns.only(by_column <= proof.value)
     if len(columns.risk) > MOST_VARIABLES:
         raise too_large(len(columns.risk), MOST_VARIABLES)
     control.check()
     model = order_model(evaluator, columns)
     prove(model, choices_of(model, columns), judge, control, proof)
+
+
+def _pruned(evaluator: Evaluator, columns: Columns, proof: Proof, control: Control) -> Columns:
+    """Those that can be part of a better plan than a search finds. Improves the `proof` too."""
+    evaluations = min(
+        _MOST_EVALUATIONS,
+        _EVALUATIONS_A_COLUMN * len(columns.risk),
+        _MOST_RISKS_PRICED // len(evaluator.orders.risks),
+    )
+    proof.start(evaluator, control.part(_START_TIME_SHARE, evaluations=evaluations), control)
+    bound, by_column = lower_bounds(evaluator, columns, control.part(_RELAXATION_TIME_SHARE))
+    proof.bound = max(proof.bound, bound)
+    return columns.only(by_column <= proof.value)

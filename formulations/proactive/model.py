@@ -16,8 +16,8 @@ MOST_VARIABLES = 300_000
 """A model with more orders is refused, not built."""
 
 
-def build_model(evaluator: Evaluator) -> Model:
-    """Orders that cost more than no action are left out."""
+def build_model(evaluator: Evaluator, compact: bool) -> Model:
+    """It has only one form, in which orders that cost more than no action are left out."""
     return order_model(evaluator, worthwhile(evaluator, MOST_VARIABLES, Control(), prune=False))
 
 

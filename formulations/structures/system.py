@@ -58,6 +58,11 @@ class System:
             members = np.array([block.members for block in blocks], dtype=int).T
             self._steps.append((np.array(alike[key]), members, blocks[0]))
 
+    @property
+    def is_series(self) -> bool:
+        """Whether it fails with any one part."""
+        return all(not own.diagram and own.needed == len(own.members) for own in self.blocks)
+
     @cached_property
     def diagram(self) -> Diagram:
         """The whole structure as one diagram."""

@@ -34,6 +34,8 @@ class Patience:
 def explore(run: Run[Any], search: Callable[[Array | None], tuple[Array, float]]) -> None:
     """Repeat a search to convergence, as the space directs, until the run's limit."""
     if isinstance(run.space, BoxSpace):
+        if run.control.start.decisions is not None:  # before the space makes itself coarser
+            search(None)
         run.space.explore(search)
     else:
         while True:

@@ -24,6 +24,15 @@ class Group(NamedTuple):
             table = table.reshape(2, -1).T @ np.array([1 - works, works])
         return np.minimum(table, 1.0).reshape([len(works) for works in members])
 
+    def reliability_of(self, members: Array) -> Array:
+        """From the members' own, which lie along the second axis of three."""
+        table = self.truth.reshape(-1, 1, 1)
+        for works in members.swapaxes(0, 1):
+            failed, working = table[: len(table) // 2], table[len(table) // 2 :]
+            table = failed + works * (working - failed)
+        reliability: Array = np.minimum(table[0], 1.0)
+        return reliability
+
 
 def groups_in_series(system: System) -> list[Group] | None:
     """The groups, if the system is a series of small ones."""

@@ -1,87 +1,208 @@
-"""The plain Pyomo model: a path through each component's states, and probability flow."""
+"""The whole model: the system's reliability and downtime, and the objective."""
 
 import math
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import model_too_large
+from maintopt.formulations.milp.building import weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.pm.graph import Graph, GraphTooLarge, count_moves, state_graph
-from maintopt.formulations.pm.model.schedules import grouped_moves, schedule_model
+from maintopt.formulations.milp.proving import Choices
+from maintopt.formulations.pm.graph import holds
+from maintopt.formulations.pm.model.layout import Layout, compact_layout, exact_graph
+from maintopt.formulations.pm.model.paths import add_paths, grouped_moves
+from maintopt.formulations.pm.model.replacements import add_covers, add_intervals, interval_states
+from maintopt.formulations.pm.model.schedules import schedule_model
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.structures.flow import OneOf, probability_flow
+from maintopt.formulations.structures.flow import OneOf, Terms, probability_flow
 from maintopt.instances.limits import TOLERANCE
 
-MOST_VARIABLES = 500_000
+LOWEST_LOG = -100.0
+"""Stands for the logarithm of any reliability that is smaller still, and so flatters it."""
 
 
-def build_model(evaluator: Evaluator) -> Model:
-    return flow_model(evaluator, exact_graph(evaluator), Control())
+def build_model(evaluator: Evaluator, compact: bool) -> Model:
+    layout = compact_layout(evaluator) if compact else Layout.full(exact_graph(evaluator))
+    return flow_model(evaluator, layout, Control())
 
 
-def _variables_a_move(evaluator: Evaluator) -> float:
-    return (
-        1 + sum(len(exits) for _, exits in evaluator.system.diagram.layers()) / evaluator.shape[0]
-    )
+def flow_model(evaluator: Evaluator, layout: Layout, control: Control) -> Model:
+    """The model for as many periods as the layout has."""
+    model, ids = schedule_model(evaluator, len(layout.flows)), evaluator.ids
+    control.check()
+    if layout.paths:
+        numbered = ((ids[i], enumerate(layers, 1)) for i, layers in layout.paths.items())
+        add_paths(model, evaluator, {(i, n): own for i, layers in numbered for n, own in layers})
+    if layout.intervals:
+        add_intervals(model, {ids[i]: own for i, own in layout.intervals.items()})
+    if layout.covers:
+        add_covers(model, {ids[i]: own for i, own in layout.covers.items()})
 
-
-def fits_in_memory(evaluator: Evaluator, graph: Graph) -> bool:
-    moves = count_moves(graph)
-    return moves < MOST_VARIABLES and moves * _variables_a_move(evaluator) <= MOST_VARIABLES
-
-
-def exact_graph(evaluator: Evaluator, periods: int = 0) -> Graph:
-    """Every reachable state; or a refusal, at once, if the model on them would be too large."""
-    variables_a_move = _variables_a_move(evaluator)
-    try:
-        return state_graph(evaluator, MOST_VARIABLES / variables_a_move, periods=periods)
-    except GraphTooLarge as error:
-        digits = error.log_moves + math.log10(variables_a_move)
-        size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"
-        remedy = "use the method dp or bound for a plan and a bound, or lns for a plan"
-        raise model_too_large(size, MOST_VARIABLES, remedy) from None
-
-
-def flow_model(evaluator: Evaluator, graph: Graph, control: Control) -> Model:
-    """The model for as many periods as the graph has."""
-    model = schedule_model(evaluator, graph)
-    model.reliability = pyo.Var(model.periods, bounds=(0, 1))
-    model.working = pyo.Block(model.periods)
-    for n, block in model.working.items():
-        control.check()
-        states = {}
-        for i, layers in zip(evaluator.ids, graph, strict=True):
-            alike = grouped_moves(model, i, n, layers[n - 1].reliability)
-            states[i] = OneOf([(reliability, sum(moves)) for reliability, moves in alike.items()])
-        flow = probability_flow(block, evaluator.system.diagram, states)
-        block.total = pyo.Constraint(expr=model.reliability[n] == flow)
-
-    @model.Constraint(model.periods)
-    def min_reliability(model: Model, n: int) -> Any:
-        return model.reliability[n] >= evaluator.floor[n - 1] - TOLERANCE
-
-    @model.Expression(model.periods)
-    def failure_cost(model: Model, n: int) -> Any:
-        return float(evaluator.failure_cost[n - 1]) * (1 - model.reliability[n])
-
-    _add_downtime(model, evaluator, control)
-    parts = (model.action_cost, model.failure_cost, model.downtime_cost)
-    model.cost = pyo.Objective(expr=sum(part[n] for part in parts for n in model.periods))
+    states = partial(_states, model, evaluator, layout)
+    if layout.flows.any():
+        _add_flows(model, evaluator, _periods(layout.flows), states, control)
+    if layout.logs.any():
+        _add_logs(model, evaluator, _periods(layout.logs), states, control)
+    if evaluator.for_cost or not layout.compact:
+        _add_downtime(model, evaluator, layout, control)
+        _add_cost(model, evaluator, layout)
+    if not evaluator.for_cost:
+        _add_lowest_reliability(model, in_logs=bool(layout.logs.any()))
     return model
 
 
-def _add_downtime(model: Model, evaluator: Evaluator, control: Control) -> None:
-    """The same flow, with a component working just when it has the routine action."""
+def _periods(chosen: Array) -> list[int]:
+    return [int(n) + 1 for n in np.flatnonzero(chosen)]
+
+
+def _states(model: Model, evaluator: Evaluator, layout: Layout, i: str, n: int) -> Terms:
+    """Each reliability that a component can have in a period, with the 0-1 sum that gives it."""
+    row = evaluator.system.parts[i]
+    if row in layout.intervals:
+        return interval_states(model, i, n, layout.intervals[row]) or [(0.0, 1)]
+    alike = grouped_moves(model, (i, n), layout.paths[row][n - 1].reliability)
+    return [(reliability, sum(moves)) for reliability, moves in alike.items()]
+
+
+def _add_flows(
+    model: Model, evaluator: Evaluator, periods: list[int], states: Any, control: Control
+) -> None:
+    model.reliability = pyo.Var(periods, bounds=(0, 1), doc="The system's reliability, R")
+    model.working = pyo.Block(periods, doc="The flow of probability that gives R")
+    for n, block in model.working.items():
+        control.check()
+        parts = {i: OneOf(states(i, n)) for i in model.components}
+        flow = probability_flow(block, evaluator.system.diagram, parts)
+        block.total = pyo.Constraint(
+            expr=model.reliability[n] == flow, doc="R is what gets through"
+        )
+
+    @model.Constraint(periods, doc="R is at least the period's floor")
+    def min_reliability(model: Model, n: int) -> Any:
+        return model.reliability[n] >= evaluator.floor[n - 1] - TOLERANCE
+
+
+def _add_logs(
+    model: Model, evaluator: Evaluator, periods: list[int], states: Any, control: Control
+) -> None:
+    model.log_reliability = pyo.Var(
+        periods, bounds=(None, 0), doc="The logarithm of the system's R"
+    )
+
+    @model.Constraint(periods, doc="In a series, log R is the sum of the components' log r")
+    def series(model: Model, n: int) -> Any:
+        control.check()
+        terms = [term for i in model.components for term in states(i, n)]
+        logs = np.log(np.maximum([r for r, _ in terms], math.exp(LOWEST_LOG)))
+        return model.log_reliability[n] == weighted_sum(logs, (on for _, on in terms))
+
+    @model.Constraint(periods, doc="log R is at least that of the period's floor")
+    def min_log_reliability(model: Model, n: int) -> Any:
+        floor = evaluator.floor[n - 1] - TOLERANCE
+        return model.log_reliability[n] >= math.log(floor) if floor > 0 else pyo.Constraint.Skip
+
+
+def _add_downtime(model: Model, evaluator: Evaluator, layout: Layout, control: Control) -> None:
+    """The same flow, with a component working just when it is in service."""
     charged = [n for n in model.periods if evaluator.downtime_cost[n - 1]]
-    model.down = pyo.Var(charged, bounds=(0, 1))
-    model.in_service = pyo.Block(charged)
+    model.down = pyo.Var(charged, bounds=(0, 1), doc="1 if the system is down in the period")
+
+    def serving(i: str, n: int) -> Any:
+        row = evaluator.system.parts[i]
+        if not evaluator.ageing.failed[row]:
+            return model.act[i, n, model.actions.first()]
+        return sum(grouped_moves(model, (i, n), layout.paths[row][n - 1].serving)[True])
+
+    if layout.compact and evaluator.system.is_series:
+
+        @model.Constraint(model.components, charged, doc="A series is down if any component is")
+        def stops(model: Model, i: str, n: int) -> Any:
+            return model.down[n] >= 1 - serving(i, n)
+
+        return
+    model.in_service = pyo.Block(charged, doc="The flow that says whether the system is down")
     for n, block in model.in_service.items():
         control.check()
-        routine = {i: model.act[i, n, model.actions.first()] for i in model.components}
-        states = {i: OneOf([(1.0, act), (0.0, 1 - act)]) for i, act in routine.items()}
-        flow = probability_flow(block, evaluator.system.diagram, states)
-        block.total = pyo.Constraint(expr=model.down[n] == 1 - flow)
+        on = {i: serving(i, n) for i in model.components}
+        parts = {i: OneOf([(1.0, own), (0.0, 1 - own)]) for i, own in on.items()}
+        flow = probability_flow(block, evaluator.system.diagram, parts)
+        block.total = pyo.Constraint(
+            expr=model.down[n] == 1 - flow, doc="Down unless it gets through"
+        )
 
-    @model.Expression(model.periods)
+
+def _add_cost(model: Model, evaluator: Evaluator, layout: Layout) -> None:
+    @model.Expression(model.periods, doc="The expected cost of the system's failure")
+    def failure_cost(model: Model, n: int) -> Any:
+        cost = float(evaluator.failure_cost[n - 1])
+        return cost * (1 - model.reliability[n]) if cost else 0.0
+
+    @model.Expression(model.periods, doc="The cost of downtime")
     def downtime_cost(model: Model, n: int) -> Any:
         return float(evaluator.downtime_cost[n - 1]) * model.down[n] if n in model.down else 0.0
+
+    def own_failures(model: Model, n: int) -> Any:
+        total = 0.0
+        for row, layers in layout.paths.items():
+            costs = evaluator.component_failure_cost[row, n - 1] * (1 - layers[n - 1].reliability)
+            moves = (model.move[evaluator.ids[row], n, at] for at in range(len(costs)))
+            total += weighted_sum(costs, moves)
+        return total
+
+    if "failure_cost" in evaluator.uses and layout.paths:
+        doc = "The expected cost of the components' own failures"
+        model.component_failure_cost = pyo.Expression(model.periods, rule=own_failures, doc=doc)
+    parts = [model.component(name) for name in _COSTS]
+    total = sum(term for part in parts if part is not None for term in part.values())
+    model.cost = pyo.Objective(expr=total, doc="The whole cost, discounted")
+
+
+_COSTS = (
+    "action_cost",
+    "failure_cost",
+    "downtime_cost",
+    "setup_cost",
+    "component_failure_cost",
+    "interval_cost",
+)
+
+
+def _add_lowest_reliability(model: Model, in_logs: bool) -> None:
+    by_period, name = (model.log_reliability, "log R") if in_logs else (model.reliability, "R")
+    model.lowest = pyo.Var(bounds=(None, 0) if in_logs else (0, 1), doc=f"The lowest {name}")
+
+    @model.Constraint(model.periods, doc=f"No period's {name} is under the lowest")
+    def at_least_lowest(model: Model, n: int) -> Any:
+        return by_period[n] >= model.lowest
+
+    if model.component("cost") is not None:
+        model.cost.deactivate()
+    objective = pyo.Objective(expr=model.lowest, sense=pyo.maximize, doc=f"The lowest {name}")
+    model.add_component("lowest_log_reliability" if in_logs else "lowest_reliability", objective)
+
+
+def choices_of(model: Model, layout: Layout | None = None) -> Choices:
+    """Given a pruned `layout`, a plan that it lacks is not handed to the solver."""
+    shape = (len(model.components), len(model.periods), len(model.actions))
+    paths = layout.paths if layout else {}
+
+    def encode(decisions: Array) -> Array | None:
+        held = holds(list(paths.values()), decisions[list(paths)])
+        return np.eye(shape[2], dtype=bool)[decisions].ravel() if held else None
+
+    def decode(ones: Array) -> Array:
+        decisions: Array = ones.reshape(shape).argmax(axis=2)
+        return decisions
+
+    choices = Choices(list(model.act.values()), decode, encode)
+    if model.component("lowest_log_reliability") is None:
+        return choices
+    return choices._replace(true_bound=_reliability_bound)
+
+
+def _reliability_bound(bound: float) -> float:
+    """From a bound on minus the logarithm to one on minus the reliability."""
+    return bound if math.isinf(bound) else -math.exp(min(-bound, 0.0))

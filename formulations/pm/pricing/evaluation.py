@@ -1,64 +1,86 @@
 """The cost of maintenance plans, a whole population at once."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.evaluator import BaseEvaluator
-from maintopt.formulations.pm.pricing import plans
+from maintopt.formulations.pm.pricing import figures, plans
 from maintopt.formulations.pm.pricing.ageing import Ageing
+from maintopt.formulations.pm.pricing.limits import resource_limit, stated_limits
 from maintopt.formulations.result import Evaluation, Plan, Violation
 from maintopt.formulations.structures.system import System
+from maintopt.instances.errors import InputError
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.pm import Instance
 
+_COSTS = ("action_cost", "failure_cost", "downtime_cost", "setup_cost", "component_failure_cost")
+
+_PERIODS_A_UNIT = 4
+"""An age that is so many periods over its limit is one unit of violation."""
+
 
 class Course(NamedTuple):
-    """How plans unfold. Each array is periods by plans, and `components` has a first axis more."""
+    """How plans unfold. The first three are by component, period and plan; the rest lack the
+    components. `components` are their reliabilities, and `reliability` is the system's."""
 
+    actions: Array
+    ages: Array
     components: Array
     reliability: Array
     down: Array
-    resources: Array
-    action_cost: Array
 
 
 class Evaluator(BaseEvaluator[Instance]):
-    """Decisions are action numbers, components by periods."""
+    """Decisions are action numbers, components by periods. All costs here are discounted."""
+
+    SENSES: ClassVar[Mapping[str, int]] = {"cost": 1, "reliability": -1}
+    HAS_FRONTS = False
 
     def __init__(self, instance: Instance, objectives: Sequence[str] = ()) -> None:
-        super().__init__(instance, objectives)
-        self.ids = [component.id for component in instance.components]
+        super().__init__(instance, objectives or ["cost"])
+        if len(self.objectives) > 1:
+            raise InputError("pm takes one objective at a time; name cost or reliability")
+        self.for_cost = self.objectives == ("cost",)
+        parts = instance.components
+        self.ids = [component.id for component in parts]
         self.shape = (len(self.ids), instance.periods)
-        self.system = System(instance.structure, self.ids)
+        self.system = System(instance.system, self.ids)
         self.ageing = Ageing(instance)
-        self.floor = self._by_period(instance.min_reliability)
-        self.failure_cost = self._by_period(instance.failure_cost)
-        self.downtime_cost = self._by_period(instance.downtime_cost)
-        self.capacity = self._by_period(
-            np.inf if instance.resources is None else instance.resources
-        )
-        self.component_floor = np.array([part.min_reliability for part in instance.components])
-        self.cost = self._by_action("cost")
-        self.resource = self._by_action("resource")
+
+        discount = (1 + (instance.discount_rate or 0.0)) ** -np.arange(float(instance.periods))
+        self.failure_cost = discount * figures.period_figures(instance, instance.failure_cost)
+        self.downtime_cost = discount * figures.period_figures(instance, instance.downtime_cost)
+        self.setup_cost = discount * figures.period_figures(instance, instance.setup_cost)
+        self.component_failure_cost = discount * figures.component_failure_costs(instance)
+        self.undiscounted_cost = self.cost = figures.action_figures(instance, "cost")
+        if instance.discount_rate:
+            self.cost = self.cost * discount[:, None]
+
+        self.floor = figures.period_figures(instance, instance.min_reliability)
         # Shortfalls are counted in units that make a reliability and a resource comparable.
         self.floor_unit = np.maximum(1 - self.floor, 1e-9)
-        self.resource_unit = 4 * float(self.resource[:, 0].max()) or 1.0
+        self.component_floor = np.array([part.min_reliability for part in parts])
+        self.max_age = np.array([np.inf if p.max_age is None else p.max_age for p in parts])
+        self.allowed = figures.allowed_actions(instance)
+        self.resources, self.stated_limits = resource_limit(instance), stated_limits(instance)
+        every = [self.resources, *self.stated_limits]
+        self.limits = [limit for limit in every if (limit.capacity < np.inf).any()]
+        """Those of the resources and the stated limits that limit anything."""
 
-    def _by_period(self, value: Any) -> Array:
-        return np.full(self.instance.periods, value, dtype=float)
-
-    def _by_action(self, figure: str) -> Array:
-        """Components by periods by actions, with one period stored if all are alike."""
-        parts, actions = self.instance.components, self.instance.actions
-        values = [[getattr(part, figure)(action) for action in actions] for part in parts]
-        if any(isinstance(value, tuple) for row in values for value in row):
-            table = np.array([[self._by_period(v) for v in row] for row in values]).swapaxes(1, 2)
-        else:
-            table = np.array(values, dtype=float)[:, None, :]
-        return np.broadcast_to(table, (*self.shape, len(actions)))
+        present = {
+            "setup_cost": self.setup_cost.any(),
+            "limits": bool(self.stated_limits),
+            "rules": bool(instance.rules),
+            "failure_cost": self.component_failure_cost.any(),
+            "max_age": (self.max_age < np.inf).any(),
+            "min_reliability": self.component_floor.any(),
+            "failed": self.ageing.failed.any(),
+        }
+        self.uses = {key for key, is_present in present.items() if is_present}
+        """The optional keys that matter here. The last four are the components' own."""
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.instance, plan, subject)
@@ -67,91 +89,109 @@ class Evaluator(BaseEvaluator[Instance]):
         names = np.array([action.id for action in self.instance.actions], dtype=object)
         return dict(zip(self.ids, names[decisions].tolist(), strict=True))
 
-    def reliabilities(self, actions: Array) -> Any:
-        """Each component's, for actions given as components by periods by plans."""
-        parts = np.arange(self.shape[0])[:, None, None]
-        factor, added = self.ageing.coefficients(parts, actions)
-        wear = np.empty((self.shape[0], self.shape[1] + 1, actions.shape[2]))
-        wear[:, 0] = self.ageing.initial[:, None]
-        for n in range(self.shape[1]):
-            wear[:, n + 1] = factor[:, n] * wear[:, n] + added[:, n]
-        return self.ageing.reliability(parts, wear[:, :-1], wear[:, 1:], actions)
-
-    def resources_used(self, actions: Array) -> Any:
-        return _total(self.resource, actions)
-
     def unfold(self, population: Array) -> Course:
         """For plans by components by periods."""
         actions = np.ascontiguousarray(population.transpose(1, 2, 0), dtype=np.intp)
-        components = self.reliabilities(actions)
-        return Course(
-            components,
-            self.system.reliability(components),
-            1 - self.system.reliability(actions == 0),
-            self.resources_used(actions),
-            _total(self.cost, actions),
-        )
+        ages, components, serving = self.ageing.course(actions)
+        down = 1 - self.system.reliability(serving)
+        return Course(actions, ages, components, self.system.reliability(components), down)
 
-    def total_cost(self, course: Course) -> Array:
-        """For each plan."""
-        cost: Array = course.action_cost.sum(axis=0) + self.downtime_cost @ course.down
-        cost += self.failure_cost @ (1 - course.reliability)
-        return cost
+    def costs(self, course: Course) -> dict[str, Array]:
+        """The parts of the cost that this instance has, each by plan."""
+        costs = {
+            "action_cost": figures.total(self.cost, course.actions).sum(axis=0),
+            "failure_cost": self.failure_cost @ (1 - course.reliability),
+            "downtime_cost": self.downtime_cost @ course.down,
+        }
+        if "setup_cost" in self.uses:
+            costs["setup_cost"] = self.setup_cost @ course.actions.any(axis=0)
+        if "failure_cost" in self.uses:
+            risks = 1 - course.components
+            costs["component_failure_cost"] = np.tensordot(self.component_failure_cost, risks)
+        return costs
+
+    def total_cost(self, course: Course) -> Any:
+        return sum(self.costs(course).values())
+
+    def too_worn(self, components: Any, wear: Any, reliability: Any) -> Any:
+        """By how much components miss their own floors and ages, in units of violation."""
+        shortfall = excess(self.component_floor[components], reliability)
+        if "max_age" not in self.uses:
+            return shortfall
+        overdue = excess(self.ageing.age(components, wear), self.max_age[components])
+        return shortfall + overdue / (_PERIODS_A_UNIT * self.instance.period_length)
+
+    def own_violation(self, course: Course) -> Any:
+        """By plan: how far the components are from their own floors, ages and rules."""
+        violation = np.zeros(course.actions.shape[2])
+        if self.uses & {"min_reliability", "max_age"}:
+            parts = np.arange(self.shape[0])[:, None, None]
+            violation += self.too_worn(parts, course.ages, course.components).sum(axis=(0, 1))
+        if "rules" in self.uses:
+            violation += (self.shape[0] - figures.total(self.allowed, course.actions)).sum(axis=0)
+        return violation
 
     def price(self, population: Array) -> Prices:
         course = self.unfold(population)
         violation = (1 / self.floor_unit) @ excess(self.floor[:, None], course.reliability)
-        violation += excess(course.resources, self.capacity[:, None]).sum(0) / self.resource_unit
-        if self.component_floor.any():
-            violation += excess(self.component_floor[:, None, None], course.components).sum((0, 1))
-        return Prices(self.total_cost(course), violation)
-
-    def course_of(self, decisions: Array) -> Course:
-        """For one plan, so with no axis for plans."""
-        return Course(*(figure[..., 0] for figure in self.unfold(decisions[None])))
+        for limit in self.limits:
+            violation += np.maximum(limit.overruns(limit.used(course.actions)), 0.0).sum(axis=0)
+        objective = self.total_cost(course) if self.for_cost else -course.reliability.min(axis=0)
+        return Prices(objective, violation + self.own_violation(course))
 
     def assess(self, decisions: Array) -> Evaluation:
-        course = self.course_of(decisions)
-        costs = {
-            "action_cost": float(course.action_cost.sum()),
-            "failure_cost": float(self.failure_cost @ (1 - course.reliability)),
-            "downtime_cost": float(self.downtime_cost @ course.down),
+        course = self.unfold(decisions[None])
+        costs = dict.fromkeys(_COSTS, 0.0) | {k: float(v[0]) for k, v in self.costs(course).items()}
+        has_age = self.ageing.law != "improvement_factor"
+        ages = course.ages[..., 0].tolist() if has_age else [[None] * self.shape[1]] * self.shape[0]
+        by_component = zip(self.ids, ages, course.components[..., 0].tolist(), strict=True)
+        metrics = {
+            "reliability": course.reliability[:, 0].tolist(),
+            "resources": self.resources.used(course.actions)[:, 0].tolist(),
+            "downtime": course.down[:, 0].round().astype(int).tolist(),
+            **costs,
+            "limits": {
+                own.name: own.used(course.actions)[:, 0].tolist() for own in self.stated_limits
+            },
+            "components": {name: {"age": age, "reliability": r} for name, age, r in by_component},
         }
-        by_period = {
-            "reliability": course.reliability.tolist(),
-            "resources": course.resources.tolist(),
-            "downtime": course.down.round().astype(int).tolist(),
-        }
-        violations = self.violations(course.components, course.reliability, course.resources)
-        return Evaluation(sum(costs.values()), by_period | costs, violations)
+        objective = sum(costs.values()) if self.for_cost else float(course.reliability.min())
+        return Evaluation(objective, metrics, self.violations(course))
 
-    def violations(
-        self, components: Array, reliability: Array, resources: Array, until: float = np.inf
+    def violations(self, course: Course, until: int | None = None) -> list[Violation]:
+        """Of a course's one plan, in order of period, and only of its first periods if `until`."""
+        actions = course.actions[:, :until]
+        uses = [figures.total(own.use[:, :until], actions)[:, 0] for own in self.limits]
+        barred = ~np.take_along_axis(self.allowed[:, :until], actions, axis=2)[..., 0]
+        own = course.ages[:, :until, 0], course.components[:, :until, 0]
+        return self.broken_limits(course.reliability[:until, 0], uses, *own, barred)
+
+    def broken_limits(
+        self, reliability: Array, uses: list[Array], ages: Array, components: Array, barred: Array
     ) -> list[Violation]:
-        """In order of period, up to and including the period numbered `until`."""
-        found = []
-        for n in np.flatnonzero(excess(self.floor, reliability)):
-            found.append((n, "min_reliability", "", self.floor[n], reliability[n]))
-        for n in np.flatnonzero(excess(resources, self.capacity)):
-            found.append((n, "resources", "", self.capacity[n], resources[n]))
-        for i, n in np.argwhere(excess(self.component_floor[:, None], components)):
-            part = f"component {self.ids[i]}, "
-            found.append((n, "min_reliability", part, self.component_floor[i], components[i, n]))
-        return [
-            Violation(limit, f"{part}period {n + 1}", float(allowed), float(actual))
-            for n, limit, part, allowed, actual in sorted(found, key=lambda entry: int(entry[0]))
-            if n < until
-        ]
+        """From figures by period: the system's, each limit's, and each component's."""
+        found: list[tuple[Any, str, str, float, float]] = []
+        for n in np.flatnonzero(excess(self.floor[: len(reliability)], reliability)):
+            found.append((n, "min_reliability", f"period {n + 1}", self.floor[n], reliability[n]))
+        for limit, use in zip(self.limits, uses, strict=True):
+            used = limit.by_window(use)
+            for w in np.flatnonzero(used > limit.allowance[: len(used)]).tolist():
+                found.append(
+                    (w * limit.every, limit.name, limit.where(w), limit.capacity[w], used[w])
+                )
+        floors, most = self.component_floor, self.max_age
+        for key, broken, allowed, actual in (
+            ("min_reliability", excess(floors[:, None], components), floors, components),
+            ("max_age", excess(ages, most[:, None]), most, ages),
+            ("rules", barred, np.zeros(len(barred)), barred),
+        ):
+            for i, n in np.argwhere(broken):
+                where = f"component {self.ids[i]}, period {n + 1}"
+                found.append((n, key, where, allowed[i], actual[i, n]))
+        found.sort(key=lambda entry: int(entry[0]))
+        return [Violation(key, where, float(a), float(b)) for _, key, where, a, b in found]
 
 
 def excess(value: Any, limit: Any) -> Any:
     """By how much `value` is above `limit`, beyond the tolerance."""
     return np.maximum(value - (limit + TOLERANCE), 0.0)
-
-
-def _total(table: Array, actions: Array) -> Any:
-    parts, periods, choices = table.shape
-    if table.strides[1] == 0:
-        rows = np.arange(parts)[:, None, None] * choices
-        return table[:, 0].ravel().take(actions + rows).sum(axis=0)
-    return table[np.arange(parts)[:, None, None], np.arange(periods)[:, None], actions].sum(axis=0)

@@ -12,14 +12,17 @@ def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
 ) -> Simulation:
     course = evaluator.unfold(decisions[None])
-    certain = course.action_cost.sum() + evaluator.downtime_cost @ course.down[:, 0]
+    costs = evaluator.costs(course)
+    certain = sum(cost[0] for part, cost in costs.items() if not part.endswith("failure_cost"))
 
     def play(count: int) -> Array:
         working = rng.random((*evaluator.shape, count)) < course.components
-        costs: Array = certain + evaluator.failure_cost @ (
+        drawn: Array = certain + evaluator.failure_cost @ (
             1 - evaluator.system.reliability(working)
         )
-        return costs
+        if "failure_cost" in evaluator.uses:
+            drawn += np.tensordot(evaluator.component_failure_cost, ~working)
+        return drawn
 
-    formula = float(evaluator.price(decisions[None]).objective[0])
+    formula = float(evaluator.total_cost(course)[0])
     return mean_estimate("cost", formula, in_batches(play, runs, decisions.size))

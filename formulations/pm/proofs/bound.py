@@ -8,6 +8,7 @@ from pydantic import Field
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.graph import FEWEST_STATES, state_graph
 from maintopt.formulations.pm.groups.schedule import schedulable_series
+from maintopt.formulations.pm.model.layout import Layout
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
 from maintopt.formulations.pm.proofs.dp import USUAL_GIGABYTES
@@ -20,6 +21,7 @@ from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import why_not_relax
 from maintopt.formulations.proof import Proof
 from maintopt.formulations.result import Outcome
+from maintopt.instances.errors import UnsuitableError
 
 _USUAL_MOVES, _MOST_MOVES, _MOST_STATES = 1_000_000, 3_000_000, 400
 
@@ -40,6 +42,8 @@ def solve(
 
     There, a component has at most `states` states in a period. By default, the size decides.
     """
+    if not evaluator.for_cost:
+        raise UnsuitableError("bound does not take the objective reliability; use exact or lns")
     if outcome := plainly_infeasible(evaluator):
         return outcome
     groups = schedulable_series(evaluator)
@@ -54,7 +58,11 @@ def solve(
                 bound_by_groups(evaluator, groups, proof, control.part(share))
             if proof.decisions is None and not proof.impossible:
                 proof.start(evaluator, control.part(1.0, searched), control)
-        if not proof.settled and (small or not groups or proof.gap > _LARGE_GAP):
+        if (
+            not proof.settled
+            and control.remaining
+            and (small or not groups or proof.gap > _LARGE_GAP)
+        ):
             notes = _bound_by_merged_states(evaluator, states, proof, control)
     return conclude(evaluator, proof, control, notes)
 
@@ -69,5 +77,5 @@ def _bound_by_merged_states(
     if not why_not_relax(evaluator):
         with suppress(TooManyPatterns):
             return widen(evaluator, graph, proof, Memory(evaluator, USUAL_GIGABYTES), control)
-    prove_on(evaluator, graph, proof, control)
+    prove_on(evaluator, Layout.full(graph), proof, control)
     return []

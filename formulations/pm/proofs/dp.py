@@ -53,7 +53,8 @@ def solve(
 def objection(evaluator: Evaluator, gigabytes: float = USUAL_GIGABYTES) -> str | None:
     """Why label setting cannot take this instance, and what can; or None if it applies."""
     if reason := why_not_relax(evaluator):
-        return f"dp cannot take this structure, as {reason}; use the method exact or bound"
+        other = "bound" if evaluator.for_cost else "lns"
+        return f"dp cannot take this instance, as {reason}; use the method exact or {other}"
     moves, size = FEWEST_STATES * evaluator.cost.size, "{:,} components by {:,} periods"
     too_large = f"{size.format(*evaluator.shape)} is too large for dp"
     if moves > _MOST_MOVES:

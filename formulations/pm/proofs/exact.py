@@ -4,10 +4,11 @@ from contextlib import suppress
 from typing import Literal
 
 from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.milp.adapter import solve_model
 from maintopt.formulations.milp.proving import prove
-from maintopt.formulations.pm.graph import Graph, GraphTooLarge, count_moves, state_graph
-from maintopt.formulations.pm.model.flow import exact_graph, fits_in_memory, flow_model
-from maintopt.formulations.pm.model.schedules import choices_of
+from maintopt.formulations.pm.graph import GraphTooLarge, state_graph
+from maintopt.formulations.pm.model.flow import choices_of, flow_model
+from maintopt.formulations.pm.model.layout import Layout, compact_layout, exact_graph
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.first import first_proof
 from maintopt.formulations.pm.proofs.infeasibility import conclude, plainly_infeasible
@@ -26,6 +27,9 @@ _TINY_MOVES, _DWARFING = 120, 100
 _EVALUATIONS_A_MOVE, _MOST_EVALUATIONS = 25, 400_000
 """For the first plan. A better one prunes more."""
 
+_MOST_EVALUATIONS_UNPRUNED = 6_000
+"""Where nothing is pruned, the solver does more with the time than a search would."""
+
 
 def is_quick(evaluator: Evaluator) -> bool:
     with suppress(GraphTooLarge):
@@ -33,49 +37,70 @@ def is_quick(evaluator: Evaluator) -> bool:
     return False
 
 
-def fits(evaluator: Evaluator) -> bool:
-    """Whether the plain model is small enough to build."""
+def smallest_layout(evaluator: Evaluator) -> Layout | None:
+    """None if even that is too large to build."""
     with suppress(UnsuitableError):
-        return bool(exact_graph(evaluator))
-    return False
+        return compact_layout(evaluator)
+    return None
 
 
 def solve(
     evaluator: Evaluator,
     control: Control,
     *,
-    formulation: Literal["auto", "plain", "pruned"] = "auto",
+    formulation: Literal["auto", "plain", "compact", "pruned"] = "auto",
     warm_start: bool = True,
 ) -> Outcome:
-    """The `plain` model has every reachable state. `pruned` first removes what a bound rules out.
+    """The `plain` model has every reachable state, and the `compact` one only what the instance
+    needs. `pruned` first removes from the plain one what a bound rules out.
 
-    Pruning needs a first plan, and a structure of small blocks; else the plain model serves.
+    Pruning needs a first plan, and an instance that the relaxation takes.
     """
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    graph = exact_graph(evaluator)
-    moves = count_moves(graph)
-    evaluations = min(_EVALUATIONS_A_MOVE * moves, _MOST_EVALUATIONS) if warm_start else 0
-    proof = first_proof(evaluator, control, evaluations)
+    if control.comparing_solvers and formulation == "auto":
+        formulation, warm_start = "compact", False
+    relaxes = not why_not_relax(evaluator)
+    is_full = formulation == "plain" or (formulation == "pruned" and relaxes)
+    layout = Layout.full(exact_graph(evaluator)) if is_full else compact_layout(evaluator)
+    # A flow of probability is what solvers find hard, and what the relaxation is good at.
+    prunes = relaxes and formulation in ("auto", "pruned") and bool(layout.flows.any())
+    most = _MOST_EVALUATIONS if layout.flows.any() else _MOST_EVALUATIONS_UNPRUNED
+    evaluations = min(_EVALUATIONS_A_MOVE * max(layout.moves, evaluator.cost.size), most)
+    proof = first_proof(evaluator, control, evaluations if warm_start else 0)
+
     # Costs that dwarf the optimum blur the solver's bound, but not the relaxation's.
     dearest = max(evaluator.cost.max(), evaluator.failure_cost.max(), evaluator.downtime_cost.max())
-    easy = moves <= _TINY_MOVES and dearest <= _DWARFING * proof.value
-    prunes = formulation == "pruned" or (formulation == "auto" and not easy)
-    prunes &= proof.decisions is not None and not why_not_relax(evaluator)
+    easy = layout.moves <= _TINY_MOVES and dearest <= _DWARFING * proof.value
+    prunes = prunes and proof.decisions is not None and (formulation == "pruned" or not easy)
     with suppress(LimitReached):
         if prunes and not proof.settled:
-            with suppress(TooManyPatterns):
-                graph = pruned_graph(evaluator, graph, proof, control)
-        prove_on(evaluator, graph, proof, control, explore=not prunes)
+            with suppress(TooManyPatterns, UnsuitableError):
+                layout = Layout.full(
+                    pruned_graph(evaluator, exact_graph(evaluator), proof, control)
+                )
+        if not evaluator.for_cost and proof.value >= 0 > proof.bound:
+            _settle_if_sure_to_fail(evaluator, layout, proof, control)
+        prove_on(evaluator, layout, proof, control, explore=not prunes)
     return conclude(evaluator, proof, control)
 
 
-def prove_on(
-    evaluator: Evaluator, graph: Graph, proof: Proof, control: Control, explore: bool = True
+def _settle_if_sure_to_fail(
+    evaluator: Evaluator, layout: Layout, proof: Proof, control: Control
 ) -> None:
-    """Improve `proof` in place with the model on this graph, if there is need, time and memory."""
-    if not proof.settled and control.remaining and fits_in_memory(evaluator, graph):
-        control.activity.step = f"a model of {count_moves(graph):,} moves"
-        model = flow_model(evaluator, graph, control)
+    """A solver cannot tell a reliability of 0 from a tiny one, but it can tell 0 from 1."""
+    model = flow_model(evaluator, layout.with_certainty(), control)
+    answer = solve_model(model, control, size=1.0)
+    if answer.finished and answer.found and choices_of(model).true_bound(answer.bound) > -0.5:
+        proof.bound = 0.0
+
+
+def prove_on(
+    evaluator: Evaluator, layout: Layout, proof: Proof, control: Control, explore: bool = True
+) -> None:
+    """Improve `proof` in place with the model of this layout, if there is need, time and memory."""
+    if not proof.settled and control.remaining and layout.fits_in_memory(evaluator):
+        control.activity.step = "solving the model"
+        model = flow_model(evaluator, layout, control)
         judge = true_value(evaluator)
-        prove(model, choices_of(model, graph), judge, control, proof, explore=explore)
+        prove(model, choices_of(model, layout), judge, control, proof, explore=explore)

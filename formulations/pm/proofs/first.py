@@ -1,9 +1,13 @@
 """What is known before any relaxation: the plainest bounds, and a search's plan."""
 
+import numpy as np
+
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.infeasibility import best_reliabilities
 from maintopt.formulations.proof import Proof
+
+_ROUNDING = 1e-15
 
 _SHARE_FOR_SEARCH, _SHARE_WITH_NO_PLAN = 0.25, 0.8
 """Of the time. A plan matters more than a bound, so the search may go on until it has one."""
@@ -14,13 +18,16 @@ def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Pro
 
     The search has so many `evaluations`.
     """
-    risk = 1 - evaluator.system.reliability(best_reliabilities(evaluator))
-    bound = evaluator.cost.min(axis=2).sum() + evaluator.failure_cost @ (risk - 1e-15).clip(0)
-    proof = Proof(bound=float(bound))
+    best = best_reliabilities(evaluator)
+    reliability = evaluator.system.reliability(best)
+    bound = evaluator.cost.min(axis=2, where=evaluator.allowed, initial=np.inf).sum()
+    bound += evaluator.failure_cost @ (1 - reliability - _ROUNDING).clip(0)
+    bound += np.vdot(evaluator.component_failure_cost, (1 - best - _ROUNDING).clip(0))
+    proof = Proof(bound=float(bound if evaluator.for_cost else -reliability.min()))
     if control.start.decisions is not None:
         proof.consider(evaluator, control.start.decisions, control)
     if evaluations:
-        search = control.preparation(_SHARE_FOR_SEARCH, evaluations)
+        search = control.part(_SHARE_FOR_SEARCH, evaluations)
         search.time_limit_with_no_plan = _SHARE_WITH_NO_PLAN * control.remaining
         proof.start(evaluator, search, control)
     return proof
@@ -30,6 +37,7 @@ def cost_ceiling(evaluator: Evaluator) -> float:
     """Well over what any plan can cost. A bound that comes near it shows that there is no plan."""
     dearest = evaluator.cost.max(axis=2).sum()
     dearest += evaluator.failure_cost.sum() + evaluator.downtime_cost.sum()
+    dearest += evaluator.setup_cost.sum() + evaluator.component_failure_cost.sum()
     return 2 * float(dearest) or 1.0
 
 

@@ -6,7 +6,7 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.graph import Graph
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs.relaxation.ascent import Ascent
+from maintopt.formulations.pm.proofs.ascent import Ascent
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import Relaxation
 from maintopt.formulations.pm.proofs.relaxation.pruning import surviving_moves
 from maintopt.formulations.proof import Proof
@@ -25,19 +25,20 @@ def pruned_graph(evaluator: Evaluator, graph: Graph, proof: Proof, control: Cont
     assert proof.decisions is not None
     cutoff = proof.value * (1 + _CUTOFF_MARGIN)
     relaxation = Relaxation(evaluator, graph, proof.decisions)
-    ascent = Ascent(relaxation, relaxation.solve(None, control))
+    lowest = relaxation.multipliers.lowest
+    ascent = Ascent(relaxation.solve, lowest, relaxation.solve(None, control))
     few = min(_FEW_MOVES, _SHARE_WORTH_PRUNING * len(relaxation.usable))
-    climbing = control.preparation(0.5)
+    climbing = control.part(0.5)
     while True:
         dual = ascent.climb(proof.value, _STEPS_BETWEEN_PRUNINGS, climbing)
         proof.bound = control.activity.bound = max(proof.bound, dual.bound)
-        usable = surviving_moves(ascent.relaxation, dual, cutoff, control)
+        usable = surviving_moves(relaxation, dual, cutoff, control)
         if proof.settled or usable.sum() <= few or ascent.settled or not climbing.remaining:
             return _only(graph, relaxation, usable)
         # With many fewer moves the bound can rise further, and then prune more.
-        if 2 * usable.sum() < ascent.relaxation.usable.sum():
-            narrower = relaxation.only(usable)
-            ascent = Ascent(narrower, narrower.solve(dual.multipliers, control))
+        if 2 * usable.sum() < relaxation.usable.sum():
+            relaxation = relaxation.only(usable)
+            ascent = Ascent(relaxation.solve, lowest, relaxation.solve(dual.multipliers, control))
 
 
 def _only(graph: Graph, relaxation: Relaxation, usable: Array) -> Graph:

@@ -1,10 +1,13 @@
 """Plans by rule of thumb: in each period, do the most useful work while it is worth its cost."""
 
+from typing import Any
+
 import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.limits import SharedLimit
 
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
 """How highly each plan values reliability beyond the cost of failure. Eager plans keep floors."""
@@ -14,6 +17,12 @@ _MOST_ROUNDS, _COMPONENTS_A_LEADER = 40, 20
 
 _PERIODS_OF_BENEFIT = 2
 """Work is taken to lower the risk for about so many periods."""
+
+_MOST_FORESIGHT, _JOBS_A_SETUP = 6, 3
+"""An eager plan looks so many periods further ahead. A setup is taken to serve so many jobs."""
+
+_A_RULE = 1e9
+"""Where every action has a fault, one that keeps the rules is taken."""
 
 _LARGE_CELLS = 15_000
 """Past so many components times periods, only the two most eager plans are built, to save time."""
@@ -30,10 +39,16 @@ def construct(evaluator: Evaluator, control: Control) -> Array:
     eagerness = _EAGERNESS[-2:] if components * periods > _LARGE_CELLS else _EAGERNESS
     plans = np.zeros((len(eagerness), components, periods), dtype=np.int16)
     wear = np.repeat(evaluator.ageing.initial[:, None], len(eagerness), axis=1)
+    spent = [np.zeros(len(eagerness)) for _ in evaluator.limits]
     for n in range(periods):
         after, reliability = evaluator.ageing.step(parts, wear[..., None], actions)
-        chosen = _choose(evaluator, n, reliability, group, eagerness, control)
+        spent = [
+            own * (n % limit.every > 0) for own, limit in zip(spent, evaluator.limits, strict=True)
+        ]
+        chosen = _Period(evaluator, n, after, reliability, eagerness, spent).choose(group, control)
         plans[:, :, n], wear = chosen.T, _of(after, chosen)[..., 0]
+        for own, limit in zip(spent, evaluator.limits, strict=True):
+            own += np.take_along_axis(limit.use[:, n], chosen, axis=1).sum(axis=0)
         if not control.remaining:
             break
     return plans
@@ -43,48 +58,112 @@ def _of(table: Array, chosen: Array) -> Array:
     return np.take_along_axis(table, chosen[..., None], axis=2)
 
 
-def _choose(
-    evaluator: Evaluator,
-    n: int,
-    reliability: Array,
-    group: Array,
-    eagerness: Array,
-    control: Control,
-) -> Array:
-    """Actions, components by plans, given the reliability that each action would give."""
-    system, floor, capacity = evaluator.system, evaluator.floor[n], evaluator.capacity[n]
-    cost = np.broadcast_to(evaluator.cost[:, n, None], reliability.shape)
-    use = np.broadcast_to(evaluator.resource[:, n, None], reliability.shape)
-    short = excess(evaluator.component_floor[:, None, None], reliability)
-    chosen = np.lexsort((cost, use, short))[..., 0]
-    # What a unit of reliability is priced at, and a unit of resource.
-    usual_cost = float(cost.mean()) or 1.0
-    urgency = usual_cost * len(chosen) / evaluator.floor_unit[n] * (floor > 0)
-    reliability_price = (_PERIODS_OF_BENEFIT * evaluator.failure_cost[n] + eagerness * urgency)[
-        :, None
-    ]
-    resource_price = eagerness[:, None] * usual_cost / evaluator.resource_unit * (capacity < np.inf)
+class _Period:
+    """One period's choices. Tables are by component, plan and action."""
 
-    for _ in range(_MOST_ROUNDS):
-        now, serving = _of(reliability, chosen), (chosen == 0)[..., None]
-        importance = system.importance(np.concatenate([now, serving], axis=2))
-        gain = (importance[..., :1] + 1e-12) * (reliability - now)
-        downtime = evaluator.downtime_cost[n] * importance[..., 1:] * serving
-        extra_cost, extra_use = cost - _of(cost, chosen) + downtime, use - _of(use, chosen)
-        spare = capacity - _of(use, chosen).sum(axis=0)
-        wanted = (reliability_price * gain > extra_cost) | (system.reliability(now) < floor)
-        usable = wanted & (gain > 0) & (extra_use <= spare) & (short == 0)
-        merit = (
-            usable * gain / np.maximum(extra_cost + resource_price * extra_use, 1e-9 * usual_cost)
+    def __init__(
+        self,
+        evaluator: Evaluator,
+        n: int,
+        after: Array,
+        reliability: Array,
+        eagerness: Array,
+        spent: list[Array],
+    ) -> None:
+        self._evaluator, self._n, self._reliability = evaluator, n, reliability
+        shape, parts = reliability.shape, np.arange(len(after))[:, None, None]
+        self._cost = np.broadcast_to(evaluator.cost[:, n, None], shape)
+        self._uses = [np.broadcast_to(limit.use[:, n, None], shape) for limit in evaluator.limits]
+        self._faults = (
+            evaluator.too_worn(parts, after, reliability) + _A_RULE * ~evaluator.allowed[:, n, None]
         )
-        if not merit.any() or not control.remaining:
-            break
-        for plan in np.flatnonzero(merit.any(axis=(0, 2))):
-            parts = _leaders(merit[:, plan].max(axis=1), group)
-            best = merit[parts, plan].argmax(axis=1)
-            fits = extra_use[parts, plan, best].cumsum() <= spare[plan]
-            chosen[parts[fits], plan] = best[fits]
-    return chosen
+        self._broken = after < 0
+        self._room = [
+            _room(limit, n) - own for limit, own in zip(evaluator.limits, spent, strict=True)
+        ]
+
+        # What a unit of reliability is priced at, and a unit of each limit.
+        self._usual_cost = float(self._cost.mean()) or 1.0
+        is_aim = evaluator.floor[n] > 0 or not evaluator.for_cost
+        urgency = self._usual_cost * len(after) / evaluator.floor_unit[n] * is_aim
+        self._reliability_price = (
+            _PERIODS_OF_BENEFIT * evaluator.failure_cost[n] + eagerness * urgency
+        )[:, None]
+        self._limit_prices = [
+            eagerness[:, None]
+            * self._usual_cost
+            / limit.unit
+            * (limit.capacity[limit.window[n]] < np.inf)
+            for limit in evaluator.limits
+        ]
+        # A component's own risk, and its nearness to its max_age, count as costs of its own.
+        periods = _PERIODS_OF_BENEFIT + eagerness.clip(max=_MOST_FORESIGHT)[:, None]
+        self._own_cost = (
+            periods * evaluator.component_failure_cost[:, n, None, None] * (1 - reliability)
+        )
+        if "max_age" in evaluator.uses:
+            left = (evaluator.max_age[parts] - after) / evaluator.instance.period_length
+            lateness = (periods - _PERIODS_OF_BENEFIT - left).clip(0)
+            self._own_cost += lateness * self._cost.max(axis=2, keepdims=True)
+
+    def choose(self, group: Array, control: Control) -> Array:
+        """Actions, components by plans."""
+        uses = (
+            own / limit.unit for own, limit in zip(self._uses, self._evaluator.limits, strict=True)
+        )
+        chosen: Array = np.lexsort((self._cost, sum(uses, 0 * self._cost), self._faults))[..., 0]
+        for _ in range(_MOST_ROUNDS):
+            extra = [use - _of(use, chosen) for use in self._uses]
+            used = (_of(use, chosen).sum(axis=0) for use in self._uses)
+            spare = [room[:, None] - own for room, own in zip(self._room, used, strict=True)]
+            merit = self._merit(chosen, extra, spare)
+            if not merit.any() or not control.remaining:
+                break
+            for plan in np.flatnonzero(merit.any(axis=(0, 2))):
+                parts = _leaders(merit[:, plan].max(axis=1), group)
+                best, fits = merit[parts, plan].argmax(axis=1), np.ones(len(parts), dtype=bool)
+                for more, room in zip(extra, spare, strict=True):
+                    fits &= more[parts, plan, best].cumsum() <= max(room[plan, 0], 0.0)
+                chosen[parts[fits], plan] = best[fits]
+        return chosen
+
+    def _merit(self, chosen: Array, extra: list[Array], spare: list[Array]) -> Any:
+        """What each action would gain for its price; 0 if it is not wanted or does not fit."""
+        evaluator, n = self._evaluator, self._n
+        now, serving = (
+            _of(self._reliability, chosen),
+            (chosen == 0)[..., None] & ~_of(self._broken, chosen),
+        )
+        importance = evaluator.system.importance(np.concatenate([now, serving], axis=2))
+        gain = (importance[..., :1] + 1e-12) * (self._reliability - now)
+        own_gain = _of(self._own_cost, chosen) - self._own_cost
+        own_gain += (
+            evaluator.downtime_cost[n]
+            * importance[..., 1:]
+            * _of(self._broken, chosen)
+            * ~self._broken
+        )
+        extra_cost = (
+            self._cost
+            - _of(self._cost, chosen)
+            + evaluator.downtime_cost[n] * importance[..., 1:] * serving
+        )
+        extra_cost += evaluator.setup_cost[n] * ~chosen.any(axis=0, keepdims=True).T / _JOBS_A_SETUP
+
+        wanted = self._reliability_price * gain + own_gain > extra_cost
+        wanted |= (evaluator.system.reliability(now) < evaluator.floor[n]) & (gain > 0)
+        benefit = gain + own_gain / np.maximum(self._reliability_price, 1e-9 * self._usual_cost)
+        usable, price = wanted & (benefit > 0) & (self._faults == 0), extra_cost
+        for more, room, unit_price in zip(extra, spare, self._limit_prices, strict=True):
+            usable, price = usable & (more <= room.clip(min=0)), price + unit_price * more
+        return usable * benefit / np.maximum(price, 1e-9 * self._usual_cost)
+
+
+def _room(limit: SharedLimit, n: int) -> float:
+    """What may have been used of a window by the end of period n, if it is to last."""
+    window = limit.window[n]
+    share = (n % limit.every + 1) / np.count_nonzero(limit.window == window)
+    return float(limit.capacity[window] * share)
 
 
 def _leaders(merit: Array, group: Array) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.groups.response import FLOOR, RESOURCES, group_response
+from maintopt.formulations.pm.groups.response import group_response
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.by_groups.relaxation import GroupRelaxation
 from maintopt.formulations.proof import Proof
@@ -34,27 +34,28 @@ class _AugmentedPenalty:
     multipliers: Array
     stiffness: float
 
-    def __call__(self, limit: Any, periods: Any, overrun: Array) -> Array:
-        price = np.maximum(self.multipliers[limit, periods] + self.stiffness * overrun, 0.0)
+    def __call__(self, rows: Any, overrun: Array) -> Array:
+        price = np.maximum(self.multipliers[rows] + self.stiffness * overrun, 0.0)
         penalty: Array = price * price * (0.5 / self.stiffness)
         return penalty
 
 
 def settle_plan(
-    relaxation: GroupRelaxation, plan: Array, multipliers: Array, proof: Proof, control: Control
+    relaxation: GroupRelaxation,
+    plan: Array,
+    prices: Array,
+    proof: Proof,
+    control: Control,
 ) -> None:
-    """Offer the `proof` each feasible plan on the way."""
+    """Offer the `proof` each feasible plan on the way, within the limits of `control`."""
     evaluator, rng = relaxation.evaluator, np.random.default_rng(0)
-    # The relaxation's multipliers are for a share of a limit, and these for a unit of violation.
-    units = np.empty_like(multipliers)
-    units[FLOOR] = evaluator.floor_unit / np.maximum(evaluator.floor, 1e-9)
-    units[RESOURCES] = evaluator.resource_unit
+    # The relaxation's prices are for a row's scale, and these multipliers for a unit of violation.
+    of_floors = evaluator.floor_unit / np.maximum(evaluator.floor, 1e-9)
+    of_limits = (np.full(len(limit.capacity), limit.unit) for limit in evaluator.limits)
+    multipliers = prices * np.concatenate([of_floors, *of_limits]) / relaxation.scale
     cost, overruns = _priced(evaluator, plan)
-    a_period = max(cost, proof.bound, 1e-300) / evaluator.shape[1]
-    penalty = _AugmentedPenalty(
-        multipliers * units / relaxation.limits, _FIRST_STIFFNESS * a_period
-    )
-    limits, periods = np.indices(multipliers.shape)
+    a_period = max(proof.bound, 0.0 if cost == np.inf else cost, 1e-300) / evaluator.shape[1]
+    penalty, rows = _AugmentedPenalty(multipliers, _FIRST_STIFFNESS * a_period), slice(None)
 
     for sweep in range(_MOST_SWEEPS + _LAST_SWEEPS):
         control.activity.step = f"fitting the groups' schedules together, sweep {sweep + 1}"
@@ -65,8 +66,8 @@ def settle_plan(
             new_cost, new_overruns = _priced(evaluator, answered)
             if new_overruns.max() <= 0 and new_cost < proof.value:
                 proof.consider(evaluator, answered, control)
-            rise = penalty(limits, periods, new_overruns) - penalty(limits, periods, overruns)
-            if new_cost + rise.sum() < cost:
+            rise = penalty(rows, new_overruns) - penalty(rows, overruns)
+            if new_cost + rise.sum() < cost or cost == np.inf:
                 plan, cost, overruns = answered, new_cost, new_overruns
         if np.array_equal(plan, before) and overruns.max() <= 0:
             return
@@ -77,8 +78,9 @@ def settle_plan(
 
 
 def _priced(evaluator: Evaluator, plan: Array) -> tuple[float, Array]:
-    """The plan's cost, and by how much it overruns each limit in each period."""
+    """The plan's cost, infinite if a component passes its own limit; and each row's overrun."""
     course = evaluator.unfold(plan[None])
     shortfall = (evaluator.floor - course.reliability[:, 0]) / evaluator.floor_unit
-    overuse = (course.resources[:, 0] - evaluator.capacity) / evaluator.resource_unit
-    return float(evaluator.total_cost(course)[0]), np.array([shortfall, overuse])
+    overuse = (limit.overruns(limit.used(course.actions))[:, 0] for limit in evaluator.limits)
+    cost = np.inf if evaluator.own_violation(course)[0] else float(evaluator.total_cost(course)[0])
+    return cost, np.concatenate([shortfall, *overuse])

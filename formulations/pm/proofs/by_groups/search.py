@@ -7,20 +7,22 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.groups.partition import Group
-from maintopt.formulations.pm.groups.response import FLOOR
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.by_groups.master import Master
 from maintopt.formulations.pm.proofs.by_groups.plans import settle_plan
 from maintopt.formulations.pm.proofs.by_groups.relaxation import (
     Column,
     GroupRelaxation,
-    Multipliers,
 )
+from maintopt.formulations.pm.proofs.by_groups.tightening import tighten
 from maintopt.formulations.pm.proofs.first import cost_ceiling, raise_bound
 from maintopt.formulations.proof import Proof
 
 _SHARE_FOR_BOUND = 0.55
 """Of the time. The rest is for the plan."""
+
+_MOST_CORE_CELLS, _SMALL_GAP, _SHARE_BEFORE_CORE = 6_000, 0.005, 0.25
+"""Up to so many components times periods, a larger gap is tightened on a core of likely moves."""
 
 # The box's half width, as a share of a period's cost, and how it changes after a step.
 _FIRST_BOX, _AFTER_GOOD_STEP, _AFTER_BAD_STEP = 0.1, 1.5, 0.6
@@ -39,34 +41,42 @@ def bound_by_groups(
 ) -> None:
     """Improve `proof` in place: first its bound, then its plan."""
     relaxation = GroupRelaxation(evaluator, groups, control)
-    multipliers, columns = _raise_bound(relaxation, proof, control.part(_SHARE_FOR_BOUND))
-    if columns and not proof.settled:
-        plan = np.empty(evaluator.shape, dtype=int)
-        for group, column in zip(groups, columns, strict=True):
-            plan[group.members] = column.schedule.actions
-        settle_plan(relaxation, plan, multipliers, proof, control)
+    has_shares = evaluator.setup_cost.any() or evaluator.downtime_cost.any()
+    tightens = evaluator.shape[0] * evaluator.shape[1] <= _MOST_CORE_CELLS
+    first = control.part(_SHARE_BEFORE_CORE) if tightens and has_shares else control
+    prices, columns = _raise_bound(relaxation, proof, first.part(_SHARE_FOR_BOUND))
+    if not columns or proof.settled:
+        return
+    plan = np.empty(evaluator.shape, dtype=int)
+    for group, column in zip(groups, columns, strict=True):
+        plan[group.members] = column.schedule.actions
+    with suppress(LimitReached):
+        settle_plan(relaxation, plan, prices, proof, first)
+    if tightens and proof.gap > _SMALL_GAP:
+        relaxation.weigh(plan if proof.decisions is None else proof.decisions)
+        tighten(relaxation, relaxation.even_shares(prices), proof, control)
 
 
 def _raise_bound(
     relaxation: GroupRelaxation, proof: Proof, control: Control
 ) -> tuple[Array, list[Column]]:
-    """Gives the best multipliers and their columns; no columns if the time was too short."""
+    """Gives the best prices of the rows, and their columns; none if time was too short."""
     evaluator, limited = relaxation.evaluator, relaxation.limited
     ceiling = cost_ceiling(evaluator)
     a_period = min(proof.value, ceiling / 10) / evaluator.shape[1]
-    master, groups = Master(relaxation, a_period), len(relaxation.schedulers)
-    trial = Multipliers(
-        np.zeros(limited.shape), np.tile(evaluator.downtime_cost / groups, (groups, 1))
-    )
-    trial.limits[FLOOR] = limited[FLOOR] * a_period / 4
+    master, trial = Master(relaxation, a_period), np.zeros(len(limited))
+    floors = slice(evaluator.shape[1])
+    trial[floors] = limited[floors] * a_period / 4
     centre, box, tolerance, promised = trial, _FIRST_BOX * a_period, _COARSEST, -np.inf
     best: list[Column] = []
 
     with suppress(LimitReached):
         for number in range(1, _MOST_ROUNDS + 1):
             control.activity.step = f"pricing the limits, round {number}"
-            bound, columns = relaxation.solve(trial, control)
+            bound, columns = relaxation.solve(relaxation.even_shares(trial), control)
             raise_bound(proof, bound, ceiling, control)
+            if proof.impossible:
+                break
             master.add(columns)
             at_centre, at_trial = master.value(centre), master.value(trial)
             if at_trial > at_centre:
@@ -83,10 +93,9 @@ def _raise_bound(
             to_gain = promised - max(at_centre, at_trial)
             if lost_to_grids > to_gain:
                 tolerance = max(_FINEST, 0.7 * tolerance)
-            pairs = zip(relaxation.schedulers, columns, strict=True)
-            refined = [own.refine(column.schedule, tolerance) for own, column in pairs]
+            refined = relaxation.refine(columns, tolerance)
             enough = _SETTLED * abs(bound)
-            true_enough = lost_to_grids <= enough or (tolerance == _FINEST and not any(refined))
+            true_enough = lost_to_grids <= enough or (tolerance == _FINEST and not refined)
             if proof.settled or (to_gain <= enough and true_enough):
                 break
-    return centre.limits, best
+    return centre, best

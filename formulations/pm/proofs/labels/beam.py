@@ -38,7 +38,9 @@ def set_labels(
 ) -> Pass:
     """Look for plans that cost less than the `cutoff`."""
     components, periods = guide.evaluator.shape
-    dominance = Dominance(guide.tree, guide.evaluator.ageing.wear_harms())
+    harms = guide.evaluator.ageing.wear_harms()
+    harms[(harms < 0) & (guide.evaluator.max_age < np.inf)] = 0  # wear helps, but uses up the age
+    dominance = Dominance(guide.tree, harms)
     everyone = np.arange(components, dtype=np.int32)
     states = States(everyone, guide.evaluator.ageing.initial.astype(float), everyone)
     start = np.zeros(1)

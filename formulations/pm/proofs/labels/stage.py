@@ -7,7 +7,6 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.pm.graph import number_states
-from maintopt.formulations.pm.pricing.evaluation import excess
 from maintopt.formulations.pm.proofs.patterns import kernels
 from maintopt.formulations.pm.proofs.patterns.kernels import COST, REDUCED_COST
 from maintopt.formulations.pm.proofs.patterns.merging import Patterns
@@ -69,7 +68,7 @@ class Stage:
         self.guide, self.period = guide, period
         self.completions = guide.completions(period)
         self.floor = evaluator.floor[period] - TOLERANCE - _FLOOR_ROUNDING
-        self.capacity = (evaluator.capacity[period] + TOLERANCE) * (1 + _FLOOR_ROUNDING)
+        self.capacity = (evaluator.resources.capacity[period] + TOLERANCE) * (1 + _FLOOR_ROUNDING)
         self.cost_to_go = guide.costs_to_go[period][states.in_graph]
 
         actions = evaluator.cost.shape[2]
@@ -77,8 +76,9 @@ class Stage:
         component = states.component[state]
         after, reliability = evaluator.ageing.step(component, states.wear[state], self.action)
         in_graph = paths.spans[period].start + states.in_graph[state] * actions + self.action
-        self.cost = paths.cost[in_graph]
-        allowed = excess(evaluator.component_floor[component], reliability) == 0
+        own_failure = evaluator.component_failure_cost[component, period] * (1 - reliability)
+        self.cost = paths.action_cost[in_graph] + own_failure
+        allowed = evaluator.too_worn(component, after, reliability) == 0
         allowed &= (self.cost < np.inf) & (self.cost_to_go[state] < np.inf)
         reached = States(component, after, paths.target[in_graph])
         self.target, self.following = _following(reached, allowed)

@@ -8,12 +8,12 @@ import numpy as np
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.graph import Graph
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.proofs.ascent import Ascent
 from maintopt.formulations.pm.proofs.first import cost_ceiling, raise_bound
 from maintopt.formulations.pm.proofs.labels.beam import set_labels
 from maintopt.formulations.pm.proofs.labels.memory import Memory
 from maintopt.formulations.pm.proofs.labels.stage import Guide
-from maintopt.formulations.pm.proofs.relaxation.ascent import Ascent
-from maintopt.formulations.pm.proofs.relaxation.lagrangian import Relaxation
+from maintopt.formulations.pm.proofs.relaxation.lagrangian import Dual, Relaxation
 from maintopt.formulations.proof import Proof
 
 _FIRST_WIDTH, _WIDENING = 32, 6
@@ -50,7 +50,9 @@ def widen(
     if not relaxation.has_paths:
         raise_bound(proof, ceiling, ceiling, control)
         return []
-    ascent = Ascent(relaxation, relaxation.solve(None, control))
+    ascent = Ascent(
+        relaxation.solve, relaxation.multipliers.lowest, relaxation.solve(None, control)
+    )
     width = _SMALL_WIDTH if relaxation.is_small else _FIRST_WIDTH
     rounds: list[_Round] = []
 
@@ -73,7 +75,9 @@ def widen(
         width = min(_next_width(rounds, proof.value, control.remaining), memory.most_labels)
 
 
-def _climb(ascent: Ascent, proof: Proof, ceiling: float, steps: int, control: Control) -> None:
+def _climb(
+    ascent: Ascent[Dual], proof: Proof, ceiling: float, steps: int, control: Control
+) -> None:
     """Improve the multipliers, so many `steps` at a time, while that pays."""
     while not proof.settled:
         before, target = ascent.best.bound, proof.value

@@ -55,7 +55,11 @@ class Dual(NamedTuple):
 
 
 def why_not_relax(evaluator: Evaluator) -> str | None:
-    """What in the structure is beyond the relaxation, if anything is."""
+    """What in the instance is beyond the relaxation, if anything is."""
+    if not evaluator.for_cost:
+        return "its objective is reliability"
+    if beyond := sorted(evaluator.uses & {"setup_cost", "limits", "failed"}):
+        return f"it has the key {' and the key '.join(beyond)}"
     if not all(block.members for block in evaluator.system.blocks):
         return "one of its networks depends on no component"
     members = widest_block(evaluator.system)
@@ -75,7 +79,9 @@ class Relaxation:
         self.evaluator, self.tree = evaluator, Tree(evaluator.system)
         self.paths = Paths(evaluator, graph)
         self.multipliers = Multipliers(evaluator, self.paths, incumbent)
-        self._capacity = np.where(evaluator.capacity < np.inf, evaluator.capacity + TOLERANCE, 0.0)
+        self._capacity = np.where(
+            evaluator.resources.capacity < np.inf, evaluator.resources.capacity + TOLERANCE, 0.0
+        )
         self._use(self.paths.reduced_costs(self.paths.cost) < np.inf)
 
     def _use(self, usable: Array) -> None:

@@ -32,8 +32,8 @@ class Multipliers:
         self._paths = paths
         self._shape = (len(paths.edges) - 1, _PIECES + evaluator.cost.shape[2])
         self._floor_scale = _FLOOR_SCALE / evaluator.floor_unit * (evaluator.floor > 0)
-        limited = evaluator.capacity < np.inf
-        self._resource_scale = _RESOURCE_SCALE / evaluator.resource_unit * limited
+        limited = evaluator.resources.capacity < np.inf
+        self._resource_scale = _RESOURCE_SCALE / evaluator.resources.unit * limited
         signed = np.broadcast_to(np.arange(self._shape[1]) >= _PIECES, self._shape)
         self.lowest = np.where(np.append(signed, np.zeros(2 * paths.periods)), -np.inf, 0.0)
         """Only the terms for actions may be negative."""

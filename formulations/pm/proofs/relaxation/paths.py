@@ -18,18 +18,22 @@ class Paths:
 
     def __init__(self, evaluator: Evaluator, graph: Graph) -> None:
         self.components, self.periods, self._actions = evaluator.cost.shape
-        cells = [layers[n] for n in range(self.periods) for layers in graph]
-        sizes = np.array([len(moves.source) for moves in cells])
-        moves = Moves(*map(np.concatenate, zip(*cells, strict=True)))
+        by_cell = [layers[n] for n in range(self.periods) for layers in graph]
+        sizes = np.array([len(moves.source) for moves in by_cell])
+        moves = Moves(*map(np.concatenate, zip(*by_cell, strict=True)))
         self.edges = np.append(0, sizes.cumsum())
-        self.cell = np.repeat(np.arange(len(cells)), sizes)
+        self.cell = np.repeat(np.arange(len(by_cell)), sizes)
         self.period, self.component = np.divmod(self.cell, self.components)
         self.action, self.reliability = moves.action, moves.reliability
-        self.use = evaluator.resource[self.component, self.period, self.action]
-        forbidden = excess(evaluator.component_floor[self.component], self.reliability)
-        forbidden += excess(self.use, evaluator.capacity[self.period])
-        self.cost = np.where(
-            forbidden, np.inf, evaluator.cost[self.component, self.period, self.action]
+        self.use = evaluator.resources.use[self.component, self.period, self.action]
+        cells, choices = (self.component, self.period), (self.component, self.period, self.action)
+        forbidden = evaluator.too_worn(self.component, moves.age, self.reliability) > 0
+        forbidden |= excess(self.use, evaluator.resources.capacity[self.period]) > 0
+        self.action_cost = np.where(
+            forbidden | ~evaluator.allowed[choices], np.inf, evaluator.cost[choices]
+        )
+        self.cost = self.action_cost + evaluator.component_failure_cost[cells] * (
+            1 - self.reliability
         )
 
         # States are numbered within their period, across components. All last moves end in state 0.

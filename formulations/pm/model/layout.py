@@ -1,0 +1,127 @@
+"""Which parts a model has, and in what form each component's wear is stated."""
+
+import math
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.milp.building import model_too_large
+from maintopt.formulations.pm.graph import Graph, GraphTooLarge, Moves, state_graph
+from maintopt.formulations.pm.model.replacements import Intervals, intervals_of, only_replaced
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+
+MOST_VARIABLES = 500_000
+
+
+@dataclass
+class Layout:
+    """A component is in at most one of `paths`, `intervals` and `covers`, by its number.
+
+    `flows` and `logs` say, by period, whether the system's reliability is stated as a flow of
+    probability, or by its logarithm.
+    """
+
+    flows: Array
+    logs: Array
+    paths: dict[int, list[Moves]] = field(default_factory=dict)
+    intervals: dict[int, Intervals] = field(default_factory=dict)
+    covers: dict[int, Intervals] = field(default_factory=dict)
+    compact: bool = False
+
+    @classmethod
+    def full(cls, graph: Graph) -> "Layout":
+        """Every component a path, and a flow in every period that the graph has."""
+        every = np.ones(len(graph[0]), dtype=bool)
+        return cls(every, ~every, dict(enumerate(graph)))
+
+    @property
+    def moves(self) -> int:
+        """Of the paths, and the intervals too."""
+        on_paths = sum(len(own.source) for layers in self.paths.values() for own in layers)
+        return on_paths + sum(len(own.start) for own in self.intervals.values())
+
+    def with_certainty(self) -> "Layout":
+        """As if a component that has any chance of working were certain to."""
+        paths = {
+            component: [own._replace(reliability=np.ceil(own.reliability)) for own in layers]
+            for component, layers in self.paths.items()
+        }
+        spans = {
+            i: own._replace(reliability=np.ceil(own.reliability))
+            for i, own in self.intervals.items()
+        }
+        return replace(self, paths=paths, intervals=spans)
+
+    def fits_in_memory(self, evaluator: Evaluator) -> bool:
+        moves = self.moves
+        return (
+            moves < MOST_VARIABLES
+            and moves * _variables_a_move(evaluator, self.flows) <= MOST_VARIABLES
+        )
+
+
+def _variables_a_move(evaluator: Evaluator, flows: Array) -> float:
+    if not flows.any():
+        return 1.0
+    nodes = sum(len(exits) for _, exits in evaluator.system.diagram.layers())
+    return 1 + float(flows.mean()) * nodes / evaluator.shape[0]
+
+
+def exact_graph(evaluator: Evaluator, periods: int = 0) -> Graph:
+    """Every reachable state; or a refusal, at once, if the model on them would be too large."""
+    return _graph_of(evaluator, list(range(evaluator.shape[0])), np.ones(1), periods)
+
+
+def _graph_of(evaluator: Evaluator, components: list[int], flows: Array, periods: int = 0) -> Graph:
+    variables_a_move = _variables_a_move(evaluator, flows)
+    try:
+        most = MOST_VARIABLES / variables_a_move
+        return state_graph(evaluator, most, periods=periods, components=components)
+    except GraphTooLarge as error:
+        raise _too_large(error.log_moves + math.log10(variables_a_move)) from None
+
+
+def _too_large(digits: float) -> Exception:
+    size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"
+    remedy = "use the method dp or bound for a plan and a bound, or lns for a plan"
+    return model_too_large(size, MOST_VARIABLES, remedy)
+
+
+def reliability_forms(evaluator: Evaluator) -> tuple[Array, Array]:
+    """By period: where a compact model needs a flow, and where a logarithm will do."""
+    priced = (evaluator.failure_cost > 0) & evaluator.for_cost
+    limited = (evaluator.floor > 0) | (not evaluator.for_cost)
+    logs = limited & ~priced & evaluator.system.is_series
+    return priced | (limited & ~logs), logs
+
+
+def compact_layout(evaluator: Evaluator) -> Layout:
+    """The smallest exact form; or a refusal, at once, if even that would be too large."""
+    layout = Layout(*reliability_forms(evaluator), compact=True)
+    in_system, on_paths = (layout.flows | layout.logs).any(), []
+    if (size := evaluator.cost.size) > MOST_VARIABLES:
+        raise _too_large(math.log10(size))
+    for component in range(evaluator.shape[0]):
+        priced = evaluator.for_cost and evaluator.component_failure_cost[component].any()
+        limited = evaluator.component_floor[component] > 0 or evaluator.max_age[component] < np.inf
+        if not (in_system or priced or limited or evaluator.ageing.failed[component]):
+            continue
+        if not only_replaced(evaluator, component) or evaluator.shape[1] == 1:
+            on_paths.append(component)
+            continue
+        own = intervals_of(evaluator, component)
+        covered = not (in_system or priced) and _older_is_due_sooner(own)
+        (layout.covers if covered else layout.intervals)[component] = own
+        size += 0 if covered else len(own.start) * (2 if layout.flows.any() else 1)
+        if size > MOST_VARIABLES:
+            raise _too_large(math.log10(size * evaluator.shape[0] / (component + 1)))
+    layout.paths = dict(zip(on_paths, _graph_of(evaluator, on_paths, layout.flows), strict=True))
+    return layout
+
+
+def _older_is_due_sooner(own: Intervals) -> bool:
+    """Covering rows hold for every start at once, which is right only if this is so."""
+    latest = np.arange(len(own.reliability))
+    np.maximum.at(latest, own.start, own.end)
+    return bool((np.diff(latest) >= 0).all() and (latest > np.arange(len(latest))).all())

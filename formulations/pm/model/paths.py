@@ -1,0 +1,70 @@
+"""Components whose schedules are paths through their states of wear."""
+
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.milp.building import grouped
+from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.pm.graph import Moves
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
+
+Layers = dict[tuple[str, int], Moves]
+"""By component and period."""
+
+
+def add_paths(model: Model, evaluator: Evaluator, layers: Layers) -> None:
+    numbered = [(*cell, move) for cell, own in layers.items() for move in range(len(own.source))]
+    model.moves = pyo.Set(
+        initialize=numbered, dimen=3, doc="Component, period, and a state of wear with an action"
+    )
+    model.move = pyo.Var(model.moves, bounds=(0, 1), doc="1 if the component makes this move")
+    if evaluator.ageing.law != "improvement_factor":
+        ages = {
+            (*cell, at): age
+            for cell, own in layers.items()
+            for at, age in enumerate(own.age.tolist())
+        }
+        model.age = pyo.Param(
+            model.moves, initialize=ages, doc="The age at the end of a move's period"
+        )
+    chances = {
+        (*cell, at): r
+        for cell, own in layers.items()
+        for at, r in enumerate(own.reliability.tolist())
+    }
+    model.survival = pyo.Param(model.moves, initialize=chances, doc="A move's reliability, r")
+
+    by_action = {cell: grouped_moves(model, cell, own.action) for cell, own in layers.items()}
+    leaving = {cell: grouped_moves(model, cell, own.source) for cell, own in layers.items()}
+    arriving = {cell: grouped_moves(model, cell, own.target) for cell, own in layers.items()}
+    choices = [(*cell, a) for cell in layers for a in model.actions]
+    states = [(i, n, state) for (i, n), out in leaving.items() if n > 1 for state in out]
+
+    @model.Constraint(choices, doc="An action is taken by one of its moves")
+    def move_by_action(model: Model, i: str, n: int, a: str) -> Any:
+        return model.act[i, n, a] == sum(by_action[i, n][model.actions.ord(a) - 1])
+
+    @model.Constraint(states, doc="A component leaves the state that it has arrived in")
+    def path(model: Model, i: str, n: int, state: int) -> Any:
+        return sum(leaving[i, n][state]) == sum(arriving[i, n - 1][state])
+
+    def none_of(i: str, n: int, broken: Array) -> Any:
+        moves = [model.move[i, n, move] for move in np.flatnonzero(broken).tolist()]
+        return sum(moves) == 0 if moves else pyo.Constraint.Skip
+
+    row = evaluator.system.parts
+
+    @model.Constraint(list(layers), doc="No move under the component's own reliability floor")
+    def component_min_reliability(model: Model, i: str, n: int) -> Any:
+        return none_of(i, n, excess(evaluator.component_floor[row[i]], layers[i, n].reliability))
+
+    @model.Constraint(list(layers), doc="No move past the component's max_age")
+    def max_age(model: Model, i: str, n: int) -> Any:
+        return none_of(i, n, excess(layers[i, n].age, evaluator.max_age[row[i]]))
+
+
+def grouped_moves(model: Model, cell: tuple[str, int], keys: Array) -> dict[Any, list[Any]]:
+    """One component's moves in one period, by key."""
+    return grouped(keys, (model.move[*cell, move] for move in range(len(keys))))

@@ -1,0 +1,112 @@
+"""Components that are only ever left alone or made new, which need no states of wear."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+
+
+class Intervals(NamedTuple):
+    """What a component can do between two replacements, each at the start of a period.
+
+    A `start` of 0 is the component as it is at first, and an `end` past the last period is none.
+    """
+
+    start: Array
+    end: Array
+    risk_cost: Array
+    reliability: Array
+    """By start and period."""
+
+
+def only_replaced(evaluator: Evaluator, component: int) -> bool:
+    """Whether each action but the first makes it new in the same way, and it is not broken."""
+    ageing, usable = evaluator.ageing, evaluator.allowed[component].any(axis=0)
+    works = np.flatnonzero(usable[1:]) + 1
+    added = ageing.coefficients(component, works)[1]
+    alike = not ageing.kept[component, works].any() and len(set(added.tolist())) <= 1
+    return alike and not ageing.failed[component]
+
+
+def intervals_of(evaluator: Evaluator, component: int) -> Intervals:
+    """Those that keep the component's own floor and age."""
+    periods = evaluator.shape[1]
+    replacement = 1 + int(evaluator.allowed[component].any(axis=0)[1:].argmax())
+    once = replacement * np.eye(periods, periods + 1, k=1, dtype=int)  # periods by starts
+    ages, reliability, _ = evaluator.ageing.course(once[None], np.array([component]))
+    within = np.arange(1, periods + 1)[:, None] >= np.arange(periods + 1)
+    kept = ~np.logical_or.accumulate(
+        within & (evaluator.too_worn(component, ages[0], reliability[0]) > 0)
+    )
+    risks = within * evaluator.component_failure_cost[component, :, None] * (1 - reliability[0])
+    last, start = np.nonzero(within & kept)
+    costs = risks.cumsum(axis=0)[last, start]
+    # The first interval is empty if the component is replaced at once.
+    return Intervals(
+        np.append(0, start), np.append(1, last + 2), np.append(0.0, costs), reliability[0].T
+    )
+
+
+def _work(model: Model, i: str, n: int) -> Any:
+    return sum(model.act[i, n, a] for a in list(model.actions)[1:])
+
+
+def add_covers(model: Model, spans: dict[str, Intervals]) -> None:
+    """For components whose reliability costs nothing (Almgren and others, 2012)."""
+    runs = {}
+    for i, own in spans.items():
+        latest = np.arange(len(model.periods) + 1)
+        np.maximum.at(latest, own.start, own.end)
+        # After each start, the next replacement is due by the latest end that it allows.
+        for start, due in enumerate(latest.tolist()):
+            if due <= len(model.periods):
+                runs[i, start] = range(start + 1, due + 1)
+
+    @model.Constraint(list(runs), doc="After this period, the component is replaced in time")
+    def replaced_in_time(model: Model, i: str, start: int) -> Any:
+        return sum(_work(model, i, n) for n in runs[i, start]) >= 1
+
+
+def add_intervals(model: Model, spans: dict[str, Intervals]) -> None:
+    pairs = {
+        i: list(zip(own.start.tolist(), own.end.tolist(), strict=True)) for i, own in spans.items()
+    }
+    model.intervals = pyo.Set(
+        initialize=[(i, *pair) for i in spans for pair in pairs[i]],
+        dimen=3,
+        doc="Component, and two periods of replacement; 0 is the beginning",
+    )
+    model.interval = pyo.Var(
+        model.intervals, bounds=(0, 1), doc="1 if no replacement lies between the two"
+    )
+    ends: dict[tuple[str, int, int], list[Any]] = {}
+    for i, start, end in model.intervals:
+        ends.setdefault((i, start, 0), []).append(model.interval[i, start, end])
+        ends.setdefault((i, end, 1), []).append(model.interval[i, start, end])
+
+    @model.Constraint(
+        list(spans), [0, *model.periods], doc="An interval starts at first and at each replacement"
+    )
+    def interval_starts(model: Model, i: str, n: int) -> Any:
+        return sum(ends.get((i, n, 0), [])) == (_work(model, i, n) if n else 1)
+
+    @model.Constraint(list(spans), model.periods, doc="An interval ends at each replacement")
+    def interval_ends(model: Model, i: str, n: int) -> Any:
+        return sum(ends.get((i, n, 1), [])) == _work(model, i, n)
+
+    @model.Expression(list(spans), doc="A component's own failure cost, over its intervals")
+    def interval_cost(model: Model, i: str) -> Any:
+        costs = zip(pairs[i], spans[i].risk_cost.tolist(), strict=True)
+        return sum(cost * model.interval[i, *pair] for pair, cost in costs if cost)
+
+
+def interval_states(model: Model, i: str, n: int, own: Intervals) -> list[tuple[float, Any]]:
+    """Each reliability that the component can have in period n, with the 0-1 sum that gives it."""
+    covering: dict[int, list[Any]] = {}
+    rows = (own.start <= n) & (n < own.end)
+    for start, end in zip(own.start[rows].tolist(), own.end[rows].tolist(), strict=True):
+        covering.setdefault(start, []).append(model.interval[i, start, end])
+    return [(float(own.reliability[start, n - 1]), sum(each)) for start, each in covering.items()]
