@@ -13,21 +13,21 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
-from oracles import pm
+from oracles import plant, pm
 
 import maintopt
 
 LAWS = ("virtual_age", "mission", "improvement_factor")
 
 
-def verdict(result: maintopt.Result, best: float | None, label: object) -> str:
+def verdict(result: maintopt.Result, best: float | None, label: object, sense: int = 1) -> str:
     """The result's status, unless it contradicts the `best` objective, where None is no plan."""
     if best is None:
         right = result.plan is None
     else:
         margin = 1e-6 * abs(best)
         right = result.status != "infeasible"
-        right &= result.bound is None or result.bound <= best + 1e-3 * margin
+        right &= result.bound is None or sense * (result.bound - best) <= 1e-3 * margin
         right &= result.status != "optimal" or abs(result.objective - best) <= margin
     if not right or result.status in ("feasible", "no_solution"):
         print(f"{label}: {result}, bound {result.bound}, against {best}", flush=True)
@@ -53,6 +53,19 @@ def groups() -> Iterator[str]:
         yield verdict(maintopt.solve(data, "bound"), optimum(data), seed)
 
 
+def plants() -> Iterator[str]:
+    for seed in range(1000):
+        data = plant.random_instance(seed)
+        params = {"formulation": ("auto", "plain", "compact")[seed // 3 % 3]}
+        for objective, sense in (("cost", 1), ("reliability", -1)):
+            best = plant.optimum(data, objective)
+            best = 0.0 if best is not None and abs(best) < 1e-12 else best
+            result = maintopt.solve(data, "exact", params=params, objectives=objective)
+            yield f"{objective}: {verdict(result, best, seed, sense)}"
+            if objective == "cost":
+                yield verdict(maintopt.solve(data, "bound"), best, seed)
+
+
 def larger() -> Iterator[str]:
     for seed in range(54):
         rng = random.Random(seed)
@@ -66,7 +79,7 @@ def larger() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tiny, groups, larger)}
+    parts = {part.__name__: part for part in (tiny, groups, plants, larger)}
     wrong = False
     for name in sys.argv[1:] or parts:
         counts = Counter(parts[name]())

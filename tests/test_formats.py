@@ -63,3 +63,10 @@ def test_a_stored_campaign_survives_new_fields_limits_and_parameters(tmp_path, m
     monkeypatch.setattr(definition, "Limits", LaterLimits)
     shutil.copy(VERSION_1 / "campaign.db", tmp_path)
     assert maintopt.bench(VERSION_1 / "campaign.toml", tmp_path / "campaign.db").new_runs == 0
+
+
+def test_a_stored_plant_opens_and_agrees():
+    instance, path = DATA / "formats/2/pm.toml", DATA / "formats/2/pm.result.json"
+    result = maintopt.load_result(path)
+    assert result.instance_hash == maintopt.load(instance).fingerprint()
+    assert maintopt.evaluate(instance, path).objective == pytest.approx(result.objective)

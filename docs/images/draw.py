@@ -22,6 +22,10 @@ for name, picture in PICTURES.items():
         maintopt.save(name, result, folder)
         shutil.copy(Path(folder, f"{picture}.png"), HERE / f"{result.problem}.png")
 
+with tempfile.TemporaryDirectory() as folder:
+    maintopt.save("pm-plant", maintopt.solve("pm-plant", time_limit=60), folder)
+    shutil.copy(Path(folder, "plan.png"), HERE / "plant.png")
+
 comparison = maintopt.compare("pm-7x10", "exact,lns,sa,tabu,ga,greedy")
 save_figure(comparison.plot(), HERE / "compare.png")
 print(comparison)

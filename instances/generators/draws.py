@@ -35,3 +35,7 @@ def small_groups(rng: Random, ids: Sequence[str]) -> list[list[str]]:
         groups.append(list(ids[start : start + size]))
         start += size
     return groups
+
+
+SIZES = "sizes"
+"""The key under which a generator whose defaults vary gives the sizes that it took."""

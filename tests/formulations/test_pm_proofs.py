@@ -14,6 +14,7 @@ import maintopt
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.graph import state_graph
 from maintopt.formulations.pm.groups.partition import groups_in_series
+from maintopt.formulations.pm.model.layout import Layout
 from maintopt.formulations.pm.proofs import dp
 from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
 from maintopt.formulations.pm.proofs.exact import prove_on
@@ -106,7 +107,7 @@ def test_pruning_from_a_poor_plan_never_loses_the_optimum(seed):
     proof, graph = poor_proof(evaluator, seed), state_graph(evaluator)
     if proof.decisions is not None:
         graph = pruned_graph(evaluator, graph, proof, Control())
-    prove_on(evaluator, graph, proof, Control())
+    prove_on(evaluator, Layout.full(graph), proof, Control())
     best = pm.optimum(data)
     assert proof.value == pytest.approx(math.inf if best is None else best)
 
@@ -172,7 +173,9 @@ def test_dp_declines_with_the_method_to_use(command, case_data):
 
 
 def test_a_large_default_solve_has_a_small_gap():
-    result = maintopt.solve(maintopt.generate("pm", components=50, periods=26, seed=1))
+    result = maintopt.solve(
+        maintopt.generate("pm", components=50, periods=26, seed=1), time_limit=10
+    )
     assert result.method == "bound"
     assert 0 < result.gap < 0.02
 

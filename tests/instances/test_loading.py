@@ -70,7 +70,7 @@ def test_every_fault_is_told_at_once(case_data):
         ("pm-4x4", {"components": "absent.csv"}, "absent.csv: no such file"),
         ("pm-4x4", {"components.c9.scale": 1}, '"c9" is not among the rows'),
         ("pm-4x4", {"components.c1.dist": "fixed"}, "components.c1.dist"),
-        ("pm-4x4", {"format_version": 2}, "upgrade maintopt"),
+        ("pm-4x4", {"format_version": 3}, "upgrade maintopt"),
         ("pm-4x4", {"periods": 10**9}, "periods: 1000000000 must be 2000 at most"),
         ("bridges-4", {"bridges.kaleh.base_reliability": 0.5}, "sum to 1.49"),
         ("bridges-4", {"defects.kaleh/joint.bridge": "kale"}, 'did you mean "kaleh"?'),

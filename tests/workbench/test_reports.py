@@ -60,7 +60,7 @@ def test_an_exact_method_is_judged_by_its_proof():
 @pytest.mark.skipif(not shutil.which("cbc"), reason="needs CBC")
 def test_solvers_get_the_same_model_or_are_said_not_to_be_needed(tmp_path):
     methods = ["exact", {"method": "exact", "solver": "cbc"}]
-    campaign = {"instances": ["pm-5x6", "proactive-wear"], "methods": methods, "time_limit": 60}
+    campaign = {"instances": ["pm-4x4", "proactive-wear"], "methods": methods, "time_limit": 60}
     found = maintopt.bench(campaign, tmp_path / "runs.db", workers=1)
     highs, cbc = (row["solver"] for row in found.comparisons[0].proofs)
     assert highs["calls"] and cbc["calls"]

@@ -1,6 +1,7 @@
 """The functions for one instance and one plan."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -18,7 +19,7 @@ from maintopt.solving.default import run_chosen
 from maintopt.solving.methods import MethodName
 from maintopt.solving.running import stop_on_interrupt
 from maintopt.solving.settings import Seed, Settings, checked
-from maintopt.solving.starts import find_start
+from maintopt.solving.starts import find_start, with_kept
 from maintopt.solving.storage import PlanSource, read_plan, read_result
 from maintopt.solving.trial import current_trial
 from maintopt.views.result import write_result
@@ -43,6 +44,7 @@ def solve(
     solver: str | None = None,
     objectives: Objectives = None,
     start: PlanSource = "built",
+    keep: int | None = None,
 ) -> Result:
     """Find a plan, or with several objectives a front. Ctrl-C gives the best plan so far.
 
@@ -59,6 +61,7 @@ def solve(
         objectives: Which objectives count, for a problem that has several.
         start: "built" starts from plans built by rule of thumb, beside random ones, and "random"
             from random ones alone. Or it is a plan, a result or a file to start from.
+        keep: For pm, the number of first periods that stay as they are in the `start` plan.
 
     Returns:
         The result. It has no plan if there is none, or if none was found; see its `status`.
@@ -68,8 +71,13 @@ def solve(
     """
     settings = checked(Settings, "solve", seed=seed, time_limit=time_limit, evaluations=evaluations)
     case = open_case(instance, objectives)
+    first = find_start(case, start)
+    solved = case if keep is None else with_kept(case, first, keep)
     with stop_on_interrupt() as stop:
-        found = run_chosen(case, method, params, solver, settings, find_start(case, start), stop)
+        found = run_chosen(solved, method, params, solver, settings, first, stop)
+    if keep:
+        note = f"The first {keep} periods are held as rules, and any bound is for such plans alone."
+        found = replace(found, notes=[*found.notes, note])
     return Result._of(found, case.instance)
 
 
@@ -129,7 +137,7 @@ def build_model(instance: Source, *, objectives: Objectives = None) -> Any:
     if case.problem.build_model is None:
         raise UnsuitableError(f"{case.name}: {case.problem.name} has no linear model; use solve")
     try:
-        return case.problem.build_model(case.evaluator)
+        return case.problem.build_model(case.evaluator, False)
     except UnsuitableError as error:
         raise UnsuitableError(f"{case.name}: {error}") from None
 

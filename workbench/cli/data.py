@@ -33,28 +33,54 @@ def instances(as_json: options.Json = False) -> None:
 
 @app.command()
 def show(
-    instance: options.InstanceName, sets: options.Sets = None, as_json: options.Json = False
+    instance: options.InstanceName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Copy a bundled case and its tables here.")
+    ] = None,
+    sets: options.Sets = None,
+    as_json: options.Json = False,
 ) -> None:
     """Print an instance, comments included, as a start for your own.
 
-    With --set, it is printed as changed, with its defaults and without comments.
+    With --set, or if a bundled case has a spreadsheet, it is printed whole and without comments.
 
     Example: maintopt show pm-4x4
     """
     from maintopt.cli import terminal
-    from maintopt.instances.bundled import bundled_cases
+    from maintopt.instances.bundled import bundled_cases, tables_of
     from maintopt.instances.limits import TOML_BYTES
     from maintopt.instances.reading.text import decode, read_bytes
     from maintopt.instances.writing import to_toml
 
     loaded = options.loaded(instance, sets)
     path = bundled_cases().get(instance, Path(instance))
-    if as_json:
+    tables = tables_of(instance)
+    if out:
+        terminal.show_written(_copy_case(instance, out, changed=bool(sets)))
+    elif as_json:
         terminal.show_json(loaded.to_dict())
-    elif sets or path.suffix != ".toml":
+    elif sets or tables or path.suffix != ".toml":
         print(to_toml(loaded.to_dict()), end="")
     else:
         print(decode(read_bytes(path, TOML_BYTES), path), end="")
+
+
+def _copy_case(name: str, folder: Path, changed: bool) -> list[Path]:
+    from maintopt.instances.bundled import bundled_cases, tables_of
+    from maintopt.instances.errors import InputError
+    from maintopt.instances.writing import write_text
+
+    if changed or name not in bundled_cases():
+        raise InputError(
+            "--out copies a bundled case as it is; else send what is printed to a file"
+        )
+    copies = {path: folder / path.name for path in [bundled_cases()[name], *tables_of(name)]}
+    for copy in copies.values():
+        if copy.exists():
+            raise InputError(f"{copy} is there already; remove it, or name another folder")
+    for path, copy in copies.items():
+        write_text(copy, path.read_text(encoding="utf-8"))
+    return list(copies.values())
 
 
 @app.command()

@@ -39,7 +39,11 @@ Solver = Annotated[
     str | None, Option(metavar="NAME", help="Another installed MILP solver, such as cbc or glpk.")
 ]
 Objectives = Annotated[
-    str | None, Option(metavar="A,B", help="For bridges: any of cost, performance, reliability.")
+    str | None,
+    Option(
+        metavar="A,B",
+        help="For pm, cost or reliability. For bridges, any of those and performance.",
+    ),
 ]
 Start = Annotated[
     str,

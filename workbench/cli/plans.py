@@ -22,6 +22,9 @@ def solve(
     solver: options.Solver = None,
     objectives: options.Objectives = None,
     start: options.Start = "built",
+    keep: Annotated[
+        int | None, typer.Option(metavar="N", help="Hold the first N periods of the --start plan.")
+    ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the result, the plan and plots.")
     ] = None,
@@ -55,6 +58,7 @@ def solve(
             solver=solver,
             objectives=objectives,
             start=start,
+            keep=keep,
         )
         # Before printing, which ends the program if the reader has gone, as `head` does.
         written = maintopt.save(loaded, result, out) if out else []
@@ -90,9 +94,12 @@ def evaluate(
     Example: maintopt evaluate pm-4x4 plan/plan.csv
     """
     from maintopt.cli import terminal
+    from maintopt.solving.cases import open_case
+    from maintopt.views.plans import EVALUATION_TABLES
     from maintopt.views.table import figures_table
 
-    evaluation = maintopt.evaluate(options.loaded(instance, sets), plan, objectives=objectives)
+    loaded = options.loaded(instance, sets)
+    evaluation = maintopt.evaluate(loaded, plan, objectives=objectives)
     if as_json:
         terminal.show_json(evaluation.to_dict())
     else:
@@ -101,6 +108,10 @@ def evaluate(
         terminal.say(verdict + value, "bold")
         terminal.show_violations(evaluation.violations)
         terminal.show_table(figures_table("Metrics (--json has them all)", evaluation.metrics))
+        if more := EVALUATION_TABLES.get(loaded.problem):
+            for table in more(open_case(loaded, objectives).evaluator, evaluation.metrics):
+                if table.title:
+                    terminal.show_table(table)
     raise typer.Exit(int(not evaluation.feasible))
 
 

@@ -31,6 +31,7 @@ def generate(
     \b
     Its size is set by further options:
       pm          --components N --periods N --branches N --ageing LAW
+                  --kind system, plant, selective or opportunistic
       bridges     --bridges N --defects N --programmes N
       inspection  --inspections N
       proactive   --risks N --actions N --steps N --crews N

@@ -39,7 +39,7 @@ def show_json(document: Any) -> None:
 
 
 def show_table(table: Table, most: int | None = _MOST_ROWS, *, titled: bool = True) -> None:
-    heading, *rows = table.lines(most)
+    heading, *rows = table.lines(table.most_shown or most)
     if titled:
         print()
         say(table.title, "bold")

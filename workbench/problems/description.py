@@ -74,9 +74,13 @@ class Problem(Generic[InstanceT, EvaluatorT]):
     headline: Callable[[Result], dict[str, Any]]
     """The few figures of a result that a sweep follows."""
 
-    build_model: Callable[[EvaluatorT], Model] | None = None
+    with_periods_kept: Callable[[InstanceT, Plan, int], dict[str, Any]] | None = None
+    """The data of an instance whose first so many periods must be as they are in a plan."""
+
+    build_model: Callable[[EvaluatorT, bool], Model] | None = None
+    """The Pyomo model: with every documented name, or if asked the smallest that is exact."""
     exact: tuple[Exact[EvaluatorT], ...]
-    strongest: Callable[[EvaluatorT], str] | None = None
+    strongest: Callable[[EvaluatorT], str | None] | None = None
     """Names the exact method that proves the most on an instance, and always gives a plan too.
 
     If there is one, it is the default, unless a run is limited by evaluations.

@@ -5,6 +5,7 @@ from typing import Any
 from maintopt.formulations.pm.model.flow import build_model
 from maintopt.formulations.pm.pricing import plans
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.replanning import with_periods_kept
 from maintopt.formulations.pm.pricing.simulation import simulate
 from maintopt.formulations.pm.proofs import bound, dp, exact
 from maintopt.formulations.pm.proofs.choice import strongest_method
@@ -30,6 +31,7 @@ PROBLEM = Problem[Instance, Evaluator](
     plan_to_table=plans.to_table,
     plan_from_table=plans.from_table,
     headline=headline,
+    with_periods_kept=with_periods_kept,
     build_model=build_model,
     exact=(
         Exact("dp", dp.solve),

@@ -38,6 +38,11 @@ class Case:
         return [search.name for search in usual if search.gives_front == self.has_front]
 
     @cached_property
+    def strongest(self) -> str | None:
+        """The exact method that proves the most here, if the problem can tell."""
+        return self.problem.strongest(self.evaluator) if self.problem.strongest else None
+
+    @cached_property
     def fingerprint(self) -> str:
         return self.instance.fingerprint()
 

@@ -52,8 +52,7 @@ def _run_default(
         return replace(result, notes=[f"The method {name} was chosen, as {why}", *result.notes])
 
     seconds = limits.time_limit or _EXACT_SECONDS
-    if case.problem.strongest and not limits.evaluations:
-        strongest = case.problem.strongest(case.evaluator)
+    if not limits.evaluations and (strongest := case.strongest):
         return run(strongest, Limits(time_limit=seconds), "it proves the most here.")
 
     if case.has_front:

@@ -3,6 +3,7 @@
 from random import Random
 from typing import Any
 
+from maintopt.instances.generators.draws import SIZES
 from maintopt.instances.schema import Instance
 from maintopt.problems import find_problem
 from maintopt.solving.cases import load
@@ -15,17 +16,18 @@ def generated_data(problem: str, seed: int, size: dict[str, Any]) -> dict[str, A
     seed = checked(Settings, "generate", seed=seed).seed
     values = checked_parameters(f"generate {problem}", size, generator)
     values = {key: value for key, value in values.items() if value is not None}
+    data: dict[str, Any] = generator(Random(seed), **values)
+    values = data.pop(SIZES, values)
     counts = [str(value) for value in values.values() if type(value) is int]
     numbers = "x".join(counts[:2])
     options = "".join(f" --{key} {value}" for key, value in values.items())
     head = {
         "problem": problem,
-        "name": f"{problem}-{numbers}-s{seed}",
+        "name": "-".join(filter(None, [problem, values.get("kind"), numbers, f"s{seed}"])),
         "description": f"Random data from: maintopt generate {problem}{options} --seed {seed}",
         "format_version": 1,
     }
-    data: dict[str, Any] = head | generator(Random(seed), **values)
-    return data
+    return head | data
 
 
 def generate(problem: str, *, seed: int = 0, **size: Any) -> Instance:

@@ -42,7 +42,7 @@ def run_method(
         progress.now.method, progress.now.control = outer
     result = to_result(case, method, control, _no_worse_than_start(case, control, outcome))
     if trial:
-        charge(trial, case, result)
+        charge(trial, result)
     return result
 
 
@@ -52,6 +52,8 @@ def _no_worse_than_start(case: Case, control: Control, outcome: Outcome) -> Outc
     if given is None or outcome.status in ("infeasible", "error", "overrun"):
         return outcome
     if case.has_front:
+        if outcome.status == "no_solution":
+            return replace(outcome, status="feasible", plan=None, front=given[None])
         if outcome.front is None or outcome.status != "feasible":
             return outcome
         return replace(outcome, front=np.vstack([outcome.front, given]))

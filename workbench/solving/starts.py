@@ -8,7 +8,9 @@ from typing import Any
 
 from maintopt.formulations.control import BUILT, RANDOM, Start
 from maintopt.instances.errors import InputError, quote
-from maintopt.solving.cases import Case
+from maintopt.instances.schema import Record, Whole
+from maintopt.solving.cases import Case, open_case
+from maintopt.solving.settings import checked
 from maintopt.solving.storage import read_plan
 
 
@@ -23,6 +25,22 @@ def find_start(case: Case, source: Any, folder: Path = Path()) -> Start:
     is_path = isinstance(source, str | os.PathLike)
     decisions = case.evaluator.decisions(*read_plan(case, folder / source if is_path else source))
     return Start(f"plan {Path(source).name}" if is_path else "plan", decisions)
+
+
+class _Kept(Record):
+    keep: Whole
+
+
+def with_kept(case: Case, start: Start, periods: int) -> Case:
+    """The case in which so many first `periods` must be as they are in the start's plan."""
+    periods = checked(_Kept, "solve", keep=periods).keep
+    if case.problem.with_periods_kept is None:
+        raise InputError(f"keep: {case.problem.name} has no periods to hold; leave it out")
+    if start.decisions is None:
+        raise InputError("keep holds periods of a plan; name that plan with --start")
+    plan = case.evaluator.plan(start.decisions)
+    data = case.problem.with_periods_kept(case.instance, plan, periods)
+    return open_case(data, case.evaluator.objectives) if periods else case
 
 
 def start_identity(case: Case, start: Start) -> str:

@@ -21,6 +21,8 @@ def read_plan(case: Case, source: PlanSource) -> tuple[Any, str]:
     if isinstance(source, Result):
         return _plan_in(case, {"problem": source.problem, "plan": source.plan}, "the result")
     if is_frame(source):
+        if "plan" in getattr(source, "columns", ()):
+            raise InputError("the data frame is a front; give the plan of one of its rows")
         return case.problem.plan_from_table(case.instance, source), "the data frame"
     if not isinstance(source, str | os.PathLike):
         return _plan_in(case, plain_copy(source, "the plan"), "the plan")

@@ -2,6 +2,7 @@
 
 import math
 import random
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import cached_property
 from typing import Any
@@ -181,14 +182,15 @@ def confine(trial: Trial, case: Case, control: Control, counted: bool) -> None:
     control.stop, control.time_limit = outer.stop, min(control.time_limit, trial.seconds_left)
     if counted:
         control.evaluation_limit = min(control.evaluation_limit, trial.evaluations_left)
-    fits = outer.start.decisions is None or case.instance is trial.instance
+    fits = outer.start.decisions is None or case.fingerprint == trial._case.fingerprint
     if control.start.built and fits:
         control.start = outer.start
 
 
-def charge(trial: Trial, case: Case, result: Result) -> None:
+def charge(trial: Trial, result: Result) -> None:
     """Count such a run's evaluations as the method's own, and keep its plans."""
     trial._control.evaluations += result.evaluations or 0
-    if case.instance is trial.instance and result.plan is not None:
-        for plan in [point["plan"] for point in result.front or []] or [result.plan]:
-            trial._keep(case.evaluator.decisions(plan))
+    plans = [point["plan"] for point in result.front or []] or [result.plan]
+    with suppress(InputError):  # there may be no plan, or one for quite another instance
+        for plan in plans:
+            trial._keep(trial._case.evaluator.decisions(plan))

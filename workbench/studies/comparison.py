@@ -16,7 +16,7 @@ from maintopt.studies.scoring import Conditions, Scoreboard, score_runs
 from maintopt.studies.suites import stored_results
 
 _SECONDS_TO_CHECK = 5.0
-"""Where a proof is stored, a fresh run only checks it, and so is short."""
+"""Where a proof is at hand, a fresh run only checks it, and so is short."""
 
 
 class ComparisonSettings(Limits):
@@ -56,15 +56,13 @@ def run_comparison(
 def _all_that_is_known(
     case: Case, reference: Any, seconds: float, solver: str | None
 ) -> list[Result]:
-    """The user's reference, what the suites store, and a fresh exact run unless it is needless."""
+    """The user's reference, what the suites store, and a fresh exact run."""
     given = [] if reference is None else [given_reference(case, reference)]
     stored = stored_results(case)
-    if any(map(_is_final, given)):
-        return [*given, *stored]
-    if any(map(_is_final, stored)) and not solver:
+    if any(map(_is_final, [*given, *stored])) and not solver:
         seconds = min(seconds, _SECONDS_TO_CHECK)
     return [*reference_runs(case, seconds, solver), *given, *stored]
 
 
 def _is_final(result: Result) -> bool:
-    return result.status == "optimal" and result.complete is not False
+    return result.status == "optimal" and (result.bound is not None or bool(result.complete))

@@ -60,8 +60,8 @@ def _reference_methods(case: Case, solver: str | None) -> Iterator[Method]:
     with_solver = find_method(case, "exact", solver=solver) if solver else None
     if case.has_front:
         names = [method.name for method in problem.exact if method.is_quick(case.evaluator)]
-    elif problem.strongest:
-        names = [problem.strongest(case.evaluator)]
+    elif case.strongest:
+        names = [case.strongest]
     else:
         names = [method.name for method in problem.exact if method.proves]
     if with_solver and not case.has_front:

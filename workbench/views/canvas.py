@@ -20,7 +20,11 @@ def colour(number: int) -> str:
 def label(text: Any, longest: int = 32) -> str:
     """A user's text, such that matplotlib takes it neither for a formula nor for a hidden label."""
     shown = plain(text)
-    shown = shown if len(shown) <= longest else shown[: longest - 1] + "\u2026"
+    shown = (
+        shown
+        if len(shown) <= longest
+        else f"{shown[: longest // 2]}\u2026{shown[1 - longest // 2 :]}"
+    )
     return ("\u200a" if shown.startswith("_") else "") + shown.replace("$", r"\$")
 
 

@@ -38,9 +38,10 @@ def write_result(case: Case, result: Result, folder: Path) -> list[Path]:
     for name, rows in files.items():
         written.append(folder / f"{name}.csv")
         write_csv(written[-1], rows)
-    if len(plan) * len(plan[0]) <= _MOST_WORKBOOK_CELLS:
-        written.append(folder / "plan.xlsx")
-        write_xlsx(written[-1], plan)
+    for name in ("plan", *(table.name for table in tables if table.as_workbook)):
+        if len(files[name]) * len(files[name][0]) <= _MOST_WORKBOOK_CELLS:
+            written.append(folder / f"{name}.xlsx")
+            write_xlsx(written[-1], files[name])
     for name, figure in view.figures(case.evaluator, result):
         written.append(folder / f"{name}.png")
         save_figure(figure, written[-1])

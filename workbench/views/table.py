@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 from maintopt.views.formats import Format, plain
@@ -17,6 +18,10 @@ class Table:
     headings: Sequence[str]
     rows: Sequence[Sequence[Any]]
     formats: Sequence[Format] = ()
+    as_workbook: bool = False
+    """Whether it is saved as XLSX too."""
+    most_shown: int | None = None
+    """The rows that a terminal shows, if not the usual number."""
 
     def cells(self, most: int | None = None) -> list[list[str]]:
         formats = self.formats or [plain] * len(self.headings)
@@ -29,7 +34,7 @@ class Table:
         ]
 
     def is_numeric(self, column: int) -> bool:
-        return not any(isinstance(row[column], str) for row in self.rows[:100])
+        return not any(isinstance(row[column], str | date) for row in self.rows[:100])
 
     def lines(self, most: int | None = None) -> list[str]:
         """The headings and the rows, aligned."""

@@ -48,6 +48,11 @@ class Database:
     def finished_keys(self) -> set[str]:
         return {key for (key,) in self._connection.execute("SELECT key FROM runs")}
 
+    def keys_of_first_release(self) -> set[str]:
+        """Those rows are the ones that do not record their machine."""
+        query = "SELECT key FROM runs WHERE json_extract(versions, '$.machine') IS NULL"
+        return {key for (key,) in self._connection.execute(query)}
+
     def add(self, job: Job, finished: Finished) -> None:
         row = {column.name: column.value(job, finished) for column in COLUMNS}
         whole = as_json(finished.result.to_dict()).encode()

@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -67,14 +67,19 @@ def read_campaign(source: CampaignSource) -> Campaign:
     own_methods.look_in(folder)
 
     campaign, faults = Campaign(stated.name or (path.stem if path else "campaign")), []
+    own_objectives: set[str] = set()
     for number, entry in enumerate(stated.instances, 1):
         try:
-            for name, case in _cases(entry, folder, stated.objectives):
+            for name, case in _cases(entry, folder):
+                if isinstance(entry, dict) and entry.get("objectives"):
+                    own_objectives.add(name)
                 if campaign.cases.setdefault(name, case) is not case:
                     raise InputError(f"{quote(name)} is there twice; give each its own name")
         except InputError as error:
             faults.append(f"instances.{number}: {error}")
     raise_if_any(subject, faults)
+    if stated.objectives:
+        _apply_objectives(campaign, stated.objectives, own_objectives)
     if len(campaign.cases) * len(entrants) * len(stated.seeds) > _MOST_RUNS:
         raise InputError(f"{subject} is past the limit of {_MOST_RUNS:,} runs; split it")
 
@@ -89,13 +94,12 @@ def read_campaign(source: CampaignSource) -> Campaign:
     return campaign
 
 
-def _cases(entry: Any, folder: Path, objectives: Any) -> Iterator[tuple[str, Case]]:
+def _cases(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
     if isinstance(entry, str) and (entry.startswith("suite:") or entry in suite_files()):
         name, _, problem = entry.removeprefix("suite:").partition("/")
         for member in suites.suite(name):
             if not problem or member["problem"] == find_problem(problem).name:
-                case = suites.case_of(member)
-                yield member["name"], _with_objectives(case, objectives)
+                yield member["name"], suites.case_of(member)
         return
     is_variant = isinstance(entry, dict) and "problem" not in entry
     variant = validate(_Variant, entry if is_variant else {"instance": entry}, "the entry")
@@ -105,16 +109,19 @@ def _cases(entry: Any, folder: Path, objectives: Any) -> Iterator[tuple[str, Cas
     case = open_case(load(source, variant.set), variant.objectives)
     changes = ", ".join(f"{path}={value}" for path, value in variant.set.items())
     name = variant.name or (f"{case.name}({changes})" if changes else case.name)
-    yield name, case if variant.objectives else _with_objectives(case, objectives)
+    yield name, case
 
 
-def _with_objectives(case: Case, objectives: Any) -> Case:
-    """The campaign's objectives are for the problems that have a choice."""
-    return (
-        open_case(case.instance, objectives)
-        if objectives and len(case.evaluator.SENSES) > 1
-        else case
-    )
+def _apply_objectives(campaign: Campaign, objectives: Any, own: set[str]) -> None:
+    """The campaign's objectives are for the instances that have a choice, and none of their `own`.
+
+    Beside instances that have fronts, they are for those alone.
+    """
+    cases = {name: case for name, case in campaign.cases.items() if len(case.evaluator.SENSES) > 1}
+    with_fronts = {name: case for name, case in cases.items() if case.evaluator.HAS_FRONTS}
+    for name, case in (with_fronts or cases).items():
+        if name not in own:
+            campaign.cases[name] = open_case(case.instance, objectives)
 
 
 def _jobs(
@@ -144,7 +151,10 @@ def _jobs(
             folder=str(folder.resolve()),
         )
         keys = run_keys(name, case, entrant, method, limits, stated.seeds)
-        jobs += [job(key=key, seed=seed) for key, seed in zip(keys, stated.seeds, strict=True)]
+        alone = replace(method, comparing_solvers=False)
+        first_keys = run_keys(name, case, entrant, alone, limits, stated.seeds)
+        for key, first_key, seed in zip(keys, first_keys, stated.seeds, strict=True):
+            jobs.append(job(key=key, first_key=first_key, seed=seed))
     if not jobs:
         raise next(iter(refusals.values()))
     if refusals:

@@ -29,6 +29,8 @@ class Job:
     """`key` is a hash of everything that bears on the result; `data` is the instance as JSON."""
 
     key: str
+    first_key: str
+    """What the first release knew this run by. A row that it stored under that still counts."""
     instance: str
     problem: str
     instance_hash: str

@@ -35,6 +35,8 @@ def run_keys(
     ]
     if not method.start.built:
         identity.append(start_identity(case, method.start))
+    if method.comparing_solvers and method.uses_solver:
+        identity.append("on the same model")
     text = json.dumps(identity, sort_keys=True, default=repr)
     return [hashlib.sha256(f"{text}{seed}".encode()).hexdigest() for seed in seeds]
 

@@ -47,9 +47,11 @@ def run_campaign(
     campaign: Campaign, path: Path, workers: int | None, scheduler: str | None
 ) -> CampaignRuns:
     with open_database(path) as database:
-        new_runs = _do_what_is_missing(campaign.jobs, database, workers, scheduler)
+        early = database.keys_of_first_release()
+        wanted = [replace(j, key=j.first_key) if j.first_key in early else j for j in campaign.jobs]
+        new_runs = _do_what_is_missing(wanted, database, workers, scheduler)
         by_instance = defaultdict(list)
-        for job in campaign.jobs:
+        for job in wanted:
             by_instance[job.instance].append(job)
         rows, comparisons = [], []
         for name, jobs in by_instance.items():

@@ -1,6 +1,6 @@
 """Each problem's plans as tables and plots."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from maintopt.formulations.result import Result
@@ -22,3 +22,8 @@ VIEWS: dict[str, View] = {
     "proactive": proactive,
     "quality": quality,
 }
+
+EVALUATION_TABLES: dict[str, Callable[[Any, dict[str, Any]], Iterator[Table]]] = {
+    "pm": pm.evaluation_tables
+}
+"""For the problems whose metrics have more to show than single figures."""

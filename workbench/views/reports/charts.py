@@ -66,7 +66,8 @@ def _convergence(axes: Any, comparison: Scoreboard, colours: Colours) -> None:
         courses[np.isinf(courses)] = np.nan
         best, middle, worst = courses[[0, len(scores) // 2, -1]]
         style = {"color": colours[method], "linestyle": dashes(method, colours)}
-        axes.step(marks, middle, where="post", label=label(method), **style)
+        name = label(method) + (" (median run: no plan)" if np.isnan(middle[-1]) else "")
+        axes.step(marks, middle, where="post", label=name, **style)
         axes.fill_between(marks, best, worst, step="post", color=colours[method], alpha=0.12, lw=0)
         widest = max(widest, np.nan_to_num(courses).max())
     gap_axis(axes, "y", widest)

@@ -1,0 +1,100 @@
+"""A maintenance plan as a grid, above the system's reliability and each limit's load."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.limits import SharedLimit
+from maintopt.formulations.result import Result
+from maintopt.views.canvas import LIMIT, colour, label, new_figure, whole_ticks
+
+_MOST_NAMED, _MOST_LIMITS = 400, 8
+"""A picture grows with its components, so that each name can be read, up to so many."""
+
+
+def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
+    components, periods = evaluator.shape
+    decisions, limits = evaluator.decisions(result.plan), evaluator.limits[:_MOST_LIMITS]
+    height = (
+        9.0 if components > _MOST_NAMED else 0.8 + min(0.28 * components, 3 + 0.125 * components)
+    )
+    heights = [height, 1.6, *[1.1] * len(limits)]
+    size = (9 if periods <= 30 else 11, sum(heights) + 1)
+    figure, (grid, below, *loads) = new_figure(
+        len(heights), size=size, sharex=True, height_ratios=heights
+    )
+    edges = np.arange(periods + 1) + 0.5
+
+    _draw_grid(grid, evaluator, decisions, edges)
+    value = f"{result.objectives[0]} {result.objective:.7g} ({result.status})"
+    grid.set_title(f"{label(result.instance or 'Plan', 60)}: {value}")
+    reliability = (result.metrics or {})["reliability"]
+    below.plot(
+        edges[:-1] + 0.5,
+        reliability,
+        marker="o" if periods <= 60 else "",
+        markersize=4,
+        label="system",
+    )
+    if evaluator.floor.any():
+        below.stairs(evaluator.floor, edges, baseline=None, label="floor", **LIMIT)
+    below.set_ylabel("reliability")
+    below.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for axes, limit in zip(loads, limits, strict=True):
+        _draw_load(axes, limit, decisions, edges)
+
+    bottom, begins = [below, *loads][-1], evaluator.instance.begins(0)
+    more = len(evaluator.limits) - len(limits)
+    unseen = f" ({more} more limits are in limits.csv)" if more else ""
+    bottom.set_xlabel(("period" if begins is None else f"period, from {begins}") + unseen)
+    whole_ticks(bottom.xaxis)
+    yield "plan", figure
+
+
+def _draw_grid(axes: Any, evaluator: Evaluator, decisions: Array, edges: Array) -> None:
+    from matplotlib.colors import ListedColormap
+    from matplotlib.patches import Patch
+
+    actions, (components, periods) = evaluator.instance.actions, evaluator.shape
+    colours = ["#eeeeee", *map(colour, range(len(actions) - 1))]
+    axes.pcolormesh(
+        edges,
+        np.arange(components + 1) + 0.5,
+        decisions,
+        cmap=ListedColormap(colours),
+        vmin=-0.5,
+        vmax=len(actions) - 0.5,
+        edgecolors="white" if components <= _MOST_NAMED and periods <= 60 else "none",
+        linewidth=0.4,
+    )
+    axes.invert_yaxis()
+    step = 1 if components <= _MOST_NAMED else -(-components // 60)
+    names = [label(name) for name in evaluator.ids[::step]]
+    axes.set_yticks(range(1, components + 1, step), names, fontsize=10 if components <= 30 else 7)
+    axes.set_ylabel("component")
+    axes.tick_params(labeltop=components > 40)
+    keys = [
+        Patch(color=shade, label=label(a.id))
+        for a, shade in zip(actions[:12], colours, strict=False)
+    ]
+    axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+
+
+def _draw_load(axes: Any, limit: SharedLimit, decisions: Array, edges: Array) -> None:
+    windows = np.append(edges[limit.starts], edges[-1])
+    used = limit.used(decisions[..., None])[:, 0]
+    axes.bar(
+        windows[:-1] + 0.06,
+        used,
+        np.diff(windows) - 0.12,
+        align="edge",
+        color="#8a8a8a",
+        label=label(limit.name, 20),
+    )
+    most = np.where(limit.capacity < np.inf, limit.capacity, np.nan)
+    axes.stairs(most, windows, baseline=None, label="max", **LIMIT)
+    axes.set(ylabel="used", ylim=(0, 1.15 * max(used.max(), np.nanmax(most)) or 1))
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
