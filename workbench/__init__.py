@@ -36,6 +36,7 @@ __all__ = [
     "load",
     "load_result",
     "mark",
+    "plan_of",
     "save",
     "simulate",
     "solve",

@@ -27,17 +27,25 @@ def build_model(evaluator: Evaluator, compact: bool) -> Model:
     small = not compact and _flow_variables(evaluator) < _SMALL_FLOW
     model = repair_model(evaluator, range(3) if small else columns_that_matter(evaluator), {})
     if evaluator.instance.budget is not None:
-        model.budget = pyo.Constraint(expr=model.cost <= float(evaluator.ceiling[COST]))
+        model.budget = pyo.Constraint(
+            expr=model.cost <= float(evaluator.ceiling[COST]), doc="The cost is within the budget"
+        )
     if evaluator.instance.min_performance:
         model.min_performance = pyo.Constraint(
-            expr=model.performance >= float(-evaluator.ceiling[PERFORMANCE])
+            expr=model.performance >= float(-evaluator.ceiling[PERFORMANCE]),
+            doc="The performance is at least its floor",
         )
     if evaluator.instance.min_reliability:
         model.min_reliability = pyo.Constraint(
-            expr=model.reliability >= float(-evaluator.ceiling[RELIABILITY])
+            expr=model.reliability >= float(-evaluator.ceiling[RELIABILITY]),
+            doc="The reliability is at least its floor",
         )
     sense = pyo.minimize if evaluator.senses[0] > 0 else pyo.maximize
-    model.objective = pyo.Objective(expr=model.component(evaluator.objectives[0]), sense=sense)
+    model.objective = pyo.Objective(
+        expr=model.component(evaluator.objectives[0]),
+        sense=sense,
+        doc=f"The {evaluator.objectives[0]}",
+    )
     return model
 
 
@@ -57,38 +65,52 @@ def repair_model(
     if RELIABILITY in columns and (size := _flow_variables(evaluator)) > _MOST_VARIABLES:
         raise model_too_large(f"{size:,}", _MOST_VARIABLES, "use nsga2, or sa for one objective")
     model: Model = pyo.ConcreteModel("bridges")
-    model.bridges = pyo.Set(initialize=list(evaluator.system.parts))
-    model.defects = pyo.Set(initialize=list(evaluator.ids))
-    model.programmes = pyo.Set(initialize=list(evaluator.programmes[1:]))
-    model.assign = pyo.Var(model.defects, model.programmes, domain=pyo.Binary)
+    model.bridges = pyo.Set(initialize=list(evaluator.system.parts), doc="The bridges")
+    model.defects = pyo.Set(initialize=list(evaluator.ids), doc="The defects")
+    model.programmes = pyo.Set(
+        initialize=list(evaluator.programmes[1:]), doc="The programmes of repair"
+    )
+    model.assign = pyo.Var(
+        model.defects,
+        model.programmes,
+        domain=pyo.Binary,
+        doc="1 if the defect is put under the programme",
+    )
     assign = [[model.assign[d, p] for p in model.programmes] for d in model.defects]
 
     def total(table: Array, defects: Any) -> Any:
         """The sum over defects of a figure that is given for each choice."""
         extra = ((table[d, 1:] * 1.0 - table[d, 0]).tolist() for d in defects)
         terms = (zip(row, assign[d], strict=True) for d, row in zip(defects, extra, strict=True))
-        return float(table[defects, 0].sum()) + sum(x * v for row in terms for x, v in row)
+        return float(table[defects, 0].sum()) + sum(x * v for row in terms for x, v in row if x)
 
-    @model.Constraint(model.defects)
+    @model.Constraint(model.defects, doc="A defect has one programme at most")
     def one_programme(model: Model, d: str) -> Any:
         return sum(model.assign[d, p] for p in model.programmes) <= 1
 
-    @model.Expression(model.defects)
+    @model.Expression(model.defects, doc="1 if the defect is repaired within the horizon")
     def repaired(model: Model, d: str) -> Any:
         return total(evaluator.repaired, [model.defects.ord(d) - 1])
 
-    @model.Constraint(model.bridges)
+    @model.Constraint(model.bridges, doc="A bridge has its min_repairs")
     def min_repairs(model: Model, b: str) -> Any:
         number = evaluator.system.parts[b]
         needed = int(evaluator.min_repairs[number])
         defects = evaluator.ids[evaluator.defects_of[number]]
-        # A bridge may have no defects, and Pyomo wants a variable in every constraint.
-        count = sum((model.repaired[d] for d in defects), 0 * assign[0][0])
-        return count >= needed if needed else pyo.Constraint.Skip
+        count = sum(model.repaired[d] for d in defects)
+        if not needed:
+            return pyo.Constraint.Skip
+        # Pyomo wants a variable in every constraint, even one that no plan can keep.
+        return count >= needed if defects.size else assign[0][0] >= 2
 
-    model.cost = pyo.Expression(expr=total(evaluator.cost, evaluator.defects))
+    model.cost = pyo.Expression(
+        expr=total(evaluator.cost, evaluator.defects), doc="All that is paid"
+    )
     performance = total(evaluator.performance, evaluator.defects)
-    model.performance = pyo.Expression(expr=evaluator.sound_performance + performance)
+    model.performance = pyo.Expression(
+        expr=evaluator.sound_performance + performance,
+        doc="The bridges' levels, summed over the years",
+    )
     if RELIABILITY in columns:
         _add_reliability(model, evaluator, bundles)
     return model
@@ -96,9 +118,11 @@ def repair_model(
 
 def _add_reliability(model: Model, evaluator: Evaluator, bundles: Mapping[int, Array]) -> None:
     model.bundle = pyo.Var(
-        [(b, k) for b, rows in bundles.items() for k in range(len(rows))], bounds=(0, 1)
+        [(b, k) for b, rows in bundles.items() for k in range(len(rows))],
+        bounds=(0, 1),
+        doc="1 if the bridge takes this bundle of repairs",
     )
-    model.bundled = pyo.ConstraintList()
+    model.bundled = pyo.ConstraintList(doc="A bridge's repairs are those of its one bundle")
     states: dict[str, OneOf | SumOf] = {}
     for name, number in evaluator.system.parts.items():
         defects, base = evaluator.defects_of[number], float(evaluator.base[number])
@@ -117,10 +141,12 @@ def _add_reliability(model: Model, evaluator: Evaluator, bundles: Mapping[int, A
         gains = evaluator.repaired[defects, rows] @ evaluator.weight[defects]
         levels = np.minimum(base + gains, 1).round(_LEVEL_DECIMALS)
         states[name] = OneOf([(r, sum(taken[levels == r])) for r in np.unique(levels).tolist()])
-    model.working = pyo.Block()
-    model.reliability = pyo.Var(bounds=(0, 1))
+    model.working = pyo.Block(doc="The flow of probability that gives the reliability")
+    model.reliability = pyo.Var(bounds=(0, 1), doc="The connection's reliability")
     flow = probability_flow(model.working, evaluator.system.diagram, states)
-    model.working.total = pyo.Constraint(expr=model.reliability == flow)
+    model.working.total = pyo.Constraint(
+        expr=model.reliability == flow, doc="The reliability is what gets through"
+    )
 
 
 def choices_of(model: Model) -> Choices:

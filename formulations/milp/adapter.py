@@ -138,6 +138,8 @@ def _run_highs(
             answer.bound = math.inf
         elif may_have_bound and info.mip_node_count >= 0:
             answer.bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
+    if answer.finished and plans and not matrix.integer.any():  # a linear programme
+        answer.bound = highs.getObjectiveValue()
     if plans and len(plans[-1]) == len(matrix.variables):
         answer.found = True
         for variable, value in zip(matrix.variables, plans[-1], strict=True):

@@ -8,6 +8,7 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.milp.declarations import pyo
+from maintopt.instances.errors import InputError
 
 
 @dataclass
@@ -27,6 +28,33 @@ class Matrix:
 
 def objective_of(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))
+
+
+def objective_terms(model: Any) -> tuple[int, float, dict[str, float]]:
+    """The objective's sense, its constant, and its coefficients by the names of the variables."""
+    from pyomo.repn import generate_standard_repn
+
+    objective = objective_of(model)
+    terms = generate_standard_repn(objective.expr, quadratic=False)
+    pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)
+    return int(objective.sense), terms.constant, {own.name: weight for own, weight in pairs}
+
+
+def check_linear(model: Any) -> Any:
+    """The model, if it has one objective and only linear constraints. A user's may not."""
+    if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
+        raise InputError(f"model: it has {count} active objectives; deactivate all but one")
+    known = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.Param, pyo.Var, pyo.Expression, pyo.Suffix)
+    for part in model.component_objects(active=True):
+        if part.ctype in (pyo.Constraint, pyo.Objective):
+            for row in (row for row in part.values() if row.active):
+                body = row.body if part.ctype is pyo.Constraint else row.expr
+                if pyo.polynomial_degree(body) not in (0, 1):
+                    raise InputError(f"model: {row.name} is not linear; restate it as linear")
+        elif part.ctype not in known:
+            kind = part.ctype.__name__
+            raise InputError(f"model: {part.name} is a {kind}; restate it as linear constraints")
+    return model
 
 
 def to_matrix(model: Any, control: Control) -> Matrix:

@@ -33,13 +33,19 @@ class SumOf(NamedTuple):
 def probability_flow(block: Any, diagram: Diagram, parts: Mapping[str, OneOf | SumOf]) -> Any:
     """Fill a Pyomo block, and return the expression for the system's reliability."""
     layers = dict(diagram.layers())
-    block.mass = pyo.Var([(part, node) for part in layers for node in layers[part]], bounds=(0, 1))
+    block.mass = pyo.Var(
+        [(part, node) for part in layers for node in layers[part]],
+        bounds=(0, 1),
+        doc="The probability of reaching a node of the diagram",
+    )
     block.share = pyo.Var(
         [(p, node, t) for p in layers for node in layers[p] for t in range(len(parts[p].terms))],
         bounds=(0, 1),
+        doc="The part of that which meets one state of the part",
     )
-    for name in ("conserved", "split", "switched"):
-        block.add_component(name, pyo.ConstraintList())
+    block.conserved = pyo.ConstraintList(doc="A node's mass is what arrives at it")
+    block.split = pyo.ConstraintList(doc="A node's shares come from its mass")
+    block.switched = pyo.ConstraintList(doc="Only the state that a part is in has shares")
 
     arriving: dict[int, list[Any]] = {diagram.root: [1.0]}
     for part, exits in layers.items():
@@ -66,11 +72,13 @@ def _working_mass(
     for node in nodes:
         mass = block.mass[part, node]
         shares = [block.share[part, node, term] for term in range(len(states.terms))]
-        working[node] = sum(x * share for (x, _), share in zip(states.terms, shares, strict=True))
+        working[node] = sum(
+            x * share for (x, _), share in zip(states.terms, shares, strict=True) if x
+        )
         if isinstance(states, OneOf):
             block.split.add(sum(shares) == mass)
         else:
-            working[node] += states.base * mass
+            working[node] += states.base * mass if states.base else 0
             for share in shares:
                 block.split.add(share <= mass)
     return working

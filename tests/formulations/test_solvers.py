@@ -1,11 +1,19 @@
 import json
+import re
 import shutil
+import subprocess
+import threading
+from functools import partial
 
 import highspy
 import pytest
 
 import maintopt
 from maintopt.formulations.milp import proving
+from maintopt.solving.cases import open_case
+from maintopt.solving.methods import find_method
+from maintopt.solving.running import run_method
+from maintopt.solving.settings import Limits
 
 MODELS = [
     ("pm-4x4", "cost"),
@@ -33,22 +41,44 @@ def limited(name):
     return maintopt.load(name, changes.get(name))
 
 
+def optimum_by_program(program, path):
+    if not shutil.which(program):
+        pytest.skip(f"{program} is not installed")
+    output = path.with_suffix(".txt")
+    words = [path, "solve", "solution", output]
+    if program == "glpsol":
+        words = ["--lp" if path.suffix == ".lp" else "--freemps", path, "-o", output]
+    subprocess.run([program, *words], check=True, capture_output=True)
+    found = re.search(
+        r"Optimal - objective value (\S+)|OPTIMAL\s+Objective:.* = (\S+)", output.read_text()
+    )
+    return float(found[1] or found[2])
+
+
+READERS = [optimum_of, partial(optimum_by_program, "cbc"), partial(optimum_by_program, "glpsol")]
+
+
+@pytest.mark.parametrize("reader", READERS, ids=["highs", "cbc", "glpk"])
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize(("name", "objective"), MODELS)
-def test_an_exported_model_has_the_same_optimum(tmp_path, name, objective, suffix):
-    maintopt.export(limited(name), tmp_path / f"model.{suffix}", objectives=objective)
+def test_an_exported_model_has_the_same_optimum(tmp_path, name, objective, suffix, reader):
+    path = tmp_path / f"model.{suffix}"
+    notes = maintopt.export(limited(name), path, objectives=objective)
     expected = maintopt.solve(limited(name), "exact", objectives=objective).objective
-    assert optimum_of(tmp_path / f"model.{suffix}") == pytest.approx(expected)
+    negated = suffix == "mps" and objective != "cost"
+    assert reader(path) == pytest.approx(-expected if negated else expected)
+    assert bool(notes) == negated == ("negative" in path.read_text())
 
 
+@pytest.mark.parametrize("reader", READERS, ids=["highs", "cbc", "glpk"])
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
-def test_odd_ids_stay_distinct_and_harmless_in_a_model_file(tmp_path, case_data, suffix):
+def test_odd_ids_stay_distinct_and_harmless_in_a_model_file(tmp_path, case_data, suffix, reader):
     text = json.dumps(case_data("pm-4x4"))
-    for old, new in {"c1": "پمپ", "c2": "شیر", "c3": "a b\nEnd", "c4": "a:b <= 1"}.items():
+    for old, new in {"c1": "پمپ", "c2": "شیر", "c3": "a b\nEnd", "c4": "a:b <= 1" * 60}.items():
         text = text.replace(f'"{old}"', json.dumps(new))
     maintopt.export(json.loads(text), tmp_path / f"model.{suffix}")
     assert "min_reliability(3)" in (tmp_path / f"model.{suffix}").read_text()
-    assert optimum_of(tmp_path / f"model.{suffix}") == pytest.approx(161.1699392)
+    assert reader(tmp_path / f"model.{suffix}") == pytest.approx(161.1699392)
 
 
 @pytest.mark.parametrize(("solver", "program"), [("cbc", "cbc"), ("glpk", "glpsol")])
@@ -80,3 +110,25 @@ def test_a_bound_that_a_known_plan_refutes_proves_nothing(monkeypatch):
 
     monkeypatch.setattr(proving, "solve_model", boastful)
     assert maintopt.solve("pm-4x4", "exact", params={"formulation": "plain"}).status == "feasible"
+
+
+def test_a_persistent_interface_is_refused_by_name():
+    with pytest.raises(maintopt.InputError, match=r"persistent interface.*name gurobi"):
+        maintopt.solve("pm-4x4", solver="gurobi_persistent")
+    assert maintopt.solve("pm-4x4", solver="appsi_highs").status == "optimal"
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="needs CBC")
+def test_ctrl_c_reaches_a_solvers_program(monkeypatch):
+    stop, start = threading.Event(), subprocess.Popen
+
+    def start_and_stop(command, **options):
+        if "-import" in command:
+            threading.Timer(0.5, stop.set).start()
+        return start(command, **options)
+
+    monkeypatch.setattr(subprocess, "Popen", start_and_stop)
+    case = open_case(maintopt.load("pm-7x10", {"periods": 7}))
+    method = find_method(case, "exact", {"formulation": "plain"}, "cbc")
+    result = run_method(case, method, 0, Limits(time_limit=3000), stop)
+    assert (result.status, result.solver["calls"]) == ("feasible", 1)

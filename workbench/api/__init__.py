@@ -1,7 +1,8 @@
 """The public functions, and the objects that they give. `maintopt` offers them by name."""
 
+from maintopt.api.models import build_model, export, plan_of
 from maintopt.api.objects import Benchmark, Comparison, Result, Sweep
-from maintopt.api.plans import build_model, evaluate, export, load_result, save, simulate, solve
+from maintopt.api.plans import evaluate, load_result, save, simulate, solve
 from maintopt.api.studies import bench, compare, sweep
 from maintopt.formulations.induction import backward_induction
 from maintopt.formulations.result import Evaluation, Simulation, Violation
@@ -32,6 +33,7 @@ __all__ = [
     "load",
     "load_result",
     "mark",
+    "plan_of",
     "save",
     "simulate",
     "solve",

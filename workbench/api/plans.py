@@ -9,15 +9,15 @@ import numpy as np
 from pydantic import Field
 
 from maintopt.api.objects import FilePath, Result, as_public
-from maintopt.formulations.milp.export import check_format, write_model
 from maintopt.formulations.result import Evaluation, Simulation
-from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.instances.schema import WHOLE, Record
+from maintopt.solving import models
 from maintopt.solving.cases import Objectives, open_case
 from maintopt.solving.default import run_chosen
 from maintopt.solving.methods import MethodName
-from maintopt.solving.running import stop_on_interrupt
+from maintopt.solving.running import run_method, stop_on_interrupt
 from maintopt.solving.settings import Seed, Settings, checked
 from maintopt.solving.starts import find_start, with_kept
 from maintopt.solving.storage import PlanSource, read_plan, read_result
@@ -45,6 +45,7 @@ def solve(
     objectives: Objectives = None,
     start: PlanSource = "built",
     keep: int | None = None,
+    model: Any = None,
 ) -> Result:
     """Find a plan, or with several objectives a front. Ctrl-C gives the best plan so far.
 
@@ -62,6 +63,7 @@ def solve(
         start: "built" starts from plans built by rule of thumb, beside random ones, and "random"
             from random ones alone. Or it is a plan, a result or a file to start from.
         keep: For pm, the number of first periods that stay as they are in the `start` plan.
+        model: What `build_model` gave, with your own changes, to solve in place of ours.
 
     Returns:
         The result. It has no plan if there is none, or if none was found; see its `status`.
@@ -71,6 +73,17 @@ def solve(
     """
     settings = checked(Settings, "solve", seed=seed, time_limit=time_limit, evaluations=evaluations)
     case = open_case(instance, objectives)
+    if model is not None:
+        if method not in (None, "exact") or params or keep is not None or start != "built":
+            raise InputError(
+                "a model is solved as it is; give no other method, params, start or keep"
+            )
+        case = models.case_of(model, case, named=bool(objectives))
+        with stop_on_interrupt() as stop:
+            found = run_method(case, models.method_for(case, model, solver), seed, settings, stop)
+        # With no hash, nothing takes this model's proof for one of the instance.
+        return Result._of(replace(found, instance_hash=None), case.instance)
+
     first = find_start(case, start)
     solved = case if keep is None else with_kept(case, first, keep)
     with stop_on_interrupt() as stop:
@@ -121,37 +134,6 @@ def simulate(
     count = draws.runs or min(max(affordable, _FEWEST_RUNS), _USUAL_RUNS)
     rng = np.random.default_rng(draws.seed)
     return case.problem.simulate(case.evaluator, decisions, count, rng)
-
-
-def build_model(instance: Source, *, objectives: Objectives = None) -> Any:
-    """Build the Pyomo model of a pm, bridges or proactive instance.
-
-    Args:
-        instance: A bundled name, a path, a dict, or a loaded instance.
-        objectives: Of several, the model is for the first.
-
-    Returns:
-        An unsolved `ConcreteModel`, to read, extend or export.
-    """
-    case = open_case(instance, objectives)
-    if case.problem.build_model is None:
-        raise UnsuitableError(f"{case.name}: {case.problem.name} has no linear model; use solve")
-    try:
-        return case.problem.build_model(case.evaluator, False)
-    except UnsuitableError as error:
-        raise UnsuitableError(f"{case.name}: {error}") from None
-
-
-def export(instance: Source, path: FilePath, *, objectives: Objectives = None) -> None:
-    """Write the Pyomo model as a file for any MILP solver.
-
-    Args:
-        instance: A bundled name, a path, a dict, or a loaded instance.
-        path: Its ending, `.lp` or `.mps`, gives the format.
-        objectives: As for `build_model`.
-    """
-    check_format(Path(path))
-    write_model(build_model(instance, objectives=objectives), Path(path))
 
 
 def save(instance: Source, result: Result, folder: FilePath) -> list[Path]:

@@ -1,10 +1,11 @@
 """The commands that give instances, or parts of them."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+import maintopt
 from maintopt.cli import options
 
 app = typer.Typer()
@@ -34,6 +35,11 @@ def instances(as_json: options.Json = False) -> None:
 @app.command()
 def show(
     instance: options.InstanceName,
+    model: Annotated[bool, typer.Option("--model", help="Print its Pyomo model in brief.")] = False,
+    compact: Annotated[
+        bool, typer.Option("--compact", help="The same, for its smallest model.")
+    ] = False,
+    objectives: options.Objectives = None,
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Copy a bundled case and its tables here.")
     ] = None,
@@ -55,7 +61,9 @@ def show(
     loaded = options.loaded(instance, sets)
     path = bundled_cases().get(instance, Path(instance))
     tables = tables_of(instance)
-    if out:
+    if model or compact:
+        _show_model(maintopt.build_model(loaded, objectives=objectives, compact=compact), as_json)
+    elif out:
         terminal.show_written(_copy_case(instance, out, changed=bool(sets)))
     elif as_json:
         terminal.show_json(loaded.to_dict())
@@ -63,6 +71,17 @@ def show(
         print(to_toml(loaded.to_dict()), end="")
     else:
         print(decode(read_bytes(path, TOML_BYTES), path), end="")
+
+
+def _show_model(model: Any, as_json: bool) -> None:
+    from maintopt.cli import terminal
+    from maintopt.views.model import model_table
+
+    table = model_table(model)
+    if as_json:
+        terminal.show_json([dict(zip(table.headings, row, strict=True)) for row in table.rows])
+    else:
+        terminal.show_table(table, None)
 
 
 def _copy_case(name: str, folder: Path, changed: bool) -> list[Path]:

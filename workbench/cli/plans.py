@@ -147,18 +147,38 @@ def simulate(
 @app.command()
 def export(
     instance: options.InstanceName,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A name that ends in .lp or .mps.")],
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="FILE", help="A name that ends in .lp or .mps, or a suite's folder."
+        ),
+    ],
     objectives: options.Objectives = None,
+    full: Annotated[
+        bool, typer.Option("--full", help="The model with every documented name, not the smallest.")
+    ] = False,
+    kind: Annotated[
+        str | None, typer.Option("--format", metavar="mps|lp", help="For a suite. Default: mps.")
+    ] = None,
     sets: options.Sets = None,
     as_json: options.Json = False,
 ) -> None:
     """Write the Pyomo model for any MILP solver.
 
+    With suite:NAME as the instance, write a benchmark set with its known values.
+
     Example: maintopt export pm-4x4 model.lp
     """
     from maintopt.cli import terminal
 
-    maintopt.export(options.loaded(instance, sets), file, objectives=objectives)
+    is_suite = instance.startswith("suite:")
+    if is_suite and sets:
+        raise maintopt.InputError("--set would change a suite's known values; leave it out")
+    source = instance if is_suite else options.loaded(instance, sets)
+    with terminal.working():
+        notes = maintopt.export(source, file, objectives=objectives, compact=not full, format=kind)
     terminal.show_written([file])
+    for note in notes:
+        terminal.say(note, error=as_json)
     if as_json:
-        terminal.show_json({"file": str(file)})
+        terminal.show_json({"file": str(file), "notes": notes})

@@ -4,7 +4,7 @@ from typing import Any
 
 from maintopt.formulations.bridges import dp, exact, plans
 from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.model import build_model
+from maintopt.formulations.bridges.model import build_model, choices_of
 from maintopt.formulations.bridges.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.bridges import Encoding
@@ -29,6 +29,7 @@ PROBLEM = Problem[Instance, Evaluator](
     plan_from_table=plans.from_table,
     headline=headline,
     build_model=build_model,
+    choices=lambda _, model: choices_of(model),
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("dp", dp.solve, is_quick=dp.is_quick),

@@ -11,6 +11,7 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.evaluator import BaseEvaluator
 from maintopt.formulations.milp.declarations import Model
+from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.result import Outcome, Plan, Result, Simulation
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import Space
@@ -79,6 +80,8 @@ class Problem(Generic[InstanceT, EvaluatorT]):
 
     build_model: Callable[[EvaluatorT, bool], Model] | None = None
     """The Pyomo model: with every documented name, or if asked the smallest that is exact."""
+    choices: Callable[[EvaluatorT, Model], Choices] | None = None
+    """That model's binary variables, and how they stand for decisions."""
     exact: tuple[Exact[EvaluatorT], ...]
     strongest: Callable[[EvaluatorT], str | None] | None = None
     """Names the exact method that proves the most on an instance, and always gives a plan too.

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from maintopt.formulations.pm.model.flow import build_model
+from maintopt.formulations.pm.model.flow import build_model, choices_of
 from maintopt.formulations.pm.pricing import plans
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.pricing.replanning import with_periods_kept
@@ -33,6 +33,7 @@ PROBLEM = Problem[Instance, Evaluator](
     headline=headline,
     with_periods_kept=with_periods_kept,
     build_model=build_model,
+    choices=lambda _, model: choices_of(model),
     exact=(
         Exact("dp", dp.solve),
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),

@@ -4,7 +4,7 @@ from typing import Any
 
 from maintopt.formulations.proactive import exact, plans
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.proactive.model import build_model
+from maintopt.formulations.proactive.model import build_model, choices_in
 from maintopt.formulations.proactive.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.proactive import Encoding
@@ -33,6 +33,7 @@ PROBLEM = Problem[Instance, Evaluator](
     plan_from_table=plans.from_table,
     headline=headline,
     build_model=build_model,
+    choices=choices_in,
     exact=(Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),),
     encoding=Encoding,
     searches=(

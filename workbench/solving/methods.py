@@ -54,6 +54,7 @@ def find_method(
 ) -> Method:
     """An `UnsuitableError` if the method is not for this case; any other `InputError` if it is
     wrongly stated."""
+    solver = solver and others.usual_name(solver)
     problem, params = case.problem, dict(params or {})
     described = problem.methods.get(name) if isinstance(name, str) else None
     if solver and not _takes_solver(case, described, solver):

@@ -37,12 +37,20 @@ def hand_out(
     raise_if_any(
         str(roster), [f"row {table.lines[at]}: {quote(stems[at])} {remedy}" for at in clashes]
     )
+    texts = {}
     for stem in stems:
         own_seed = int.from_bytes(hashlib.sha256(f"{seed} {stem}".encode()).digest()[:4])
         data = generated_data(problem, own_seed, size) | {"name": stem}
         load(data)
-        write_text(folder / f"{stem}.toml", to_toml(data))
-    return [folder / f"{stem}.toml" for stem in stems]
+        texts[folder / f"{stem}.toml"] = to_toml(data)
+    for path, text in texts.items():
+        if path.is_file() and path.read_bytes() != text.encode():
+            raise InputError(
+                f"{path} holds another instance; name a new folder, or remove the old one"
+            )
+    for path, text in texts.items():
+        write_text(path, text)
+    return list(texts)
 
 
 def mark(

@@ -11,6 +11,7 @@ from maintopt.instances.bundled import suite_files
 from maintopt.instances.errors import InputError, quote, suggest
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_json, write_text
+from maintopt.problems import find_problem
 from maintopt.solving import progress
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.generation import generate
@@ -31,6 +32,12 @@ def suite(name: str) -> list[Entry]:
         raise InputError(f"{quote(name)} is no suite; {suggest(name, files)}")
     entries: list[Entry] = json.loads(files[name].read_text(encoding="utf-8"))["instances"]
     return entries
+
+
+def members(name: str) -> list[Entry]:
+    """Of a suite, or as in "small/pm" of one problem in it."""
+    name, _, problem = name.partition("/")
+    return [e for e in suite(name) if not problem or e["problem"] == find_problem(problem).name]
 
 
 def case_of(entry: Entry) -> Case:

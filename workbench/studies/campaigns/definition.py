@@ -15,7 +15,6 @@ from maintopt.instances.errors import InputError, UnsuitableError, quote, raise_
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.schema import Record, Text
 from maintopt.instances.validation import validate
-from maintopt.problems import find_problem
 from maintopt.solving import own_methods
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.settings import Limits, Seeds
@@ -96,10 +95,8 @@ def read_campaign(source: CampaignSource) -> Campaign:
 
 def _cases(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
     if isinstance(entry, str) and (entry.startswith("suite:") or entry in suite_files()):
-        name, _, problem = entry.removeprefix("suite:").partition("/")
-        for member in suites.suite(name):
-            if not problem or member["problem"] == find_problem(problem).name:
-                yield member["name"], suites.case_of(member)
+        for member in suites.members(entry.removeprefix("suite:")):
+            yield member["name"], suites.case_of(member)
         return
     is_variant = isinstance(entry, dict) and "problem" not in entry
     variant = validate(_Variant, entry if is_variant else {"instance": entry}, "the entry")
