@@ -14,6 +14,9 @@ from scipy import optimize
 
 import maintopt
 
+NEW_BUDGET = 8000
+PERFORMANCE = {"objectives": "performance"}
+
 
 def do_the_least_that_will_do(instance):
     """Reasoning by hand finds a plan of three jobs at most; this tries them all."""
@@ -54,35 +57,67 @@ def design_for_each_sample_size(instance):
     return plan(best, found[best].x)
 
 
-def order_each_action_once(instance):
-    model = maintopt.build_model(instance)
-
-    @model.Constraint(model.actions)
-    def once(model, action):
-        return sum(model.order[order] for order in model.orders if order[1] == action) <= 1
-
+def solve_by_pyomo(model):
     pyo.SolverFactory("highs").solve(model, options={"mip_rel_gap": 0})
-    chosen = [order for order in model.orders if model.order[order].value > 0.5]
-    return {
-        risk: {"action": action, "time": step * instance.time_step} for risk, action, step in chosen
-    }
+
+
+def add_the_new_budget(instance, model):
+    actions = {action.id: action for action in instance.actions}
+
+    def price(risk, name, step):
+        action, time = actions[name], step * instance.time_step
+        return action.cost * (1 + action.rush_premium * np.exp(-time / action.rush_decay))
+
+    spend = sum(price(*order) * model.order[order] for order in model.orders)
+    model.new_budget = pyo.Constraint(expr=spend <= NEW_BUDGET)
+    return model
+
+
+def keep_to_the_new_budget(instance):
+    model = add_the_new_budget(instance, maintopt.build_model(instance))
+    return maintopt.solve(instance, model=model).plan
 
 
 def best_buys(instance, trial):
     base, costs, gains = trial.evaluate({}).objective, {}, {}
-    for defect in instance.defects:
-        alone = trial.evaluate({defect.id: "standard"})
-        costs[defect], gains[defect] = alone.metrics["cost"], alone.objective - base
-    cheapest = {defect.bridge: defect for defect in sorted(costs, key=costs.get, reverse=True)}
-    plan = {defect.id: "standard" for defect in cheapest.values()}
-    for defect in sorted(costs, key=lambda defect: -gains[defect] / costs[defect]):
-        if trial.evaluate(plan | {defect.id: "standard"}).feasible:
-            plan[defect.id] = "standard"
-    return plan
+    for defect, programme in itertools.product(instance.defects, instance.programmes):
+        alone, buy = trial.evaluate({defect.id: programme.id}), (defect, programme.id)
+        if alone.metrics["cost"]:
+            costs[buy], gains[buy] = alone.metrics["cost"], alone.objective - base
+    cheapest = {buy[0].bridge: buy for buy in sorted(costs, key=costs.get, reverse=True)}
+    chosen = dict(cheapest.values())
+    for buy in sorted(costs, key=lambda buy: -gains[buy] / costs[buy]):
+        if buy[0] not in chosen and sum(map(costs.get, [*chosen.items(), buy])) <= instance.budget:
+            chosen[buy[0]] = buy[1]
+    return {defect.id: programme for defect, programme in chosen.items()}
+
+
+def climb_from_the_best_buys(instance, trial):
+    genes, best = trial.genes(best_buys(instance, trial)), np.inf
+    while True:
+        near = np.vstack([genes, trial.repair(trial.neighbours(np.tile(genes, (50, 1))))])
+        objective, violation = trial.price(near)
+        objective = np.where(violation > 0, np.inf, objective)
+        if objective.min() <= best:
+            genes, best = near[objective.argmin()], objective.min()
 
 
 def run_my_heuristic(instance):
-    return maintopt.solve(instance, best_buys, objectives="performance", evaluations=2000).to_dict()
+    result = maintopt.solve(instance, climb_from_the_best_buys, evaluations=2000, **PERFORMANCE)
+    return result.to_dict()
+
+
+def teachers_commands(page):
+    return commands(blocks(ROOT / f"docs/course/{page}.md")[-1][2])
+
+
+def contents(folder):
+    return {path.name: path.read_bytes() for path in Path(folder).iterdir()}
+
+
+@pytest.fixture
+def roster(command):
+    shutil.copy(ROOT / "docs/examples/roster.csv", Path.cwd())
 
 
 @pytest.mark.parametrize(
@@ -91,19 +126,142 @@ def run_my_heuristic(instance):
         ("1-pm", do_the_least_that_will_do, 1e-6),
         ("2-inspection", space_dates_evenly, 0.02),
         ("3-quality", design_for_each_sample_size, 1e-5),
-        ("4-proactive", order_each_action_once, 1e-6),
-        ("5-bridges", run_my_heuristic, 0.02),
+        ("4-proactive", keep_to_the_new_budget, 1e-6),
+        ("5-bridges", run_my_heuristic, 0.01),
     ],
 )
-def test_an_assignment_is_solved_and_marked(command, page, solution, within):
-    shutil.copy(ROOT / "docs/examples/roster.csv", Path.cwd())
-    hand_out, mark = commands(blocks(ROOT / f"docs/course/{page}.md")[-1][2])
+def test_an_assignment_is_solved_and_marked(command, roster, page, solution, within):
+    hand_out, mark = teachers_commands(page)
     assert command(*hand_out).status == 0
-    Path("submitted").mkdir()
-    for path in Path("handout").iterdir():
-        Path(f"submitted/{path.stem}.json").write_text(json.dumps(solution(maintopt.load(path))))
+    submitted = Path(f"submitted-{page[0]}")
+    submitted.mkdir()
+    for path in Path(f"handout-{page[0]}").iterdir():
+        (submitted / f"{path.stem}.json").write_text(json.dumps(solution(maintopt.load(path))))
     assert command(*mark).status == 0
-    with Path("marks.csv").open(encoding="utf-8-sig") as file:
+    with Path(f"marks-{page[0]}.csv").open(encoding="utf-8-sig") as file:
         rows = list(csv.DictReader(file))
     assert [row["feasible"] for row in rows] == ["True", "True"]
     assert all(-1e-6 <= float(row["gap"]) <= within for row in rows)
+
+
+def test_a_plan_that_ignores_the_new_budget_is_marked_infeasible(command, roster):
+    hand_out, mark = teachers_commands("4-proactive")
+    command(*hand_out)
+    assert "orders" in command("show", "handout-4/s101.toml", "--model").out
+    Path("submitted-4").mkdir()
+    Path("submitted-4/s101.json").write_text(json.dumps(maintopt.solve("handout-4/s101.toml").plan))
+    row = json.loads(command(*mark, "--json").out)[0]
+    assert not row["feasible"]
+    assert "budget" in row["remark"]
+
+
+def test_no_handout_replaces_another(command, roster):
+    hand_outs = [teachers_commands(page)[0] for page in QUESTIONS]
+    assert [command(*words).status for words in hand_outs] == [0] * 5
+    first = contents("handout-1")
+    assert command(*hand_outs[0]).status == 0
+
+    Path("roster.csv").write_text("student\nlatecomer\ns101\n")
+    refused = command(*hand_outs[1][:-1], "handout-1")
+    assert refused.status != 0
+    assert "holds another instance" in refused.err
+    assert contents("handout-1") == first
+
+    assert command(*hand_outs[0]).status == 0
+    assert contents("handout-1").items() > first.items()
+
+
+def pm_questions(instance):
+    idle = maintopt.evaluate(instance, {part.id: ["service"] * 3 for part in instance.components})
+    jobs = [3 - actions.count("service") for actions in maintopt.solve(instance).plan.values()]
+    return {
+        "service alone breaks a limit": not idle.feasible,
+        "the best plan combines jobs": sum(jobs) > 1,
+    }
+
+
+def inspection_questions(instance):
+    def rate(dates):
+        return maintopt.evaluate(instance, {"dates": list(dates)}).objective
+
+    spacings = instance.time_to_alarm.scale * np.linspace(0.1, 0.6, 26)
+    regular = min(rate(d * np.arange(1, 6)) for d in spacings)
+    free = rate(space_dates_evenly(instance)["dates"])
+    return {
+        "inspecting pays": rate([]) > 1.1 * regular,
+        "a later first date pays": regular > 1.05 * free,
+    }
+
+
+def quality_questions(instance):
+    thumb = {"sample_size": 5, "sample_interval": 8, "limit_width": 3, "pm_interval": 720}
+    subtler = maintopt.load(instance, {"external.shift": instance.external.shift / 2})
+    best, redesigned = maintopt.solve(instance), maintopt.solve(subtler)
+    size, kept = best.plan["sample_size"], maintopt.evaluate(subtler, best.plan)
+    return {
+        "design pays": maintopt.evaluate(instance, thumb).objective > 1.05 * best.objective,
+        "the best sample size is inside its range": 1 < size < 15,
+        "a smaller shift needs larger samples": redesigned.plan["sample_size"] > size,
+        "the first design then costs more": kept.objective > 1.01 * redesigned.objective,
+    }
+
+
+def proactive_questions(instance):
+    def actions_in(plan):
+        return {risk: order["action"] for risk, order in plan.items()}
+
+    model = maintopt.build_model(instance)
+    solve_by_pyomo(model)
+    plan = maintopt.plan_of(instance, model)
+    before = maintopt.evaluate(instance, plan)
+    after = maintopt.solve(instance, model=add_the_new_budget(instance, model))
+    relaxed = model.clone()
+    pyo.TransformationFactory("core.relax_integer_vars").apply_to(relaxed)
+    solve_by_pyomo(relaxed)
+    with pytest.raises(maintopt.InputError, match="no plan"):
+        maintopt.plan_of(instance, relaxed)
+    steps = round(instance.horizon / instance.time_step)
+    return {
+        "some orders are left out": len(model.orders) < 6 * 3 * steps,
+        "the first plan overspends": before.metrics["spend"] > NEW_BUDGET,
+        "the cut costs something": after.objective > 1.01 * before.objective,
+        "a risk gets another action or none": actions_in(plan) != actions_in(after.plan),
+        "the relaxation has a gap": pyo.value(relaxed.cost) < 0.997 * after.objective,
+    }
+
+
+def bridges_questions(instance):
+    best = maintopt.solve(instance, "exact", **PERFORMANCE)
+    assert best.status == "optimal"
+
+    def run(method, start="built"):
+        result = maintopt.solve(instance, method, start=start, evaluations=2000, **PERFORMANCE)
+        return result.plan, 1 - result.objective / best.objective
+
+    (plan, greedy), (_, climbed) = run(best_buys), run(climb_from_the_best_buys)
+    (_, built), (_, random) = run("sa"), run("sa", "random")
+    return {
+        "greedy leaves a gap": greedy > 0.01,
+        "greedy takes a wrong programme": any(best.plan.get(d, p) != p for d, p in plan.items()),
+        "local search halves the gap": climbed < greedy / 2,
+        "sa beats greedy": built < greedy,
+        "the start matters to sa": random > built + 0.01,
+    }
+
+
+QUESTIONS = {
+    "1-pm": pm_questions,
+    "2-inspection": inspection_questions,
+    "3-quality": quality_questions,
+    "4-proactive": proactive_questions,
+    "5-bridges": bridges_questions,
+}
+
+
+@pytest.mark.parametrize("page", QUESTIONS)
+def test_the_questions_are_worth_asking(command, page):
+    Path("roster.csv").write_text("student\ns103\ns104\ns105\n")
+    assert command(*teachers_commands(page)[0]).status == 0
+    for path in Path(f"handout-{page[0]}").iterdir():
+        findings = QUESTIONS[page](maintopt.load(path))
+        assert [finding for finding, holds in findings.items() if not holds] == [], path.name
