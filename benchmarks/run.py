@@ -73,6 +73,13 @@ def large_bound() -> Iterator[str]:
     yield from beside_scip(pm_case("", components=200, periods=52, seed=1), "bound", 120)
 
 
+def plants() -> Iterator[str]:
+    """With no method named."""
+    yield str(maintopt.solve("pm-plant", time_limit=60))
+    yield str(maintopt.solve(pm_case("", kind="plant", seed=2), time_limit=60))
+    yield str(maintopt.solve(pm_case("", kind="opportunistic", components=10, periods=100, seed=1)))
+
+
 def lns() -> Iterator[str]:
     for periods, optimum in ((6, 568.95045), (8, 909.62693), (10, 1233.84443)):
         instance = pm_case("pm-14x10", periods=periods)
@@ -189,6 +196,7 @@ PARTS: dict[str, Any] = {
         paper,
         bounds,
         large_bound,
+        plants,
         lns,
         searches,
         own_speed,

@@ -44,6 +44,8 @@ class Violation:
     actual: float
 
     def __str__(self) -> str:
+        if (self.limit, self.allowed, self.actual) == ("rules", 0, 1):
+            return f"rules, {self.where}: the action is not allowed"
         side = "short of" if self.actual < self.allowed else "over"
         miss = f"{abs(self.actual - self.allowed):.4g} {side} {self.allowed:.10g}"
         return f"{self.limit}, {self.where}: {self.actual:.10g} is {miss}"

@@ -13,7 +13,7 @@ from pydantic.fields import FieldInfo
 from maintopt.instances import limits
 from maintopt.instances.bundled import bundled_cases
 from maintopt.instances.errors import Fault, InputError, quote, raise_if_any, suggest
-from maintopt.instances.overrides import override
+from maintopt.instances.overrides import first_step, override
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.reading.grids import is_frame
 from maintopt.instances.reading.tables import Kind, Table, read_table
@@ -38,14 +38,16 @@ def load_instance(
         what = "missing" if problem is None else f"{quote(problem)} is unknown"
         raise InputError(f"{draft.subject}: problem: {what}; {suggest(problem, problems)}")
     kind = type_of(problem)
-    draft.coming = {path: value for path, value in overrides.items() if "." not in path}
-    draft.read_tables(kind)
-    for path, value in overrides.items():
-        try:
-            override(draft.data, path, plain_copy(value, path))
-        except InputError as error:
-            raise InputError(f"{draft.subject}: cannot set {error}") from None
-        draft.read_tables(kind)
+    # A table's columns depend on other keys, so each key is settled before the next is read.
+    tables = [key for key in kind.model_fields if row_type_of(kind, key)]
+    tables.sort(key=lambda key: key != "limits")
+    changed = [key for key in map(first_step, overrides) if key not in tables]
+    for key in dict.fromkeys([*changed, *tables]):
+        draft.read_table(kind, key)
+        for path, value in overrides.items():
+            if first_step(path) == key:
+                draft.change(path, value)
+                draft.read_table(kind, key)
     return draft.checked(kind)
 
 
@@ -58,37 +60,36 @@ class _Draft:
     folder: Path = Path()
     tables: dict[str, Table] = field(default_factory=dict)
     faults: list[Fault] = field(default_factory=list)
-    coming: dict[str, Any] = field(default_factory=dict)
-    """Top-level keys that are about to be set, and may bear on which columns a table has."""
 
-    def read_tables(self, kind: type[Instance]) -> None:
-        """Replace each list of rows that is given as a file name or a data frame with its rows."""
-        # Limits come first, as they name columns of the other tables.
-        for key in sorted(kind.model_fields, key=lambda key: key != "limits"):
-            name, row_type = self.data.get(key), row_type_of(kind, key)
-            if row_type is None or not (isinstance(name, str) or is_frame(name)):
-                continue
-            context = plain_copy(self.coming, self.subject) | self.data
-            context["format_version"] = self.coming.get(
-                "format_version", context.get("format_version")
+    def change(self, path: str, value: Any) -> None:
+        try:
+            override(self.data, path, plain_copy(value, path))
+        except InputError as error:
+            raise InputError(f"{self.subject}: cannot set {error}") from None
+
+    def read_table(self, kind: type[Instance], key: str) -> None:
+        """If this list of rows is given as a file name or a data frame, put its rows there."""
+        name = self.data.get(key)
+        row_type = row_type_of(kind, key) if key in kind.model_fields else None
+        if row_type is None or not (isinstance(name, str) or is_frame(name)):
+            return
+        columns: dict[str, Kind] = dict.fromkeys(kind.extra_columns(key, self.data), "number")
+        columns |= {column: _kind_of(about) for column, about in row_type.model_fields.items()}
+        columns |= dict.fromkeys(kind.later_columns(key, self.data), "later")
+        try:
+            table = read_table(
+                self.folder / name if isinstance(name, str) else name,
+                columns,
+                known=set(_texts(self.data)),
+                sheet=key,
+                most_rows=limits.ROWS,
             )
-            columns: dict[str, Kind] = dict.fromkeys(kind.extra_columns(key, context), "number")
-            columns |= {column: _kind_of(about) for column, about in row_type.model_fields.items()}
-            columns |= dict.fromkeys(kind.later_columns(key, context), "later")
-            try:
-                table = read_table(
-                    self.folder / name if isinstance(name, str) else name,
-                    columns,
-                    known=set(_texts(self.data)),
-                    sheet=key,
-                    most_rows=limits.ROWS,
-                )
-            except InputError as error:
-                self.faults.append(Fault((key,), str(error)))
-                self.data[key] = None
-            else:
-                self.tables[key] = table
-                self.data[key] = table.rows
+        except InputError as error:
+            self.faults.append(Fault((key,), str(error)))
+            self.data[key] = None
+        else:
+            self.tables[key] = table
+            self.data[key] = table.rows
 
     def checked(self, kind: type[Instance]) -> Instance:
         for key, rows in self.data.items():

@@ -57,6 +57,11 @@ def relative_change(value: Any) -> float | None:
     return None
 
 
+def first_step(path: str) -> str:
+    """The top-level key that `path` leads into."""
+    return str(next(iter(re.findall(_STEP, path)), path)).strip("\"'")
+
+
 def override(data: dict[str, Any], path: str, value: Any) -> None:
     """Set `path` in place. A row is named by its id, or else its number; `*` is every row."""
     if not re.fullmatch(_PATH, path):

@@ -88,7 +88,9 @@ def solve_model(
         options = {"presolve": "choose" if presolve else "off"} | ({} if explore else _ONLY_BRANCH)
         answer = _run_highs(matrix, scale, control, warm, options)
     else:
-        answer = Answer(*others.run(model, scale, _GAP, control))
+        best_values = np.where(matrix.costs > 0, *matrix.bounds.T)[matrix.costs != 0]
+        bounded = bool(np.isfinite(best_values).all())
+        answer = Answer(*others.run(model, scale, _GAP, control, bounded))
     use.seconds += control.elapsed - began
     # What is this small beside a cost may have been lost in the solver's tolerances.
     margins = costs * np.where(matrix.integer, _INTEGER_TOLERANCE, _REAL_TOLERANCE)

@@ -62,8 +62,13 @@ def find(name: str) -> Any:
     )
 
 
-def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, bool, float]:
-    """Whether it finished, whether it gave a plan, and its bound on the scaled objective."""
+def run(
+    model: Any, scale: float, gap: float, control: Control, bounded: bool
+) -> tuple[bool, bool, float]:
+    """Whether it finished, whether it gave a plan, and its bound on the scaled objective.
+
+    The objective is `bounded` if the variables' own bounds keep it finite.
+    """
     solver = find(control.solver)
     names = next((names for key, names in _OPTIONS.items() if key in control.solver), None)
     seconds = math.ceil(min(control.remaining, _MOST_SECONDS))
@@ -75,7 +80,7 @@ def run(model: Any, scale: float, gap: float, control: Control) -> tuple[bool, b
         try:
             results = solver.solve(model, load_solutions=False, options=options, timelimit=seconds)
             finished, found, bound = _read(
-                results, model, objective, gap if names else _USUAL_DEFAULT_GAP
+                results, model, objective, gap if names else _USUAL_DEFAULT_GAP, bounded
             )
         except Exception as error:  # each of Pyomo's interfaces fails in its own way
             if not control.remaining:
@@ -114,17 +119,21 @@ def _execute(solver: Any, control: Control, command: Any) -> list[Any]:
         return [program.wait(), log.read()]
 
 
-def _read(results: Any, model: Any, objective: Any, gap: float) -> tuple[bool, bool, float]:
+def _read(
+    results: Any, model: Any, objective: Any, gap: float, bounded: bool
+) -> tuple[bool, bool, float]:
     ending, endings = results.solver.termination_condition, pyo.TerminationCondition
-    if ending in (endings.infeasible, endings.infeasibleOrUnbounded):
+    if ending == endings.infeasible or (ending == endings.infeasibleOrUnbounded and bounded):
         return True, False, math.inf
-    if not len(results.solution):
+    if not len(results.solution) or ending in (endings.unbounded, endings.infeasibleOrUnbounded):
         return False, False, -math.inf
     results.solver.status = pyo.SolverStatus.ok  # or Pyomo will not load a plan from a cut-off run
     model.solutions.load_from(results)
     value = pyo.value(objective, exception=False)
-    if ending == endings.optimal and value is not None:
+    if value is None:
+        return False, False, -math.inf
+    if ending == endings.optimal:
         return True, True, value - gap * abs(value)
     bound = results.problem.lower_bound
-    stated = isinstance(bound, float) and value is not None and bound < value
+    stated = isinstance(bound, float) and bound < value
     return False, True, bound - _BOUND_MARGIN * abs(bound) if stated else -math.inf

@@ -73,7 +73,7 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
 
 
 def read_flag(text: str) -> bool | Unreadable:
-    word = ascii_digits(text).casefold()
+    word = ascii_digits(text).casefold().removesuffix(".0")  # as pandas writes a column with blanks
     if word in YES or word in NO:
         return word in YES
     return Unreadable(text, "is neither yes nor no; write one of those, or leave the cell empty")

@@ -137,3 +137,32 @@ def test_a_broken_component_stands_still_until_it_is_worked_on():
     assert metrics["components"]["p"]["age"] == [4, 4, 3, 4]
     assert metrics["reliability"] == pytest.approx([0, 0, np.exp(-0.3), np.exp(-0.4)])
     assert (metrics["downtime"], metrics["limits"]) == ([1, 1, 1, 0], {"fitters": [0, 0, 3, 0]})
+
+
+TWO_PUMPS = {
+    "problem": "pm",
+    "periods": 3,
+    "period_length": 1,
+    "ageing": "virtual_age",
+    "actions": [{"id": "run"}, {"id": "fix", "restoration": 1, "hours": 4}],
+    "components": [{"id": name, "scale": 50, "shape": 2, "fix_cost": 1} for name in "ab"],
+    "limits": [{"id": "crew", "of": "hours", "max": 4}],
+}
+
+
+@pytest.mark.parametrize(
+    ("changes", "told"),
+    [
+        ({"components.a.max_age": 2, "limits.crew.max": 3}, "ruled out by the limit crew"),
+        ({"components.a.max_age": 2, "rules": [{"allow": "run"}]}, "ruled out by rule 1"),
+        ({"components.*.failed": True, "min_reliability": 0.5}, "crew, period 1: 8 is 4 over 4"),
+        (
+            {"rules": [{"allow": "run"}, {"allow": "fix", "periods": 2, "components": "b"}]},
+            "b in period 2: rule 1 allows only run, and rule 2 allows only fix",
+        ),
+    ],
+)
+def test_the_users_own_limit_or_rule_is_named_when_there_is_no_plan(changes, told):
+    result = maintopt.solve(maintopt.load(TWO_PUMPS, changes), "exact")
+    assert result.status == "infeasible"
+    assert told in " ".join(result.notes)

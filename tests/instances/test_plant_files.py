@@ -134,3 +134,12 @@ def test_lns_moves_whole_shutdowns_to_the_optimum():
     best = maintopt.solve("pm-opportunistic", "exact")
     found = maintopt.solve("pm-opportunistic", "lns", evaluations=8000)
     assert (best.status, found.objective) == ("optimal", best.objective)
+
+
+def test_a_table_is_read_by_the_limits_that_are_set(tmp_path):
+    (tmp_path / "parts.csv").write_text("id,max_age,fix_cost,fix_hours,failed\na,2,1,3,1.0\n")
+    data = {"problem": "pm", "periods": 2, "period_length": 1, "ageing": "virtual_age"}
+    data |= {"actions": [{"id": "run"}, {"id": "fix"}], "components": str(tmp_path / "parts.csv")}
+    data |= {"limits": [{"id": "jobs", "of": "jobs", "max": 1}]}
+    part = maintopt.load(data, {"limits": [{"id": "crew", "of": "hours", "max": 1}]}).components[0]
+    assert (part.stated("fix_hours"), part.failed) == (3, True)

@@ -58,7 +58,12 @@ def test_an_unproved_reference_says_so(periods):
 
 def test_more_performance_is_a_smaller_gap():
     comparison = maintopt.compare(
-        "bridges-sari-babolsar-timing", "sa", seeds=1, evaluations=1, objectives="performance"
+        "bridges-sari-babolsar-timing",
+        "sa",
+        seeds=1,
+        evaluations=1,
+        objectives="performance",
+        start="random",
     )
     assert comparison.summary[0]["best_gap"] > 0.1
 

@@ -4,6 +4,7 @@ import itertools
 import math
 import random
 import re
+import shutil
 
 import highspy
 import pyomo.environ as pyo
@@ -137,3 +138,17 @@ def test_a_suite_is_written_with_values_signed_as_its_files(command, tmp_path, k
         highs.readModel(str(tmp_path / f"set/{name}.{kind}"))
         highs.run()
         assert (mark, highs.getObjectiveValue()) == ("=opt=", pytest.approx(float(value)))
+
+
+@pytest.mark.parametrize("solver", ["highs", "cbc"])
+def test_an_unbounded_model_has_no_solution_and_keeps_no_earlier_plan(solver):
+    if solver == "cbc" and not shutil.which("cbc"):
+        pytest.skip("CBC is not installed")
+    model = maintopt.build_model("proactive-gas-network-crews")
+    assert maintopt.solve("proactive-gas-network-crews", model=model).plan is not None
+    model.free = pyo.Var()
+    model.cost.expr += model.free
+    result = maintopt.solve("proactive-gas-network-crews", model=model, solver=solver)
+    assert result.status == "no_solution"
+    with pytest.raises(maintopt.InputError, match="holds no solution"):
+        maintopt.plan_of("proactive-gas-network-crews", model)

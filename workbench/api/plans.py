@@ -89,7 +89,10 @@ def solve(
     with stop_on_interrupt() as stop:
         found = run_chosen(solved, method, params, solver, settings, first, stop)
     if keep:
-        note = f"The first {keep} periods are held as rules, and any bound is for such plans alone."
+        note = (
+            f"The first {keep} periods are held by rules, numbered after the instance's own. Any "
+            "bound is for such plans alone. Ages and failed components are as of period 1."
+        )
         found = replace(found, notes=[*found.notes, note])
     return Result._of(found, case.instance)
 

@@ -100,6 +100,9 @@ def _solve(case: Case, model: Any, control: Control) -> Outcome:
         # Only now is the optimum's size known, which the solver's tolerances must be set against.
         again = solve_model(model, control, size=pyo.value(objective_of(model)), warm=True)
         answer = again if again.finished and again.found else replace(answer, finished=False)
+    if not answer.found:  # or plan_of would give the plan of an earlier solve
+        for variable in _choices(case, model).variables:
+            variable.value = variable.value if variable.fixed else None
     if answer.bound == math.inf:
         return Outcome("infeasible", notes=["The solver proved that your model has no solution."])
     if not answer.found:
@@ -112,6 +115,8 @@ def _solve(case: Case, model: Any, control: Control) -> Outcome:
     except InputError as error:
         return Outcome("no_solution", notes=[told, str(error).removeprefix("model: ")])
     proof = Proof(decisions, true_value(case.evaluator)(decisions))
+    if proof.value == math.inf:  # it breaks a limit of the instance, which the result will show
+        return Outcome("feasible", case.evaluator.plan(decisions), notes=[told])
     as_ours = _choices(case, model).true_bound
     in_model = as_ours(int(objective_of(model).sense) * figures["model_objective"])
     agrees = math.isclose(in_model, proof.value, rel_tol=10 * OPTIMAL_GAP, abs_tol=1e-9)

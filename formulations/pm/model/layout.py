@@ -84,7 +84,7 @@ def _graph_of(evaluator: Evaluator, components: list[int], flows: Array, periods
 
 def _too_large(digits: float) -> Exception:
     size = f"{round(10**digits, 1 - int(digits)):,.0f}" if digits < 12 else f"10^{digits:.0f}"
-    remedy = "use the method dp or bound for a plan and a bound, or lns for a plan"
+    remedy = "name no method, and one that suits is chosen; or use lns for a plan alone"
     return model_too_large(size, MOST_VARIABLES, remedy)
 
 

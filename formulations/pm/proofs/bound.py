@@ -10,11 +10,12 @@ from maintopt.formulations.pm.graph import FEWEST_STATES, state_graph
 from maintopt.formulations.pm.groups.schedule import schedulable_series
 from maintopt.formulations.pm.model.layout import Layout
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.proofs.best_case import plainly_infeasible
 from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
 from maintopt.formulations.pm.proofs.dp import USUAL_GIGABYTES
 from maintopt.formulations.pm.proofs.exact import prove_on
 from maintopt.formulations.pm.proofs.first import first_proof
-from maintopt.formulations.pm.proofs.infeasibility import conclude, plainly_infeasible
+from maintopt.formulations.pm.proofs.infeasibility import conclude
 from maintopt.formulations.pm.proofs.labels.memory import Memory
 from maintopt.formulations.pm.proofs.labels.widening import widen
 from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns

@@ -8,8 +8,9 @@ from pydantic import Field
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.graph import FEWEST_STATES, affordable_graph
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.proofs.best_case import plainly_infeasible
 from maintopt.formulations.pm.proofs.first import first_proof
-from maintopt.formulations.pm.proofs.infeasibility import conclude, plainly_infeasible
+from maintopt.formulations.pm.proofs.infeasibility import conclude
 from maintopt.formulations.pm.proofs.labels.memory import Memory
 from maintopt.formulations.pm.proofs.labels.widening import widen
 from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns

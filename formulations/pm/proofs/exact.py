@@ -10,8 +10,9 @@ from maintopt.formulations.pm.graph import GraphTooLarge, state_graph
 from maintopt.formulations.pm.model.flow import choices_of, flow_model
 from maintopt.formulations.pm.model.layout import Layout, compact_layout, exact_graph
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.proofs.best_case import plainly_infeasible
 from maintopt.formulations.pm.proofs.first import first_proof
-from maintopt.formulations.pm.proofs.infeasibility import conclude, plainly_infeasible
+from maintopt.formulations.pm.proofs.infeasibility import conclude
 from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns
 from maintopt.formulations.pm.proofs.pruned import pruned_graph
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import why_not_relax
@@ -27,8 +28,8 @@ _TINY_MOVES, _DWARFING = 120, 100
 _EVALUATIONS_A_MOVE, _MOST_EVALUATIONS = 25, 400_000
 """For the first plan. A better one prunes more."""
 
-_MOST_EVALUATIONS_UNPRUNED = 6_000
-"""Where nothing is pruned, the solver does more with the time than a search would."""
+_MOST_EVALUATIONS_IF_EASY = 6_000
+"""With a cost to minimise and no flow, the solver does more with the time than a search would."""
 
 
 def is_quick(evaluator: Evaluator) -> bool:
@@ -65,7 +66,8 @@ def solve(
     layout = Layout.full(exact_graph(evaluator)) if is_full else compact_layout(evaluator)
     # A flow of probability is what solvers find hard, and what the relaxation is good at.
     prunes = relaxes and formulation in ("auto", "pruned") and bool(layout.flows.any())
-    most = _MOST_EVALUATIONS if layout.flows.any() else _MOST_EVALUATIONS_UNPRUNED
+    is_hard = layout.flows.any() or not evaluator.for_cost
+    most = _MOST_EVALUATIONS if is_hard else _MOST_EVALUATIONS_IF_EASY
     evaluations = min(_EVALUATIONS_A_MOVE * max(layout.moves, evaluator.cost.size), most)
     proof = first_proof(evaluator, control, evaluations if warm_start else 0)
 

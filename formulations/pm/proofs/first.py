@@ -4,7 +4,7 @@ import numpy as np
 
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs.infeasibility import best_reliabilities
+from maintopt.formulations.pm.proofs.best_case import best_reliabilities
 from maintopt.formulations.proof import Proof
 
 _ROUNDING = 1e-15

@@ -148,6 +148,8 @@ def _limit_faults(data: Data, periods: int) -> Iterator[Fault]:
             yield Fault((*path, "of"), f"{quote(figure)} cannot be limited; {remedy}")
         elif stated and figure not in stated_by_actions and not own & stated:
             remedy = f"give an action the key {figure}, or a component the key <action>_{figure}"
+            if figure.casefold() in keys.BUILT_IN_FIGURES:
+                remedy = f"write {figure.casefold()}"
             yield Fault((*path, "of"), f"nothing has {quote(figure)}; {remedy}")
 
 

@@ -22,7 +22,7 @@ from maintopt.formulations.pm.groups.partition import Group
 from maintopt.formulations.pm.groups.response import limit_rows
 from maintopt.formulations.pm.groups.schedule import Costs, Schedule, Scheduler
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs.infeasibility import best_reliabilities
+from maintopt.formulations.pm.proofs.best_case import best_reliabilities
 from maintopt.instances.limits import TOLERANCE
 
 _MOST_CELLS = 12_000_000

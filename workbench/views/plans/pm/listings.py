@@ -41,14 +41,9 @@ def _jobs(evaluator: Evaluator, plan: dict[str, Any]) -> Table:
         rows.append(
             [instance.begins(period), *job, float(evaluator.undiscounted_cost[cell]), *uses]
         )
-    headings = [
-        "date",
-        "period",
-        "component",
-        "action",
-        "cost",
-        *(own.name for own in evaluator.limits),
-    ]
+    headings = ["date", "period", "component", "action", "cost"]
+    for limit in evaluator.limits:
+        headings.append(f"{limit.name} (limit)" if limit.name in headings else limit.name)
     first = 0 if instance.start_date else 1
     rows = [row[first:] for row in rows]
     return Table(
