@@ -13,7 +13,7 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
-from oracles import plant, pm
+from oracles import bridges, plant, pm
 
 import maintopt
 
@@ -66,6 +66,18 @@ def plants() -> Iterator[str]:
                 yield verdict(maintopt.solve(data, "bound"), best, seed)
 
 
+def agencies() -> Iterator[str]:
+    for seed in range(1000):
+        data = bridges.agency_instance(seed)
+        points = bridges.feasible_points(data)
+        for column, objective in enumerate(["cost", "performance", "reliability"]):
+            if column < 2 or "structure" in data:
+                sense = -1 if column else 1
+                best = sense * (sense * points[:, column]).min() if len(points) else None
+                result = maintopt.solve(data, "exact", objectives=objective)
+                yield f"{objective}: {verdict(result, best, seed, sense)}"
+
+
 def larger() -> Iterator[str]:
     for seed in range(54):
         rng = random.Random(seed)
@@ -79,7 +91,7 @@ def larger() -> Iterator[str]:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tiny, groups, plants, larger)}
+    parts = {part.__name__: part for part in (tiny, groups, plants, agencies, larger)}
     wrong = False
     for name in sys.argv[1:] or parts:
         counts = Counter(parts[name]())

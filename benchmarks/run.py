@@ -18,6 +18,7 @@ from typing import Any
 os.environ.update(OPENBLAS_NUM_THREADS="1", OMP_NUM_THREADS="1", MKL_NUM_THREADS="1")
 
 import numpy as np
+import sizes
 
 import maintopt
 from maintopt.formulations.pareto import Scale, nondominated, points_of
@@ -154,6 +155,20 @@ def large_bridges() -> Iterator[str]:
         yield f"{label}: hypervolume {scale.hypervolume(front):.4f}, {len(front)} points"
 
 
+def state() -> Iterator[str]:
+    """Made-up inventories, with ten yearly budgets that each pay for 1 % of all repairs."""
+    for defects in (750, 60_000, 249_000):
+        instance = sizes.agency(defects)
+        result = maintopt.solve(instance, objectives="performance")
+        gap = f"{100 * result.metrics['gain_gap']:.4f} % of the gain"
+        yield f"{defects:,} defects: {result}, {gap}, {peak()}"
+
+
+def knapsack() -> Iterator[str]:
+    for items in (150, 200):
+        yield str(maintopt.solve(sizes.knapsack(items), "dp", objectives="performance,reliability"))
+
+
 def cases() -> Iterator[str]:
     """The default method on each bundled case, and then the searches."""
     exact = (
@@ -202,6 +217,8 @@ PARTS: dict[str, Any] = {
         own_speed,
         large_pm,
         large_bridges,
+        state,
+        knapsack,
         cases,
         overhead,
     )

@@ -10,6 +10,9 @@ Array = NDArray[Any]
 BATCH_CELLS = 1_000_000
 """Work on many plans is cut into pieces of about this many numbers, to bound memory."""
 
+GOLDEN_SECTION = 0.618034
+"""Its multiples, modulo 1, spread evenly, which mixes an order without random numbers."""
+
 
 class Prices(NamedTuple):
     """Many plans, priced. A plan is feasible if its `violation` is 0."""

@@ -107,6 +107,11 @@ class Control:
         if not self.remaining:
             raise LimitReached
 
+    def expect(self, seconds: float) -> None:
+        """Give up now, before a step that cannot be stopped and would take at least so long."""
+        if seconds >= self.remaining:
+            raise LimitReached
+
     def record(self, objective: float, priced_since: int = 0) -> None:
         """Note this objective, which is to be minimised, if it is the best so far.
 

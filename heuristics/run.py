@@ -123,7 +123,8 @@ class Run(Generic[SpaceT]):
     def outcome(self) -> Outcome:
         """The best plan seen, feasible or not."""
         if self.archive and len(self.archive.genes):
-            return Outcome("feasible", front=self.archive.genes, notes=self.archive.notes())
+            front, notes = self.archive.report()
+            return Outcome("feasible", front=front, notes=notes)
         return Outcome("feasible", self._best_plan()) if self._best_plan else Outcome("no_solution")
 
 

@@ -4,11 +4,14 @@ TOML_BYTES = 10_000_000
 TOML_VALUES = 1_000_000
 XLSX_UNPACKED_BYTES = 30_000_000
 FILE_BYTES = 128_000_000
-FILE_VALUES = 12_000_000
+FILE_VALUES = 16_000_000
 FILE_ROWS = 1_000_000
 
 ROWS = 20_000
-"""Of components, bridges, defects, risks or options."""
+"""Of components, risks, options, and any other rows but these two."""
+BRIDGES = 100_000
+DEFECTS = 250_000
+DEFECT_PROGRAMMES = 15_000_000
 CHOICES = 200
 """Of pm actions, repair types or programmes."""
 SHARED_LIMITS = 200
@@ -16,8 +19,9 @@ PERIODS = 2_000
 COMPONENT_PERIODS = 6_000_000
 COMPONENT_PERIOD_ACTIONS = 30_000_000
 HORIZON_YEARS = 1_000
-PROFILE_YEARS = 2_000_000
-"""Years times bridges, and years times repair types times programmes."""
+BRIDGE_YEARS = 5_000_000
+PROFILE_YEARS = 100_000_000
+"""Years times programmes times the different pairs of a repair type and a level."""
 INSPECTIONS = 1_000
 TIME_STEPS = 100_000
 RISK_ACTIONS = 2_000_000

@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
@@ -82,7 +82,7 @@ class _Draft:
                 columns,
                 known=set(_texts(self.data)),
                 sheet=key,
-                most_rows=limits.ROWS,
+                most_rows=kind.most_rows(key),
             )
         except InputError as error:
             self.faults.append(Fault((key,), str(error)))
@@ -93,8 +93,8 @@ class _Draft:
 
     def checked(self, kind: type[Instance]) -> Instance:
         for key, rows in self.data.items():
-            if isinstance(rows, list) and len(rows) > limits.ROWS:
-                count = f"has {len(rows):,} entries; the limit is {limits.ROWS:,}"
+            if isinstance(rows, list) and len(rows) > kind.most_rows(key):
+                count = f"has {len(rows):,} entries; the limit is {kind.most_rows(key):,}"
                 raise InputError(f"{self.subject}: {key}: {count}")
         instance, in_fields = check(kind, self.data)
         between = list(kind.cross_faults(self.data))
@@ -118,7 +118,7 @@ class _Draft:
 def _kind_of(column: FieldInfo) -> Kind:
     types = set(leaf_types(column.annotation))
     if types & {int, float}:
-        return "number"
+        return "number or word" if Literal in _origins(column.annotation) else "number"
     if bool in types:
         return "flag"
     return "names" if tuple in _origins(column.annotation) else "text" if types else "word"

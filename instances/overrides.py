@@ -118,8 +118,9 @@ def _row(rows: list[Any], name: str, path: str) -> int:
 
 def values_at(data: dict[str, Any], path: str) -> list[Any]:
     """What `path` holds: one value, or with a `*` one for each row. None where it is not set."""
+    own = copy.deepcopy({key: data[key] for key in data if key == first_step(path)})
     try:
-        places = list(_targets(copy.deepcopy(data), re.findall(_STEP, path), path))
+        places = list(_targets(own, re.findall(_STEP, path), path))
     except InputError:
         return [None]
     return [holder.get(key) if isinstance(holder, dict) else holder[key] for holder, key in places]

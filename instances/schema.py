@@ -95,6 +95,10 @@ class Instance(Record):
         """Keys of those rows that a table is not to supply, as the instance's format lacks them."""
         return []
 
+    @classmethod
+    def most_rows(cls, key: str) -> int:
+        return limits.ROWS
+
     def to_dict(self) -> dict[str, Any]:
         """Plain data that loads as an equal instance, with the defaults written out."""
         return self.model_dump(mode="json", by_alias=True, exclude_none=True)

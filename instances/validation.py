@@ -11,7 +11,7 @@ from maintopt.instances.reading.cells import Unreadable
 
 R = TypeVar("R", bound=BaseModel)
 
-_UNION_TAGS = {"<part>", "<group>", "<one>", "<list>", "<table>"}
+_UNION_TAGS = {"<part>", "<group>", "<one>", "<list>", "<table>", "<word>"}
 _REMEDIES = {
     "float_type": "is not a number; write one, without quotes",
     "int_type": "is not a whole number; write one, without quotes",

@@ -16,7 +16,8 @@ from maintopt.instances.reading.cells import shield
 
 Rows = Iterable[Sequence[Any]]
 
-_WIDEST_COLUMN = 50
+_NARROWEST_COLUMN, _WIDEST_COLUMN, _ROWS_FOR_WIDTH = 13, 50, 1_000
+_MOST_ROWS_INLINE = 1_000
 _CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
@@ -45,6 +46,13 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"{folder} {reason}; choose another") from None
 
 
+def check_not_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
+    read = {os.path.realpath(path) for path in inputs}
+    for path in outputs:
+        if os.path.realpath(path) in read:
+            raise InputError(f"{path} is an input, and would be written over; choose another name")
+
+
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
     with atomic(path) as scratch:
         scratch.write_bytes(text.encode(encoding, "backslashreplace"))
@@ -61,28 +69,53 @@ def write_csv(path: Path, rows: Rows) -> None:
     write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def write_xlsx(path: Path, rows: Rows) -> None:
+def write_xlsx(path: Path, rows: Sequence[Sequence[Any]]) -> None:
     import openpyxl
+    from openpyxl.cell import WriteOnlyCell
+    from openpyxl.utils import get_column_letter
 
-    book = openpyxl.Workbook()
-    sheet = book.active
-    for line, row in enumerate(rows, 1):
-        for column, value in enumerate(row, 1):
-            cell = sheet.cell(line, column)
-            if isinstance(value, str):
-                text = _CONTROL_CHARACTERS.sub("\ufffd", value)
-                cell.value = shield(text) if text.startswith("'") else text
-                cell.data_type, cell.number_format = "s", "@"
-            else:
-                cell.value = value
-            width = min(
-                _WIDEST_COLUMN, 2 + len(f"{value:.6g}" if isinstance(value, float) else str(value))
-            )
-            size = sheet.column_dimensions[cell.column_letter]
-            size.width = max(size.width, width)
+    book = openpyxl.Workbook(write_only=True)
+    sheet = book.create_sheet("Sheet")
     sheet.freeze_panes = "B2"
+    for column, values in enumerate(zip(*rows[:_ROWS_FOR_WIDTH], strict=True), 1):
+        shown = (f"{own:.6g}" if isinstance(own, float) else str(own) for own in values)
+        width = max(_NARROWEST_COLUMN, 2 + max(map(len, shown)))
+        sheet.column_dimensions[get_column_letter(column)].width = min(_WIDEST_COLUMN, width)
+
+    def as_text(value: str) -> Any:
+        text = _CONTROL_CHARACTERS.sub("\ufffd", value)
+        cell = WriteOnlyCell(sheet, shield(text) if text.startswith("'") else text)
+        cell.data_type, cell.number_format = "s", "@"
+        return cell
+
+    for row in rows:
+        sheet.append([as_text(value) if isinstance(value, str) else value for value in row])
     with atomic(path) as scratch:
         book.save(scratch)
+
+
+def write_instance(
+    path: Path, data: Mapping[str, Any], header: Sequence[str], keep: Iterable[Any] = ()
+) -> None:
+    """As JSON or TOML, with long lists in CSV files beside it, and over no file to `keep`."""
+    tables = {
+        key: path.with_name(f"{path.stem}-{key}.csv")
+        for key, rows in data.items()
+        if isinstance(rows, list) and len(rows) > _MOST_ROWS_INLINE
+    }
+    check_not_inputs([path, *tables.values()], keep)
+    for key, table in tables.items():
+        write_csv(table, [list(data[key][0]), *(list(row.values()) for row in data[key])])
+    data = {**data, **{key: table.name for key, table in tables.items()}}
+    if path.suffix.lower() == ".json":
+        write_text(path, to_json({"description": " ".join(header)} | data) + "\n")
+    else:
+        comments = "".join(f"# {_one_line(line)}\n" for line in header)
+        write_text(path, f"{comments}\n{to_toml(data)}")
+
+
+def _one_line(text: str) -> str:
+    return "".join(char if char.isprintable() else " " for char in text)
 
 
 def to_toml(data: Mapping[str, Any]) -> str:

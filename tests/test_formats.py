@@ -65,8 +65,11 @@ def test_a_stored_campaign_survives_new_fields_limits_and_parameters(tmp_path, m
     assert maintopt.bench(VERSION_1 / "campaign.toml", tmp_path / "campaign.db").new_runs == 0
 
 
-def test_a_stored_plant_opens_and_agrees():
-    instance, path = DATA / "formats/2/pm.toml", DATA / "formats/2/pm.result.json"
+@pytest.mark.parametrize("problem", ["pm", "bridges"])
+def test_an_instance_of_version_2_opens_and_agrees(problem):
+    instance, path = DATA / f"formats/2/{problem}.toml", DATA / f"formats/2/{problem}.result.json"
     result = maintopt.load_result(path)
     assert result.instance_hash == maintopt.load(instance).fingerprint()
-    assert maintopt.evaluate(instance, path).objective == pytest.approx(result.objective)
+    assert maintopt.evaluate(
+        instance, path, objectives=result.objectives
+    ).objective == pytest.approx(result.objective)

@@ -33,6 +33,7 @@ __all__ = [
     "fit_life",
     "fit_paired",
     "generate",
+    "import_nbi",
     "load",
     "load_result",
     "mark",

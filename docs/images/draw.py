@@ -26,6 +26,13 @@ with tempfile.TemporaryDirectory() as folder:
     maintopt.save("pm-plant", maintopt.solve("pm-plant", time_limit=60), folder)
     shutil.copy(Path(folder, "plan.png"), HERE / "plant.png")
 
-comparison = maintopt.compare("pm-7x10", "exact,lns,sa,tabu,ga,greedy")
+with tempfile.TemporaryDirectory() as folder:
+    stock = maintopt.import_nbi(
+        HERE.parent / "examples/inventory.txt", yearly_budget=6e5, start_year=2027
+    )
+    maintopt.save(stock, maintopt.solve(stock, objectives="performance", time_limit=3), folder)
+    shutil.copy(Path(folder, "years.png"), HERE / "agency.png")
+
+comparison = maintopt.compare("pm-7x10", "exact,lns,sa,tabu,ga,greedy", seeds=3, time_limit=2)
 save_figure(comparison.plot(), HERE / "compare.png")
 print(comparison)

@@ -9,11 +9,13 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import PERFORMANCE, RELIABILITY, Evaluator
 from maintopt.formulations.bridges.infeasibility import explain, plainly_infeasible
 from maintopt.formulations.bridges.merging import (
+    Chain,
     Merger,
     Partial,
     TooManyPoints,
     columns_that_matter,
 )
+from maintopt.formulations.bridges.pruning import merge_with_bounds
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pareto import nondominated
 from maintopt.formulations.result import Outcome
@@ -30,13 +32,17 @@ _QUICK_DEFECTS = 300
 
 
 def is_quick(evaluator: Evaluator) -> bool:
-    small = len(evaluator.defects) <= _QUICK_DEFECTS and _applies(evaluator)
+    small = len(evaluator.defects) <= _QUICK_DEFECTS and not _objection(evaluator)
     return small or plainly_infeasible(evaluator) is not None
 
 
-def _applies(evaluator: Evaluator) -> bool:
-    plain = (not b.diagram and b.needed in (1, len(b.members)) for b in evaluator.system.blocks)
-    return RELIABILITY not in columns_that_matter(evaluator) or all(plain)
+def _objection(evaluator: Evaluator) -> str | None:
+    if len(evaluator.limited_years):
+        return "dp does not take yearly_budget"
+    needs_tree = RELIABILITY in columns_that_matter(evaluator)
+    if needs_tree and not all(block.splits for block in evaluator.system.blocks):
+        return "dp needs a structure of series and parallel groups with no bridge repeated"
+    return None
 
 
 def solve(
@@ -45,12 +51,12 @@ def solve(
     """Gives up once a partial front has more than `max_points`; by default, what fits in memory."""
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    if not _applies(evaluator):
-        needs = "dp needs a structure of series and parallel groups with no bridge repeated"
-        raise UnsuitableError(f"{needs}; use exact, or nsga2")
+    if objection := _objection(evaluator):
+        raise UnsuitableError(f"{objection}; use exact, or nsga2")
     most = max_points or min(_MOST_POINTS, _MOST_PLAN_CELLS // len(evaluator.defects))
     try:
-        whole = _merge_all(evaluator, control, most)
+        merger = Merger(evaluator, columns_that_matter(evaluator), control, most)
+        whole = _merge_all(evaluator, merger)
     except (LimitReached, TooManyPoints) as error:
         if isinstance(error, LimitReached):
             limit = f"time limit of {control.time_limit:.3g} s"
@@ -60,8 +66,7 @@ def solve(
         note = f"dp stopped: it cannot finish within its {limit}. {advice}"
         return Outcome("no_solution", notes=[note])
 
-    points = whole.points[:, :3].copy()
-    points[:, PERFORMANCE] -= evaluator.sound_performance
+    points = _points_of(evaluator, whole)
 
     def under(ceiling: Array) -> Array:
         return np.flatnonzero((points <= ceiling).all(axis=1))
@@ -82,15 +87,34 @@ def solve(
     return Outcome("optimal", evaluator.plan(optimum), evaluator.assess(optimum).objective)
 
 
-def _merge_all(evaluator: Evaluator, control: Control, most: int) -> Partial:
-    columns = columns_that_matter(evaluator)
-    merger = Merger(evaluator, columns, control, most)
-    partials = [merger.bridge(number) for number in range(len(evaluator.base))]
+def _merge_all(evaluator: Evaluator, merger: Merger) -> Partial:
+    columns, bridges = columns_that_matter(evaluator), len(evaluator.base)
     if RELIABILITY not in columns:
-        whole = merger.series(partials)
+        first, *others = (merger.bridge(number) for number in range(bridges))
+        whole = merger.merge(Chain(first, others, "series"))
         whole.points[:, RELIABILITY] = 0.0
         return whole
-    for block in evaluator.system.blocks:
-        members = [partials[member] for member in block.members]
-        partials.append(merger.parallel(members) if block.needed == 1 else merger.series(members))
-    return partials[evaluator.system.root]
+
+    def chain_of(slot: int) -> Chain:
+        if slot < bridges:
+            return merger.defects_of(slot)
+        block = evaluator.system.blocks[slot - bridges]
+        if len(block.members) == 1:
+            return chain_of(block.members[0])
+        first, *others = (merger.merge(chain_of(member)) for member in block.members)
+        return Chain(first, others, "parallel" if block.needed == 1 else "series")
+
+    chain = chain_of(evaluator.system.root)
+    has_plans = all(len(own.points) for own in [chain.first, *chain.stages])
+    if len(columns) == 3 and len(evaluator.columns) == 2 and chain.stages and has_plans:
+        # With no plan left, only the whole merge can show which limit must give.
+        pruned = merge_with_bounds(evaluator, merger, chain)
+        if (_points_of(evaluator, pruned) <= evaluator.ceiling).all(axis=1).any():
+            return pruned
+    return merger.merge(chain)
+
+
+def _points_of(evaluator: Evaluator, whole: Partial) -> Array:
+    points = whole.points[:, :3].copy()
+    points[:, PERFORMANCE] -= evaluator.sound_performance
+    return points

@@ -2,20 +2,25 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Annotated
+from dataclasses import replace
+from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.bridges.evaluation import RELIABILITY, Evaluator
-from maintopt.formulations.bridges.infeasibility import cheapest_plan, explain, plainly_infeasible
+from maintopt.formulations.arrays import GOLDEN_SECTION, Array
+from maintopt.formulations.bridges.budgets import frugal_plan
+from maintopt.formulations.bridges.cores import CoreProgram
+from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
+from maintopt.formulations.bridges.infeasibility import explain, explain_yearly, plainly_infeasible
 from maintopt.formulations.bridges.merging import columns_that_matter
 from maintopt.formulations.bridges.program import Program
+from maintopt.formulations.bridges.whole import WholeProgram
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pareto import EQUAL_WITHIN
 from maintopt.formulations.proof import Proof, first_plans
 from maintopt.formulations.result import Outcome
+from maintopt.instances.errors import UnsuitableError
 
 _FEW_DEFECTS = 120
 """Up to so many, a model with reliability counts as quick, and ties are settled."""
@@ -43,9 +48,6 @@ _SUBPROBLEMS_A_POINT = 3
 _POINT_DECIMALS = 11
 """Points that agree to so many decimals of each objective's range are one."""
 
-_GOLDEN_SECTION = 0.618034
-"""Its multiples, modulo 1, spread evenly, which mixes the order of the grid's cells."""
-
 
 def is_quick(evaluator: Evaluator) -> bool:
     linear = RELIABILITY not in columns_that_matter(evaluator)
@@ -53,42 +55,86 @@ def is_quick(evaluator: Evaluator) -> bool:
 
 
 def solve(
-    evaluator: Evaluator, control: Control, *, points: Annotated[int, Field(ge=1, le=10_000)] = 25
+    evaluator: Evaluator,
+    control: Control,
+    *,
+    points: Annotated[int, Field(ge=1, le=10_000)] = 25,
+    formulation: Literal["auto", "whole", "cores"] = "auto",
 ) -> Outcome:
-    """A front has at most `points` points."""
+    """A front has at most `points` points.
+
+    The solver gets the `whole` model, or `cores` of the choices that prices leave in doubt.
+    """
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    single = len(evaluator.objectives) == 1
+    single, columns = len(evaluator.objectives) == 1, columns_that_matter(evaluator)
+    few = len(evaluator.defects) <= _FEW_DEFECTS
+    if formulation == "cores" and RELIABILITY in columns:
+        raise UnsuitableError("cores cannot price reliability; use the formulation whole")
+    if formulation == "auto":
+        is_small = few and not len(evaluator.limited_years)
+        needs_whole = RELIABILITY in columns or control.comparing_solvers
+        formulation = "whole" if is_small or needs_whole else "cores"
     # With one objective, the others settle ties, where that is affordable.
-    ties = single and len(evaluator.defects) <= _FEW_DEFECTS and len(evaluator.base) <= _FEW_BRIDGES
-    known = [cheapest_plan(evaluator)]
-    if single:
-        search = control.part(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
-        known += first_plans(evaluator, search)
-    try:
-        program = Program(evaluator, [0, 1, 2] if ties else columns_that_matter(evaluator), control)
-    except LimitReached:
-        front = None if single else np.array(known)
-        return Outcome("feasible", evaluator.plan(known[-1]), front=front)
+    ties = single and few and len(evaluator.base) <= _FEW_BRIDGES
+    if ties:
+        columns = list(range(len(evaluator.figures) if formulation == "whole" else 2))
+
+    known = [frugal_plan(evaluator, control)]
+    known += [] if control.start.decisions is None else [control.start.decisions]
+    program: Program = CoreProgram(evaluator, known[0])
+    if formulation == "whole":
+        if single:
+            search = control.part(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
+            known += first_plans(evaluator, search)
+        try:
+            program = WholeProgram(evaluator, columns, control)
+        except LimitReached:
+            front = None if single else np.array(known)
+            return Outcome("feasible", evaluator.plan(known[-1]), front=front)
 
     first = program.minimise(_only(evaluator.columns[0]), evaluator.ceiling, known, control)
     if first.impossible:
-
-        def best(column: int, ceiling: Array) -> Array | None:
-            proof = program.minimise(_only(column), ceiling, known, control)
-            if proof.settled and proof.decisions is not None:
-                return program.point(proof.decisions)
-            return None
-
-        return explain(evaluator, best)
+        return _explain(program, known, control)
     if first.decisions is None:
         return first.outcome(evaluator) if single else Outcome("no_solution")
     if not single:
         return _front(program, first, points, control)
     if ties and first.settled:
         brief = control.part(min(1.0, _TIE_SECONDS / (control.remaining or 1)))
-        first.decisions = program.make_efficient(first.decisions, [0, 1, 2], brief).decisions
-    return first.outcome(evaluator)
+        first.decisions = program.make_efficient(first.decisions, columns, brief).decisions
+    return _with_gain(evaluator, first)
+
+
+def _explain(program: Program, known: list[Array], control: Control) -> Outcome:
+    evaluator = program.evaluator
+    if len(evaluator.limited_years) and evaluator.min_repairs.any():
+        by_cost = CoreProgram(evaluator, known[0])
+        cheapest = by_cost.minimise(_only(COST), np.full(3, np.inf), known, control)
+        if outcome := explain_yearly(evaluator, cheapest, known[0]):
+            return outcome
+
+    def best(column: int, ceiling: Array) -> Array | None:
+        proof = program.minimise(_only(column), ceiling, known, control)
+        if proof.settled and proof.decisions is not None:
+            return program.point(proof.decisions)
+        return None
+
+    return explain(evaluator, best)
+
+
+def _with_gain(evaluator: Evaluator, proof: Proof) -> Outcome:
+    """Most of the performance comes with no repair at all, so its gap says little by itself."""
+    outcome = proof.outcome(evaluator)
+    if evaluator.columns != [PERFORMANCE] or outcome.bound is None:
+        return outcome
+    gain = -proof.value - evaluator.do_nothing
+    left = max(outcome.bound + proof.value, 0.0)
+    if gain <= EQUAL_WITHIN * evaluator.do_nothing:
+        return outcome
+    share = f"the gap is {100 * left / gain:.4f} % of that"
+    note = f"The plan gains {gain:.7g} over doing nothing, and {share}."
+    return replace(outcome, metrics={"gain_gap": left / gain}, notes=[*outcome.notes, note])
 
 
 def _only(column: int) -> Array:
@@ -150,5 +196,5 @@ def _grid(dimensions: int) -> Iterator[Array]:
     while steps**dimensions <= _MOST_CELLS:
         cells = np.array(list(itertools.product(range(steps + 1), repeat=dimensions)))
         new = cells[(cells % 2).any(axis=1)] / steps
-        yield from new[np.argsort(np.arange(len(new)) * _GOLDEN_SECTION % 1)]
+        yield from new[np.argsort(np.arange(len(new)) * GOLDEN_SECTION % 1)]
         steps *= 2

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
+from typing import Literal
 
 import numpy as np
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array
+from maintopt.formulations.bridges.budgets import cheapest_plan
 from maintopt.formulations.bridges.evaluation import COST, RELIABILITY, Evaluator
-from maintopt.formulations.bridges.infeasibility import cheapest_plan
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pareto import nondominated
 
@@ -52,6 +52,30 @@ class Partial:
         return decisions
 
 
+@dataclass(frozen=True)
+class Chain:
+    """Partials that are merged one after another, of which so many are `needed` to be repairs.
+
+    Reliabilities add up within a `bridge`.
+    """
+
+    first: Partial
+    stages: Sequence[Partial]
+    joined: Literal["bridge", "series", "parallel"]
+    needed: int = 0
+
+
+Keep = Callable[[Array, int], Array]
+"""From points, and the number of stages in them, to the rows that are worth going on with."""
+
+_JOINS: dict[str, Callable[[Array, Array], Array]] = {
+    "bridge": np.add,
+    "series": lambda x, y: -x * y,
+    "parallel": lambda x, y: x + y + x * y,
+}
+"""For reliabilities that are negated, as they are in points."""
+
+
 class Merger:
     """Merges within the budget, comparing partial plans on `columns` alone."""
 
@@ -63,13 +87,11 @@ class Merger:
         self._least = evaluator.cost[evaluator.defects, cheapest_plan(evaluator)]
         self._spare = evaluator.ceiling[COST] * (1 + _ROUNDING) - self._least.sum()
 
-    def bridge(self, number: int) -> Partial:
-        """The bridge's nondominated bundles of repairs that keep its `min_repairs`."""
+    def defects_of(self, number: int) -> Chain:
+        """A bridge's defects, each with its choices."""
         evaluator = self._evaluator
-        defects, needed = evaluator.defects_of[number].tolist(), int(evaluator.min_repairs[number])
-        unrepaired = np.array([[0, 0, -evaluator.base[number], 0]])
-        bundles = Partial(unrepaired, self._least[defects].sum())
-        for done, defect in enumerate(defects, 1):
+        defects, stages = evaluator.defects_of[number].tolist(), []
+        for defect in defects:
             repaired = evaluator.repaired[defect] * 1.0
             columns = (
                 evaluator.cost[defect],
@@ -77,29 +99,34 @@ class Merger:
                 -evaluator.weight[defect] * repaired,
                 -repaired,
             )
-            choices = Partial(np.stack(columns, axis=1), 0.0, [(defect, np.arange(len(repaired)))])
-            bundles = self._merge(bundles, choices, np.add, needed, needed - (len(defects) - done))
-        return bundles
+            stages.append(
+                Partial(np.stack(columns, axis=1), 0.0, [(defect, np.arange(len(repaired)))])
+            )
+        unrepaired = np.array([[0, 0, -evaluator.base[number], 0]])
+        first = Partial(unrepaired, self._least[defects].sum())
+        return Chain(first, stages, "bridge", int(evaluator.min_repairs[number]))
 
-    def series(self, members: list[Partial]) -> Partial:
-        return reduce(lambda a, b: self._merge(a, b, lambda x, y: -x * y), members)
+    def bridge(self, number: int) -> Partial:
+        """The bridge's nondominated bundles of repairs that keep its `min_repairs`."""
+        return self.merge(self.defects_of(number))
 
-    def parallel(self, members: list[Partial]) -> Partial:
-        return reduce(lambda a, b: self._merge(a, b, lambda x, y: x + y + x * y), members)
+    def merge(self, chain: Chain, keep: Keep | None = None) -> Partial:
+        merged = chain.first
+        for done, stage in enumerate(chain.stages, 1):
+            earlier, merged = merged, self._merge(merged, stage, chain, done, keep)
+            if earlier is not chain.first:
+                earlier.points = np.empty((0, 4))  # only its sources are needed from now on
+        return merged
 
     def _merge(
-        self,
-        left: Partial,
-        right: Partial,
-        join: Callable[[Array, Array], Array],
-        repairs_wanted: int = 0,
-        repairs_by_now: int = 0,
+        self, left: Partial, right: Partial, chain: Chain, done: int, keep: Keep | None
     ) -> Partial:
+        join, repairs_wanted = _JOINS[chain.joined], chain.needed
+        repairs_by_now = chain.needed - (len(chain.stages) - done)
         least_cost = left.least_cost + right.least_cost
         columns = self._columns + [REPAIRS] * (repairs_wanted > max(0, repairs_by_now))
         count, width = len(left.points), len(right.points)
-        if count * width > _FASTEST_PAIRS_A_SECOND * self._control.remaining:
-            raise LimitReached
+        self._control.expect(count * width / _FASTEST_PAIRS_A_SECOND)
         points, pairs = np.empty((0, 4)), np.empty(0, dtype=int)
         # Every so many rows at a time: each piece then spans the front, and little of it survives.
         pieces = min(count, 1 + 2 * count * width // BATCH_CELLS)
@@ -117,6 +144,8 @@ class Merger:
             points = np.concatenate([points, summed[viable]])
             pairs = np.concatenate([pairs, (rows[:, None] * width + np.arange(width))[viable]])
             kept = nondominated(points[:, columns], _ROUNDING)
+            if keep and len(kept):
+                kept = kept[keep(points[kept], done)]
             points, pairs = points[kept], pairs[kept]
             if len(kept) > self._most:
                 raise TooManyPoints

@@ -8,6 +8,7 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
 from maintopt.formulations.bridges.merging import columns_that_matter
+from maintopt.formulations.control import Control
 from maintopt.formulations.milp.building import model_too_large
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.proving import Choices
@@ -15,6 +16,11 @@ from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
 
 _MOST_VARIABLES = 500_000
 """A larger probability flow is refused, not built."""
+
+_MOST_ASSIGNMENTS = 4_000_000
+
+_SECONDS_AN_ASSIGNMENT = 1e-5
+"""The least that building takes. A model that cannot be built in time is not begun."""
 
 _SMALL_FLOW = 20_000
 """With fewer flow variables, the model has reliability even where nothing depends on it."""
@@ -24,8 +30,11 @@ _LEVEL_DECIMALS = 15
 
 
 def build_model(evaluator: Evaluator, compact: bool) -> Model:
-    small = not compact and _flow_variables(evaluator) < _SMALL_FLOW
-    model = repair_model(evaluator, range(3) if small else columns_that_matter(evaluator), {})
+    small = evaluator.has_structure and not compact and _flow_variables(evaluator) < _SMALL_FLOW
+    columns = range(3) if small else columns_that_matter(evaluator)
+    model = repair_model(evaluator, columns, {}, Control(), spending=not compact)
+    if len(evaluator.limited_years):
+        limit_years(model, evaluator, np.ones(len(evaluator.limited_years)))
     if evaluator.instance.budget is not None:
         model.budget = pyo.Constraint(
             expr=model.cost <= float(evaluator.ceiling[COST]), doc="The cost is within the budget"
@@ -49,23 +58,45 @@ def build_model(evaluator: Evaluator, compact: bool) -> Model:
     return model
 
 
+def limit_years(model: Model, evaluator: Evaluator, units: Array, slack: float = 0.0) -> None:
+    """Add the yearly budgets, each in its own unit, and loosened by so much of that."""
+    years = (evaluator.limited_years + 1).tolist()
+    rows = dict(
+        zip(years, zip(units.tolist(), evaluator.yearly_ceiling.tolist(), strict=True), strict=True)
+    )
+
+    @model.Constraint(years, doc="What is paid in a year is within its budget")
+    def yearly_budget(model: Model, year: int) -> Any:
+        unit, ceiling = rows[year]
+        if not model.spend[year].is_fixed():
+            return model.spend[year] / unit <= ceiling / unit + slack
+        return pyo.Constraint.Skip
+
+
 def _flow_variables(evaluator: Evaluator) -> int:
     defects = dict(zip(evaluator.system.parts, map(len, evaluator.defects_of), strict=True))
     return sum(len(exits) * (1 + defects[b]) for b, exits in evaluator.system.diagram.layers())
 
 
 def repair_model(
-    evaluator: Evaluator, columns: Collection[int], bundles: Mapping[int, Array]
+    evaluator: Evaluator,
+    columns: Collection[int],
+    bundles: Mapping[int, Array],
+    control: Control,
+    spending: bool = False,
 ) -> Model:
     """The three figures, with no objective and no limit on them. Reliability is left out if it is
-    not among the `columns`.
+    not among the `columns`, and without `spending` so is what is paid in years that have no budget.
 
     A bridge in `bundles` must take one of those rows of choices for its defects, which is tighter.
     """
     if RELIABILITY in columns and (size := _flow_variables(evaluator)) > _MOST_VARIABLES:
         raise model_too_large(f"{size:,}", _MOST_VARIABLES, "use nsga2, or sa for one objective")
+    if (size := evaluator.cost[:, 1:].size) > _MOST_ASSIGNMENTS:
+        raise model_too_large(f"{size:,}", _MOST_ASSIGNMENTS, "use fewer defects or programmes")
+    control.expect(size * _SECONDS_AN_ASSIGNMENT)
     model: Model = pyo.ConcreteModel("bridges")
-    model.bridges = pyo.Set(initialize=list(evaluator.system.parts), doc="The bridges")
+    model.bridges = pyo.Set(initialize=evaluator.stock.names, doc="The bridges")
     model.defects = pyo.Set(initialize=list(evaluator.ids), doc="The defects")
     model.programmes = pyo.Set(
         initialize=list(evaluator.programmes[1:]), doc="The programmes of repair"
@@ -80,12 +111,14 @@ def repair_model(
 
     def total(table: Array, defects: Any) -> Any:
         """The sum over defects of a figure that is given for each choice."""
+        control.check()
         extra = ((table[d, 1:] * 1.0 - table[d, 0]).tolist() for d in defects)
         terms = (zip(row, assign[d], strict=True) for d, row in zip(defects, extra, strict=True))
         return float(table[defects, 0].sum()) + sum(x * v for row in terms for x, v in row if x)
 
     @model.Constraint(model.defects, doc="A defect has one programme at most")
     def one_programme(model: Model, d: str) -> Any:
+        control.check()
         return sum(model.assign[d, p] for p in model.programmes) <= 1
 
     @model.Expression(model.defects, doc="1 if the defect is repaired within the horizon")
@@ -94,7 +127,7 @@ def repair_model(
 
     @model.Constraint(model.bridges, doc="A bridge has its min_repairs")
     def min_repairs(model: Model, b: str) -> Any:
-        number = evaluator.system.parts[b]
+        number = model.bridges.ord(b) - 1
         needed = int(evaluator.min_repairs[number])
         defects = evaluator.ids[evaluator.defects_of[number]]
         count = sum(model.repaired[d] for d in defects)
@@ -111,6 +144,17 @@ def repair_model(
         expr=evaluator.sound_performance + performance,
         doc="The bridges' levels, summed over the years",
     )
+    years = np.arange(evaluator.instance.horizon) if spending else evaluator.limited_years
+    if len(years):
+        model.years = pyo.Set(initialize=(years + 1).tolist(), doc="The years, from 1")
+
+        @model.Expression(model.years, doc="What is paid in the year, undiscounted")
+        def spend(model: Model, year: int) -> Any:
+            paid = (
+                evaluator.payments[evaluator.timetable, year - 1] * evaluator.repair_cost[:, None]
+            )
+            return total(paid, np.flatnonzero(paid.any(axis=1)))
+
     if RELIABILITY in columns:
         _add_reliability(model, evaluator, bundles)
     return model

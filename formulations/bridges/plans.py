@@ -23,7 +23,7 @@ _MOST_FAULTS = 200
 def parse(instance: Instance, plan: Any, subject: str) -> Array:
     plan = table_of_keys(plan, subject, "{defect: programme}")
     rows = {defect.id: at for at, defect in enumerate(instance.defects)}
-    programmes = {programme.id: at for at, programme in enumerate(instance.programmes, 1)}
+    programmes = {programme.id: at for at, programme in enumerate(instance.choices, 1)}
     decisions = np.zeros(len(rows), dtype=np.int16)
     faults: list[str] = []
     for defect, programme in plan.items():
@@ -45,7 +45,7 @@ def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
 
 
 def from_table(instance: Instance, path: Path) -> Plan:
-    known = {row.id for rows in (instance.defects, instance.programmes) for row in rows}
+    known = {row.id for rows in (instance.defects, instance.choices) for row in rows}
     table = read_table(path, _COLUMNS, known=known, sheet="plan")
     table.check(required=["defect"], present=["programme"], unique="defect")
     return {row["defect"]: row.get("programme") for row in table.rows}

@@ -1,74 +1,51 @@
-"""One model of the repairs, solved again and again for different objectives and limits."""
+"""Minimising a weighted sum of a plan's figures, under a ceiling on each."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from contextlib import suppress
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.bridges.evaluation import COST, RELIABILITY, SIGNS, Evaluator
-from maintopt.formulations.bridges.merging import Merger, TooManyPoints
-from maintopt.formulations.bridges.model import choices_of, repair_model
+from maintopt.formulations.bridges.evaluation import COST, Evaluator
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.proving import SLACK, prove
-from maintopt.formulations.pareto import EQUAL_WITHIN, nondominated
+from maintopt.formulations.pareto import EQUAL_WITHIN
 from maintopt.formulations.proof import Proof
 
-_MOST_BUNDLES = 150
-"""Bundles tighten the model but add variables; a bridge with more is modelled by its defects."""
+
+@dataclass(frozen=True)
+class Aim:
+    """The least `offset` + `weights` . point, of the plans whose point is under the `ceiling`."""
+
+    evaluator: Evaluator
+    weights: Array
+    ceiling: Array
+    offset: float = 0.0
+
+    def judge(self, decisions: Array) -> float:
+        measures = self.evaluator.measure(decisions[None])
+        if self.evaluator.violation(measures, self.ceiling)[0]:
+            return math.inf
+        return self.offset + float(self.weights @ measures.points[0])
 
 
-class Program:
-    """Holds, for every plan, one that is at least as good in the `columns`."""
+class Program(ABC):
+    """Every plan must also keep `min_repairs` and the yearly budgets."""
 
-    def __init__(self, evaluator: Evaluator, columns: list[int], control: Control) -> None:
-        self.evaluator, self.columns = evaluator, columns
-        self._bundles = {}
-        if RELIABILITY in columns:
-            merger = Merger(evaluator, columns, control, _MOST_BUNDLES)
-            for number, defects in enumerate(evaluator.defects_of):
-                with suppress(TooManyPoints):
-                    found = merger.bridge(number)
-                    rows = found.decisions(np.arange(len(found.points)), len(evaluator.defects))
-                    self._bundles[number] = rows[:, defects]
-        self._model = repair_model(evaluator, columns, self._bundles)
-        self._fix_useless_choices()
+    def __init__(self, evaluator: Evaluator) -> None:
+        self.evaluator = evaluator
         most_cost = min(evaluator.cost.max(axis=1).sum(), evaluator.limits[COST])
         spread = np.ptp(evaluator.performance, axis=1).sum()
         self.spans = np.array([most_cost or 1.0, spread or 1.0, 1.0])
         """How widely each figure can range."""
 
-    def _fix_useless_choices(self) -> None:
-        """Plans that differ only in these would tie, and have to be ruled out one by one."""
-        evaluator = self.evaluator
-        bundled = {int(d) for number in self._bundles for d in evaluator.defects_of[number]}
-        self._useful = evaluator.cost <= evaluator.ceiling[COST]
-        for d, defect in enumerate(self._model.defects):
-            if d not in bundled:
-                figures = [
-                    evaluator.cost[d],
-                    -evaluator.performance[d],
-                    -1.0 * evaluator.repaired[d],
-                ]
-                order = np.arange(self._useful.shape[1])
-                beaten = np.setdiff1d(order, nondominated(np.stack(figures, axis=1), 0.0))
-                self._useful[d, beaten[beaten > 0]] = False
-            for programme, useful in zip(self._model.programmes, self._useful[d, 1:], strict=True):
-                if not useful:
-                    self._model.assign[defect, programme].fix(0)
-
-    def _holds(self, decisions: Array) -> bool:
-        of = self.evaluator.defects_of
-        in_bundle = (
-            (rows == decisions[of[b]]).all(axis=1).any() for b, rows in self._bundles.items()
-        )
-        return bool(self._useful[self.evaluator.defects, decisions].all()) and all(in_bundle)
+    @abstractmethod
+    def improve(self, proof: Proof, aim: Aim, control: Control) -> None:
+        """In place, until the proof is settled or the time is up."""
 
     def point(self, decisions: Array) -> Array:
-        point: Array = self.evaluator.measure(decisions[None])[0][0]
+        point: Array = self.evaluator.measure(decisions[None]).points[0]
         return point
 
     def minimise(
@@ -79,34 +56,12 @@ class Program:
         control: Control,
         offset: float = 0.0,
     ) -> Proof:
-        """The least `offset` + `weights` . point, of the plans whose point is under `ceiling`."""
-        model, evaluator = self._model, self.evaluator
-        figures: dict[int, Any] = {
-            column: float(SIGNS[column]) * model.component(name)
-            for column, name in enumerate(evaluator.SENSES)
-            if column in self.columns
-        }
-        model.del_component("aim")
-        model.del_component("ceilings")
-        weighted = sum(float(weights[c]) * figure for c, figure in figures.items())
-        model.aim = pyo.Objective(expr=offset + weighted)
-        model.ceilings = pyo.ConstraintList()
-        for column, figure in figures.items():
-            span = float(self.spans[column])
-            if ceiling[column] < (math.inf if column == COST else 0):
-                model.ceilings.add(figure / span <= float(ceiling[column]) / span + SLACK)
-
-        def judge(decisions: Array) -> float:
-            (point,), (repairs,) = evaluator.measure(decisions[None])
-            feasible = (point <= ceiling).all() and (repairs >= evaluator.min_repairs).all()
-            return offset + float(weights @ point) if feasible else math.inf
-
+        aim = Aim(self.evaluator, weights, ceiling, offset)
         proof = Proof(bound=offset + float(weights @ self._ideal()))
         for decisions in known:
-            proof.offer(decisions, judge(decisions))
-        plain = choices_of(model)
-        choices = plain._replace(encode=lambda d: plain.encode(d) if self._holds(d) else None)
-        return prove(model, choices, judge, control, proof)
+            proof.offer(decisions, aim.judge(decisions))
+        self.improve(proof, aim, control)
+        return proof
 
     def _ideal(self) -> Array:
         """A point that no plan beats in any column."""

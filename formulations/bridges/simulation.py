@@ -6,11 +6,14 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.estimates import in_batches, share_estimate
 from maintopt.formulations.result import Simulation
+from maintopt.instances.errors import UnsuitableError
 
 
 def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
 ) -> Simulation:
+    if not evaluator.has_structure:
+        raise UnsuitableError("with no structure nothing is left to chance; use evaluate")
     repaired = evaluator.repaired[evaluator.defects, decisions]
     bridges = evaluator.bridge_reliability(repaired[:, None])
 

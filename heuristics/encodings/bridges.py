@@ -1,11 +1,15 @@
 """A repair plan as genes: for each defect, 0 to leave it or the number of a programme."""
 
+from functools import cached_property
+
 import numpy as np
 from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.bridges.budgets import Trimmer, frugal_plan
 from maintopt.formulations.bridges.evaluation import COST, Evaluator
-from maintopt.formulations.bridges.infeasibility import cheapest_plan
+from maintopt.formulations.bridges.knapsack import Knapsack
+from maintopt.formulations.bridges.relaxation import fitted, relax
 from maintopt.formulations.control import Control
 from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import ChoiceSpace
@@ -14,13 +18,16 @@ _RELIABILITY_WEIGHTS = (0.0, 0.5, 0.99)
 _SPENDING_LEVELS = 24
 """A first plan is built for each weight on reliability, at so many levels of spending."""
 
-_REPAIR_ROUNDS = 3
-"""Dropping repairs can leave a bridge short of its fewest, and making that up can overspend."""
+_CELLS_FOR_LEVELS, _FEWEST_LEVELS = 4_000_000, 4
+"""Levels times defects times choices. A larger stock has fewer levels, to leave time to search."""
 
 _RELIABILITY_RANGE = (0.05, 0.99)
 """Importance is taken within this, since at 0 or 1 some bridges would seem not to matter."""
 
 _LOG_MULTIPLIER_RANGE, _BISECTIONS = (-12.0, 12.0), 18
+
+_SHARE_FOR_PRICES, _ROUGH_PRICES = 0.3, 1e-4
+"""Of the time, and of the benefit: how long and how nearly the years' prices are sought."""
 
 
 class Encoding(ChoiceSpace):
@@ -28,12 +35,15 @@ class Encoding(ChoiceSpace):
         defects, choices = evaluator.cost.shape
         super().__init__(np.full(defects, choices))
         self.evaluator = evaluator
-        self._cheapest = cheapest_plan(evaluator)
-        self._least_cost = evaluator.cost[evaluator.defects, self._cheapest]
         self._gain = evaluator.performance - evaluator.performance[:, :1]
         # What each choice costs for what it gives; repair drops the dear ones first.
-        benefit = np.maximum(self._gain, 0) / (self._gain.max() or 1.0) + evaluator.weight[:, None]
+        benefit = np.maximum(self._gain, 0) / (self._gain.max() or 1.0)
+        benefit += evaluator.weight[:, None] if evaluator.has_structure else 1e-12
         self._cost_ratio = evaluator.cost / benefit
+
+    @cached_property
+    def _trimmer(self) -> Trimmer:
+        return Trimmer(self.evaluator, frugal_plan(self.evaluator, Control()))
 
     def price(self, genes: Array) -> Prices:
         return self.evaluator.price(genes)
@@ -45,63 +55,83 @@ class Encoding(ChoiceSpace):
         return decisions.astype(self.dtype)
 
     def repair(self, genes: Array, rng: Generator) -> Array:
-        """Drop repairs that are dear for their benefit, with some chance, to fit the budget."""
-        evaluator, genes = self.evaluator, self._with_min_repairs(genes)
-        for _ in range(_REPAIR_ROUNDS):
-            cost = evaluator.cost[evaluator.defects, genes]
-            over = cost.sum(axis=1) - evaluator.ceiling[COST]
-            rows = np.flatnonzero(over > 0)
-            if not len(rows):
-                break
-            saving = cost[rows] - self._least_cost
-            cost_ratio = self._cost_ratio[evaluator.defects, genes[rows]] * (saving > 0)
-            order = np.argsort(-cost_ratio * rng.random(saving.shape) ** 2, axis=1)
-            saving = np.take_along_axis(np.maximum(saving, 0), order, axis=1)
-            saved_before = saving.cumsum(axis=1) - saving
-            row, place = np.nonzero((saved_before < over[rows, None]) & (saving > 0))
-            genes[rows[row], order[row, place]] = self._cheapest[order[row, place]]
-            genes[rows] = self._with_min_repairs(genes[rows])
-        return genes
+        """Drop repairs that are dear for their benefit, with some chance, to fit the budgets."""
 
-    def _with_min_repairs(self, genes: Array) -> Array:
-        evaluator = self.evaluator
-        repaired = evaluator.repaired[evaluator.defects, genes]
-        short = evaluator.min_repairs > (evaluator.on_bridge @ repaired.T).T
-        return np.where(short[:, evaluator.bridge] & ~repaired, self._cheapest, genes)
+        def dearness(plans: Array) -> Array:
+            return self._dearness(plans) * rng.random(plans.shape) ** 2
+
+        return self._trimmer.trim(genes, dearness, self.evaluator.ceiling[COST])
+
+    def _dearness(self, plans: Array) -> Array:
+        ratios: Array = self._cost_ratio[self.evaluator.defects, plans]
+        return ratios
 
     def constructed(self, control: Control) -> Array:
         """For a few weightings of performance and reliability, the best buys as spending grows."""
-        plans = [self._cheapest]
-        for weight in _RELIABILITY_WEIGHTS:
+        plans = [self._trimmer.frugal]
+        for weight in _RELIABILITY_WEIGHTS if self.evaluator.has_structure else (0.0,):
             if control.remaining:
-                plans += self._best_buys(weight)
+                plans += self._best_buys(weight, control)
         return np.array(plans, dtype=self.dtype)
 
-    def _best_buys(self, weight: float) -> list[Array]:
-        evaluator, plans = self.evaluator, [self._cheapest]
-        least = self._least_cost.sum()
+    def _best_buys(self, weight: float, control: Control) -> list[Array]:
+        evaluator, frugal = self.evaluator, self._trimmer.frugal
+        least = evaluator.cost[evaluator.defects, frugal].sum()
         most = min(evaluator.ceiling[COST], evaluator.cost.max(axis=1).sum())
-        for budget in least + (most - least) * np.linspace(0, 1, _SPENDING_LEVELS + 1)[1:] ** 2:
-            repaired = evaluator.repaired[evaluator.defects, plans[-1]][:, None]
-            importance = evaluator.system.importance(
-                np.clip(evaluator.bridge_reliability(repaired), *_RELIABILITY_RANGE)
-            )
-            safety = importance[evaluator.bridge] * evaluator.weight[:, None] * evaluator.repaired
-            benefit = (1 - weight) * self._gain / (self._gain.max(axis=1).sum() or 1.0)
-            benefit = benefit + weight * safety / (safety.max(axis=1).sum() or 1.0)
-            plans.append(self._within(budget, benefit))
-        return plans[1:]
+        year_prices, fullest = np.zeros(len(evaluator.limited_years)), list[Array]()
+        if len(year_prices):
+            year_prices, fullest = self._by_year(self._benefit(weight, frugal), control)
+            most = min([most, *(evaluator.cost[evaluator.defects, own].sum() for own in fullest)])
 
-    def _within(self, budget: float, benefit: Array) -> Array:
+        plans = [frugal]
+        levels = np.clip(_CELLS_FOR_LEVELS // evaluator.cost.size, _FEWEST_LEVELS, _SPENDING_LEVELS)
+        for budget in least + (most - least) * np.linspace(0, 1, levels + 1)[1:] ** 2:
+            if control.remaining:
+                benefit = self._benefit(weight, plans[-1])
+                plans.append(self._within(budget, benefit, year_prices, control))
+        return plans[1:] + fullest
+
+    def _benefit(self, weight: float, plan: Array) -> Array:
+        """Of each choice, with this `weight` on what it adds to the reliability near a plan."""
+        evaluator = self.evaluator
+        benefit: Array = (1 - weight) * self._gain / (self._gain.max(axis=1).sum() or 1.0)
+        if not weight:
+            return benefit
+        repaired = evaluator.repaired[evaluator.defects, plan][:, None]
+        importance = evaluator.system.importance(
+            np.clip(evaluator.bridge_reliability(repaired), *_RELIABILITY_RANGE)
+        )
+        safety = importance[evaluator.bridge] * evaluator.weight[:, None] * evaluator.repaired
+        benefit += weight * safety / (safety.max(axis=1).sum() or 1.0)
+        return benefit
+
+    def _by_year(self, benefit: Array, control: Control) -> tuple[Array, list[Array]]:
+        """The price of money in each year that has a budget, and a plan that fills the budgets."""
+        budget, years = self.evaluator.ceiling[COST], len(self.evaluator.limited_years)
+        knapsack = Knapsack(self.evaluator, -benefit, np.array([budget, np.inf, np.inf]))
+        if not knapsack.can_keep_min_repairs():
+            return np.zeros(years), []
+        relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), settled=_ROUGH_PRICES)
+        return relaxed.prices[-years:], [fitted(knapsack, relaxed, self._trimmer, budget)]
+
+    def _within(self, budget: float, benefit: Array, year_prices: Array, control: Control) -> Array:
         """Each defect's best choice at the lowest price of money that keeps within the budget."""
-        evaluator, best = self.evaluator, self._cheapest
+        evaluator, best = self.evaluator, self._trimmer.frugal
+        discount = evaluator.discount[evaluator.limited_years]
         low, high = _LOG_MULTIPLIER_RANGE
         for _ in range(_BISECTIONS):
+            if not control.remaining:
+                break
             middle = (low + high) / 2
-            net = benefit - np.exp(middle) * evaluator.cost / (budget or 1.0)
-            genes = self._with_min_repairs(net.argmax(axis=1)[None])[0]
+            price = np.exp(middle) / (budget or 1.0)
+            net = benefit - price * evaluator.cost
+            # Money is dearer still in a year whose own budget is the tighter limit.
+            if (dearer := np.maximum(year_prices - price * discount, 0.0)).any():
+                surcharge = (evaluator.limited_payments @ dearer)[evaluator.timetable]
+                net -= surcharge * evaluator.repair_cost[:, None]
+            genes = self._trimmer.with_min_repairs(net.argmax(axis=1)[None])[0]
             if evaluator.cost[evaluator.defects, genes].sum() <= budget:
                 best, high = genes, middle
             else:
                 low = middle
-        return best
+        return self._trimmer.trim(best[None], self._dearness, budget)[0] if len(discount) else best

@@ -20,6 +20,7 @@ def search(
     iterations: Count = 50,
     inertia: Share = 0.4,
     mutation: Share = 0.5,
+    max_points: Size | None = None,
 ) -> None:
     """Flights of `iterations` steps, led from the archive, until the run's limit.
 

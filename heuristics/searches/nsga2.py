@@ -18,6 +18,7 @@ def search(
     crossover: Share = 0.6,
     mutation: Share = 0.7,
     from_archive: Share = 0.5,
+    max_points: Size | None = None,
 ) -> None:
     """Tournaments and survival by rank, then by crowding.
 
@@ -25,6 +26,7 @@ def search(
     in the front between the few points that a population can hold.
     """
     assert run.archive is not None
+    run.archive.report_at_most(max_points)
     toolbox, size = run.toolbox, run.fit_memory(population, least=4)
     genes, prices = run.start(size)
     while True:

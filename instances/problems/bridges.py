@@ -2,14 +2,16 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import Field
+from pydantic import Discriminator, Field, Tag
 
 from maintopt.instances import checks, limits, schema
-from maintopt.instances.errors import Fault
+from maintopt.instances.errors import Fault, quote
+from maintopt.instances.periods import Amounts, period_faults
 from maintopt.instances.schema import (
     WHOLE,
+    Count,
     Data,
     Fraction,
     Id,
@@ -20,6 +22,18 @@ from maintopt.instances.schema import (
     Whole,
 )
 from maintopt.instances.structure import Node, structure_faults
+
+_VERSION_2_COLUMNS = {
+    "programmes": ["first_year"],
+    "bridges": ["importance", "deck_area"],
+    "defects": ["level"],
+}
+"""These are None by default, so that an instance without them is written out as it always was."""
+
+YearOrAny = Annotated[
+    Annotated[Count, Tag("<one>")] | Annotated[Literal["any"], Tag("<word>")],
+    Discriminator(lambda value: "<word>" if isinstance(value, str) else "<one>"),
+]
 
 
 class RepairType(Record):
@@ -34,10 +48,11 @@ class RepairType(Record):
 
 
 class Programme(Record):
-    """The levels, as fractions, at which a defect is repaired."""
+    """The levels, as fractions, at which a defect is repaired. The first may be a year instead."""
 
     id: Id
-    first_at: Fraction
+    first_at: Fraction | None = None
+    first_year: YearOrAny | None = None
     slowed_until: Fraction
     next_at: Fraction
 
@@ -46,6 +61,8 @@ class Bridge(Record):
     id: Id
     min_repairs: Whole = 0
     base_reliability: Fraction = 0.0
+    importance: NonNegative | None = None
+    deck_area: NonNegative | None = None
 
 
 class Defect(Record):
@@ -56,47 +73,129 @@ class Defect(Record):
     repair_type: Id
     cost: NonNegative
     weight: PositiveFraction
+    level: NonNegative | None = None
 
 
 class Instance(schema.Instance):
     """The repair of a network of bridges."""
 
     problem: Literal["bridges"]
+    format_version: Literal[1, 2] = 1  # type: ignore[assignment]
     horizon: Annotated[int, Field(strict=True, ge=1, le=limits.HORIZON_YEARS), WHOLE]
+    start_year: Whole | None = None
     initial_performance: Positive
     discount_rate: NonNegative = 0.0
     costing: Literal["life_cycle", "once"] = "life_cycle"
     budget: NonNegative | None = None
+    yearly_budget: Amounts | None = None
     min_performance: NonNegative = 0.0
     min_reliability: Fraction = 0.0
     repair_types: Annotated[tuple[RepairType, ...], Field(min_length=1, max_length=limits.CHOICES)]
     programmes: Annotated[tuple[Programme, ...], Field(min_length=1, max_length=limits.CHOICES)]
-    bridges: Annotated[tuple[Bridge, ...], Field(min_length=1, max_length=limits.ROWS)]
-    defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=limits.ROWS)]
-    structure: Node
+    bridges: Annotated[tuple[Bridge, ...], Field(min_length=1, max_length=limits.BRIDGES)]
+    defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=limits.DEFECTS)]
+    structure: Node | None = None
+
+    @property
+    def choices(self) -> list[Programme]:
+        """The programmes that a plan can name. One for any year stands for one for each year."""
+        choices = []
+        for programme in self.programmes:
+            if programme.first_year != "any":
+                choices.append(programme)
+                continue
+            for year, name in enumerate(_yearly_ids(programme.id, self.horizon), 1):
+                choices.append(programme.model_copy(update={"id": name, "first_year": year}))
+        return choices
+
+    @classmethod
+    def most_rows(cls, key: str) -> int:
+        return {"bridges": limits.BRIDGES, "defects": limits.DEFECTS}.get(key, limits.ROWS)
+
+    @classmethod
+    def later_columns(cls, key: str, data: Data) -> list[str]:
+        return [] if _is_version_2(data) else _VERSION_2_COLUMNS.get(key, [])
 
     @classmethod
     def cross_faults(cls, data: Data) -> Iterator[Fault]:
         yield from checks.duplicate_ids(data, "repair_types", "programmes", "bridges", "defects")
         yield from checks.dangling_ids(data, "defects", "bridge", "bridges")
         yield from checks.dangling_ids(data, "defects", "repair_type", "repair_types")
-        yield from structure_faults(data, "bridges")
+        if data.get("structure") is not None:
+            yield from structure_faults(data, "bridges")
+        elif checks.number(data, "min_reliability"):
+            yield Fault(("min_reliability",), "needs a structure; add one, or leave this key out")
+        years = int(min(max(checks.number(data, "horizon") or 0, 0), limits.HORIZON_YEARS))
+        if years:
+            budgets = data.get("yearly_budget")
+            yield from period_faults(budgets, ("yearly_budget",), years, unit="year")
+        yield from _defect_faults(data)
+        yield from _programme_faults(data, years)
+        yield from _size_faults(data, years)
 
-        weights: dict[str | None, float] = defaultdict(float)
-        for _, defect in checks.rows(data, "defects"):
-            weight = checks.number(defect, "weight") or 0.0
-            weights[checks.text(defect, "bridge")] += weight if weight <= 1 else 0.0
-        bridges = checks.rows(data, "bridges")
-        for path, bridge in bridges:
-            base = checks.number(bridge, "base_reliability") or 0.0
-            total = base + weights[checks.text(bridge, "id")]
-            if base <= 1 and total > 1 + limits.TOLERANCE:
-                sums = f"its base_reliability and its defects' weights sum to {total:.10g}"
-                yield Fault(path, f"{sums}; lower them to 1 at most")
 
-        profiles = len(checks.rows(data, "repair_types")) * len(checks.rows(data, "programmes"))
-        years = min(checks.number(data, "horizon") or 0, limits.HORIZON_YEARS)
-        for count, what in ((profiles, "repair types times programmes"), (len(bridges), "bridges")):
-            if years * count > limits.PROFILE_YEARS:
-                most = f"{limits.PROFILE_YEARS:,}"
-                yield Fault(("horizon",), f"times {what} is past the limit of {most}; use fewer")
+def _yearly_ids(programme: Any, years: int) -> list[str]:
+    return [f"{programme}@{year}" for year in range(1, years + 1)]
+
+
+def _is_version_2(data: Data) -> bool:
+    """Whether the instance says so, or itself has something that version 1 lacked."""
+    in_rows = (
+        column in row
+        for key, columns in _VERSION_2_COLUMNS.items()
+        for _, row in checks.rows(data, key)
+        for column in columns
+    )
+    at_top = any(data.get(key) is not None for key in ("yearly_budget", "start_year"))
+    return data.get("format_version") == 2 or at_top or "structure" not in data or any(in_rows)
+
+
+def _defect_faults(data: Data) -> Iterator[Fault]:
+    top = checks.number(data, "initial_performance")
+    weights: dict[str | None, float] = defaultdict(float)
+    for path, defect in checks.rows(data, "defects"):
+        weight = checks.number(defect, "weight") or 0.0
+        weights[checks.text(defect, "bridge")] += weight if weight <= 1 else 0.0
+        if top and (level := checks.number(defect, "level") or 0.0) > top:
+            remedy = f"give initial_performance, {top:g}, at most"
+            yield Fault((*path, "level"), f"{level:g} is better than new; {remedy}")
+    for path, bridge in checks.rows(data, "bridges"):
+        base = checks.number(bridge, "base_reliability") or 0.0
+        total = base + weights[checks.text(bridge, "id")]
+        if base <= 1 and total > 1 + limits.TOLERANCE:
+            sums = f"its base_reliability and its defects' weights sum to {total:.10g}"
+            yield Fault(path, f"{sums}; lower them to 1 at most")
+
+
+def _programme_faults(data: Data, years: int) -> Iterator[Fault]:
+    rows = checks.rows(data, "programmes")[: limits.CHOICES]
+    plain = {str(row.get("id")) for _, row in rows if row.get("first_year") != "any"}
+    for path, row in rows:
+        if row.get("first_at") is None and row.get("first_year") is None:
+            yield Fault((*path, "first_at"), "missing; add it, or give first_year")
+        elif row.get("first_at") is not None and row.get("first_year") is not None:
+            yield Fault((*path, "first_year"), "cannot go with first_at; keep one of the two")
+        if row.get("first_year") == "any":
+            for taken in sorted(plain.intersection(_yearly_ids(checks.text(row, "id"), years))):
+                yield Fault((*path, "id"), f"stands for {quote(taken)} too; rename one of the two")
+
+
+def _size_faults(data: Data, years: int) -> Iterator[Fault]:
+    rows, defects = checks.rows(data, "programmes"), checks.rows(data, "defects")
+    programmes = sum(years if row.get("first_year") == "any" else 1 for _, row in rows)
+    if len(rows) <= limits.CHOICES < programmes:
+        count = f"with one for each year there are {programmes:,}"
+        yield Fault(("programmes",), f"{count}, and the limit is {limits.CHOICES}; use fewer")
+    starts = {(checks.text(row, "repair_type"), checks.number(row, "level")) for _, row in defects}
+    for key, what, size, most in (
+        ("horizon", "bridges", years * len(checks.rows(data, "bridges")), limits.BRIDGE_YEARS),
+        ("defects", "programmes", len(defects) * programmes, limits.DEFECT_PROGRAMMES),
+        (
+            "horizon",
+            "programmes times the pairs of repair type and level",
+            years * programmes * len(starts),
+            limits.PROFILE_YEARS,
+        ),
+    ):
+        if size > most:
+            yield Fault((key,), f"times {what} is past the limit of {most:,}; use fewer")

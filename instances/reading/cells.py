@@ -28,6 +28,9 @@ def _pattern(point: str, separator: str) -> re.Pattern[str]:
     return re.compile(rf"([+-]?)({whole})(?:{fraction})?([eE][+-]?\d{{1,3}})?", re.ASCII)
 
 
+_PLAIN = re.compile(r"\d{1,30}(\.(?:\d{1,2}|\d{4,30}))?", re.ASCII)
+"""With three decimals, the point might be a separator of thousands."""
+
 _BY_DECIMAL_MARK = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 
@@ -106,6 +109,8 @@ def read_number(text: str, marks: set[str]) -> Any:
 
 def _readings(text: str) -> dict[str, float]:
     """The cell's value under each decimal mark that it can be read with."""
+    if plain := _PLAIN.fullmatch(text):  # most cells, and many times quicker
+        return dict.fromkeys("." if plain[1] else ".,", float(text))
     text = ascii_digits(text).translate(_SIGNS)
     percent = text.count("%") == 1 and "%" in (text[0], text[-1])
     digits = text.strip("% ") if percent else text

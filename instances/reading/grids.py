@@ -20,6 +20,9 @@ from maintopt.instances.reading.text import decode, read_bytes
 Cell = str | float | Unreadable
 Rows = Iterator[list[Cell]]
 
+_SINGLE_QUOTED = re.compile(r"(?m)'(?<![^,\n]')(.{0,1000}?)'(?=,|$)")
+"""A cell in single quotes, which may hold commas and apostrophes."""
+
 
 @dataclass(frozen=True)
 class Grid:
@@ -55,7 +58,7 @@ def _frame_cell(value: Any) -> Cell:
     return value if type(value) in (int, float) else str(value)
 
 
-def read_grids(path: Path, known: Collection[str]) -> list[Grid]:
+def read_grids(path: Path, known: Collection[str], single_quotes: bool = False) -> list[Grid]:
     content = read_bytes(path, limits.FILE_BYTES)
     if content.startswith(b"PK\3\4") or path.suffix.lower() == ".xlsx":
         return _sheets(content, path)
@@ -64,6 +67,8 @@ def read_grids(path: Path, known: Collection[str]) -> list[Grid]:
     text = decode(content, path, known)
     if text.count("\n") > limits.FILE_ROWS or max(map(text.count, ",;\t|")) > limits.FILE_VALUES:
         raise InputError(f"{path} holds more cells or rows than the limit for a file; use fewer")
+    if single_quotes:
+        text = _SINGLE_QUOTED.sub(lambda cell: '"' + cell[1].replace('"', '""') + '"', text)
     declared = re.match(r'"?sep=(.)"?\n', text)
     delimiters = declared[1] if declared else ",;\t|"
     return [Grid(partial(_split, text, mark, path), delimiter=mark) for mark in delimiters]

@@ -3,7 +3,7 @@
 import difflib
 import re
 import warnings
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
@@ -17,7 +17,7 @@ from maintopt.instances.reading.cells import Unreadable
 from maintopt.instances.reading.grids import Cell, Grid, frame_grid, is_frame, read_grids
 from maintopt.instances.schema import as_id
 
-Kind = Literal["text", "word", "number", "flag", "names", "ignored", "later"]
+Kind = Literal["text", "word", "number", "number or word", "flag", "names", "ignored", "later"]
 """How a column is read. A `word` is one of a fixed few, so its case does not matter.
 
 `names` are one or more, apart by commas. A `later` column belongs to a later format, and is left.
@@ -34,6 +34,8 @@ class Table:
     keys: list[str]
     rows: list[dict[str, Any]]
     lines: list[int]
+    unused: Sequence[str] = ()
+    """The headings that were not read."""
 
     def check(
         self,
@@ -65,32 +67,41 @@ def read_table(
     known: Collection[str] = (),
     sheet: str = "",
     most_rows: int = limits.FILE_ROWS,
+    published: bool = False,
 ) -> Table:
     """Read the `columns` of a CSV or XLSX file, given by its `Path`, or of a data frame.
 
     `known` are names that the file may use, which settle its code page. `sheet` is the one to
-    prefer in a workbook.
+    prefer in a workbook. A `published` table has text in single quotes, no short rows, and many
+    columns that are of no concern.
     """
     path = Path("the data frame") if is_frame(source) else source
-    grids = [frame_grid(source)] if is_frame(source) else read_grids(path, known)
+    grids = [frame_grid(source)] if is_frame(source) else read_grids(path, known, published)
     grid, header_line = _find_header(grids, columns, path, sheet)
     lines = islice(grid.rows(), header_line - 1, None)
     header = next(lines)
-    keys = _match_headings(header, columns, path)
+    wanted_only = [own if _fold(own) in map(_fold, columns) else "" for own in header]
+    keys = _match_headings(wanted_only if published else header, columns, path)
     while not cells.tidy(str(header[-1])):
         header.pop()
-    tidied = enumerate(([_tidy(cell) for cell in row] for row in lines), header_line + 1)
-    numbered = list(islice(((n, row) for n, row in tidied if set(row) - {""}), most_rows + 1))
-    if len(numbered) > most_rows:
-        raise InputError(f"{path} is past the limit of {most_rows:,} rows; use fewer")
-    cause = "quote cells that hold the delimiter, or give the column a heading"
-    overlong = [line for line, row in numbered if any(cell != "" for cell in row[len(header) :])]
-    raise_if_any(
-        str(path), [f"row {line} has more cells than headings; {cause}" for line in overlong]
-    )
+    numbered, faults = [], []
+    for line, row in enumerate(lines, header_line + 1):
+        if all(_tidy(cell) == "" for cell in row):
+            continue
+        if any(_tidy(cell) != "" for cell in row[len(header) :]):
+            cause = "quote cells that hold the delimiter, or give the column a heading"
+            faults.append(f"row {line} has more cells than headings; {cause}")
+        elif published and len(row) < len(header):
+            faults.append(
+                f"row {line} has fewer cells than headings; mend it, or fetch the file again"
+            )
+        numbered.append((line, [_tidy(row[at]) if at < len(row) else "" for at in keys]))
+        if len(numbered) > most_rows:
+            raise InputError(f"{path} is past the limit of {most_rows:,} rows; use fewer")
+    raise_if_any(str(path), faults)
 
-    numeric = [at for at, key in keys.items() if columns[key] == "number"]
-    figures = {row[at] for _, row in numbered for at in numeric if at < len(row)}
+    kinds = [columns[key] for key in keys.values()]
+    figures = {row[at] for at, kind in enumerate(kinds) if kind == "number" for _, row in numbered}
     marks = cells.decimal_marks(cell for cell in figures if isinstance(cell, str) and cell)
     if not marks and grid.delimiter == "," and not any("," in str(cell) for cell in figures):
         marks = {"."}
@@ -101,6 +112,8 @@ def read_table(
     def read(cell: Cell, kind: Kind) -> Any:
         if isinstance(cell, Unreadable):
             return cell
+        if kind == "number or word":
+            kind = "word" if str(cell).isalpha() else "number"
         if kind == "number":
             return cells.read_number(cell, marks) if isinstance(cell, str) else cell
         name = cells.unshield(str(as_id(cell)))
@@ -112,12 +125,16 @@ def read_table(
             name = by_look.get(cells.ascii_digits(cells.as_seen(name)), cells.as_seen(name))
         return name.casefold() if kind == "word" else name
 
-    wanted = [(at, key, columns[key]) for at, key in keys.items() if columns[key] != "ignored"]
     rows = [
-        {key: read(row[at], kind) for at, key, kind in wanted if at < len(row) and row[at] != ""}
+        {
+            key: read(cell, kind)
+            for key, kind, cell in zip(keys.values(), kinds, row, strict=True)
+            if cell != "" and kind != "ignored"
+        }
         for _, row in numbered
     ]
-    return Table(path, list(keys.values()), rows, [line for line, _ in numbered])
+    unused = [str(own) for at, own in enumerate(header) if at not in keys and _tidy(own) != ""]
+    return Table(path, list(keys.values()), rows, [line for line, _ in numbered], unused)
 
 
 def _tidy(cell: Cell) -> Cell:

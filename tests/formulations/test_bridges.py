@@ -106,3 +106,30 @@ def test_rounding_makes_no_false_points_and_small_steps_still_count():
     assert len(pareto.nondominated(np.array([[1.0, 2.0], [1 + 1e-14, 2 - 1e-14]]))) == 1
     steps = 1 + np.arange(1000) * 6e-12
     assert len(pareto.nondominated(np.column_stack([steps, steps[::-1]]))) > 400
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_pruning_by_bounds_loses_no_point(seed, monkeypatch):
+    monkeypatch.setattr("maintopt.formulations.bridges.pruning._WEIGHTINGS", 2)
+    monkeypatch.setattr("maintopt.formulations.bridges.pruning._BEAM_WIDTHS", (1,))
+    data, limited = bridges.random_instance(seed, series_parallel=True), seed % 3
+    data |= {"min_performance": 0, "min_reliability": 0}
+    if len(reachable := bridges.feasible_points(data)):
+        key = ("budget", "min_performance", "min_reliability")[limited]
+        data[key] = np.median(reachable[:, limited]) * (1 - 1e-7)
+    columns = [column for column in range(3) if column != limited]
+    expected = bridges.front(bridges.feasible_points(data), columns)
+    result = maintopt.solve(data, "dp", objectives=[NAMES[c] for c in columns])
+    assert len(result.front) == len(expected)
+    assert all_among(points(result), expected)
+
+
+def test_bounds_finish_a_front_that_dominance_alone_cannot(monkeypatch):
+    instance = maintopt.generate("bridges", bridges=1, defects=40)
+    terms = {"objectives": "performance,reliability", "params": {"max_points": 300}}
+    pruned = maintopt.solve(instance, "dp", **terms)
+    merge_all = "maintopt.formulations.bridges.dp.merge_with_bounds"
+    monkeypatch.setattr(merge_all, lambda _, merger, chain: merger.merge(chain))
+    assert maintopt.solve(instance, "dp", **terms).status == "no_solution"
+    whole = maintopt.solve(instance, "dp", objectives=terms["objectives"])
+    assert points(pruned) == pytest.approx(points(whole))

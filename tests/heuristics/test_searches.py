@@ -117,3 +117,14 @@ def test_lns_handles_a_horizon_whose_states_cannot_be_listed():
 def test_a_bad_parameter_is_refused(params, message):
     with pytest.raises(maintopt.InputError, match=message):
         maintopt.solve("pm-4x4", "sa", params=params)
+
+
+def test_a_front_of_large_plans_is_thinned_unless_more_are_asked_for(monkeypatch):
+    monkeypatch.setattr("maintopt.heuristics.archive._MOST_GENES_REPORTED", 1)
+    thin, full = (
+        maintopt.solve("bridges-sari-babolsar", "nsga2", evaluations=2000, params=params)
+        for params in ({}, {"max_points": 5000})
+    )
+    assert len(thin.front) == 20 < len(full.front)
+    assert thin.front[0] == full.front[0]
+    assert ("thinned" in thin.notes[0], full.notes) == (True, [])

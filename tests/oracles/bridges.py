@@ -1,6 +1,7 @@
 """Every plan of a tiny bridges instance, priced from the definitions."""
 
 import itertools
+import math
 import random
 
 import numpy as np
@@ -8,60 +9,90 @@ import numpy as np
 from oracles.common import random_structure, random_tree, reliability, working_sets
 
 
-def history(data, kind, programme):
+def history(data, kind, programme, level=None):
     """The sum of the recorded levels, and the repair years."""
-    level = top = data["initial_performance"]
+    top = data["initial_performance"]
+    level = top if level is None else level
+    onset = kind["onset"] if level == top else 0
     total, years, restored = 0, [], None
     for t in range(1, data["horizon"] + 1):
         if not years:
-            level -= kind["rate"] if t > kind["onset"] else 0
+            level -= kind["rate"] if t > onset else 0
         elif t - years[-1] > kind["hold"]:
             slowed = level > programme["slowed_until"] * restored + 1e-9
             level -= kind["slowed_rate"] if slowed else kind["rate"]
         level = max(level, 0)
         if programme:
-            trigger = programme["next_at"] * restored if years else programme["first_at"] * top
-            if level <= trigger + 1e-9:
+            if years:
+                due = level <= programme["next_at"] * restored + 1e-9
+            elif "first_year" in programme:
+                due = t == programme["first_year"]
+            else:
+                due = level <= programme["first_at"] * top + 1e-9
+            if due:
                 level = restored = min(top, level + kind["gain"])
                 years.append(t)
         total += level
     return total, years
 
 
-def feasible_points(data):
-    """Rows of cost, performance and reliability."""
+def programmes_of(data):
+    listed = []
+    for own in data["programmes"]:
+        if own.get("first_year") == "any":
+            years = range(1, data["horizon"] + 1)
+            listed += [own | {"id": f"{own['id']}@{t}", "first_year": t} for t in years]
+        else:
+            listed.append(own)
+    return listed
+
+
+def yearly_budgets(data):
+    stated, years = data.get("yearly_budget", np.inf), range(1, data["horizon"] + 1)
+    if isinstance(stated, dict):
+        return np.array([stated.get(str(t), stated.get("default", np.inf)) for t in years])
+    return np.broadcast_to(stated, len(years))
+
+
+def enumerate_plans(data):
+    """Every plan's choices; its cost, performance and reliability; its spending; if feasible."""
     defects, kinds = data["defects"], {kind["id"]: kind for kind in data["repair_types"]}
-    programmes = [None, *data["programmes"]]
+    programmes, once = [None, *programmes_of(data)], data.get("costing") == "once"
     plans = np.array(list(itertools.product(range(len(programmes)), repeat=len(defects))))
-    cost, performance, feasible, levels = np.zeros(len(plans)), np.zeros(len(plans)), True, {}
+    all_years = np.arange(1, data["horizon"] + 1)
+    spend, performance = np.zeros((len(plans), len(all_years))), np.zeros(len(plans))
+    feasible, levels = True, {}
     for bridge in data["bridges"]:
         mine = [(at, d) for at, d in enumerate(defects) if d["bridge"] == bridge["id"]]
-        performance += 0 if mine else data["initial_performance"] * data["horizon"]
+        own = 0 if mine else data["initial_performance"] * data["horizon"]
         level, count = bridge.get("base_reliability", 0), 0
         for at, defect in mine:
-            totals, years = zip(
-                *(history(data, kinds[defect["repair_type"]], p) for p in programmes), strict=True
-            )
-            repaired = np.array([bool(some) for some in years])[plans[:, at]]
-            paid = np.array(
-                [sum((1 + data.get("discount_rate", 0)) ** -t for t in some) for some in years]
-            )
-            cost += defect["cost"] * (
-                repaired if data.get("costing") == "once" else paid[plans[:, at]]
-            )
-            performance += (
-                np.array(totals)[plans[:, at]]
-                * defect["weight"]
-                / sum(d["weight"] for _, d in mine)
-            )
+            kind, taken = kinds[defect["repair_type"]], plans[:, at]
+            histories = [history(data, kind, p, defect.get("level")) for p in programmes]
+            totals, years = zip(*histories, strict=True)
+            repaired = np.array([bool(some) for some in years])[taken]
+            paid = np.array([np.isin(all_years, some[:1] if once else some) for some in years])
+            spend += defect["cost"] * paid[taken]
+            own += np.array(totals)[taken] * defect["weight"] / sum(d["weight"] for _, d in mine)
             level, count = level + defect["weight"] * repaired, count + repaired
+        performance += bridge.get("importance", 1) * own
         levels[bridge["id"]] = level
         feasible = feasible & (count >= bridge.get("min_repairs", 0))
-    connected = reliability(working_sets(data["structure"], list(levels)), levels) + 0 * cost
+    cost = spend @ (1.0 + (0 if once else data.get("discount_rate", 0))) ** -all_years
+    connected = 0 * cost
+    if "structure" in data:
+        connected += reliability(working_sets(data["structure"], list(levels)), levels)
     feasible = feasible & (cost <= data.get("budget", np.inf) * (1 + 1e-9))
+    feasible &= (spend <= yearly_budgets(data) * (1 + 1e-9)).all(axis=1)
     feasible &= performance >= data.get("min_performance", 0) - 1e-9
     feasible &= connected >= data.get("min_reliability", 0) - 1e-9
-    return np.stack([cost, performance, connected], axis=1)[feasible]
+    return plans, np.stack([cost, performance, connected], axis=1), spend, feasible
+
+
+def feasible_points(data):
+    """Rows of cost, performance and reliability."""
+    _, points, _, feasible = enumerate_plans(data)
+    return points[feasible]
 
 
 def front(points, columns=(0, 1, 2)):
@@ -133,3 +164,36 @@ def random_instance(seed, series_parallel=False):
         else random_structure(rng, ids),
     }
     return data | ({"budget": money * rng.uniform(200, 2500)} if rng.random() < 0.7 else {})
+
+
+def agency_instance(seed):
+    """A random instance over a few years, with some of the keys of an agency."""
+    data, rng = random_instance(seed, series_parallel=seed % 3 == 0), random.Random(-seed - 1)
+    years = data["horizon"] = rng.randint(1, 5)
+    for kind in data["repair_types"]:
+        kind |= {"rate": rng.choice([0.1, 0.5, 1]), "hold": rng.randint(0, 2)}
+        kind |= {"onset": rng.randint(0, 2), "slowed_rate": rng.choice([0.03, 0.6])}
+    for programme in data["programmes"]:
+        if first_year := rng.choice([None, "any", "any", rng.randint(1, years + 1)]):
+            del programme["first_at"]
+            programme["first_year"] = first_year
+    most = int(math.log(30_000) / math.log(1 + len(programmes_of(data))))
+    defects = data["defects"] = data["defects"][:most]
+    for defect in defects:
+        defect |= rng.choice([{}, {"level": rng.choice([0, 1, 3.5, rng.uniform(0, 3.5)])}])
+    for bridge in data["bridges"]:
+        own = sum(defect["bridge"] == bridge["id"] for defect in defects)
+        bridge["min_repairs"] = min(own, bridge["min_repairs"]) if seed % 2 else 0
+        bridge |= rng.choice([{}, {"importance": rng.choice([0, 2, 1e4, rng.uniform(0, 9)])}])
+
+    def amount():  # often just what some repairs cost, so that plans lie on the limit
+        some = sum(d["cost"] for d in rng.choices(defects, k=rng.choice([0, 1, 1, 2, 2, 3])))
+        return some * rng.choice([1, 1, rng.uniform(0.7, 1.5)])
+
+    forms = [amount(), [amount() for _ in range(years)], {str(rng.randint(1, years)): amount()}]
+    data |= {"yearly_budget": rng.choice(forms)} if rng.random() < 0.8 else {}
+    if rng.random() < 0.5:
+        del data["structure"], data["min_reliability"]
+    performance = enumerate_plans(data | {"min_performance": 0})[1][:, 1]
+    floor = np.quantile(performance, rng.random()) * (1 - 1e-7)
+    return data | {"min_performance": rng.choice([0, float(floor)])}

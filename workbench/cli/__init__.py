@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from maintopt import __version__
-from maintopt.cli import data, fitting, plans, studies, teaching
+from maintopt.cli import data, fitting, importing, plans, studies, teaching
 from maintopt.instances.errors import InputError, InputWarning
 
 _INTERRUPTED = 130
@@ -24,6 +24,7 @@ app = typer.Typer(
 for commands in (plans.app, studies.app, data.app, teaching.app):
     app.add_typer(commands)
 app.add_typer(fitting.app, name="fit")
+app.add_typer(importing.app, name="import")
 
 
 def _print_version(wanted: bool) -> None:

@@ -41,6 +41,7 @@ def solve(
     """
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder
+    from maintopt.solving import progress
     from maintopt.solving.cases import open_case
     from maintopt.views.plans import VIEWS
 
@@ -60,6 +61,7 @@ def solve(
             start=start,
             keep=keep,
         )
+        progress.now.stage = "writing the files"
         # Before printing, which ends the program if the reader has gone, as `head` does.
         written = maintopt.save(loaded, result, out) if out else []
     if as_json:

@@ -69,7 +69,7 @@ def working() -> Iterator[None]:
     def watch() -> None:
         if not console.is_terminal:
             while not done.wait(_SECONDS_BETWEEN_LINES):
-                print(f"... {progress.now}", file=console.file, flush=True)
+                print(f"... {str(progress.now) or 'working'}", file=console.file, flush=True)
         elif not done.wait(0.5):
             spinner = Spinner("dots")
             with Live(

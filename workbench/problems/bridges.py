@@ -16,7 +16,11 @@ from maintopt.problems.description import Exact, Problem, Search
 
 def headline(result: Result) -> dict[str, Any]:
     metrics = result.metrics or {}
-    return {name: metrics[name] for name in Evaluator.SENSES if name not in result.objectives}
+    others = [name for name in Evaluator.SENSES if name not in result.objectives]
+    figures = {name: metrics[name] for name in [*others, "gain"] if name in metrics}
+    if shares := metrics.get("deck_area"):
+        figures |= {f"final_{name}": shares[name][-1] for name in ("good", "poor")}
+    return figures
 
 
 PROBLEM = Problem[Instance, Evaluator](

@@ -9,8 +9,8 @@ from maintopt.views.canvas import save_figure
 from maintopt.views.formats import gap
 from maintopt.views.plans import VIEWS
 
-_MOST_WORKBOOK_CELLS = 200_000
-"""A larger workbook takes longer to write than the plan took to find."""
+_MOST_PLAN_CELLS, _MOST_LIST_CELLS = 200_000, 2_000_000
+"""A larger workbook takes longer to write than the plan took to find. Its CSV file has it all."""
 
 
 def result_line(result: Result) -> str:
@@ -39,7 +39,8 @@ def write_result(case: Case, result: Result, folder: Path) -> list[Path]:
         written.append(folder / f"{name}.csv")
         write_csv(written[-1], rows)
     for name in ("plan", *(table.name for table in tables if table.as_workbook)):
-        if len(files[name]) * len(files[name][0]) <= _MOST_WORKBOOK_CELLS:
+        most = _MOST_PLAN_CELLS if name == "plan" else _MOST_LIST_CELLS
+        if len(files[name]) * len(files[name][0]) <= most:
             written.append(folder / f"{name}.xlsx")
             write_xlsx(written[-1], files[name])
     for name, figure in view.figures(case.evaluator, result):

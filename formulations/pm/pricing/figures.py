@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.arrays import Array
+from maintopt.instances.periods import by_period, span
 from maintopt.instances.problems.pm import Instance
-from maintopt.instances.problems.pm.periods import by_period, span
 
 
 def period_figures(instance: Instance, value: Any, default: float = 0.0) -> Array:

@@ -8,8 +8,8 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.pm.pricing.figures import action_figures, period_figures, total
 from maintopt.instances.limits import TOLERANCE
+from maintopt.instances.periods import by_period
 from maintopt.instances.problems.pm import Instance
-from maintopt.instances.problems.pm.periods import by_period
 
 _JOBS_A_UNIT = 4
 """Violations are added up, so each limit's is counted in units of so many of its largest jobs."""

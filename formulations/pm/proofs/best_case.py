@@ -10,7 +10,7 @@ from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.pricing.figures import allowed_actions
 from maintopt.formulations.pm.pricing.limits import SharedLimit
 from maintopt.formulations.result import Outcome, Violation
-from maintopt.instances.problems.pm.periods import span
+from maintopt.instances.periods import span
 
 _MOST_CELLS_TO_BLAME = 2_000_000
 """Each limit and rule is left out in turn, while their number times the choices is within this."""
@@ -62,7 +62,7 @@ def _broken(evaluator: Evaluator, limits: Sequence[SharedLimit], allowed: Array)
     """At best, if only these `limits` and `allowed` actions restrict what can be done."""
     best, youngest = _best_courses(evaluator, limits, allowed)
     uses = [least.sum(axis=0) for least in _least_uses(evaluator.limits, allowed)]
-    system, clashing = evaluator.system.reliability(best), ~allowed.any(axis=2)
+    system, clashing = evaluator.system.reliability(best), allowed.sum(axis=2) == 0
     return evaluator.broken_limits(system, uses, youngest, best, clashing)
 
 

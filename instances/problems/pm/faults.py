@@ -9,8 +9,8 @@ import numpy as np
 from maintopt.instances import checks, limits
 from maintopt.instances.distributions import distribution_faults, states_a_life
 from maintopt.instances.errors import Fault, KeyPath, quote, suggest
+from maintopt.instances.periods import period_faults, span, span_faults
 from maintopt.instances.problems.pm import keys
-from maintopt.instances.problems.pm.periods import period_faults, span, span_faults
 from maintopt.instances.problems.pm.rows import Action, Component
 from maintopt.instances.schema import Data, as_id
 from maintopt.instances.structure import structure_faults

@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Field
 from maintopt.instances import limits as most
 from maintopt.instances import schema
 from maintopt.instances.errors import Fault
+from maintopt.instances.periods import Amounts, Fractions
 from maintopt.instances.problems.pm import faults, keys
-from maintopt.instances.problems.pm.periods import Amounts, Fractions
 from maintopt.instances.problems.pm.rows import Action, Component, Limit, Rule
 from maintopt.instances.schema import WHOLE, Data, NonNegative, Positive
 from maintopt.instances.structure import Group, Node

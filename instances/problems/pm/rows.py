@@ -9,7 +9,7 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from maintopt.instances.distributions import Distribution
-from maintopt.instances.problems.pm.periods import Amounts
+from maintopt.instances.periods import Amounts
 from maintopt.instances.schema import Count, Flag, Fraction, Id, NonNegative, Positive, Record
 
 

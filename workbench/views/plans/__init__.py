@@ -24,6 +24,7 @@ VIEWS: dict[str, View] = {
 }
 
 EVALUATION_TABLES: dict[str, Callable[[Any, dict[str, Any]], Iterator[Table]]] = {
-    "pm": pm.evaluation_tables
+    "pm": pm.evaluation_tables,
+    "bridges": bridges.evaluation_tables,
 }
 """For the problems whose metrics have more to show than single figures."""

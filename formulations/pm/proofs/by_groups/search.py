@@ -5,10 +5,10 @@ from contextlib import suppress
 import numpy as np
 
 from maintopt.formulations.arrays import Array
+from maintopt.formulations.boxstep import Master
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.groups.partition import Group
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs.by_groups.master import Master
 from maintopt.formulations.pm.proofs.by_groups.plans import settle_plan
 from maintopt.formulations.pm.proofs.by_groups.relaxation import (
     Column,
@@ -64,11 +64,16 @@ def _raise_bound(
     evaluator, limited = relaxation.evaluator, relaxation.limited
     ceiling = cost_ceiling(evaluator)
     a_period = min(proof.value, ceiling / 10) / evaluator.shape[1]
-    master, trial = Master(relaxation, a_period), np.zeros(len(limited))
+    # A window's price is spread over its periods, so it must be able to move as much further.
+    lengths = [np.bincount(limit.window) for limit in evaluator.limits]
+    reach = np.concatenate([np.ones(evaluator.shape[1]), *lengths]) * limited
+    master = Master(relaxation.capacity, len(relaxation.schedulers), reach, a_period)
+    trial = np.zeros(len(limited))
     floors = slice(evaluator.shape[1])
     trial[floors] = limited[floors] * a_period / 4
     centre, box, tolerance, promised = trial, _FIRST_BOX * a_period, _COARSEST, -np.inf
     best: list[Column] = []
+    rounds: list[list[Column]] = []
 
     with suppress(LimitReached):
         for number in range(1, _MOST_ROUNDS + 1):
@@ -77,14 +82,15 @@ def _raise_bound(
             raise_bound(proof, bound, ceiling, control)
             if proof.impossible:
                 break
-            master.add(columns)
+            rounds.append(columns)
+            master.add([own.cost for own in columns], [own.load for own in columns])
             at_centre, at_trial = master.value(centre), master.value(trial)
             if at_trial > at_centre:
                 centre = trial
                 box *= _AFTER_GOOD_STEP if 2 * at_trial > at_centre + promised else 1.0
             elif number > 1:
                 box *= _AFTER_BAD_STEP
-            best = master.cheapest(centre)
+            best = [rounds[at][group] for group, at in enumerate(master.cheapest(centre))]
 
             trial = master.highest(centre, box, control)
             promised = master.value(trial)

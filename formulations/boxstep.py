@@ -1,60 +1,62 @@
 """The next multipliers to try, by the boxstep method (Marsten, Hogan and Blankenship, 1975)."""
 
+from collections.abc import Sequence
+
 import highspy
 import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.pm.proofs.by_groups.relaxation import (
-    Column,
-    GroupRelaxation,
-)
 
 
 class Master:
-    """Each column seen so far caps what its group can add to the bound, at any multipliers.
+    """A Lagrangian relaxation splits into `groups`, which share rows of limited `capacity`.
 
-    A linear programme finds the prices of the rows at which the sum of these caps is highest. Its
+    Each solution, or column, seen so far caps what its group can add to the bound, at any prices of
+    the rows. A linear programme finds the prices at which the sum of these caps is highest. Its
     variables are those prices and then each group's cap. Costs are in a `unit` that is near theirs.
+    A row's price may move by its `reach` times the box.
     """
 
-    def __init__(self, relaxation: GroupRelaxation, unit: float) -> None:
-        self._unit, self._capacity = unit, relaxation.capacity
-        self._rounds: list[list[Column]] = []
-        # A window's price is spread over its periods, so it must be able to move as much further.
-        lengths = [np.bincount(limit.window) for limit in relaxation.evaluator.limits]
-        self._reach = (
-            np.concatenate([np.ones(relaxation.evaluator.shape[1]), *lengths]) * relaxation.limited
-        )
+    def __init__(self, capacity: Array, groups: int, reach: Array, unit: float) -> None:
+        self._unit, self._capacity, self._reach = unit, capacity, reach
+        self._costs, self._loads = np.empty((0, groups)), np.empty((0, groups, len(capacity)))
 
         self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
         self._highs.setOptionValue("output_flag", False)
         self._highs.setOptionValue("threads", 1)
-        costs = np.append(self._capacity, -np.ones(len(relaxation.schedulers)))
+        costs = np.append(self._capacity, -np.ones(groups))
         self._highs.addVars(len(costs), np.full_like(costs, -np.inf), np.full_like(costs, np.inf))
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
-    def add(self, columns: list[Column]) -> None:
-        """One column for each group."""
-        self._rounds.append(columns)
-        for cap, column in enumerate(columns, len(self._capacity)):
-            loaded = np.flatnonzero(column.load)
+    def add(self, costs: Sequence[float] | Array, loads: Sequence[Array] | Array) -> None:
+        """A round of columns: for each group, a cost and the load on each row."""
+        self._costs = np.concatenate([self._costs, np.array(costs)[None]])
+        self._loads = np.concatenate([self._loads, np.array(loads)[None]])
+        for cap, (cost, load) in enumerate(zip(costs, loads, strict=True), len(self._capacity)):
+            loaded = np.flatnonzero(load)
             variables = np.append(loaded, cap).astype(np.int32)
-            weights = np.append(-column.load[loaded], 1.0)
-            self._highs.addRow(-np.inf, column.cost / self._unit, len(weights), variables, weights)
+            weights = np.append(-load[loaded], 1.0)
+            self._highs.addRow(-np.inf, cost / self._unit, len(weights), variables, weights)
 
     def value(self, prices: Array) -> float:
         """The sum of the caps at these prices of the rows, less the price of their capacity."""
         return float(self._priced(prices).min(axis=0).sum() - prices @ self._capacity)
 
-    def cheapest(self, prices: Array) -> list[Column]:
-        """Each group's cheapest column at these prices."""
-        rounds = self._priced(prices).argmin(axis=0)
-        return [self._rounds[number][group] for group, number in enumerate(rounds)]
+    def cheapest(self, prices: Array) -> Array:
+        """The round of each group's cheapest column at these prices."""
+        rounds: Array = self._priced(prices).argmin(axis=0)
+        return rounds
+
+    def mixture(self) -> Array:
+        """Rounds by groups: the columns' shares in the relaxed plan that `highest` last found."""
+        duals = np.abs(self._highs.getSolution().row_dual)
+        return duals.reshape(-1, self._costs.shape[1])
 
     def _priced(self, prices: Array) -> Array:
         """Rounds by groups."""
-        return np.array([[own.cost + own.load @ prices for own in each] for each in self._rounds])
+        priced: Array = self._costs + self._loads @ prices
+        return priced
 
     def highest(self, centre: Array, box: float, control: Control) -> Array:
         """The prices, within `box` of the `centre`, at which `value` is highest."""

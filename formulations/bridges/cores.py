@@ -1,0 +1,161 @@
+"""Minimising without reliability: prices settle most defects, and a solver settles the rest."""
+
+import math
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import GOLDEN_SECTION, Array
+from maintopt.formulations.bridges.budgets import Trimmer
+from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, Evaluator
+from maintopt.formulations.bridges.knapsack import Knapsack
+from maintopt.formulations.bridges.program import Aim, Program
+from maintopt.formulations.bridges.relaxation import Relaxed, fitted, relax
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.milp.building import grouped, weighted_sum
+from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.milp.proving import SLACK, Choices, prove
+from maintopt.formulations.proof import Proof
+
+_SHARE_FOR_PRICES, _SHARE_FOR_A_CORE = 0.6, 0.3
+"""Of the time that is left. The last core has all of it."""
+
+_FIRST_CORE, _GROWTH, _LARGEST_CORE = 150, 3, 200_000
+"""In changes to the plan. A small core soon gives a good plan, and a large one proves more."""
+
+_AGAINST_ROUNDED = 10
+"""A core is around the best plan, unless its reduced costs are so many times the rounded one's."""
+
+_ROUNDING = 1e-12
+
+_SECONDS_A_CHANGE = 2e-4
+"""A core is not begun unless there is at least this time for each of its changes."""
+
+
+class CoreProgram(Program):
+    """A core holds the changes to a plan whose reduced costs are lowest (Balas and Zemel, 1980).
+
+    Any plan outside it has a value of at least the bound plus the lowest reduced cost left out.
+    """
+
+    def __init__(self, evaluator: Evaluator, frugal: Array) -> None:
+        super().__init__(evaluator)
+        self._trimmer = Trimmer(evaluator, frugal)
+
+    def improve(self, proof: Proof, aim: Aim, control: Control) -> None:
+        evaluator, weights = self.evaluator, aim.weights
+        gain = evaluator.performance - evaluator.performance[:, :1]
+        values = weights[COST] * evaluator.cost - weights[PERFORMANCE] * gain
+        knapsack = Knapsack(evaluator, values, aim.ceiling)
+        untouched = aim.offset + float(weights @ self.point(np.zeros(len(values), dtype=int)))
+        if not knapsack.can_keep_min_repairs():
+            proof.bound = math.inf
+        if proof.settled or not control.remaining:
+            return
+
+        def offer(plan: Array) -> bool:
+            return proof.offer(plan, aim.judge(plan))
+
+        relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), offer)
+        rounded = fitted(knapsack, relaxed, self._trimmer, aim.ceiling[COST])
+        offer(rounded)
+        worst = values.max(axis=1).sum() + self.spans[:2] @ weights[:2] / 100
+        is_past_all = proof.decisions is None and relaxed.bound > worst
+        proof.bound = math.inf if is_past_all else max(proof.bound, untouched + relaxed.bound)
+
+        size, is_last = _FIRST_CORE, False
+        with suppress(LimitReached):
+            while not (proof.settled or is_last):
+                control.activity.step, control.activity.bound = "solving a core", proof.bound
+                # The rounded plan may break a row, yet be far nearer the best than any that fits.
+                plans = [own for own in (proof.decisions, rounded) if own is not None]
+                centre = min(plans, key=lambda own: self._doubt(relaxed, own, own is rounded))
+                core = _Core(knapsack, relaxed, untouched, centre, proof.value, size)
+                control.expect(_SECONDS_A_CHANGE * len(core.defect))
+                is_last = core.outside >= proof.value or size >= _LARGEST_CORE
+                inside = Proof(proof.decisions, proof.value, proof.bound)
+                core.solve(aim, inside, control if is_last else control.part(_SHARE_FOR_A_CORE))
+                proof.decisions, proof.value = inside.decisions, inside.value
+                proof.bound = max(proof.bound, min(inside.bound, core.outside))
+                size *= _GROWTH
+
+    def _doubt(self, relaxed: Relaxed, plan: Array, is_rounded: bool) -> float:
+        total = float(relaxed.reduced_costs[self.evaluator.defects, plan].sum())
+        return total * (_AGAINST_ROUNDED if is_rounded else 1.0)
+
+
+class _Core:
+    """At most `size` changes to a `plan`, each of which might lead below the `best` value known."""
+
+    def __init__(
+        self,
+        knapsack: Knapsack,
+        relaxed: Relaxed,
+        untouched: float,
+        plan: Array,
+        best: float,
+        size: int,
+    ) -> None:
+        self._knapsack, self._untouched, self._plan = knapsack, untouched, plan
+        at_least = untouched + relaxed.bound + relaxed.reduced_costs
+        at_least[knapsack.evaluator.defects, self._plan] = np.inf
+        cells = np.flatnonzero(at_least < best)
+        # Many choices may tie, and those taken should then be of all kinds.
+        order = np.lexsort((cells * GOLDEN_SECTION % 1, relaxed.reduced_costs.flat[cells]))
+        self.defect, self._choice = np.divmod(cells[order[:size]], at_least.shape[1])
+        self.outside = float(at_least.flat[cells[order[size:]]].min(initial=best))
+        """No plan that the core lacks is better than this."""
+
+    def solve(self, aim: Aim, proof: Proof, control: Control) -> None:
+        """Improve the proof, as if the core held every plan."""
+        model = self._model(control) if len(self.defect) else None
+        if model is None:
+            proof.offer(self._plan, aim.judge(self._plan))
+            proof.bound = proof.value
+            return
+
+        def decode(ones: Array) -> Array:
+            plan = self._plan.copy()
+            plan[self.defect[ones]] = self._choice[ones]
+            return plan
+
+        def encode(plan: Array) -> Array | None:
+            ones: Array = plan[self.defect] == self._choice
+            return ones if np.array_equal(decode(ones), plan) else None
+
+        choices = Choices(list(model.change.values()), decode, encode)
+        prove(model, choices, aim.judge, control, proof)
+
+    def _model(self, control: Control) -> Model | None:
+        """None if the plan breaks a row that no change touches."""
+        knapsack, evaluator, defect = self._knapsack, self._knapsack.evaluator, self.defect
+        now = self._plan[defect]
+        model: Model = pyo.ConcreteModel("bridges")
+        model.change = pyo.Var(range(len(defect)), domain=pyo.Binary)
+        changes = np.array(list(model.change.values()), dtype=object)
+        model.rows = pyo.ConstraintList()
+        for own in grouped(defect, changes).values():
+            if len(own) > 1:
+                model.rows.add(sum(own) <= 1)
+
+        added = knapsack.loads(defect, self._choice) - knapsack.loads(defect, now)
+        for load, room in zip(added.T, knapsack.room(self._plan).tolist(), strict=True):
+            control.check()
+            if unit := float(np.abs(load).max()):
+                model.rows.add(weighted_sum(load / unit, changes) <= room / unit + SLACK)
+            elif room < -_ROUNDING * np.abs(knapsack.capacity).max():
+                return None
+
+        lost = 1 * evaluator.repaired[defect, now] - evaluator.repaired[defect, self._choice]
+        repairs = evaluator.on_bridge @ evaluator.repaired[evaluator.defects, self._plan]
+        tied = np.flatnonzero((lost != 0) & (evaluator.min_repairs[evaluator.bridge[defect]] > 0))
+        for bridge, own in grouped(evaluator.bridge[defect[tied]], tied.tolist()).items():
+            spare = float(repairs[bridge] - evaluator.min_repairs[bridge])
+            model.rows.add(weighted_sum(lost[own], changes[own]) <= spare)
+
+        values = knapsack.values
+        start: Any = self._untouched + float(values[evaluator.defects, self._plan].sum())
+        differences = values[defect, self._choice] - values[defect, now]
+        model.aim = pyo.Objective(expr=start + weighted_sum(differences, changes))
+        return model

@@ -1,0 +1,84 @@
+"""The bridges with their defects, and the condition that they are in, year by year."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.bridges.deterioration import Deterioration
+from maintopt.instances.limits import TOLERANCE
+from maintopt.instances.problems.bridges import Instance
+
+_BEST_RATING, LEAST_GOOD, LEAST_FAIR = 9, 7, 5
+"""The scale of the US National Bridge Inventory. A bridge is classed by its lowest rating."""
+
+
+class Stock:
+    def __init__(self, instance: Instance) -> None:
+        self._top = instance.initial_performance
+        self.deterioration = Deterioration(instance)
+        self.names = [bridge.id for bridge in instance.bridges]
+        number = {name: at for at, name in enumerate(self.names)}
+        self.importance = np.array(
+            [1.0 if b.importance is None else b.importance for b in instance.bridges]
+        )
+        self.ids = np.array([defect.id for defect in instance.defects], dtype=object)
+        self.bridge = np.array([number[defect.bridge] for defect in instance.defects])
+        self.weight = np.array([defect.weight for defect in instance.defects])
+        self.defects = np.arange(len(self.ids))
+        shape = (len(self.names), len(self.ids))
+        self.on_bridge = sparse.csr_array((np.ones(shape[1]), (self.bridge, self.defects)), shape)
+        self.defects_of = np.split(self.on_bridge.indices, self.on_bridge.indptr[1:-1])
+        self.share = self.weight / (self.on_bridge @ self.weight)[self.bridge]
+        self.is_sound = np.diff(self.on_bridge.indptr) == 0
+        """By bridge: whether it has no defects."""
+        self._area = np.array([b.deck_area or 0.0 for b in instance.bridges])[~self.is_sound]
+
+    @property
+    def has_areas(self) -> bool:
+        return bool(self._area.any())
+
+    def bridge_levels(self, levels: Array, row: Array) -> Any:
+        """Bridges by years, from rows by years and each defect's `row`."""
+        mix = sparse.csr_array((self.share, (self.bridge, row)), (len(self.names), len(levels)))
+        return np.where(self.is_sound[:, None], self._top, mix @ levels)
+
+    def area_shares(self, levels: Array, row: Array) -> dict[str, Array]:
+        """By year, the shares of the deck area that are good, fair and poor.
+
+        Levels are put on the inventory's scale and rounded. Bridges with no defects have no rating.
+        """
+        ratings = np.floor(levels * _BEST_RATING / self._top + 0.5 + TOLERANCE).astype(np.int8)
+        in_order, firsts = row[self.on_bridge.indices], self.on_bridge.indptr[:-1][~self.is_sound]
+        lowest = np.minimum.reduceat(ratings[in_order], firsts)
+        good, poor = lowest >= LEAST_GOOD, lowest < LEAST_FAIR
+        classes = {"good": good, "fair": ~good & ~poor, "poor": poor}
+        return {name: self._area @ is_so / self._area.sum() for name, is_so in classes.items()}
+
+    def condition(self, decisions: Array) -> dict[str, Array]:
+        """Now and in each year: the mean `level` by importance, and any shares of the deck area."""
+        courses, row = self.deterioration.courses(decisions)
+        parts = [(self.deterioration.level_now[:, None], self.defects), (courses.levels, row)]
+        weights = self.importance if self.importance.any() else None
+        figures = [
+            {"level": np.average(self.bridge_levels(*part), axis=0, weights=weights)}
+            | (self.area_shares(*part) if self.has_areas else {})
+            for part in parts
+        ]
+        return {key: np.concatenate([own[key] for own in figures]) for key in figures[0]}
+
+    def metrics(self, decisions: Array) -> dict[str, Any]:
+        """Each bridge's repair years and yearly performance, and any shares of the deck area."""
+        courses, row = self.deterioration.courses(decisions)
+        yearly = self.importance[:, None] * self.bridge_levels(courses.levels, row)
+        bridges = [{"repair_years": {}, "performance": own} for own in yearly.tolist()]
+        defect, year = np.nonzero(courses.repairs[row])
+        repairs = zip(self.ids[defect], self.bridge[defect].tolist(), year.tolist(), strict=True)
+        for name, bridge, when in repairs:
+            bridges[bridge]["repair_years"].setdefault(name, []).append(when + 1)
+        metrics: dict[str, Any] = {"bridges": dict(zip(self.names, bridges, strict=True))}
+        if self.has_areas:
+            shares = self.area_shares(courses.levels, row)
+            metrics["deck_area"] = {name: own.tolist() for name, own in shares.items()}
+        return metrics

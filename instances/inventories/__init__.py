@@ -1,0 +1,1 @@
+"""Published inventories of assets, as instances."""

@@ -1,0 +1,108 @@
+"""The tables of a repair plan: its front, its repairs, and its years."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.result import Result
+from maintopt.views.formats import Format, plain
+from maintopt.views.plans.bridges.years import by_year, first_year, is_planned_by_year
+from maintopt.views.table import Table, figures_table
+
+_FIGURES = ["cost", "performance", "reliability", "reliability_index"]
+
+_MOST_JOBS_SHOWN = 15
+
+
+def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
+    plan, metrics = result.plan or {}, result.metrics or {}
+    if result.front:
+        yield from _front(evaluator, result.front, metrics, bool(result.complete))
+    else:
+        yield figures_table("Figures", metrics)
+
+    decisions, yearly = evaluator.decisions(plan), is_planned_by_year(evaluator)
+    whose = " of the compromise" if result.front else ""
+    yield _years(evaluator, decisions, f"Years{whose}" if yearly else "")
+    yield _programme(evaluator, decisions, f"Work programme{whose}" if yearly else "")
+    bridges = metrics["bridges"]
+    rows = [
+        [defect, name, plan[defect], " ".join(map(str, years))]
+        for name, bridge in bridges.items()
+        for defect, years in bridge["repair_years"].items()
+    ]
+    title = "" if yearly else f"Repairs{whose}"
+    yield Table("repairs", title, ["defect", "bridge", "programme", "years"], rows)
+    by_bridge = zip(*(bridge["performance"] for bridge in bridges.values()), strict=True)
+    rows = [[year, *row] for year, row in enumerate(by_bridge, 1)]
+    yield Table("performance", "", ["year", *bridges], rows)
+
+
+def _front(
+    evaluator: Evaluator, front: list[dict[str, Any]], chosen: dict[str, Any], complete: bool
+) -> Iterator[Table]:
+    keys, notable = [key for key in _FIGURES if key in chosen], {}
+    for name, sense in zip(evaluator.objectives, evaluator.senses, strict=True):
+        best = int(np.argmin([sense * point[name] for point in front]))
+        notable[f"{'least' if sense > 0 else 'most'} {name}"] = front[best]
+    rows = [[name, *map(own.get, keys)] for name, own in (notable | {"compromise": chosen}).items()]
+    title = "The complete front" if complete else "The front, which may lack points"
+    yield Table("", title, ["point", *keys], rows)
+    rows = [[*map(own.get, keys), *map(own["plan"].get, evaluator.ids)] for own in front]
+    yield Table("front", "", [*keys, *evaluator.ids], rows)
+
+
+def _money(amount: float) -> str:
+    return f"{amount:,.0f}" if amount >= 1000 else plain(amount)
+
+
+def _years(evaluator: Evaluator, decisions: Array, title: str) -> Table:
+    years, spend, planned, untouched = by_year(evaluator, decisions)
+    budgets = [None if budget == np.inf else budget for budget in evaluator.yearly_budget.tolist()]
+    repairs = evaluator.stock.deterioration.timetables[
+        evaluator.timetable[evaluator.defects, decisions]
+    ]
+    columns: dict[str, list[Any]] = {
+        "year": ["now", *years.tolist()],
+        "repairs": [None, *repairs.sum(axis=0).tolist()],
+        "spend": [None, *spend.tolist()],
+        "budget": [None, *budgets],
+    }
+    formats: list[Format] = [str, plain, _money, _money]
+    shown = {key: own.tolist() for key, own in planned.items()}
+    shown |= {
+        f"{key}_if_left": untouched[key].tolist() for key in ("level", "poor") if key in shown
+    }
+    formats += ["{:.2f}".format if "level" in key else "{:.1%}".format for key in shown]
+    rows = list(zip(*(columns | shown).values(), strict=True))
+    return Table("years", title, [*columns, *shown], rows, formats, as_workbook=True)
+
+
+def _programme(evaluator: Evaluator, decisions: Array, title: str) -> Table:
+    """Every repair, in order of year, with what is paid for it undiscounted."""
+    (decayed, levels, repairs), course = evaluator.stock.deterioration.courses(decisions)
+    year, defect = np.nonzero(repairs[course].T)
+    timetable, defects = evaluator.timetable[defect, decisions[defect]], evaluator.instance.defects
+    columns = {
+        "year": (year + first_year(evaluator)).tolist(),
+        "bridge": [defects[at].bridge for at in defect],
+        "defect": evaluator.ids[defect].tolist(),
+        "repair_type": [defects[at].repair_type for at in defect],
+        "cost": (evaluator.repair_cost[defect] * evaluator.payments[timetable, year]).tolist(),
+        "level_before": decayed[course[defect], year].round(9).tolist(),
+        "level_after": levels[course[defect], year].round(9).tolist(),
+    }
+    rows = list(zip(*columns.values(), strict=True))
+    formats: list[Format] = [str, plain, plain, plain, _money, plain, plain]
+    return Table("programme", title, list(columns), rows, formats, True, _MOST_JOBS_SHOWN)
+
+
+def evaluation_tables(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator[Table]:
+    if is_planned_by_year(evaluator):
+        budgets = evaluator.yearly_budget.tolist()
+        pairs = enumerate(zip(metrics["spend"], budgets, strict=True), first_year(evaluator))
+        rows = [[year, *pair] for year, pair in pairs]
+        yield Table("", "Years", ["year", "spend", "budget"], rows, [str, _money, _money])
