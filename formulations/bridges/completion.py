@@ -55,7 +55,7 @@ def _lower_hull(loads: Array, values: Array) -> Array:
         if not above.any():
             break
         hull = hull[~np.pad(above, 1)]
-    return hull
+    return np.asarray(hull)
 
 
 class Corners:

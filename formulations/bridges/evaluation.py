@@ -182,7 +182,7 @@ class Evaluator(BaseEvaluator[Instance]):
         if not len(too_dear):
             return []
         which = f"{len(too_dear):,} of the defects, such as {self.ids[too_dear[0]]}"
-        return [f"No year's budget can pay for the repair of {which}, so those are left."]
+        return [f"No year's budget can pay for the repair of {which}."]
 
     def broken(self, column: Any, point: Array) -> Violation:
         key = ("budget", "min_performance", "min_reliability")[column]
