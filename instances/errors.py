@@ -3,6 +3,7 @@
 import difflib
 import json
 import reprlib
+import warnings
 from collections.abc import Iterable, Sequence
 from itertools import islice
 from typing import NamedTuple
@@ -41,6 +42,18 @@ def raise_if_any(subject: str, faults: Sequence[str]) -> None:
         if len(faults) > _MOST_LISTED:
             lines.append(f"  ... and {len(faults) - _MOST_LISTED} more")
         raise InputError("\n".join(lines))
+
+
+def warn(subject: object, doubt: str) -> None:
+    warnings.warn(f"{subject}: {doubt}", InputWarning, stacklevel=3)
+
+
+def listed(values: Iterable[object]) -> str:
+    """Users' values in a sentence: quoted, and not too many."""
+    shown = [quote(value) for value in islice(values, _MOST_LISTED + 1)]
+    if len(shown) > _MOST_LISTED:
+        shown[-1] = "more"
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def suggest(word: object, known: Iterable[str]) -> str:

@@ -1,7 +1,7 @@
 """From a bundled name, a file or a dict to a checked instance."""
 
 import os
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from types import UnionType
@@ -10,13 +10,13 @@ from typing import Annotated, Any, Literal, Union, get_args, get_origin
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
-from maintopt.instances import limits
 from maintopt.instances.bundled import bundled_cases
 from maintopt.instances.errors import Fault, InputError, quote, raise_if_any, suggest
 from maintopt.instances.overrides import first_step, override
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.reading.grids import is_frame
 from maintopt.instances.reading.tables import Kind, Table, read_table
+from maintopt.instances.references import respell_references, texts_in
 from maintopt.instances.schema import Data, Instance
 from maintopt.instances.validation import check, leaf_types, place, record_type
 
@@ -48,6 +48,7 @@ def load_instance(
             if first_step(path) == key:
                 draft.change(path, value)
                 draft.read_table(kind, key)
+    respell_references(draft.data, {key: table.rows for key, table in draft.tables.items()})
     return draft.checked(kind)
 
 
@@ -80,7 +81,7 @@ class _Draft:
             table = read_table(
                 self.folder / name if isinstance(name, str) else name,
                 columns,
-                known=set(_texts(self.data)),
+                known=set(texts_in(self.data)),
                 sheet=key,
                 most_rows=kind.most_rows(key),
             )
@@ -151,11 +152,3 @@ def _open(source: Source) -> _Draft:
     data.setdefault("name", path.stem)
     data.pop("$schema", None)  # editors find the JSON Schema by it
     return _Draft(data, name, path.parent)
-
-
-def _texts(value: Any) -> Iterator[str]:
-    if isinstance(value, str) or type(value) is int:
-        yield str(value) if isinstance(value, str) or abs(value) < limits.LARGEST else ""
-    elif isinstance(value, dict | list):
-        for inner in value.values() if isinstance(value, dict) else value:
-            yield from _texts(inner)

@@ -14,7 +14,7 @@ from maintopt.instances.problems.bridges import Instance
 from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import as_id
 
-_COLUMNS: dict[str, Kind] = {"defect": "text", "bridge": "ignored", "programme": "text"}
+_COLUMNS: dict[str, Kind] = {"defect": "reference", "bridge": "ignored", "programme": "reference"}
 
 _MOST_FAULTS = 200
 """Past so many, the rest of a plan is not checked."""

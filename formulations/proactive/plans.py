@@ -16,7 +16,7 @@ from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import Id, NonNegative, Record
 from maintopt.instances.validation import check
 
-_COLUMNS: dict[str, Kind] = {"risk": "text", "action": "text", "time": "number"}
+_COLUMNS: dict[str, Kind] = {"risk": "reference", "action": "reference", "time": "number"}
 
 _MOST_FAULTS = 200
 """Past so many, the rest of a plan is not checked."""

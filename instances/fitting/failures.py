@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from maintopt.instances.errors import InputError, quote, raise_if_any, suggest
-from maintopt.instances.fitting.records import Records, checked_rows, open_records
+from maintopt.instances.fitting.records import Records, checked_rows, read_figures
 from maintopt.instances.schema import NonNegative, Positive, Record
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import toml_value
@@ -73,9 +73,7 @@ def fit_failures(records: Records, model: str = "power", *, period: float) -> Fa
     if model not in _MODELS:
         raise InputError(f"{quote(model)} is no model to fit; {suggest(model, _MODELS)}")
     period = validate(_Period, {"period": period}, "fit failures").period
-    table = open_records(
-        records, {"interval": "number", "failures": "number"}, ["interval", "failures"]
-    )
+    table = read_figures(records, ["interval", "failures"])
     x, y = (
         np.array([[row.interval, row.failures] for row in checked_rows(table, _Observation)])
         .reshape(-1, 2)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from maintopt.instances.errors import InputError
-from maintopt.instances.fitting.records import Records, checked_rows, open_records
+from maintopt.instances.fitting.records import Records, checked_rows, read_figures
 from maintopt.instances.schema import Number, Record
 
 
@@ -48,7 +48,7 @@ def fit_paired(records: Records) -> PairedTest:
     Returns:
         The test, with the mean difference, its interval and the p-value.
     """
-    table = open_records(records, {"before": "number", "after": "number"}, ["before", "after"])
+    table = read_figures(records, ["before", "after"])
     before, after = (
         np.array([[row.before, row.after] for row in checked_rows(table, _Pair)]).reshape(-1, 2).T
     )

@@ -1,18 +1,16 @@
-"""Maintenance records, from a file or from columns in Python."""
+"""Maintenance records, for any fit."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping
-from pathlib import Path
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
-from maintopt.instances.errors import InputError, raise_if_any
-from maintopt.instances.reading.documents import plain_copy
-from maintopt.instances.reading.tables import Kind, Table, read_table
+from maintopt.instances.errors import raise_if_any
+from maintopt.instances.reading.tables import Table, read_table
 from maintopt.instances.schema import Record
 from maintopt.instances.validation import check
 
-Records = str | os.PathLike[str] | Mapping[str, Any]
-"""A CSV or XLSX file, or columns by name, as in a dict of lists or a data frame."""
+Records = str | os.PathLike[str] | Mapping[str, Any] | Sequence[Mapping[str, Any]]
+"""A CSV or XLSX file; columns by name, as in a dict of lists or a data frame; or a list of rows."""
 
 R = TypeVar("R", bound=Record)
 
@@ -25,17 +23,10 @@ class Estimate(NamedTuple):
     high: float
 
 
-def open_records(records: Records, columns: Mapping[str, Kind], required: Collection[str]) -> Table:
-    if isinstance(records, str | os.PathLike):
-        table = read_table(Path(records), columns)
-    else:
-        try:
-            given = {key: plain_copy(list(records[key]), key) for key in columns if key in records}
-            rows = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
-        except (TypeError, ValueError):
-            raise InputError("the records: give a file, or columns of one length by name") from None
-        table = Table(Path("the records"), list(given), rows, list(range(1, len(rows) + 1)))
-    table.check(required)
+def read_figures(records: Records, keys: Collection[str]) -> Table:
+    """A table that has a number in each row of each of these columns."""
+    table = read_table(records, dict.fromkeys(keys, "number"))
+    table.check(required=keys)
     return table
 
 

@@ -6,9 +6,9 @@ from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
 
-from maintopt.instances.errors import InputError, quote, raise_if_any, suggest
+from maintopt.instances.errors import InputError, quote, raise_if_any, suggest, warn
 from maintopt.instances.inventories import nbi_file
-from maintopt.instances.inventories.nbi_file import BEST_RATING, PARTS, Listed, warn
+from maintopt.instances.inventories.nbi_file import BEST_RATING, PARTS, Listed
 from maintopt.instances.reading.grids import is_frame
 from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import as_id

@@ -1,12 +1,10 @@
 """The bridges in a file of the US National Bridge Inventory, as the FHWA publishes it."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-from maintopt.instances.errors import InputError, InputWarning, quote, raise_if_any, suggest
+from maintopt.instances.errors import InputError, quote, raise_if_any, suggest, warn
 from maintopt.instances.reading.tables import Kind, Table, read_table
 
 BEST_RATING = 9
@@ -108,7 +106,3 @@ def _selected(table: Table, only: Mapping[str, Sequence[str]]) -> Table:
             f"routes under a bridge are left out: {len(rows) - len(bridges):,} of the rows",
         )
     return Table(table.path, table.keys, [row for _, row in bridges], [line for line, _ in bridges])
-
-
-def warn(path: Path, doubt: str) -> None:
-    warnings.warn(f"{path}: {doubt}", InputWarning, stacklevel=3)

@@ -1,22 +1,30 @@
 """From the text of a cell to the number or name that its author meant."""
 
 import json
+import math
 import re
 import tomllib
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from datetime import datetime
 from decimal import Decimal
 from typing import Any
 
+from maintopt.instances import limits
 from maintopt.instances.errors import quote
 
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u061c\u202a\u202b\u202c"))
 _SIGNS = str.maketrans(
     {"\u2212": "-", "\u066a": "%"} | dict.fromkeys("\u066c\u00a0\u202f\u2009'\u2019", " ")
 )
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
 _ARABIC_POINT = "\u066b"
 YES, NO = ("1", "true", "yes", "y", "t"), ("0", "false", "no", "n", "f")
+_NO_VALUE = ("na", "n/a", "nan", "nat", "null", "none", "<na>", "\\n")
+"""What R, pandas and databases write in an empty cell."""
+
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -45,6 +53,26 @@ class Unreadable:
         return f"{quote(self.text)} {self.reason}"
 
 
+class Share(float):
+    """A number that a workbook shows as a percentage."""
+
+
+Cell = str | float | datetime | Unreadable
+
+
+def says_nothing(text: str) -> bool:
+    """Whether this stands for an empty cell, where a number or a date belongs."""
+    return text.casefold() in _NO_VALUE
+
+
+def speller(names: Iterable[str]) -> Callable[[str], str]:
+    """A function that gives a name the letter case of the only one that it can mean."""
+    exact = set(names)
+    counts = Counter(name.casefold() for name in exact)
+    only = {name.casefold(): name for name in exact if counts[name.casefold()] == 1}
+    return lambda name: name if name in exact else only.get(name.casefold(), name)
+
+
 def tidy(text: str) -> str:
     """Without the spaces and direction marks that nobody sees."""
     return (text if text.isascii() else text.translate(_INVISIBLE)).strip()
@@ -58,7 +86,7 @@ def as_seen(text: str) -> str:
 def ascii_digits(text: str) -> str:
     if text.isascii():
         return text
-    return "".join(str(unicodedata.decimal(char, char)) for char in text)
+    return "".join(str(unicodedata.decimal(char, char)) for char in text.translate(_FULL_WIDTH))
 
 
 def shield(text: str) -> str:
@@ -79,7 +107,7 @@ def read_flag(text: str) -> bool | Unreadable:
     word = ascii_digits(text).casefold().removesuffix(".0")  # as pandas writes a column with blanks
     if word in YES or word in NO:
         return word in YES
-    return Unreadable(text, "is neither yes nor no; write one of those, or leave the cell empty")
+    return Unreadable(text, "is neither yes nor no; write one of those")
 
 
 def read_number(text: str, marks: set[str]) -> Any:
@@ -94,9 +122,11 @@ def read_number(text: str, marks: set[str]) -> Any:
             return json.loads(text) if '":' in text else tomllib.loads(f"cell = {text}")["cell"]
         except (ValueError, RecursionError):
             return Unreadable(text, 'is not a table; write it as { default = 5, "3-4" = 0 }')
+    if text.casefold() in ("inf", "infinity", "\u221e"):
+        return math.inf
     readings = _readings(text)
     if not readings:
-        return Unreadable(text, "is not a number; write one with no unit, or leave the cell empty")
+        return Unreadable(text, "is not a number; write one, with no unit")
     if len(set(readings.values())) == 1:
         return next(iter(readings.values()))
     if len(marks) == 1:
@@ -122,3 +152,10 @@ def _readings(text: str) -> dict[str, float]:
             exact = Decimal(f"{match[1]}0{whole}.{match[3] or 0}{match[4] or ''}")
             readings[mark] = float(exact / 100 if percent else exact)
     return readings
+
+
+def possible_values(cell: Cell) -> list[float]:
+    """What the cell is as a number, under either decimal mark."""
+    if isinstance(cell, str):
+        return list(_readings(cell).values()) if cell else []
+    return [cell] if isinstance(cell, int | float) and abs(cell) <= limits.LARGEST else []

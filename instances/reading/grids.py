@@ -1,36 +1,29 @@
-"""A CSV or XLSX file as grids of cells, before any heading is known."""
+"""A table as a grid of cells, before any heading is known; and data in memory as such a grid."""
 
-import csv
-import io
 import json
-import re
-import warnings
-import zipfile
-from collections.abc import Callable, Collection, Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from functools import partial
-from pathlib import Path
+from datetime import date, datetime, time, timedelta
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
-from maintopt.instances import limits
-from maintopt.instances.errors import InputError
-from maintopt.instances.reading.cells import Unreadable
-from maintopt.instances.reading.text import decode, read_bytes
+from maintopt.instances.errors import InputError, quote
+from maintopt.instances.reading.cells import Cell, Unreadable
 
-Cell = str | float | Unreadable
 Rows = Iterator[list[Cell]]
-
-_SINGLE_QUOTED = re.compile(r"(?m)'(?<![^,\n]')(.{0,1000}?)'(?=,|$)")
-"""A cell in single quotes, which may hold commas and apostrophes."""
 
 
 @dataclass(frozen=True)
 class Grid:
-    """One way to see a file: a sheet of a workbook, or text split at one delimiter."""
+    """One way to see a table: a sheet, text split at one delimiter, or data in memory."""
 
     rows: Callable[[], Rows]
     sheet: str | None = None
     delimiter: str | None = None
+    is_in_memory: bool = False
+    """If so, the first row has the headings, and is not counted."""
 
 
 def is_frame(value: Any) -> bool:
@@ -38,97 +31,65 @@ def is_frame(value: Any) -> bool:
     return hasattr(value, "columns") and hasattr(value, "itertuples")
 
 
-def frame_grid(frame: Any) -> Grid:
-    """A data frame as a sheet would hold it. An index that has a name is a column too."""
-    if any(name is not None and name not in frame.columns for name in frame.index.names):
-        frame = frame.reset_index()
+def memory_grid(source: Any, is_wanted: Callable[[str], bool]) -> Grid:
+    """A data frame, columns by name, or a list of rows by name, as a sheet would hold it."""
+    columns = _columns_of(source)
+    lengths = {len(cells) for heading, cells in columns if is_wanted(heading)}
+    if len(lengths) > 1:
+        sizes = ", ".join(f"{heading} has {len(cells)}" for heading, cells in columns)
+        raise InputError(f"the records: {sizes}; give columns of one length")
+    length = lengths.pop() if lengths else max((len(cells) for _, cells in columns), default=0)
+    filled = [cells if len(cells) == length else [None] * length for _, cells in columns]
 
     def rows() -> Rows:
-        yield [str(heading) for heading in frame.columns]
-        for row, missing in zip(frame.itertuples(index=False), frame.isna().values, strict=True):
-            yield ["" if gap else _frame_cell(cell) for cell, gap in zip(row, missing, strict=True)]
+        yield [heading for heading, _ in columns]
+        for row in zip(*filled, strict=True):
+            yield [as_cell(value) for value in row]
 
-    return Grid(rows, delimiter=",")
+    return Grid(rows, delimiter=",", is_in_memory=True)
 
 
-def _frame_cell(value: Any) -> Cell:
-    value = value.tolist() if hasattr(value, "tolist") else value
+def _columns_of(source: Any) -> list[tuple[str, list[Any]]]:
+    if is_frame(source):
+        # An index that has a name is a column too.
+        if any(name is not None and name not in source.columns for name in source.index.names):
+            source = source.reset_index()
+        return [(str(heading), list(column)) for heading, column in source.items()]
+    if isinstance(source, list | tuple) and all(isinstance(row, Mapping) for row in source):
+        keys = dict.fromkeys(key for row in source for key in row)
+        return [(str(key), [row.get(key) for row in source]) for key in keys]
+    if hasattr(source, "keys"):
+        names = list(source.keys())
+    else:
+        record_names = getattr(getattr(source, "dtype", None), "names", None)
+        names = list(record_names or getattr(source, "columns", ()))
+    if not names:
+        remedy = "give a file's path, a data frame, a dict of columns, or a list of dicts"
+        raise InputError(f"{quote(source)} is no table; {remedy}")
+    return [(str(name), _listed(source[name])) for name in names]
+
+
+def _listed(column: Any) -> list[Any]:
+    if isinstance(column, Mapping):  # as a data frame's to_dict gives it
+        return list(column.values())
+    return list(column) if isinstance(column, Iterable) and not isinstance(column, str) else []
+
+
+def as_cell(value: Any) -> Cell:
+    """A value from Python or from a workbook, as a cell."""
+    if type(value) in (str, int):
+        return value  # type: ignore[no-any-return]
+    if hasattr(value, "dtype"):
+        kind = getattr(value.dtype, "kind", "")
+        value = (value.astype(f"{kind}8[us]") if kind in ("M", "m") else value).tolist()
+    if isinstance(value, Real | Decimal) and not isinstance(value, int):
+        return "" if math.isnan(value) else float(value)
+    if value is None or str(value) in ("NaT", "<NA>"):
+        return ""
+    if isinstance(value, date):
+        return value if isinstance(value, datetime) else datetime.combine(value, time())
+    if isinstance(value, time | timedelta):
+        return Unreadable(str(value), "is in a clock's form; give a plain number, such as of hours")
     if isinstance(value, tuple | list | dict):
         return json.dumps(value, default=float, ensure_ascii=False)
-    return value if type(value) in (int, float) else str(value)
-
-
-def read_grids(path: Path, known: Collection[str], single_quotes: bool = False) -> list[Grid]:
-    content = read_bytes(path, limits.FILE_BYTES)
-    if content.startswith(b"PK\3\4") or path.suffix.lower() == ".xlsx":
-        return _sheets(content, path)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{path} is an old or locked workbook; save it as XLSX or CSV")
-    text = decode(content, path, known)
-    if text.count("\n") > limits.FILE_ROWS or max(map(text.count, ",;\t|")) > limits.FILE_VALUES:
-        raise InputError(f"{path} holds more cells or rows than the limit for a file; use fewer")
-    if single_quotes:
-        text = _SINGLE_QUOTED.sub(lambda cell: '"' + cell[1].replace('"', '""') + '"', text)
-    declared = re.match(r'"?sep=(.)"?\n', text)
-    delimiters = declared[1] if declared else ",;\t|"
-    return [Grid(partial(_split, text, mark, path), delimiter=mark) for mark in delimiters]
-
-
-def _split(text: str, delimiter: str, path: Path) -> Rows:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        for row in reader:
-            yield list(row)
-    except csv.Error as error:
-        raise InputError(f"{path}, row {reader.line_num}: {error}; check its quotes") from None
-
-
-def _sheets(content: bytes, path: Path) -> list[Grid]:
-    import openpyxl
-
-    try:
-        unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
-        if unpacked > limits.XLSX_UNPACKED_BYTES:
-            most = f"{limits.XLSX_UNPACKED_BYTES / 1e6:g} MB"
-            raise InputError(f"{path} unpacks past the limit of {most}; save the table as CSV")
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-            values = openpyxl.load_workbook(io.BytesIO(content), data_only=True)
-            formulas = openpyxl.load_workbook(io.BytesIO(content))
-    except InputError:
-        raise
-    except Exception as error:  # openpyxl passes on whatever its parsers raise
-        raise InputError(f"{path} is not a readable XLSX file ({error}); save it again") from None
-    return [
-        Grid(partial(_sheet_rows, sheet, formulas[sheet.title], path), sheet=sheet.title)
-        for sheet in values.worksheets
-        if sheet.sheet_state == "visible"
-    ]
-
-
-def _sheet_rows(sheet: Any, formulas: Any, path: Path) -> Rows:
-    if sheet.max_row * sheet.max_column > limits.FILE_ROWS:
-        raise InputError(f"{path}: sheet {sheet.title} spans too many cells; save it as CSV")
-    # A value merged down several rows belongs to each of them.
-    merged = {
-        (row, area.min_col): sheet.cell(area.min_row, area.min_col)
-        for area in sheet.merged_cells.ranges
-        for row in range(area.min_row, area.max_row + 1)
-    }
-    for row in sheet.iter_rows(min_row=1, min_col=1):
-        yield [_cell(merged.get((cell.row, cell.column), cell), formulas) for cell in row]
-
-
-def _cell(cell: Any, formulas: Any) -> Cell:
-    value = cell.value
-    if value is None:
-        source = formulas.cell(cell.row, cell.column)
-        if source.data_type == "f" and cell.data_type == "n":
-            reason = "is a formula with no saved value; open the workbook and save it again"
-            return Unreadable(str(source.value), reason)
-        return ""
-    if isinstance(value, bool | str):
-        return str(value)
-    if isinstance(value, int | float):
-        return value
-    return Unreadable(str(value), "is a date; format the cell as a number or text, and retype it")
+    return value if type(value) is int else str(value)

@@ -26,6 +26,10 @@ def _show(fits: list[Any], as_json: bool) -> None:
         print("\n".join(map(str, fits)))
 
 
+def _column(holds: str) -> Any:
+    return typer.Option(metavar="COLUMN", help=holds)
+
+
 @app.command()
 def life(
     file: RecordFile,
@@ -35,18 +39,46 @@ def life(
             metavar="NAME", help="weibull, lognormal, gamma, exponential, or best by AIC."
         ),
     ] = "weibull",
-    by: Annotated[
-        str | None, typer.Option(metavar="COLUMN", help="Fit each value of this column apart.")
+    shape: Annotated[
+        float | None, typer.Option(metavar="NUMBER", help="Fix the Weibull's shape.")
+    ] = None,
+    by: Annotated[str | None, _column("Fit each value of this column apart.")] = None,
+    time: Annotated[str | None, _column("The age at failure, or when last seen.")] = None,
+    event: Annotated[str | None, _column("Whether the unit failed.")] = None,
+    failure: Annotated[
+        list[str] | None,
+        typer.Option(metavar="VALUE", help="What marks a failure there. May be repeated."),
+    ] = None,
+    count: Annotated[str | None, _column("How many units the row stands for.")] = None,
+    entry: Annotated[str | None, _column("The age at which watching began.")] = None,
+    lower: Annotated[str | None, _column("The last age at which it was known to work.")] = None,
+    upper: Annotated[str | None, _column("The age by which it had failed, if it has.")] = None,
+    start: Annotated[str | None, _column("The date of fitting.")] = None,
+    end: Annotated[str | None, _column("The date of removal, if it was removed.")] = None,
+    asset: Annotated[str | None, _column("The asset, in a work-order log.")] = None,
+    date: Annotated[str | None, _column("The date of the job, in a work-order log.")] = None,
+    until: Annotated[
+        str | None, typer.Option(metavar="DATE", help="The date on which the records end.")
+    ] = None,
+    unit: Annotated[
+        str | None,
+        typer.Option(metavar="NAME", help="For lives from dates: days, hours, weeks or years."),
+    ] = None,
+    dates: Annotated[
+        str | None, typer.Option(metavar="dmy|mdy", help="The order of day and month.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Write components, as CSV or XLSX.")
     ] = None,
     plot: Annotated[
         Path | None, typer.Option(metavar="FILE.png", help="Draw a probability plot.")
     ] = None,
     as_json: options.Json = False,
 ) -> None:
-    """A life distribution, from the columns time, event and entry.
+    """A life distribution, from ages, intervals, dates or a work-order log.
 
-    An event is 1 for a failure and 0 for a unit still running. The entry, if given, is the age at
-    which watching began.
+    A column that is not named is found by its heading, such as time, status or qty. The name none
+    says that there is no such column.
 
     Example: maintopt fit life failures.csv --by component --plot lives.png
     """
@@ -54,11 +86,32 @@ def life(
     from maintopt.views.canvas import save_figure
     from maintopt.views.life import probability_plot
 
-    fits = maintopt.fit_life(file, dist, by=by)
+    fits = maintopt.fit_life(
+        file,
+        dist,
+        by=by,
+        time=time,
+        event=event,
+        failure=failure,
+        count=count,
+        entry=entry,
+        lower=lower,
+        upper=upper,
+        start=start,
+        end=end,
+        asset=asset,
+        date=date,
+        until=until,
+        unit=unit,
+        dates=dates,
+        shape=shape,
+        out=out,
+    )
     _show(fits, as_json)
     if plot:
         save_figure(probability_plot(fits), plot)
-        terminal.show_written([plot])
+    if written := [path for path in (out, plot) if path]:
+        terminal.show_written(written)
 
 
 @app.command()

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.instances.fitting.life import LifeFit
-from maintopt.instances.fitting.likelihood import kaplan_meier, scipy_form
+from maintopt.instances.fitting.life.likelihood import scipy_form
+from maintopt.instances.fitting.life.result import LifeFit
+from maintopt.instances.fitting.life.sample import shares_failed
 from maintopt.views.canvas import colour, label, log_axis, panel_grid
 
 _MOST_PANELS = 24
@@ -18,16 +19,21 @@ def probability_plot(fits: list[LifeFit]) -> Any:
     for axes, fit in zip(panels, fits, strict=False):
         logs = [e.value if key == "mu" else np.log(e.value) for key, e in fit.parameters.items()]
         family, given = scipy_form(fit.dist, logs)
-        ages, shares = kaplan_meier(fit.sample)
-        ages, heights = ages[shares < 1], family.ppf(shares[shares < 1], **given)
-        ends = [0.8 * min(ages[0], heights[0]), 1.25 * max(ages[-1], heights[-1])]
-        axes.loglog(ages, heights, "o", markersize=3, label="Kaplan-Meier")
+        ages, shares = shares_failed(fit.sample)
+        shown = (ages > 0) & (shares > 0) & (shares < 1 - _SHARES[0] ** 2)
+        ages, heights = ages[shown], family.ppf(shares[shown], **given)
+        spanned = [*ages, *heights] or family.ppf([0.05, 0.9], **given)
+        ends = [0.8 * min(spanned), 1.25 * max(spanned)]
+        estimate = "Turnbull" if fit.sample.has_intervals else "Kaplan-Meier"
+        axes.loglog(ages, heights, "o", markersize=3, label=estimate)
         axes.loglog(ends, ends, color=colour(4), label=f"{fit.dist} fit")
         axes.set_yticks(family.ppf(_SHARES, **given), [f"{100 * share:g}" for share in _SHARES])
         axes.set_yticks([], minor=True)
         axes.set(xlim=ends, ylim=ends, title=label("all units" if fit.id is None else fit.id))
         log_axis(axes)
         axes.legend(frameon=False, fontsize=8)
-    figure.supxlabel("age")
+    if len(fits) > _MOST_PANELS:
+        figure.suptitle(f"The first {_MOST_PANELS} of {len(fits)} kinds")
+    figure.supxlabel(f"age, {fits[0].unit}" if fits[0].unit else "age")
     figure.supylabel("share failed, %")
     return figure

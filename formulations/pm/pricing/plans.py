@@ -52,7 +52,7 @@ def from_table(instance: Instance, path: Path) -> Plan:
     headings = _headings(instance)
     # One period too many must be an error, not a column to ignore.
     beyond = f"period_{instance.periods + 1}"
-    columns: dict[str, Kind] = dict.fromkeys([*headings, beyond], "text")
+    columns: dict[str, Kind] = dict.fromkeys([*headings, beyond], "reference")
     known = {row.id for rows in (instance.components, instance.actions) for row in rows}
     table = read_table(path, columns, known=known, sheet="plan")
     table.check(required=headings, unique="component")

@@ -1,0 +1,101 @@
+"""Dates as spreadsheets, databases and people write them."""
+
+import re
+from collections.abc import Collection
+from datetime import UTC, datetime, timedelta
+
+from dateutil import parser
+
+from maintopt.instances.reading.cells import Cell, Unreadable, ascii_digits
+
+ORDERS = ("dmy", "mdy")
+
+_DAY_AND_MONTH = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)\.?,?(.*)")
+_YEAR_FIRST = re.compile(r"(\d{4})[./年-] ?(\d\d?)[./月-] ?(\d\d?)(?!\d)[.日]?(.*)")
+_SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
+_SERIAL_ZERO = datetime(1899, 12, 30)
+_YEARS = range(1850, 2200)
+_LONGEST = 60
+
+_FEWEST_SWAPPED = 4
+"""So many true dates with an early day, beside as many texts with a late one, are no chance."""
+
+
+def shown_orders(cells: Collection[Cell]) -> set[str]:
+    """The orders of day and month that these cells prove to be in use."""
+    pairs = [(int(found[1]), int(found[3])) for cell in cells if (found := _numeric(cell))]
+    return {
+        "dmy" if first > 12 else "mdy" for first, second in pairs if (first > 12) != (second > 12)
+    }
+
+
+def look_half_converted(cells: Collection[Cell]) -> bool:
+    """Whether a spreadsheet made dates of just the texts that it could read the wrong way."""
+    days = [cell.day for cell in cells if isinstance(cell, datetime)]
+    late = [max(int(found[1]), int(found[3])) for cell in cells if (found := _numeric(cell))]
+    return min(len(days), len(late)) >= _FEWEST_SWAPPED and max(days) <= 12 < min(late)
+
+
+def _numeric(cell: Cell) -> re.Match[str] | None:
+    return _DAY_AND_MONTH.fullmatch(ascii_digits(cell)) if isinstance(cell, str) else None
+
+
+def read_date(cell: Cell, order: str | None, is_stated: bool = False) -> datetime | Unreadable:
+    """The moment in a cell, in UTC if it has a zone. `order` is that of day and month."""
+    if isinstance(cell, Unreadable):
+        return cell
+    text = ascii_digits(str(cell)).removesuffix(".0")
+    try:
+        moment = cell if isinstance(cell, datetime) else _parsed(text, order, is_stated)
+    except _DoubtError as doubt:
+        return Unreadable(text, str(doubt))
+    except (ValueError, OverflowError):
+        how = f" in the order {order}" if order and _numeric(text) else ""
+        return Unreadable(text, f"is not a date{how}; write it as 2024-03-31")
+    if moment.year not in _YEARS:
+        return Unreadable(
+            text, "is no likely date of the Gregorian calendar; write it as 2024-03-31"
+        )
+    if moment.tzinfo:
+        moment = moment.astimezone(UTC)
+    return datetime.combine(moment.date(), moment.time())
+
+
+class _DoubtError(Exception):
+    """A date that can be read in two ways."""
+
+
+def _parsed(text: str, order: str | None, is_stated: bool) -> datetime:
+    if len(text) > _LONGEST:
+        raise ValueError
+    if _SERIAL.fullmatch(text):  # a date whose cell has lost its format
+        seconds = round(float(text.replace(",", ".")) * 86_400)
+        return _SERIAL_ZERO + timedelta(seconds=seconds)
+    if found := _DAY_AND_MONTH.fullmatch(text):
+        first, mark, second, year, rest = found.groups()
+        could_begin_with_year = mark == "-" and len(year) == 2 and not is_stated
+        if could_begin_with_year or (order is None and int(first) != int(second)):
+            raise _DoubtError("can be read in two ways; give --dates dmy or --dates mdy")
+        day, month = (second, first) if order == "mdy" else (first, second)
+        text = f"{parser.parserinfo().convertyear(int(year))}-{month:0>2}-{day:0>2}{rest}"
+    if found := _YEAR_FIRST.fullmatch(text):
+        year, month, day, rest = found.groups()
+        text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d}{rest}"
+    try:
+        return datetime.fromisoformat(text)
+    except ValueError:
+        if not found and not re.search(r"[^\W\d]{3}", text):  # a month's name
+            raise
+    # What the text leaves out comes from the default, and then the two differ.
+    one: datetime
+    one, other = (
+        parser.parse(text, default=datetime(n + 2000, n, n), tzinfos=_offset) for n in (1, 3)
+    )
+    if one != other:
+        raise ValueError
+    return one
+
+
+def _offset(_: str | None, seconds: int | None) -> int | None:
+    """A zone's name alone is not to be trusted, and is taken for the plant's own time."""
+    return seconds

@@ -1,0 +1,202 @@
+"""Finding a table's row of headings, and telling which key each heading stands for."""
+
+import difflib
+import os
+import re
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from maintopt.instances import limits
+from maintopt.instances.errors import InputError, listed, quote, raise_if_any, warn
+from maintopt.instances.reading import cells
+from maintopt.instances.reading.cells import Cell
+from maintopt.instances.reading.delimited import text_grids
+from maintopt.instances.reading.grids import Grid, is_frame, memory_grid
+from maintopt.instances.reading.text import decode, read_bytes
+from maintopt.instances.reading.units import split_heading
+from maintopt.instances.reading.workbooks import workbook_grids
+from maintopt.instances.schema import as_id
+
+_ROWS_ABOVE_HEADER = 50
+
+
+@dataclass(frozen=True)
+class Header:
+    """Where a table begins: the row `line` of the `grid`, counted from 1."""
+
+    path: Path
+    grid: Grid
+    line: int
+    headings: list[str]
+
+
+def fold(heading: str) -> str:
+    """One spelling for a heading in any case, and with spaces or hyphens for underscores."""
+    text = cells.unshield(cells.ascii_digits(cells.as_seen(cells.tidy(heading))))
+    return re.sub(r"[\s_-]+", "_", text.casefold())
+
+
+def spellings(heading: str, loosely: bool = False) -> list[str]:
+    """The heading as it stands, then without its unit, then without spaces or marks."""
+    name = fold(split_heading(heading, loosely)[0])
+    return [fold(heading), name, re.sub(r"[\W_]+", "", name)] if loosely else [fold(heading), name]
+
+
+def find_header(
+    source: Any,
+    keys: Collection[str],
+    *,
+    usual: Collection[str] = (),
+    known: Collection[str] = (),
+    sheet: str = "",
+    single_quotes: bool = False,
+    remedy: str = "",
+) -> Header:
+    """The row with the most of the `keys`, or of other `usual` headings, in a file or in memory.
+
+    `remedy` is what to tell the user if there is none.
+    """
+    folded, also = {fold(key) for key in keys}, {fold(heading) for heading in usual}
+
+    def weight(heading: str, is_among_figures: bool = False) -> int:
+        forms = spellings(heading, loosely=bool(usual))
+        if not folded.isdisjoint(forms):
+            return 2
+        return int(not is_among_figures and not also.isdisjoint(forms))
+
+    if not isinstance(source, str | os.PathLike):
+        grid = memory_grid(source, lambda heading: weight(heading) > 0)
+        name = "the data frame" if is_frame(source) else "the records"
+        return Header(Path(name), grid, 1, _texts(next(grid.rows())))
+
+    def score(row: list[str]) -> tuple[int, int]:
+        is_among_figures = _has_figures(row)
+        texts = set(filter(None, row))
+        return sum(weight(text, is_among_figures) for text in texts), len(texts)
+
+    path = Path(source)
+    grids = _file_grids(path, known, single_quotes)
+    grids = [grid for grid in grids if grid.sheet and fold(grid.sheet) == sheet] or grids
+    tops, errors = zip(*map(_top_rows, grids), strict=True) if grids else ((), ())
+    found = []
+    for grid, top in zip(grids, tops, strict=True):
+        scores = [score(row) for row in top]
+        if scores and (best := max(scores))[0]:
+            at = scores.index(best)
+            found.append((best, Header(path, grid, at + 1, top[at])))
+    if not found:
+        raise next(filter(None, errors), _no_header(path, tops, keys, remedy))
+    (most, _), header = max(found, key=lambda entry: entry[0])
+    rivals = [own.grid.sheet for (count, _), own in found if own.grid.sheet and count == most]
+    if len(rivals) > 1:
+        remedy = f"name the right one {quote(sheet)}, or" if sheet else "please"
+        cause = f"the sheets {', '.join(rivals)} could each be the table"
+        raise InputError(f"{path}: {cause}; {remedy} keep only one")
+    return header
+
+
+def _file_grids(path: Path, known: Collection[str], single_quotes: bool) -> list[Grid]:
+    content = read_bytes(path, limits.FILE_BYTES)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{path} is an old or locked workbook; save it as XLSX or CSV")
+    if path.suffix.lower() in (".zip", ".gz") and content.startswith((b"PK", b"\x1f\x8b")):
+        raise InputError(f"{path} is an archive; unpack it, and give the file that it holds")
+    if content.startswith(b"PK\3\4") or path.suffix.lower() == ".xlsx":
+        return workbook_grids(content, path)
+    return text_grids(decode(content, path, known), path, single_quotes)
+
+
+def _top_rows(grid: Grid) -> tuple[list[list[str]], InputError | None]:
+    """As many as can be read, since a fault may only come of trying the wrong delimiter."""
+    rows: list[list[str]] = []
+    try:
+        for row in islice(grid.rows(), _ROWS_ABOVE_HEADER):
+            rows.append(_texts(row))
+    except InputError as error:
+        return rows, error
+    return rows, None
+
+
+def _texts(row: list[Cell]) -> list[str]:
+    texts = [cells.tidy(str(as_id(cell))) for cell in row]
+    while texts and not texts[-1]:
+        texts.pop()
+    return texts
+
+
+def _has_figures(row: list[str]) -> bool:
+    return any(text[:1].isdigit() for text in row)
+
+
+def _no_header(
+    path: Path, tops: Iterable[list[list[str]]], keys: Iterable[str], remedy: str
+) -> InputError:
+    wanted = ", ".join(islice(keys, 12))
+    rows = [[text for text in row if text] for top in tops for row in top]
+    widest = max(map(len, rows), default=0)
+    # Decimal commas can make a row of figures look wider than its headings.
+    worded = [row for row in rows if len(row) * 2 >= widest > 0 and not _has_figures(row)]
+    if not worded:
+        return InputError(f"{path} has no header row; add one, with headings from: {wanted}")
+    remedy = remedy or f"rename them to those of: {wanted}"
+    headings = max(worded, key=len)
+    return InputError(f"{path}: none of its headings is known: {listed(headings)}; {remedy}")
+
+
+def match_headings(
+    header: Header, keys: Collection[str], later: Collection[str] = (), quietly: bool = False
+) -> dict[int, str]:
+    """The key of each column that is read, by position.
+
+    Any other column gets a warning, or an error if it looks like a slip, unless `quietly`. The
+    `later` keys belong to a later format, and their columns are left.
+    """
+    by_folded = {fold(key): key for key in keys}
+    headings = {at: heading for at, heading in enumerate(header.headings) if heading}
+    matches = {at: h if h in keys else by_folded.get(fold(h)) for at, h in headings.items()}
+    exact = set(matches.values())
+    for at, key in matches.items():
+        if key is None and (bare := by_folded.get(spellings(headings[at])[1])) not in exact:
+            matches[at] = bare
+    matched = set(matches.values())
+    by_folded = {folded: key for folded, key in by_folded.items() if key not in later}
+    lacking = [folded for folded, key in by_folded.items() if key not in matched]
+    found: dict[int, str] = {}
+    faults, ignored = [], []
+    for at, key in matches.items():
+        heading = quote(headings[at])
+        if key is None and quietly:
+            continue
+        if key is None and (near := resembled(headings[at], lacking, by_folded)):
+            remedy = "correct it, or if it is something else, rename or remove the column"
+            faults.append(f"the heading {heading} looks like {by_folded[near]}; {remedy}")
+        elif key is None:
+            ignored.append(headings[at])
+        elif key in later:
+            remedy = "to have it read, add format_version = 2 to the instance"
+            warn(header.path, f"the column {heading} is ignored; {remedy}")
+        elif key in found.values():
+            faults.append(f"the column {heading} is there twice; keep one")
+        else:
+            found[at] = key
+    raise_if_any(str(header.path), faults)
+    warn_of_ignored(header.path, ignored)
+    return found
+
+
+def resembled(heading: str, lacking: list[str], keys: Collection[str] = ()) -> str | None:
+    """The key that this heading is probably a slip for. A `lacking` one need be less alike."""
+    bare = re.sub(r"_?[(\[%].*", "", fold(heading))
+    swapped = [key for key in lacking if sorted(key) == sorted(bare)]
+    close = swapped or difflib.get_close_matches(bare, lacking, n=1, cutoff=0.78)
+    return next(iter(close or difflib.get_close_matches(bare, keys, n=1, cutoff=0.88)), None)
+
+
+def warn_of_ignored(path: Path, headings: list[str]) -> None:
+    if len(headings) == 1:
+        warn(path, f"the column {listed(headings)} is ignored")
+    elif headings:
+        warn(path, f"the columns {listed(headings)} are ignored")
