@@ -13,12 +13,12 @@ R = TypeVar("R", bound=BaseModel)
 
 _UNION_TAGS = {"<part>", "<group>", "<one>", "<list>", "<table>", "<word>"}
 _REMEDIES = {
-    "float_type": "is not a number; write one, without quotes",
+    "float_type": "is not a number; write one such as 20000 or 2e4, without quotes",
     "int_type": "is not a whole number; write one, without quotes",
     "bool_type": "must be true or false",
     "string_type": "is not text; put it in quotes",
     "string_too_short": "is empty; write some text",
-    "finite_number": "is not a finite number; write one, or leave the key out",
+    "finite_number": "is not a finite number; write one",
     "greater_than": "must be above {gt:g}",
     "greater_than_equal": "must be {ge:g} or more",
     "less_than": "must be below {lt:g}",

@@ -147,8 +147,8 @@ def test_a_name_in_another_letter_case_is_the_only_one_that_it_can_be(tmp_path):
     (tmp_path / "plan.csv").write_text("component,period_1,period_2\npump,Fix,RUN\n102,run,run\n")
     plan = {"Pump": ["fix", "run"], "102": ["run", "run"]}
     assert (
-        maintopt.evaluate(instance, tmp_path / "plan.csv").cost
-        == maintopt.evaluate(instance, plan).cost
+        maintopt.evaluate(instance, tmp_path / "plan.csv").objective
+        == maintopt.evaluate(instance, plan).objective
     )
     with pytest.raises(maintopt.InputError, match="PUMP"):
         load(tmp_path, CLEAN.replace("101", "PUMP"), ("Pump", "pump", "102"))

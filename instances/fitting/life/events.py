@@ -27,7 +27,7 @@ PLAIN_WORDS = dict.fromkeys(_FAILED.split(", "), True) | dict.fromkeys(_RUNNING.
 def code_of(value: Any) -> str:
     """One spelling for a code in any letter case, and for 1, 1.0 and 1,00."""
     word = " ".join(ascii_digits(as_seen(str(as_id(value)))).casefold().replace("_", " ").split())
-    return re.sub(r"^(-?\d+)[.,]0*$", r"\1", word)
+    return re.sub(r"^(-?\d+)[.,]0*$", r"\1", word).rstrip(".") or word
 
 
 def read_events(
@@ -39,6 +39,9 @@ def read_events(
     """
     codes = [code_of(row.get("event", "")) for row in table.rows]
     present = list(dict.fromkeys(code for code in codes if code))
+    if not present and len(may_be_empty) < len(codes):
+        remedy = "fill it in, or give --event none"
+        raise InputError(f"{table.path}: the column {quote(heading)} is empty; {remedy}")
     if failure:
         meaning = _as_told(table, heading, present, [code_of(own) for own in failure])
     else:

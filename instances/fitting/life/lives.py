@@ -134,7 +134,7 @@ def unify_letter_case(table: Table) -> None:
     first_kinds: dict[tuple[str, str], str] = {}
     for row in table.rows:
         if "asset" in row and "by" in row:
-            row["by"] = first_kinds.setdefault((row["asset"], row["by"].casefold()), row["by"])
+            row["by"] = first_kinds.setdefault((row["asset"], _plainly(row["by"])), row["by"])
     for names in _spelt_alike(table, "by"):
         warn(
             table.path, f"{listed(names)} are fitted apart; if they are one kind, spell them alike"
@@ -145,5 +145,9 @@ def _spelt_alike(table: Table, key: str) -> list[list[str]]:
     spellings: dict[str, dict[str, None]] = defaultdict(dict)
     for row in table.rows:
         if key in row:
-            spellings[" ".join(row[key].casefold().split())][row[key]] = None
+            spellings[_plainly(row[key])][row[key]] = None
     return [list(names) for names in spellings.values() if len(names) > 1]
+
+
+def _plainly(name: str) -> str:
+    return " ".join(name.casefold().split()).rstrip(".")
