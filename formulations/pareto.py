@@ -17,6 +17,10 @@ REFERENCE_POINT = 1.1
 _BETTER_BY = 100 * EQUAL_WITHIN
 """The additive epsilon, relative to each objective's magnitude, past which a front is beaten."""
 
+_WIDEST_RANGE = 100
+"""A value's rounding is judged by its column's largest, unless that is so many times its own.
+One prohibitive cost would otherwise make all small ones equal."""
+
 
 def points_of(front: list[dict[str, Any]], objectives: Any, senses: Any) -> Any:
     """A front's figures as an array in which less is better."""
@@ -30,7 +34,8 @@ def ranks(points: Array, within: float = EQUAL_WITHIN) -> Array:
     for column, values in enumerate(points.T):
         order = np.argsort(values)
         ordered = values[order]
-        margin = within * np.abs(values).max() or 1.0
+        size = np.minimum(np.abs(values).max(), _WIDEST_RANGE * np.abs(ordered))
+        margin = np.maximum(within * size, np.finfo(float).tiny)
         apart = np.diff(ordered, prepend=-np.inf) > margin
         # A long run of tiny steps is cut into lengths, or its two ends would count as equal.
         lengths = (ordered - ordered[apart][np.cumsum(apart) - 1]) // margin

@@ -27,6 +27,9 @@ _FIRST_CORE, _GROWTH, _LARGEST_CORE = 150, 3, 200_000
 _AGAINST_ROUNDED = 10
 """A core is around the best plan, unless its reduced costs are so many times the rounded one's."""
 
+_CLEARLY_PAST = 0.01
+"""A bound that passes the worst plan's value by this share of the range shows that none fits."""
+
 _ROUNDING = 1e-12
 
 _SECONDS_A_CHANGE = 2e-4
@@ -60,7 +63,7 @@ class CoreProgram(Program):
         relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), offer)
         rounded = fitted(knapsack, relaxed, self._trimmer, aim.ceiling[COST])
         offer(rounded)
-        worst = values.max(axis=1).sum() + self.spans[:2] @ weights[:2] / 100
+        worst = values.max(axis=1).sum() + self.spans[:2] @ weights[:2] * _CLEARLY_PAST
         is_past_all = proof.decisions is None and relaxed.bound > worst
         proof.bound = math.inf if is_past_all else max(proof.bound, untouched + relaxed.bound)
 
@@ -68,9 +71,7 @@ class CoreProgram(Program):
         with suppress(LimitReached):
             while not (proof.settled or is_last):
                 control.activity.step, control.activity.bound = "solving a core", proof.bound
-                # The rounded plan may break a row, yet be far nearer the best than any that fits.
-                plans = [own for own in (proof.decisions, rounded) if own is not None]
-                centre = min(plans, key=lambda own: self._doubt(relaxed, own, own is rounded))
+                centre = self._centre(relaxed, proof.decisions, rounded)
                 core = _Core(knapsack, relaxed, untouched, centre, proof.value, size)
                 control.expect(_SECONDS_A_CHANGE * len(core.defect))
                 is_last = core.outside >= proof.value or size >= _LARGEST_CORE
@@ -80,9 +81,14 @@ class CoreProgram(Program):
                 proof.bound = max(proof.bound, min(inside.bound, core.outside))
                 size *= _GROWTH
 
-    def _doubt(self, relaxed: Relaxed, plan: Array, is_rounded: bool) -> float:
-        total = float(relaxed.reduced_costs[self.evaluator.defects, plan].sum())
-        return total * (_AGAINST_ROUNDED if is_rounded else 1.0)
+    def _centre(self, relaxed: Relaxed, best: Array | None, rounded: Array) -> Array:
+        """The rounded plan may break a row, yet be far nearer the optimum than any that fits."""
+        if best is None:
+            return rounded
+        of_best, of_rounded = relaxed.reduced_costs[self.evaluator.defects, [best, rounded]].sum(
+            axis=1
+        )
+        return best if of_best <= _AGAINST_ROUNDED * of_rounded else rounded
 
 
 class _Core:

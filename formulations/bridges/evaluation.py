@@ -25,6 +25,9 @@ SIGNS = np.array([1.0, -1.0, -1.0])
 _CERTAIN_WITHIN = 1e-15
 """A reliability this near 1 has no reliability index."""
 
+_ROUNDING_OF_A_SUM = 1e-13
+"""Relative. A large performance differs by more than the tolerance with the order of its terms."""
+
 
 class Measures(NamedTuple):
     """For each plan: its point, its repairs on each bridge, and its spending in `limited_years`."""
@@ -82,7 +85,8 @@ class Evaluator(BaseEvaluator[Instance]):
 
         budget = math.inf if instance.budget is None else instance.budget
         self.limits = np.array([budget, instance.min_performance, instance.min_reliability])
-        self.ceiling = self.limits * SIGNS + TOLERANCE * np.array([budget, 1, 1])
+        floor_margin = max(TOLERANCE, _ROUNDING_OF_A_SUM * instance.min_performance)
+        self.ceiling = self.limits * SIGNS + [TOLERANCE * budget, floor_margin, TOLERANCE]
         """The worst point that keeps the limits."""
         self.yearly_budget = np.array(by_period(instance.yearly_budget, instance.horizon, math.inf))
         self.limited_years = np.flatnonzero(self.yearly_budget < math.inf)

@@ -78,7 +78,9 @@ def solve(
     # With one objective, the others settle ties, where that is affordable.
     ties = single and few and len(evaluator.base) <= _FEW_BRIDGES
     if ties:
-        columns = list(range(len(evaluator.figures) if formulation == "whole" else 2))
+        columns = (
+            [*range(len(evaluator.figures))] if formulation == "whole" else [COST, PERFORMANCE]
+        )
 
     known = [frugal_plan(evaluator, control)]
     known += [] if control.start.decisions is None else [control.start.decisions]

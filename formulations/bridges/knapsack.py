@@ -76,7 +76,7 @@ class Knapsack:
         plan = priced.argmin(axis=1)
         if evaluator.min_repairs.any():
             repair = 1 + priced[:, 1:].argmin(axis=1)
-            extra = priced[evaluator.defects, repair]
+            extra = priced[evaluator.defects, repair]  # over leaving the defect, which is free
             rank, needed = rank_on_bridge(evaluator, extra), evaluator.min_repairs[evaluator.bridge]
             plan = np.where(rank < needed, repair, plan)
             priced[:, 1:] -= self._rewards(extra, rank - needed)[evaluator.bridge, None]

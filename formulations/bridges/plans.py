@@ -1,5 +1,6 @@
 """A repair plan as users write it: in JSON, or as a table with a row for each defect."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +10,7 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.evaluator import table_of_keys
 from maintopt.formulations.result import Plan
 from maintopt.instances.checks import unknown_id
-from maintopt.instances.errors import raise_if_any
+from maintopt.instances.errors import InputError, quote, raise_if_any
 from maintopt.instances.problems.bridges import Instance
 from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import as_id
@@ -31,13 +32,21 @@ def parse(instance: Instance, plan: Any, subject: str) -> Array:
         if defect not in rows:
             faults.append(unknown_id(defect, "defects", rows))
         elif choice is None:
-            faults.append(f"{defect}: {unknown_id(programme, 'programmes', programmes)}")
+            faults.append(f"{defect}: {_unknown_programme(instance, programme, programmes)}")
         else:
             decisions[rows[defect]] = choice
         if len(faults) > _MOST_FAULTS:
             break
     raise_if_any(subject, faults)
     return decisions
+
+
+def _unknown_programme(instance: Instance, name: Any, known: Collection[str]) -> str:
+    stem = str(name).partition("@")[0]
+    if any(own.id == stem and own.first_year == "any" for own in instance.programmes):
+        remedy = f"write {stem}@1 to {stem}@{instance.horizon}, with the years counted from 1"
+        return f"{quote(name)} names no year of the plan; {remedy}"
+    return unknown_id(name, "programmes", known)
 
 
 def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
@@ -47,5 +56,9 @@ def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
 def from_table(instance: Instance, path: Path) -> Plan:
     known = {row.id for rows in (instance.defects, instance.choices) for row in rows}
     table = read_table(path, _COLUMNS, known=known, sheet="plan")
+    if "programme" not in table.keys and "year" in table.unused:
+        raise InputError(
+            f"{table.path} is a list of repairs, and no plan; give the plan.csv beside it"
+        )
     table.check(required=["defect"], present=["programme"], unique="defect")
     return {row["defect"]: row.get("programme") for row in table.rows}

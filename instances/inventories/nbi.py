@@ -117,7 +117,8 @@ def _cost_table(source: Any) -> dict[str, dict[str, float]]:
     path = Path(source) if isinstance(source, str | os.PathLike) else source
     table = read_table(path, columns, sheet="costs")
     # An assumed figure would take the place of one under another heading.
-    if table.unused and (lacking := [key for key in _COST_KEYS[:-1] if key not in table.keys]):
+    if table.unused and any(key not in table.keys for key in _COST_KEYS[:-1]):
+        lacking = [key for key in _COST_KEYS if key not in table.keys]
         remedy = f"call it one of {', '.join(lacking)}, or remove it"
         raise InputError(f"{table.path}: the column {quote(table.unused[0])} is unknown; {remedy}")
     table.check(required=["part"], unique="part")

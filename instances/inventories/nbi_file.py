@@ -1,5 +1,6 @@
 """The bridges in a file of the US National Bridge Inventory, as the FHWA publishes it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -20,6 +21,7 @@ _ID, _RECORD_TYPE, TRAFFIC = "STRUCTURE_NUMBER_008", "RECORD_TYPE_005A", "ADT_02
 _AREA, _LENGTH = "DECK_AREA", "STRUCTURE_LEN_MT_049"
 _WIDTHS = ("DECK_WIDTH_MT_052", "APPR_WIDTH_MT_032")
 _FIGURES = (_AREA, _LENGTH, *_WIDTHS, TRAFFIC)
+_ROUNDED_ID = re.compile(r"\d[.,]\d+E\+\d+", re.IGNORECASE)
 _RATINGS = {str(rating): rating for rating in range(BEST_RATING + 1)}
 
 
@@ -52,6 +54,9 @@ def read_bridges(source: Any, only: Mapping[str, Sequence[str]], needed: list[st
         name = f"{_code(row, FILTERS['state']):0>2}-{row[_ID]}" if many_states else row[_ID]
         if (first := first_line.setdefault(name, line)) != line:
             faults.append(f"row {line}, {_ID}: {quote(name)} is in row {first} too; keep one")
+        if _ROUNDED_ID.fullmatch(row[_ID]):
+            remedy = "a spreadsheet has rounded it, so give the file as it was published"
+            faults.append(f"row {line}, {_ID}: {quote(row[_ID])} is no structure number; {remedy}")
         rated = {part: _code(row, key) for part, key in PARTS.items()}
         rated = {part: rating for part, rating in rated.items() if rating not in ("", "N")}
         faults += [
@@ -72,8 +77,9 @@ def read_bridges(source: Any, only: Mapping[str, Sequence[str]], needed: list[st
 
 
 def plain_code(code: str) -> str:
-    """A spreadsheet drops the zeros in front of a code such as 003."""
-    return code.strip().upper().lstrip("0") or code.strip()[:1]
+    """A spreadsheet drops the zeros in front of a code such as 003, and pandas may add .0."""
+    code = code.strip().upper().removesuffix(".0")
+    return code.lstrip("0") or code[:1]
 
 
 def _code(row: Mapping[str, Any], column: str) -> str:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Discriminator, Field, Tag
 
 from maintopt.instances import checks, limits, schema
-from maintopt.instances.errors import Fault, quote
+from maintopt.instances.errors import Fault, quote, warn
 from maintopt.instances.periods import Amounts, period_faults
 from maintopt.instances.schema import (
     WHOLE,
@@ -29,6 +29,8 @@ _VERSION_2_COLUMNS = {
     "defects": ["level"],
 }
 """These are None by default, so that an instance without them is written out as it always was."""
+
+_LEAST_CALENDAR_YEAR = 1900
 
 YearOrAny = Annotated[
     Annotated[Count, Tag("<one>")] | Annotated[Literal["any"], Tag("<word>")],
@@ -175,6 +177,14 @@ def _programme_faults(data: Data, years: int) -> Iterator[Fault]:
             yield Fault((*path, "first_at"), "missing; add it, or give first_year")
         elif row.get("first_at") is not None and row.get("first_year") is not None:
             yield Fault((*path, "first_year"), "cannot go with first_at; keep one of the two")
+        if (year := checks.number(row, "first_year") or 0) > _LEAST_CALENDAR_YEAR:
+            remedy = f"count from 1, and give {years} at most"
+            yield Fault((*path, "first_year"), f"{year:g} is a calendar year; {remedy}")
+        elif year > years > 0:
+            warn(
+                f"programme {quote(row.get('id'))}",
+                "its first_year is past the horizon, so it repairs nothing",
+            )
         if row.get("first_year") == "any":
             for taken in sorted(plain.intersection(_yearly_ids(checks.text(row, "id"), years))):
                 yield Fault((*path, "id"), f"stands for {quote(taken)} too; rename one of the two")

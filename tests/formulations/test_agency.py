@@ -8,6 +8,8 @@ import maintopt
 
 NAMES = ["cost", "performance", "reliability"]
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*past the horizon")
+
 
 def close(value):
     return pytest.approx(value, rel=1e-6, abs=1e-12)

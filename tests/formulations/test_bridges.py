@@ -133,3 +133,53 @@ def test_bounds_finish_a_front_that_dominance_alone_cannot(monkeypatch):
     assert maintopt.solve(instance, "dp", **terms).status == "no_solution"
     whole = maintopt.solve(instance, "dp", objectives=terms["objectives"])
     assert points(pruned) == pytest.approx(points(whole))
+
+
+def _one_defect_each(costs, importances):
+    numbers = range(len(costs))
+    return {
+        "problem": "bridges",
+        "horizon": 10,
+        "initial_performance": 9,
+        "repair_types": [
+            {"id": "t", "gain": 3, "hold": 3, "rate": 0.12, "slowed_rate": 0.08, "onset": 0}
+        ],
+        "programmes": [{"id": "p", "first_year": 1, "slowed_until": 0.8, "next_at": 0.5}],
+        "bridges": [{"id": f"b{n}", "importance": importances[n]} for n in numbers],
+        "defects": [
+            {
+                "id": f"d{n}",
+                "bridge": f"b{n}",
+                "repair_type": "t",
+                "cost": costs[n],
+                "weight": 1,
+                "level": 5,
+            }
+            for n in numbers
+        ],
+    }
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_dp_keeps_a_plan_whose_large_performance_is_the_floor(seed):
+    data = _one_defect_each([1] * 9, np.random.default_rng(seed).integers(10**4, 10**6, 9).tolist())
+    everything = maintopt.evaluate(data, {f"d{n}": "p" for n in range(9)})
+    data["min_performance"] = everything.metrics["performance"]
+    assert maintopt.solve(data, "dp", objectives="cost").objective == 9
+
+
+def test_a_prohibitive_cost_does_not_make_small_ones_equal():
+    data = _one_defect_each([1, 5, 1e15], [1, 1.1, 1])
+    data["min_performance"] = maintopt.evaluate(data, {"d0": "p"}).metrics["performance"] - 0.01
+    assert maintopt.solve(data, "dp", objectives="cost").objective == 1
+    front = maintopt.solve(data, "dp", objectives="cost,performance").front
+    assert sorted(point["cost"] for point in front)[:3] == [1, 5, 6]
+
+
+def test_a_calendar_year_is_not_taken_for_a_year_of_the_plan():
+    data = _one_defect_each([1], [1])
+    with pytest.raises(maintopt.InputError, match="2027 is a calendar year"):
+        maintopt.load(data, {"programmes.p.first_year": 2027})
+    yearly = maintopt.load(data, {"programmes.p.first_year": "any"})
+    with pytest.raises(maintopt.InputError, match="write p@1 to p@10"):
+        maintopt.evaluate(yearly, {"d0": "p@2027"})

@@ -91,6 +91,7 @@ def _curves(sweep: SweepRows) -> Any:
             )
         if sweep.rows[0][measure] is not None:
             axes.axhline(sweep.rows[0][measure], **LIMIT)
+        axes.ticklabel_format(axis="y", useOffset=False)
         others = len(held) if len(by_path[path]) == 1 else 0
         axes.set(
             xlabel=label(path, 36)
