@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array
-from maintopt.formulations.structures.compilation import Compiler
+from maintopt.formulations.structures.compilation import compile_structure
 from maintopt.formulations.structures.network import FAILS, WORKS
 from maintopt.instances.structure import Group
 
@@ -28,7 +28,7 @@ class Diagram:
     """`parts` are the ids it asks about, from the top. Node 0 is "fails" and 1 is "works"."""
 
     def __init__(self, structure: str | Group) -> None:
-        compiled = Compiler(structure)
+        compiled = compile_structure(structure)
         reached, waiting = {FAILS, WORKS}, [compiled.root]
         while waiting:
             if (node := waiting.pop()) not in reached:

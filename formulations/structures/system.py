@@ -10,6 +10,7 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.structures import gates
 from maintopt.formulations.structures.diagram import Diagram
+from maintopt.formulations.structures.ordering import occurrences
 from maintopt.instances.structure import Group
 
 
@@ -100,19 +101,34 @@ class System:
     def _add(self, node: str | Group) -> int:
         if isinstance(node, str):
             return self.parts[node]
-        inside = [_parts_of(member) for member in node.members]
-        if node.network or sum(map(len, inside)) > len(set().union(*inside)):
+        if node.network or (members := _independent_members(node)) is None:
             diagram = Diagram(node)
             block = Block(tuple(self.parts[part] for part in diagram.parts), diagram=diagram)
         else:
-            block = Block(tuple(self._add(member) for member in node.members), node.needed)
+            needed = len(members) if node.needed == len(node.members) else node.needed
+            block = Block(tuple(self._add(member) for member in members), needed)
         self.blocks.append(block)
         return len(self.parts) + len(self.blocks) - 1
 
 
-def _parts_of(node: str | Group) -> set[str]:
-    if isinstance(node, str):
-        return {node}
-    if node.network:
-        return {part for link in node.network.links for part in link.via}
-    return set().union(*map(_parts_of, node.members))
+def _independent_members(node: Group) -> Sequence[str | Group] | None:
+    """Its members, with those that share parts gathered into modules; None if it does not split."""
+    inside = [set(occurrences(member)) for member in node.members]
+    if sum(map(len, inside)) == len(set().union(*inside)):
+        return node.members
+    from scipy.cluster.hierarchy import DisjointSet
+
+    sharing = DisjointSet(range(len(node.members)))
+    first_with: dict[str, int] = {}
+    for at, parts in enumerate(inside):
+        for part in parts:
+            sharing.merge(at, first_with.setdefault(part, at))
+    modules = defaultdict(list)
+    for at, member in enumerate(node.members):
+        modules[sharing[at]].append(member)
+    if len(modules) == 1 or node.needed not in (1, len(node.members)):
+        return None
+    kind = "parallel" if node.needed == 1 else "series"
+    return [
+        own[0] if len(own) == 1 else Group.model_validate({kind: own}) for own in modules.values()
+    ]

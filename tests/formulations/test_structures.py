@@ -1,4 +1,5 @@
 import random
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -6,9 +7,10 @@ from oracles import common
 from pydantic import TypeAdapter
 from scipy import stats
 
+import maintopt
 from maintopt import InputError
 from maintopt.formulations.structures.system import System
-from maintopt.instances.structure import Node
+from maintopt.instances.structure import Group, Node
 
 
 def system_of(structure, ids):
@@ -73,3 +75,31 @@ def test_a_long_series_with_a_repeat_needs_no_recursion():
 def test_a_network_past_the_limit_is_refused():
     with pytest.raises(InputError, match="decision diagram is past the limit"):
         grid(14)
+
+
+def test_shared_parts_are_solved_in_the_order_in_which_they_are_written():
+    result = maintopt.solve(
+        Path(__file__).parents[1] / "data/shared-parts.json", "greedy", evaluations=200
+    )
+    assert result.objective == pytest.approx(0.1663514943, rel=1e-9)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_shuffled_ring_of_pairs_has_the_reliability_of_its_transfer_matrix(seed):
+    rng, count, works = np.random.default_rng(seed), 150, 0.9
+    names = [f"p{n}" for n in rng.permutation(count)]
+    pairs = [{"parallel": [names[n - 1], names[n]]} for n in rng.permutation(count)]
+    system = System(Group.model_validate({"series": pairs}), names)
+    step = np.array([[works, 1 - works], [works, 0]])
+    expected = np.trace(np.linalg.matrix_power(step, count))
+    assert system.reliability(np.full((count, 1), works)) == pytest.approx([expected], rel=1e-12)
+    assert system.diagram.size < 10 * count
+
+
+def test_members_that_share_nothing_with_the_rest_are_split_off():
+    shared = [{"parallel": ["a", "b"]}, "x", {"parallel": ["a", "c"]}, {"parallel": ["y", "z"]}]
+    system = System(Group.model_validate({"series": shared}), list("abcxyz"))
+    assert [sorted(block.diagram.parts) for block in system.blocks if block.diagram] == [
+        list("abc")
+    ]
+    assert system.reliability(np.full((6, 1), 0.5)) == pytest.approx([0.625 * 0.5 * 0.75])
