@@ -17,6 +17,7 @@ from maintopt.studies.scoring import Scoreboard
 from maintopt.studies.sweeps import SweepRows
 from maintopt.views.canvas import save_figure
 from maintopt.views.comparison import comparison_table, overall_proofs_table, shown_tables
+from maintopt.views.file_sets import file_set
 from maintopt.views.notebook import to_frame, to_html
 from maintopt.views.plans import VIEWS
 from maintopt.views.reports import charts, profiles
@@ -213,11 +214,13 @@ class Sweep(SweepRows):
 
     def save(self, folder: FilePath) -> list[Path]:
         """Write the table as CSV and the plots into `folder`. Gives the paths of the files."""
-        table, written = self.table(), [Path(folder) / "sweep.csv"]
-        write_csv(written[0], [table.headings, *table.rows])
-        for name, figure in figures(self):
-            written.append(Path(folder) / f"{name}.png")
-            save_figure(figure, written[-1])
+        table, main = self.table(), Path(folder) / "sweep.csv"
+        with file_set(main, r"(sweep|tornado)\.png") as written:
+            written.append(main)
+            write_csv(main, [table.headings, *table.rows])
+            for name, figure in figures(self):
+                written.append(Path(folder) / f"{name}.png")
+                save_figure(figure, written[-1])
         return written
 
     def __repr__(self) -> str:

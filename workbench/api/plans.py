@@ -9,12 +9,14 @@ import numpy as np
 from pydantic import Field
 
 from maintopt.api.objects import FilePath, Result, as_public
+from maintopt.formulations import result as stored
 from maintopt.formulations.result import Evaluation, Simulation
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.instances.schema import WHOLE, Record
 from maintopt.solving import models
 from maintopt.solving.cases import Objectives, open_case
+from maintopt.solving.checking import result_of_plan
 from maintopt.solving.default import run_chosen
 from maintopt.solving.methods import MethodName
 from maintopt.solving.running import run_method, stop_on_interrupt
@@ -113,7 +115,9 @@ def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = Non
     trial = current_trial.get()
     if trial and trial.instance is case.instance:
         return trial.evaluate(plan)
-    return case.evaluator.evaluate(plan, subject)
+    evaluation = case.evaluator.evaluate(plan, subject)
+    vars(evaluation)["_plan"] = plan  # for `save`; no field, as it is not stored or compared
+    return evaluation
 
 
 def simulate(
@@ -139,18 +143,30 @@ def simulate(
     return case.problem.simulate(case.evaluator, decisions, count, rng)
 
 
-def save(instance: Source, result: Result, folder: FilePath) -> list[Path]:
+def save(
+    instance: Source, result: Result | Evaluation | PlanSource, folder: FilePath
+) -> list[Path]:
     """Write a result as JSON, its plan and tables as CSV and XLSX, and its plots.
+
+    Files of an earlier result in that folder are removed, unless they have been edited.
 
     Args:
         instance: The instance that was solved.
-        result: What `solve` gave.
+        result: What `solve` or `evaluate` gave, or a plan as for `evaluate`.
         folder: Where the files go. It is made if it is not there.
 
     Returns:
         The paths of the files.
     """
-    return write_result(open_case(instance, result.objectives), result, Path(folder))
+    if isinstance(result, Evaluation):
+        if "_plan" not in vars(result):
+            raise InputError("save: this evaluation does not hold its plan; give the plan itself")
+        result = vars(result)["_plan"]
+    if isinstance(result, stored.Result):
+        case = open_case(instance, result.objectives)
+        return write_result(case, result, Path(folder))
+    case = open_case(instance)
+    return write_result(case, result_of_plan(case, *read_plan(case, result)), Path(folder))
 
 
 def load_result(path: FilePath) -> Result:

@@ -88,6 +88,9 @@ def evaluate(
     instance: options.InstanceName,
     plan: options.PlanFile,
     objectives: options.Objectives = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write its tables and plots.")
+    ] = None,
     sets: options.Sets = None,
     as_json: options.Json = False,
 ) -> None:
@@ -102,6 +105,11 @@ def evaluate(
 
     loaded = options.loaded(instance, sets)
     evaluation = maintopt.evaluate(loaded, plan, objectives=objectives)
+    if out and out.resolve() == Path(plan).resolve().parent:
+        raise maintopt.InputError(
+            f"{out} holds the plan, which might be written over; name another folder"
+        )
+    written = maintopt.save(loaded, evaluation, out) if out else []
     if as_json:
         terminal.show_json(evaluation.to_dict())
     else:
@@ -114,6 +122,8 @@ def evaluate(
             for table in more(open_case(loaded, objectives).evaluator, evaluation.metrics):
                 if table.title:
                     terminal.show_table(table)
+    if written:
+        terminal.show_written(written)
     raise typer.Exit(int(not evaluation.feasible))
 
 

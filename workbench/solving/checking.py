@@ -1,6 +1,6 @@
 """From what a method claims to a result. Every figure is worked out again from the plans."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -72,6 +72,24 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
         solver={"name": method.solver, **asdict(control.solver_use)}
         if method.uses_solver
         else None,
+    )
+
+
+def result_of_plan(case: Case, plan: Any, subject: str) -> Result:
+    """For a plan that the user made. It keeps its plan and figures even if it breaks a limit."""
+    evaluator = case.evaluator
+    plan = evaluator.plan(evaluator.decisions(plan, subject))
+    outcome, evaluation = Outcome("feasible", plan), evaluator.evaluate(plan)
+    result = to_result(case, Method("given", "exact", lambda _: outcome), Control(), outcome)
+    result = replace(result, seconds=0.0, history=[], front=None, complete=None)
+    if evaluation.feasible:
+        return result
+    return replace(
+        result,
+        plan=plan,
+        objective=evaluation.objective,
+        metrics=strict(evaluation.metrics),
+        notes=["The plan breaks a limit."],
     )
 
 

@@ -6,11 +6,18 @@ from maintopt.formulations.result import Result
 from maintopt.instances.writing import to_json, write_csv, write_text, write_xlsx
 from maintopt.solving.cases import Case
 from maintopt.views.canvas import save_figure
+from maintopt.views.file_sets import file_set
 from maintopt.views.formats import gap
 from maintopt.views.plans import VIEWS
 
 _MOST_PLAN_CELLS, _MOST_LIST_CELLS = 200_000, 2_000_000
 """A larger workbook takes longer to write than the plan took to find. Its CSV file has it all."""
+
+FILE_NAMES = (
+    r"(plan|jobs|periods|limits|front|repairs|performance|programme|years|orders|transitions|policy"
+    r"|costs|contours|count|crews|dates|decisions|reliability|timing)\.(csv|xlsx|png)"
+)
+"""Of the files beside a result, for any problem."""
 
 
 def result_line(result: Result) -> str:
@@ -27,11 +34,19 @@ def result_line(result: Result) -> str:
 
 
 def write_result(case: Case, result: Result, folder: Path) -> list[Path]:
-    written = [folder / "result.json"]
-    write_text(written[0], to_json(result.to_dict()) + "\n")
-    if result.plan is None:
-        return written
+    """In place of any earlier result's files there, except the plan that this one started from."""
+    start = (result.start or "").removeprefix("plan ")
+    with file_set(folder / "result.json", FILE_NAMES, keep=[start], warn_of_rest=True) as written:
+        written.append(folder / "result.json")
+        write_text(written[0], to_json(result.to_dict()) + "\n")
+        if result.plan is not None:
+            written += _write_plan(case, result, folder)
+    return written
 
+
+def _write_plan(case: Case, result: Result, folder: Path) -> list[Path]:
+    assert result.plan is not None
+    written = []
     plan, view = case.problem.plan_to_table(case.instance, result.plan), VIEWS[case.problem.name]
     tables = [table for table in view.tables(case.evaluator, result) if table.name]
     files = {"plan": plan} | {table.name: [table.headings, *table.rows] for table in tables}

@@ -11,7 +11,7 @@ from maintopt.views.canvas import COLOURS, LIMIT, colour, label, new_figure, pan
 from maintopt.views.formats import plain
 from maintopt.views.table import Table, figures_table
 
-_MOST_PANELS, _MOST_CURVES, _MOST_BARS = 18, 4, 60
+_MOST_PANELS, _MOST_CURVES, _MOST_BARS = 18, 4, 250
 """Risks that are plotted, actions named in each panel, and orders named on the timeline."""
 
 _TRANSITIONS = {
@@ -67,8 +67,10 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
 def _timing(evaluator: Evaluator, decisions: Any) -> Any:
     orders, actions = evaluator.orders, [None, *evaluator.orders.choice_number]
     steps = np.arange(len(orders.times))
-    figure, panels = panel_grid(min(len(orders.risks), _MOST_PANELS))
-    for risk, (axes, name) in enumerate(zip(panels, orders.risk_number, strict=False)):
+    names = list(orders.risk_number)
+    shown = np.sort(np.argsort(-orders.no_action_cost, kind="stable")[:_MOST_PANELS])
+    figure, panels = panel_grid(len(shown))
+    for risk, axes in zip(shown, panels, strict=True):
         chosen, step = decisions[:, risk]
         curves = {
             c: orders.expected_cost(risk, c, steps)
@@ -99,8 +101,12 @@ def _timing(evaluator: Evaluator, decisions: Any) -> Any:
             end = orders.times[max(step, last_visible)] + evaluator.instance.time_step
             axes.set_xlim(-0.04 * end, 1.04 * end)
             axes.legend(fontsize=8, framealpha=0.8, edgecolor="none")
-        axes.set_title(label(name))
-    figure.suptitle("Dots: each action's best time. Star: the plan. Dashed: no action", fontsize=10)
+        axes.set_title(label(names[risk]))
+    title = "Dots: each action's best time. Star: the plan. Dashed: no action"
+    if len(shown) < len(names):
+        title += f"\nThe {len(shown)} of {len(names):,} risks that cost most with no action;"
+        title += " the table of orders has all"
+    figure.suptitle(title, fontsize=10)
     figure.supxlabel("ordering time")
     figure.supylabel("expected cost")
     return figure
@@ -111,7 +117,7 @@ def _crews(evaluator: Evaluator, decisions: Any) -> Any:
     starts, ends = orders.busy(orders.risks, *decisions)
     acting = np.flatnonzero(decisions[0])
     acting = acting[np.argsort(starts[acting], kind="stable")]
-    height = 1 + 0.28 * min(len(acting), _MOST_BARS)
+    height = 1 + min(0.28 * len(acting), 4 + 0.14 * min(len(acting), _MOST_BARS))
     figure, (bars, load) = new_figure(
         2, size=(9, height + 2), sharex=True, height_ratios=[height, 1.4]
     )
@@ -120,13 +126,12 @@ def _crews(evaluator: Evaluator, decisions: Any) -> Any:
     bars.barh(
         rows, (ends - starts)[acting], 0.7, starts[acting], edgecolor=colour(0), label="under way"
     )
-    if len(acting) <= _MOST_BARS:
-        names = list(orders.risk_number)
-        bars.set_yticks(
-            rows, [f"{label(names[r])}: {label(actions[decisions[0, r]])}" for r in acting]
-        )
-    bars.invert_yaxis()
-    bars.set_title("Crew timeline" if len(acting) else "No action is ordered")
+    names, step = list(orders.risk_number), max(1, -(-len(acting) // _MOST_BARS))
+    named = [f"{label(names[r])}: {label(actions[decisions[0, r]])}" for r in acting[::step]]
+    bars.set_yticks(rows[::step], named, fontsize=8)
+    bars.set_ylim(len(acting), -1)
+    title = "Crew timeline" + f", with one order in {step} named" * (step > 1)
+    bars.set_title(title if len(acting) else "No action is ordered")
     if len(acting):
         bars.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     edges = np.unique([0.0, *starts[acting], *(ends[acting] + 2e-9)])

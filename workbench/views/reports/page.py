@@ -18,6 +18,7 @@ from maintopt.studies import significance
 from maintopt.studies.scoring import Scoreboard
 from maintopt.views import comparison as tables
 from maintopt.views.canvas import save_figure
+from maintopt.views.file_sets import file_set
 from maintopt.views.formats import plain
 from maintopt.views.reports import charts, profiles
 from maintopt.views.reports.latex import to_latex
@@ -40,8 +41,8 @@ class _Tests:
 class _Files:
     """Writes files beside the page, each under a name of its own."""
 
-    def __init__(self, page: Path) -> None:
-        self._page, self._uses = page, Counter[str]()
+    def __init__(self, page: Path, written: list[Path]) -> None:
+        self._page, self._written, self._uses = page, written, Counter[str]()
         self.tables: list[str] = []
         self.figures: list[str] = []
 
@@ -51,23 +52,34 @@ class _Files:
         uses = self._uses[name.casefold()]
         return f"{self._page.stem}-{name}{uses if uses > 1 else ''}"
 
+    def _path(self, name: str) -> Path:
+        self._written.append(self._page.with_name(name))
+        return self._written[-1]
+
     def add_table(self, table: Table) -> None:
         self.tables.append(stem := self._stem(table.name))
-        write_csv(self._page.with_name(f"{stem}.csv"), [table.headings, *strict(table.rows)])
-        write_text(self._page.with_name(f"{stem}.tex"), to_latex(table))
+        write_csv(self._path(f"{stem}.csv"), [table.headings, *strict(table.rows)])
+        write_text(self._path(f"{stem}.tex"), to_latex(table))
 
     def add_figure(self, name: str, figure: Any) -> str:
         """Gives the picture in the form in which the page holds it."""
         self.figures.append(stem := self._stem(name))
         for kind in ("pdf", "svg"):
-            save_figure(figure, self._page.with_name(f"{stem}.{kind}"))
+            save_figure(figure, self._path(f"{stem}.{kind}"))
         return "data:image/png;base64," + base64.b64encode(figure.to_bytes()).decode()
 
 
 def write_report(
     comparisons: Sequence[Scoreboard], title: str, path: str | os.PathLike[str]
 ) -> None:
-    files, colours = _Files(Path(path)), charts.colours_of(comparisons)
+    page = Path(path)
+    with file_set(page, re.escape(page.stem) + r"-[\w-]+\.(csv|tex|pdf|svg)") as written:
+        write_text(page, _page(comparisons, title, _Files(page, written)))
+        written.append(page)
+
+
+def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
+    colours = charts.colours_of(comparisons)
     scored = [comparison for comparison in comparisons if comparison.is_scored]
     figures = {
         own.instance: files.add_figure(own.instance, charts.instance_figure(own, colours))
@@ -83,7 +95,7 @@ def write_report(
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
-    page = pages.get_template("page.html.jinja").render(
+    return pages.get_template("page.html.jinja").render(
         title=title,
         comparisons=comparisons,
         tables_of=_tables_of,
@@ -95,7 +107,6 @@ def write_report(
         files=files,
         version=versions()["maintopt"],
     )
-    write_text(Path(path), page)
 
 
 def _tables_of(comparison: Scoreboard) -> list[Table]:
