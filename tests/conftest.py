@@ -34,14 +34,14 @@ class Ran(NamedTuple):
 
 
 @pytest.fixture
-def command(capsys, tmp_path, monkeypatch):
+def command(capfd, tmp_path, monkeypatch):
     """Runs the command line in an empty folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.syspath_prepend(tmp_path)
 
     def run(*words):
         status = cli.run([str(word) for word in words])
-        return Ran(status, *capsys.readouterr())
+        return Ran(status, *capfd.readouterr())
 
     return run
 

@@ -74,6 +74,7 @@ def bench(
     *,
     workers: int | None = None,
     scheduler: str | None = None,
+    retry: bool = False,
 ) -> Benchmark:
     """Do the runs of a campaign that its database does not yet hold, and score them all.
 
@@ -82,13 +83,15 @@ def bench(
         db: The path of the SQLite database, which is made if it is not there.
         workers: How many local processes to use. The default is one for each core.
         scheduler: The address of a Dask scheduler, to use in place of local processes.
+        retry: Whether to repeat the stored runs whose status is "error" or "overrun". Those that
+            were lost to the machine are repeated in any case.
 
     Returns:
         All the campaign's runs, old and new, with a comparison for each instance.
     """
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers: give 1 or more, or else a scheduler, whose own workers are used")
-    runs = run_campaign(read_campaign(campaign), Path(db), workers, scheduler)
+    runs = run_campaign(read_campaign(campaign), Path(db), workers, scheduler, retry)
     return as_public(Benchmark, runs, comparisons=list(map(Comparison._of, runs.comparisons)))
 
 

@@ -123,6 +123,9 @@ def bench(
     scheduler: Annotated[
         str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
     ] = None,
+    retry: Annotated[
+        bool, typer.Option("--retry", help="Repeat the runs that ended in an error or overran.")
+    ] = False,
     csv: Annotated[
         Path | None, typer.Option(metavar="FILE.csv", help="Write a row for each run.")
     ] = None,
@@ -140,7 +143,9 @@ def bench(
 
     with terminal.working():
         database = db or campaign.parent / f"{campaign.stem}.db"
-        benchmark = maintopt.bench(campaign, database, workers=workers, scheduler=scheduler)
+        benchmark = maintopt.bench(
+            campaign, database, workers=workers, scheduler=scheduler, retry=retry
+        )
         if csv:
             benchmark.to_csv(csv)
         if report:

@@ -16,6 +16,7 @@ from rich.text import Text
 from maintopt.formulations.result import Violation
 from maintopt.instances.writing import to_json
 from maintopt.solving import progress
+from maintopt.solving.running import own_methods_apart
 from maintopt.views.formats import plain
 from maintopt.views.table import Table
 
@@ -62,7 +63,7 @@ def show_written(paths: Iterable[Any]) -> None:
 
 @contextmanager
 def working() -> Iterator[None]:
-    """Show progress on standard error, where anything that a user's method prints goes too."""
+    """Show progress on standard error. A user's method prints there too, from its own process."""
     console, done = Console(file=sys.stderr), threading.Event()
     progress.now.stage = ""
 
@@ -83,7 +84,7 @@ def working() -> Iterator[None]:
                     spinner.update(text=Text(plain(progress.now)[: console.width - 3]))
 
     watcher = threading.Thread(target=watch, daemon=True)
-    with _output_to_errors():
+    with _output_to_errors(), own_methods_apart():
         watcher.start()
         try:
             yield

@@ -1,8 +1,9 @@
 """An instance together with its problem and its evaluator."""
 
+import json
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 from maintopt.formulations.evaluator import BaseEvaluator
@@ -86,6 +87,12 @@ def open_case(source: Source, objectives: Objectives = None) -> Case:
     case = Case(instance, problem, evaluator)
     _recent[:] = [(names, case), *_recent[: _REMEMBERED - 1]]
     return case
+
+
+@lru_cache(maxsize=2)
+def reopened(data: str, objectives: tuple[str, ...]) -> Case:
+    """In another process, from the instance as JSON."""
+    return open_case(json.loads(data), objectives)
 
 
 def _names_of(objectives: Objectives) -> tuple[str, ...]:

@@ -2,13 +2,17 @@
 
 import ctypes
 import inspect
+import math
 import random
 import sys
 import threading
 import traceback
+import zlib
 from collections.abc import Callable, Mapping
-from importlib import import_module
+from importlib import import_module, util
+from importlib.machinery import PathFinder
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -18,11 +22,15 @@ from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy
+from maintopt.solving import processes
 from maintopt.solving.cases import Case
 from maintopt.solving.trial import Trial, current_trial, kept_by
 
 _GRACE_SECONDS, _GRACE_SHARE, _MOST_EXTRA_SECONDS = 0.5, 0.1, 1.0
 """A function may pass its time limit by so many seconds, and by this share of it, up to a most."""
+
+_SECONDS_BEFORE_KILLING = 0.25
+"""After the grace. A process that can still answer reports the overrun itself."""
 
 
 class _Overrun(BaseException):
@@ -42,16 +50,40 @@ def find_function(name: str | Callable[..., Any], params: Mapping[str, Any]) -> 
 
 def look_in(folder: Path) -> None:
     """Let `module:function` name a module in this folder."""
-    if str(folder.resolve()) not in sys.path:
-        sys.path.insert(0, str(folder.resolve()))
+    entry = str(folder.resolve())
+    sys.path[:] = [entry, *(other for other in sys.path if other != entry)]
+
+
+def module_of(name: str) -> ModuleType:
+    """The module that `module:function` or `file.py:function` names."""
+    stated = name.rpartition(":")[0]
+    is_file = stated.endswith(".py")
+    module = Path(stated).stem if is_file else stated
+    look_in(Path(stated).parent if is_file else Path())
+    # Two folders may each have a file of this name, and Python would give the first for both.
+    loaded = getattr(sys.modules.get(module), "__file__", None)
+    found = None if "." in module else PathFinder.find_spec(module)
+    if (
+        not (loaded and found and found.origin)
+        or Path(loaded).resolve() == Path(found.origin).resolve()
+    ):
+        return import_module(module)
+    module += f"_{zlib.crc32(found.origin.encode()):x}"
+    if module not in sys.modules:
+        spec = util.spec_from_file_location(module, found.origin)
+        assert spec is not None and spec.loader is not None
+        sys.modules[module] = util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(sys.modules[module])
+        except BaseException:
+            del sys.modules[module]
+            raise
+    return sys.modules[module]
 
 
 def _imported(name: str) -> Callable[..., Any]:
-    module, _, attribute = name.rpartition(":")
-    look_in(Path(module).parent if module.endswith(".py") else Path())
     try:
-        imported = import_module(Path(module).stem if module.endswith(".py") else module)
-        function: Callable[..., Any] = getattr(imported, attribute)
+        function: Callable[..., Any] = getattr(module_of(name), name.rpartition(":")[2])
     except (Exception, SystemExit) as error:
         remedy = "name a function in a module that imports cleanly from this folder"
         raise InputError(f"{quote(name)} cannot be loaded ({_describe(error)}); {remedy}") from None
@@ -83,6 +115,7 @@ def run(
     """In a thread of its own, so that a function that never returns can be left behind."""
     trial = Trial(case, control)
     ending: list[Outcome] = []
+    grace = _GRACE_SECONDS + min(_GRACE_SHARE * control.time_limit, _MOST_EXTRA_SECONDS)
 
     def work() -> None:
         current_trial.set(trial)
@@ -91,7 +124,9 @@ def run(
                 returned = function(*(case.instance, trial)[: _arguments(function)], **params)
             except LimitReached:
                 returned = None
-            ending.append(_outcome(case, trial, returned))
+            # Code that holds the interpreter's lock keeps the waiting thread from seeing this.
+            if control.elapsed <= control.time_limit + grace:
+                ending.append(_outcome(case, trial, returned))
         except BaseException as error:
             ending.append(Outcome("error", notes=[_describe(error)]))
 
@@ -99,12 +134,17 @@ def run(
     random.seed(control.seed)
     np.random.seed(control.seed % 2**32)  # noqa: NPY002 (for functions that use the global one)
     worker = threading.Thread(target=work, daemon=True)
+    processes.set_deadline(control.remaining + grace + _SECONDS_BEFORE_KILLING)
     worker.start()
     try:
         while worker.is_alive() and control.remaining:
+            # Again and again, as the clock stands still while our code is compiled.
+            processes.set_deadline(control.remaining + grace + _SECONDS_BEFORE_KILLING)
             worker.join(min(0.05, control.remaining))
-        worker.join(_GRACE_SECONDS + min(_GRACE_SHARE * control.time_limit, _MOST_EXTRA_SECONDS))
+        worker.join(max(0.0, grace - max(0.0, control.elapsed - control.time_limit)))
         outcome = ending[0] if ending else None
+        if not worker.is_alive():
+            processes.set_deadline(math.inf)
     finally:
         if worker.is_alive():
             thread = ctypes.c_ulong(worker.ident or 0)
@@ -113,7 +153,11 @@ def run(
         np.random.set_state(states[1])  # noqa: NPY002
     if outcome is None and control.stop.is_set():
         return _outcome(case, trial, None)
-    return outcome or Outcome("overrun", notes=[f"Still running after {control.elapsed:.1f} s."])
+    return outcome or overrun(control.elapsed)
+
+
+def overrun(seconds: float) -> Outcome:
+    return Outcome("overrun", notes=[f"It passed its time limit, and ran for {seconds:.1f} s."])
 
 
 def _outcome(case: Case, trial: Trial, returned: Any) -> Outcome:

@@ -1,30 +1,38 @@
 """Running one method."""
 
+import json
 import math
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.control import Control, LimitReached, Start
 from maintopt.formulations.proof import true_value
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import UnsuitableError
-from maintopt.solving import progress
-from maintopt.solving.cases import Case
+from maintopt.solving import own_methods, progress
+from maintopt.solving.cases import Case, reopened
 from maintopt.solving.checking import to_result
-from maintopt.solving.methods import Method
+from maintopt.solving.methods import Method, find_method
+from maintopt.solving.processes import DiedError, OverranError, Worker
 from maintopt.solving.settings import Limits
 from maintopt.solving.trial import charge, confine, current_trial
+
+_own_methods_worker: ContextVar[Worker | None] = ContextVar("own_methods_worker", default=None)
 
 
 def run_method(
     case: Case, method: Method, seed: int, limits: Limits, stop: threading.Event | None = None
 ) -> Result:
+    if method.kind == "own" and (worker := _own_methods_worker.get()):
+        return _run_in(worker, case, method, seed, limits, stop)
     control = method.control(seed, limits)
     control.stop = stop or control.stop
     if trial := current_trial.get():
@@ -44,6 +52,62 @@ def run_method(
     if trial:
         charge(trial, result)
     return result
+
+
+@contextmanager
+def own_methods_apart() -> Iterator[None]:
+    """Meanwhile, users' methods run in a process that can be ended. They must be given by name."""
+    with closing(Worker()) as worker:
+        token = _own_methods_worker.set(worker)
+        try:
+            yield
+        finally:
+            _own_methods_worker.reset(token)
+
+
+def _run_in(
+    worker: Worker,
+    case: Case,
+    method: Method,
+    seed: int,
+    limits: Limits,
+    stop: threading.Event | None,
+) -> Result:
+    data, objectives = json.dumps(case.instance.to_dict()), case.evaluator.objectives
+    task = partial(
+        _run_named, data, objectives, method.name, method.parameters, method.start, seed, limits
+    )
+    control = method.control(seed, limits)
+    progress.now.method, progress.now.control = method.name, control
+    try:
+        result = worker.run(task, stop)
+    except OverranError:
+        outcome = own_methods.overrun(worker.timed_seconds)
+    except DiedError as ending:
+        outcome = Outcome("error", notes=[f"Its process died ({ending})."])
+    else:
+        if result.status == "overrun":
+            worker.kill()  # with whatever is still running in it
+        return result
+    finally:
+        progress.now.method, progress.now.control = "", None
+    return replace(to_result(case, method, control, outcome), seconds=worker.timed_seconds)
+
+
+def _run_named(
+    data: str,
+    objectives: tuple[str, ...],
+    name: str,
+    params: dict[str, Any],
+    start: Start,
+    seed: int,
+    limits: Limits,
+    stop: threading.Event,
+) -> Result:
+    case = reopened(data, objectives)
+    return run_method(
+        case, replace(find_method(case, name, params), start=start), seed, limits, stop
+    )
 
 
 def _no_worse_than_start(case: Case, control: Control, outcome: Outcome) -> Outcome:

@@ -1,15 +1,25 @@
 """Running jobs on a Dask cluster."""
 
+import threading
 from collections.abc import Generator, Sequence
 from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
 from maintopt.instances.errors import InputError
-from maintopt.studies.campaigns.jobs import Finished, Job, carry_out, failed
+from maintopt.solving.processes import Worker
+from maintopt.studies.campaigns.jobs import Finished, Job, carry_out, lost
 
 _AT_ONCE = 1_000
 _CONNECT_SECONDS = 10
+
+# A Dask worker may have several threads, and runs side by side would spoil each other's times.
+_ONE_AT_A_TIME, _PROCESS = threading.Lock(), Worker()
+
+
+def _on_a_worker(job: Job) -> Finished:
+    with _ONE_AT_A_TIME:
+        return carry_out(job, _PROCESS)
 
 
 def run_on_cluster(
@@ -33,7 +43,7 @@ def run_on_cluster(
 
         def send(count: int) -> None:
             for job in islice(waiting, count):
-                future = client.submit(carry_out, job, pure=False)
+                future = client.submit(_on_a_worker, job, pure=False)
                 sent[future.key] = job
                 arriving.add(future)
 
@@ -43,7 +53,7 @@ def run_on_cluster(
             try:
                 finished = future.result()
             except dask.KilledWorker:
-                finished = failed(job, "error", "Every worker that tried it died.")
+                finished = lost(job, "every worker that tried it died")
             except (CancelledError, OSError, ImportError) as error:
                 remedy = "check the scheduler, and that workers have maintopt; then run this again"
                 raise InputError(f"the cluster at {address} failed ({error}); {remedy}") from None

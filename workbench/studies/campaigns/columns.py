@@ -4,12 +4,10 @@ To add one, add a line here. A database that lacks it gains it when it is next o
 value in the rows that it already has.
 """
 
-import json
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from maintopt.formulations.result import strict
-from maintopt.studies.campaigns.jobs import Finished, Job
+from maintopt.studies.campaigns.jobs import Finished, Job, as_json
 
 
 class Column(NamedTuple):
@@ -18,17 +16,13 @@ class Column(NamedTuple):
     value: Callable[[Job, Finished], Any]
 
 
-def as_json(value: Any) -> str:
-    return json.dumps(strict(value), default=repr)
-
-
 def _parameters(job: Job, run: Finished) -> dict[str, Any]:
     return run.result.parameters | ({} if job.start.built else {"start": job.start.name})
 
 
 COLUMNS = [
     Column("instance", "TEXT", lambda job, run: job.instance),
-    Column("method", "TEXT", lambda job, run: job.entrant.label),
+    Column("method", "TEXT", lambda job, run: job.label),
     Column("seed", "INTEGER", lambda job, run: job.seed),
     Column("status", "TEXT", lambda job, run: run.result.status),
     Column("objective", "REAL", lambda job, run: run.result.objective),

@@ -2,6 +2,7 @@
 
 import json
 import sqlite3
+import time
 import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -9,10 +10,10 @@ from pathlib import Path
 from typing import Any
 
 from maintopt.formulations.result import Result
-from maintopt.instances.errors import InputError
+from maintopt.instances.errors import InputError, warn
 from maintopt.instances.writing import check_folder
-from maintopt.studies.campaigns.columns import COLUMNS, as_json
-from maintopt.studies.campaigns.jobs import Finished, Job
+from maintopt.studies.campaigns.columns import COLUMNS
+from maintopt.studies.campaigns.jobs import Finished, Job, as_json, was_lost
 
 FORMAT_VERSION = 1
 _APPLICATION_ID = 0x4D4F5054
@@ -21,49 +22,95 @@ _QUICKEST_COMPRESSION = 1
 """A front's plans run to megabytes, and shrink well even at this level."""
 
 
+_WAIT_SECONDS, _WAITS_BEFORE_WARNING = 0.5, 6
+"""Short, so that Ctrl-C is heard."""
+
+_REMEDIES = {
+    ("FULL", "IOERR"): "free some space on its disk, and run this again; finished runs are kept",
+    ("READONLY", "CANTOPEN", "PERM"): "give a file in a folder that you may write to",
+    ("BUSY", "LOCKED"): "close the program that has locked it, and run this again",
+}
+
+
 class Database:
+    """Nothing is written to one that is only read, so that it may be locked or read-only."""
+
     def __init__(self, connection: sqlite3.Connection, path: Path) -> None:
-        self._connection = connection
-        connection.execute("BEGIN IMMEDIATE")
+        self._connection, self._path = connection, path
         if not self._one("SELECT count(*) FROM sqlite_master"):
-            columns = ", ".join(f"{column.name} {column.sql_type}" for column in COLUMNS)
-            connection.execute(
-                f"CREATE TABLE runs ({columns}, result BLOB NOT NULL, key TEXT PRIMARY KEY)"
-            )
-            connection.execute(f"PRAGMA application_id = {_APPLICATION_ID}")
-            connection.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
-        connection.execute("COMMIT")
+            self._create()
         if self._one("PRAGMA application_id") != _APPLICATION_ID:
             raise InputError(f"{path} is another program's database; name a new file")
         if (version := self._one("PRAGMA user_version")) != FORMAT_VERSION:
             raise InputError(f"{path} has format version {version}, unknown here; upgrade maintopt")
-        present = {row[1] for row in connection.execute("PRAGMA table_info(runs)")}
+        self.first_release_until = path.stat().st_mtime
+        """No row of the first release was stored after this time."""
+        if self._one("SELECT count(*) FROM sqlite_master WHERE name = 'first_release'"):
+            self.first_release_until = self._one("SELECT until FROM first_release")
+        present = {row[1] for row in self._execute("PRAGMA table_info(runs)")}
         for column in COLUMNS:
             if column.name not in present:
-                connection.execute(f"ALTER TABLE runs ADD COLUMN {column.name} {column.sql_type}")
+                self._execute(f"ALTER TABLE runs ADD COLUMN {column.name} {column.sql_type}")
+
+    def _create(self) -> None:
+        columns = ", ".join(f"{column.name} {column.sql_type}" for column in COLUMNS)
+        self._execute("PRAGMA journal_mode = WAL")
+        self._execute("BEGIN IMMEDIATE")
+        columns += ", result BLOB NOT NULL, key TEXT PRIMARY KEY"
+        self._execute(f"CREATE TABLE IF NOT EXISTS runs ({columns})")
+        self._execute(f"PRAGMA application_id = {_APPLICATION_ID}")
+        self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")
+        self._execute("COMMIT")
+
+    def prepare_to_add(self) -> None:
+        """With a write-ahead log, a reader holds up no run."""
+        self._execute("PRAGMA journal_mode = WAL")
+        self._execute("PRAGMA wal_autocheckpoint = 1")  # so that the file alone has every run
+        if self.keys_of_first_release():
+            query = "CREATE TABLE IF NOT EXISTS first_release AS SELECT ? AS until"
+            self._execute(query, [self.first_release_until])
+
+    def _execute(self, query: str, values: Any = ()) -> sqlite3.Cursor:
+        """It waits for as long as another program has the file locked, as no run is to be lost."""
+        waits = 0
+        while True:
+            try:
+                return self._connection.execute(query, values)
+            except sqlite3.OperationalError as error:
+                if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                    raise
+            time.sleep(_WAIT_SECONDS / 10)  # a change of journal fails without waiting
+            if (waits := waits + 1) == _WAITS_BEFORE_WARNING:
+                warn(self._path, "waiting for another program to unlock it; close it there")
 
     def _one(self, query: str, *values: Any) -> Any:
-        return self._connection.execute(query, values).fetchone()[0]
+        return self._execute(query, values).fetchone()[0]
 
-    def finished_keys(self) -> set[str]:
-        return {key for (key,) in self._connection.execute("SELECT key FROM runs")}
+    def finished_keys(self, retry: bool) -> set[str]:
+        """Not those of runs that were lost; nor, to `retry`, of any that failed."""
+        query = "SELECT key, status IN ('error', 'overrun'), notes, seconds, time_limit FROM runs"
+        return {
+            key
+            for key, has_failed, *ending in self._execute(query)
+            if not (has_failed and (retry or was_lost(*ending)))
+        }
 
     def keys_of_first_release(self) -> set[str]:
         """Those rows are the ones that do not record their machine."""
         query = "SELECT key FROM runs WHERE json_extract(versions, '$.machine') IS NULL"
-        return {key for (key,) in self._connection.execute(query)}
+        return {key for (key,) in self._execute(query)}
 
     def add(self, job: Job, finished: Finished) -> None:
         row = {column.name: column.value(job, finished) for column in COLUMNS}
         whole = as_json(finished.result.to_dict()).encode()
         row |= {"result": zlib.compress(whole, _QUICKEST_COMPRESSION), "key": job.key}
         names, places = ", ".join(row), ", ".join(f":{name}" for name in row)
-        self._connection.execute(f"INSERT OR IGNORE INTO runs ({names}) VALUES ({places})", row)
+        self._execute(f"INSERT OR REPLACE INTO runs ({names}) VALUES ({places})", row)
 
     def row(self, job: Job) -> dict[str, Any]:
         names = [column.name for column in COLUMNS]
         query = f"SELECT {', '.join(names)} FROM runs WHERE key = ?"
-        return dict(zip(names, self._connection.execute(query, [job.key]).fetchone(), strict=True))
+        return dict(zip(names, self._execute(query, [job.key]).fetchone(), strict=True))
 
     def result(self, job: Job) -> Result:
         stored = self._one("SELECT result FROM runs WHERE key = ?", job.key)
@@ -72,11 +119,16 @@ class Database:
 
 @contextmanager
 def open_database(path: Path) -> Iterator[Database]:
-    check_folder(path.parent)
+    if not path.is_file():
+        check_folder(path.parent)
     try:
-        with closing(sqlite3.connect(path, timeout=60, isolation_level=None)) as connection:
+        with closing(
+            sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
+        ) as connection:
             yield Database(connection, path)
     except (sqlite3.Error, zlib.error) as error:
-        raise InputError(
-            f"{path} cannot be used as a campaign database ({error}); name another"
-        ) from None
+        code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
+        remedy = next((own for codes, own in _REMEDIES.items() if code.startswith(codes)), None)
+        if remedy:
+            raise InputError(f"{path} cannot be written ({error}); {remedy}") from None
+        raise InputError(f"{path} is no campaign database ({error}); name another") from None

@@ -19,8 +19,9 @@ from maintopt.solving import own_methods
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.settings import Limits, Seeds
 from maintopt.studies import suites
-from maintopt.studies.campaigns.jobs import Job
+from maintopt.studies.campaigns.jobs import Job, as_json
 from maintopt.studies.campaigns.keys import run_keys
+from maintopt.studies.campaigns.parcels import packed
 from maintopt.studies.entrants import Entrant, compares_solvers, to_entrants
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -125,7 +126,7 @@ def _jobs(
     campaign: Campaign, entrant: Entrant, stated: _Stated, folder: Path, comparing_solvers: bool
 ) -> list[Job]:
     limits, jobs = Limits(time_limit=stated.time_limit, evaluations=stated.evaluations), []
-    refusals = {}
+    refusals, packing = {}, None
     for name, case in campaign.cases.items():
         try:
             method = entrant.find(
@@ -134,22 +135,29 @@ def _jobs(
         except UnsuitableError as error:
             refusals[name] = error
             continue
+        parcel, identity = packing = packing or packed(entrant, method)
         job = partial(
             Job,
+            first_key_since=identity.was_enough_since,
             instance=name,
             problem=case.problem.name,
             instance_hash=case.fingerprint,
             data=json.dumps(case.instance.to_dict()),
             objectives=case.evaluator.objectives,
-            entrant=entrant,
+            label=entrant.label,
+            method_name=method.name,
+            parameters=json.loads(as_json(entrant.params)),
+            parcel=parcel,
             limits=limits,
             start=method.start,
             comparing_solvers=comparing_solvers,
             folder=str(folder.resolve()),
         )
-        keys = run_keys(name, case, entrant, method, limits, stated.seeds)
+        keys = run_keys(name, case, entrant, method, identity.whole, limits, stated.seeds)
         alone = replace(method, comparing_solvers=False)
-        first_keys = run_keys(name, case, entrant, alone, limits, stated.seeds)
+        first_keys = run_keys(
+            name, case, entrant, alone, identity.in_first_release, limits, stated.seeds
+        )
         for key, first_key, seed in zip(keys, first_keys, stated.seeds, strict=True):
             jobs.append(job(key=key, first_key=first_key, seed=seed))
     if not jobs:

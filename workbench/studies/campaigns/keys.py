@@ -5,12 +5,9 @@ a default: a new field or parameter then leaves old keys as they were.
 """
 
 import hashlib
-import inspect
 import json
 from collections.abc import Iterable
-from contextlib import suppress
 
-from maintopt.solving import own_methods
 from maintopt.solving.cases import Case
 from maintopt.solving.methods import Method
 from maintopt.solving.settings import Limits
@@ -19,9 +16,18 @@ from maintopt.studies.entrants import Entrant
 
 
 def run_keys(
-    name: str, case: Case, entrant: Entrant, method: Method, limits: Limits, seeds: Iterable[int]
+    name: str,
+    case: Case,
+    entrant: Entrant,
+    method: Method,
+    code: str | None,
+    limits: Limits,
+    seeds: Iterable[int],
 ) -> list[str]:
-    """A key for each seed. The instance has this `name` in its campaign."""
+    """A key for each seed. The instance has this `name` in its campaign.
+
+    `code` tells a user's method from any other.
+    """
     identity = [
         name,
         case.fingerprint,
@@ -31,7 +37,7 @@ def run_keys(
         entrant.params,
         method.solver,
         {"time_limit": limits.time_limit, "evaluations": limits.evaluations},
-        _source_of(entrant) if method.kind == "own" else None,
+        code,
     ]
     if not method.start.built:
         identity.append(start_identity(case, method.start))
@@ -39,12 +45,3 @@ def run_keys(
         identity.append("on the same model")
     text = json.dumps(identity, sort_keys=True, default=repr)
     return [hashlib.sha256(f"{text}{seed}".encode()).hexdigest() for seed in seeds]
-
-
-def _source_of(entrant: Entrant) -> str | None:
-    """So that a method whose module has been edited is run again."""
-    function = own_methods.find_function(entrant.method, entrant.params)
-    for holder in (inspect.getmodule(function), function):
-        with suppress(OSError, TypeError):
-            return inspect.getsource(holder)  # type: ignore[arg-type]
-    return None

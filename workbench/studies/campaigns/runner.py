@@ -44,12 +44,11 @@ class CampaignRuns:
 
 
 def run_campaign(
-    campaign: Campaign, path: Path, workers: int | None, scheduler: str | None
+    campaign: Campaign, path: Path, workers: int | None, scheduler: str | None, retry: bool
 ) -> CampaignRuns:
     with open_database(path) as database:
-        early = database.keys_of_first_release()
-        wanted = [replace(j, key=j.first_key) if j.first_key in early else j for j in campaign.jobs]
-        new_runs = _do_what_is_missing(wanted, database, workers, scheduler)
+        wanted = _with_stored_keys(campaign.jobs, database, retry)
+        new_runs = _do_what_is_missing(wanted, database, workers, scheduler, retry)
         by_instance = defaultdict(list)
         for job in wanted:
             by_instance[job.instance].append(job)
@@ -57,7 +56,7 @@ def run_campaign(
         for name, jobs in by_instance.items():
             case = campaign.cases[name]
             stored = [database.row(job) for job in jobs]
-            runs = [(job.entrant.label, _light(database.result(job), job.seed)) for job in jobs]
+            runs = [(job.label, _light(database.result(job), job.seed)) for job in jobs]
             environments = map(json.loads, dict.fromkeys(row["versions"] for row in stored))
             limits = jobs[0].limits
             conditions = Conditions(limits.time_limit, limits.evaluations, list(environments))
@@ -69,15 +68,30 @@ def run_campaign(
     return CampaignRuns(campaign.name, rows, comparisons, new_runs, campaign.skipped)
 
 
+def _with_stored_keys(jobs: list[Job], database: Database, retry: bool) -> list[Job]:
+    """A row that the first release stored still counts, if its method is known to be the same."""
+    early = database.keys_of_first_release() & database.finished_keys(retry)
+
+    stored = database.finished_keys(retry=False)
+
+    def is_served(job: Job) -> bool:
+        since = job.first_key_since
+        is_same = since is not None and since <= database.first_release_until
+        return is_same and job.first_key in early and job.key not in stored
+
+    return [replace(job, key=job.first_key) if is_served(job) else job for job in jobs]
+
+
 def _do_what_is_missing(
-    jobs: list[Job], database: Database, workers: int | None, scheduler: str | None
+    jobs: list[Job], database: Database, workers: int | None, scheduler: str | None, retry: bool
 ) -> int:
     """Gives the number of runs that it made."""
-    done = database.finished_keys()
+    done = database.finished_keys(retry)
     missing = [job for job in jobs if job.key not in done]
     count = len(jobs) - len(missing)
     progress.now.stage = f"{count:,} of {len(jobs):,} runs done"
     if missing:
+        database.prepare_to_add()
         arriving = (
             run_on_cluster(missing, scheduler) if scheduler else run_locally(missing, workers)
         )

@@ -1,0 +1,169 @@
+"""A campaign serves a stored row only for the very same method, and only if the run was fair."""
+
+import hashlib
+import json
+import os
+import signal
+import sqlite3
+import sys
+import time
+from contextlib import closing
+from functools import partial
+
+import pytest
+
+import maintopt
+
+SMALL = {"instances": ["pm-4x4"], "time_limit": 5}
+FAILS_WITH = "def method(instance):\n    raise ValueError({})\n"
+
+
+def notes(method, db, **terms):
+    """What the method's one run says, and whether it is new."""
+    campaign = SMALL | {"methods": [{"method": method, "name": "mine"}]}
+    found = maintopt.bench(campaign | terms.pop("changes", {}), db, workers=1, **terms)
+    return found.runs[0]["notes"].split(",")[0].removeprefix("ValueError: "), found.new_runs
+
+
+@pytest.fixture
+def folder(command, tmp_path):
+    yield tmp_path
+    for name in ("entry", "helper", "shelf", "shelf.tools"):
+        sys.modules.pop(name, None)
+
+
+def says(instance, word):
+    raise ValueError(word)
+
+
+def test_a_partial_is_known_by_its_arguments(folder):
+    runs = [notes(partial(says, word=word), "c.db") for word in ("a", "b", "a")]
+    assert runs == [("a", 1), ("b", 1), ("a", 0)]
+
+
+def test_a_notebook_function_is_known_by_what_it_uses(folder):
+    def in_a_notebook(word, factor):
+        cells = {"__name__": "__main__"}
+        exec(f"class Told:\n    def word(self): return {word!r} * FACTOR\nFACTOR = {factor}", cells)
+        exec("def helper(): return Told().word()\n" + FAILS_WITH.format("helper()"), cells)
+        return cells["method"]
+
+    runs = [notes(in_a_notebook(*own), "c.db") for own in [("a", 1), ("b", 1), ("a", 2), ("a", 1)]]
+    assert runs == [("a", 1), ("b", 1), ("aa", 1), ("a", 0)]
+
+
+def test_an_edited_helper_module_is_run_as_it_now_is(folder):
+    (folder / "shelf").mkdir()
+    (folder / "entry.py").write_text("from shelf import tools\n" + FAILS_WITH.format("tools.WORD"))
+    runs = []
+    for word in "aba":
+        (folder / "shelf/tools.py").write_text(f"WORD = {word!r}")
+        runs.append(notes("entry:method", "c.db"))
+    assert runs == [("a", 1), ("b", 1), ("a", 0)]
+
+
+def test_files_of_one_name_in_two_folders_are_two_methods(folder):
+    for word in "ab":
+        (folder / word).mkdir()
+        (folder / word / "entry.py").write_text(FAILS_WITH.format(repr(word)))
+    campaign = SMALL | {"methods": ["a/entry.py:method", "b/entry.py:method"]}
+    runs = maintopt.bench(campaign, "c.db", workers=1).runs
+    assert [run["notes"][:13] for run in runs] == ["ValueError: a", "ValueError: b"]
+
+
+def test_a_row_of_the_first_release_is_served_until_its_helper_changes(folder):
+    (folder / "helper.py").write_text("WORD = 'a'")
+    (folder / "entry.py").write_text(source := "import helper\n" + FAILS_WITH.format("helper.WORD"))
+    notes("entry:method", "c.db")
+    limits = {"time_limit": 5.0, "evaluations": None}
+    contents = maintopt.load("pm-4x4").fingerprint()
+    identity = ["pm-4x4", contents, ["cost"], "mine", "entry:method", {}, "highs", limits, source]
+    key = hashlib.sha256(f"{json.dumps(identity, sort_keys=True)}0".encode()).hexdigest()
+    with closing(sqlite3.connect("c.db")) as connection, connection:
+        connection.execute("UPDATE runs SET key = ?, versions = '{}'", [key])
+    assert notes("entry:method", "c.db") == ("a", 0)
+    (folder / "helper.py").write_text("WORD = 'b'")
+    os.utime(folder / "helper.py", (time.time() + 1,) * 2)
+    assert notes("entry:method", "c.db") == ("b", 1)
+
+
+def test_a_worker_needs_neither_the_module_nor_a_restart(folder):
+    from distributed import LocalCluster
+
+    local = {"host": "127.0.0.1", "dashboard_address": None, "protocol": "tcp://"}
+    with LocalCluster(n_workers=1, threads_per_worker=1, **local) as cluster:
+        (folder / "away").mkdir()
+        for word in "ab":
+            (folder / "away/entry.py").write_text(FAILS_WITH.format(repr(word)))
+            campaign = SMALL | {"methods": ["away/entry.py:method"]}
+            (run,) = maintopt.bench(campaign, "c.db", scheduler=cluster.scheduler_address).runs
+            assert run["notes"].startswith(f"ValueError: {word}")
+
+
+def test_a_lost_run_is_repeated_and_other_failures_only_on_request(folder):
+    def method(instance):
+        raise (MemoryError if os.path.exists("crowded") else ValueError)("no")  # noqa: PTH110
+
+    (folder / "crowded").touch()
+    assert notes(method, "c.db") == ("MemoryError: no", 1)
+    (folder / "crowded").unlink()
+    assert [notes(method, "c.db", retry=retry)[1] for retry in (False, False, True)] == [1, 0, 1]
+
+
+def test_a_paused_run_is_done_again(folder):
+    def method(instance):
+        if not (folder / "paused").exists():
+            (folder / "paused").touch()
+            os.kill(os.getpid(), signal.SIGSTOP)
+        raise ValueError("fair")
+
+    assert notes(method, "c.db", changes={"time_limit": 0.3}) == ("fair", 1)
+
+
+def test_a_reader_does_not_hold_up_a_campaign(folder):
+    campaign = {"instances": ["pm-4x4"], "methods": ["sa"], "evaluations": 50}
+    maintopt.bench(campaign, "c.db", workers=1)
+    with closing(sqlite3.connect("c.db", isolation_level=None)) as reader:
+        reader.execute("BEGIN")
+        assert reader.execute("SELECT count(*) FROM runs").fetchone() == (1,)
+        assert maintopt.bench(campaign | {"seeds": 3}, "c.db", workers=1).new_runs == 2
+
+
+def test_a_full_disk_is_told_as_such(folder):
+    from maintopt.studies.campaigns.database import open_database
+
+    with (
+        pytest.raises(maintopt.InputError, match="free some space"),
+        open_database(folder / "c.db") as db,
+    ):
+        db._execute("PRAGMA max_page_count = 1")
+        db._execute("CREATE TABLE filler AS SELECT zeroblob(100000)")
+
+
+HOLDS_THE_LOCK = """
+import ctypes
+def method(instance):
+    ctypes.PyDLL(None).sleep({})
+    return {{part.id: [instance.actions[-1].id] * 4 for part in instance.components}}
+"""
+
+
+def test_a_method_that_holds_the_interpreter_is_ended_by_its_process(folder, command):
+    (folder / "entry.py").write_text(HOLDS_THE_LOCK.format(3000))
+    words = ["pm-4x4", "--methods", "entry:method,greedy", "--seeds", 1, "--time-limit", 0.2]
+    runs = command("compare", *words, "--json").json()["runs"]
+    assert [run["status"] for run in runs] == ["overrun", "feasible"]
+    found = maintopt.bench(SMALL | {"methods": ["entry:method"], "time_limit": 0.2}, "c.db")
+    assert found.runs[0]["status"] == "overrun"
+
+
+def test_in_python_a_late_plan_does_not_count(folder):
+    (folder / "entry.py").write_text(HOLDS_THE_LOCK.format(1))
+    result = maintopt.solve("pm-4x4", "entry:method", time_limit=0.1)
+    assert (result.status, result.plan) == ("overrun", None)
+
+
+def test_a_method_that_aborts_its_process_is_an_error(folder, command):
+    (folder / "entry.py").write_text("import os\ndef method(instance):\n    os._exit(134)")
+    ran = command("solve", "pm-4x4", "--method", "entry:method", "--json")
+    assert (ran.status, ran.json()["status"]) == (1, "error")
