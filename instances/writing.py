@@ -63,9 +63,13 @@ def to_json(data: Any) -> str:
 
 
 def write_csv(path: Path, rows: Rows) -> None:
+    write_cells(path, ([shield(c) if isinstance(c, str) else c for c in row] for row in rows), ",")
+
+
+def write_cells(path: Path, rows: Rows, delimiter: str) -> None:
     """Beyond ASCII it has a byte-order mark, or spreadsheet programs guess the encoding wrong."""
     text = io.StringIO()
-    csv.writer(text).writerows([shield(c) if isinstance(c, str) else c for c in r] for r in rows)
+    csv.writer(text, delimiter=delimiter).writerows(rows)
     write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
 

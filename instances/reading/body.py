@@ -1,5 +1,6 @@
 """The rows under a table's headings, less those that hold no data."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from itertools import islice
 
@@ -8,17 +9,26 @@ from maintopt.instances.reading import cells, margins
 from maintopt.instances.reading.cells import Cell
 from maintopt.instances.reading.headings import Header
 
+_MOST_TOTALS, _ROWS_TO_FIND_FIGURES = 200, 50
+
 
 class Body:
     """The cells of the columns at `positions`, and the number of each row in its file."""
 
     def __init__(
-        self, header: Header, positions: Mapping[str, int], most_rows: int, whole_rows: bool
+        self,
+        header: Header,
+        positions: Mapping[str, int],
+        known: Collection[str],
+        most_rows: int,
+        whole_rows: bool,
     ) -> None:
         self.header, self.positions = header, positions
         self.lines: list[int] = []
         self._rows: list[list[Cell]] = []
-        self._last_in_full: list[Cell] = []
+        self._known = known
+        self._labels: dict[int, str] = {}
+        """By line: the words, such as Total, that may mark a row as a summary."""
         self._read(most_rows, whole_rows)
 
     def _read(self, most_rows: int, whole_rows: bool) -> None:
@@ -40,7 +50,8 @@ class Body:
                 faults.append(f"row {line} has fewer cells than headings; {remedy}")
             self.lines.append(line)
             self._rows.append(own)
-            self._last_in_full = row
+            if label := margins.label_of(row, self._known):
+                self._labels[line] = label
             if len(self.lines) > most_rows:
                 raise InputError(
                     f"{header.path} is past the limit of {most_rows:,} rows; use fewer"
@@ -68,18 +79,55 @@ class Body:
         del self.lines[0], self._rows[0]
         return {key: str(cell).strip("()[] ") for key, cell in figures.items() if cell != ""}
 
-    def drop_totals(self, known: Collection[str]) -> None:
-        """Remove a last row of totals. One that begins with a `known` name is data."""
-        if len(self._rows) < 2 or (isinstance(name := self._rows[-1][0], str) and name in known):
+    def drop_totals(self) -> None:
+        """Remove the rows of totals. One that begins with a known name is data."""
+        has_figures = any(map(margins.has_figures, self._rows[:_ROWS_TO_FIND_FIGURES]))
+        if len(self.positions) == 1 and not has_figures:  # a list of names
             return
-        label = margins.total_label([_tidy(cell) for cell in self._last_in_full], known)
-        is_bare = all(cell in ("", label) for cell in self._rows[-1]) and len(self.positions) > 1
-        if (label and is_bare) or margins.is_row_of_totals(self._rows, bool(label)):
-            warn(self.header.path, f"row {self.lines[-1]} holds totals, and is left out")
-            del self.lines[-1], self._rows[-1]
-        elif label and margins.is_only_a_label(label) and len(self.positions) > 1:
-            fault = f"row {self.lines[-1]} is called {quote(label)}, but does not hold the sums"
+        kept: dict[int, list[Cell]] = {}
+        since_total: list[list[Cell]] = []
+        uses = Counter(self._labels.values())
+        for line, row in zip(self.lines, self._rows, strict=True):
+            label, is_last = self._labels.get(line), line == self.lines[-1]
+            if not (kept and (label or is_last)) or self._is_known(row):
+                is_total = False
+            elif label:
+                is_total = self._is_total(
+                    line, row, since_total, kept, is_last and uses[label] == 1
+                )
+            else:
+                is_total = margins.is_unlabelled_total(row, list(kept.values()))
+            if is_total:
+                warn(self.header.path, f"row {line} holds totals, and is left out")
+                since_total = []
+            else:
+                kept[line] = row
+                since_total.append(row)
+        self.lines, self._rows = list(kept), list(kept.values())
+
+    def _is_known(self, row: list[Cell]) -> bool:
+        return bool(row) and isinstance(row[0], str) and row[0] in self._known
+
+    def _is_total(
+        self,
+        line: int,
+        row: list[Cell],
+        run: list[list[Cell]],
+        kept: Mapping[int, list[Cell]],
+        is_last: bool,
+    ) -> bool:
+        """Whether a row with a label sums the `run` of rows since the last total, or all `kept`."""
+        label = self._labels[line]
+        # A word that is in many rows is data, and summing for each would take long.
+        if len(self._labels) > _MOST_TOTALS and not is_last:
+            return False
+        is_bare = all(cell in ("", label) for cell in row)
+        if is_bare or margins.holds_sums(row, run) or margins.holds_sums(row, list(kept.values())):
+            return True
+        if margins.cannot_be_data(label, is_last):
+            fault = f"row {line} is called {quote(label)}, but does not hold the sums"
             raise InputError(f"{self.header.path}: {fault}; remove it, or call it something else")
+        return False
 
 
 def _tidy(cell: Cell) -> Cell:

@@ -99,6 +99,8 @@ def read_dates(columns: Columns, stated_order: str | None) -> tuple[Columns, str
         faults.append(
             "its dates have the day first in some rows and second in others; use one order"
         )
+    if dates.may_begin_with_years(found) and not stated_order:
+        faults.append("its dates may begin with the year; give --dates ymd, or --dates dmy")
     if dates.look_half_converted(found):
         cause = "a spreadsheet program seems to have swapped day and month in some of its dates"
         faults.append(f"{cause}; give the file that it was made from")

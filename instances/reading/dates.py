@@ -8,10 +8,11 @@ from dateutil import parser
 
 from maintopt.instances.reading.cells import Cell, Unreadable, ascii_digits
 
-ORDERS = ("dmy", "mdy")
+ORDERS = ("dmy", "mdy", "ymd")
 
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)\.?,?(.*)")
 _YEAR_FIRST = re.compile(r"(\d{4})[./年-] ?(\d\d?)[./月-] ?(\d\d?)(?!\d)[.日]?(.*)")
+_DOTTED_TIME = re.compile(r"(?<=\d\d[ T])\d\d?\.\d\d(?:\.\d\d)?(?![\d.])")
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _YEARS = range(1850, 2200)
@@ -34,6 +35,15 @@ def look_half_converted(cells: Collection[Cell]) -> bool:
     days = [cell.day for cell in cells if isinstance(cell, datetime)]
     late = [max(int(found[1]), int(found[3])) for cell in cells if (found := _numeric(cell))]
     return min(len(days), len(late)) >= _FEWEST_SWAPPED and max(days) <= 12 < min(late)
+
+
+def may_begin_with_years(cells: Collection[Cell]) -> bool:
+    """Whether, in dates such as 23/04/17, the first figure varies less than the last."""
+    short = [found for cell in cells if (found := _numeric(cell)) and len(found[4]) == 2]
+    firsts, middles, lasts = ([int(found[at]) for found in short] for at in (1, 3, 4))
+    if not short or max(middles) > 12 or not 1 <= min(lasts) <= max(lasts) <= 31:
+        return False
+    return min(firsts) > 12 and max(firsts) - min(firsts) < max(lasts) - min(lasts)
 
 
 def _numeric(cell: Cell) -> re.Match[str] | None:
@@ -71,10 +81,14 @@ def _parsed(text: str, order: str | None, is_stated: bool) -> datetime:
     if _SERIAL.fullmatch(text):  # a date whose cell has lost its format
         seconds = round(float(text.replace(",", ".")) * 86_400)
         return _SERIAL_ZERO + timedelta(seconds=seconds)
+    text = _DOTTED_TIME.sub(lambda time: time[0].replace(".", ":"), text)
     if found := _DAY_AND_MONTH.fullmatch(text):
         first, mark, second, year, rest = found.groups()
-        could_begin_with_year = mark == "-" and len(year) == 2 and not is_stated
-        if could_begin_with_year or (order is None and int(first) != int(second)):
+        if mark == "-" and len(year) == 2 and not is_stated:
+            raise _DoubtError("can be read in several ways; give --dates dmy, mdy or ymd")
+        if order == "ymd" and len(year) == 2:
+            first, year, order = year, first, "dmy"
+        if order in (None, "ymd") and int(first) != int(second):
             raise _DoubtError("can be read in two ways; give --dates dmy or --dates mdy")
         day, month = (second, first) if order == "mdy" else (first, second)
         text = f"{parser.parserinfo().convertyear(int(year))}-{month:0>2}-{day:0>2}{rest}"

@@ -58,10 +58,11 @@ def _has_open_quote(lines: list[str], delimiter: str) -> bool:
         list(csv.reader(trimmed, delimiter=delimiter, skipinitialspace=True, strict=True))
     except csv.Error:
         return True
-    # A later mark, as in 2" for inches, may have closed it by chance.
+    # A later mark, as in 2" for inches, may have closed it by chance. The lines between are then
+    # like the first: they have figures where it has them.
     first, *others = (line.split(delimiter) for line in lines if line.strip())
-    (row,) = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    if not others or len(first) < len(row) or any(len(other) < len(row) for other in others):
-        return False
-    figures = [at for at, cell in enumerate(first[: len(row)]) if _FIGURE.fullmatch(cell)]
-    return any(all(_FIGURE.fullmatch(other[at]) for other in others) for at in figures)
+    figures = [at for at, cell in enumerate(first[:-1]) if _FIGURE.fullmatch(cell)]
+    return bool(figures and others) and all(
+        len(other) > max(1, *figures) and all(_FIGURE.fullmatch(other[at]) for at in figures)
+        for other in others
+    )

@@ -39,6 +39,11 @@ def fold(heading: str) -> str:
     return re.sub(r"[\s_-]+", "_", text.casefold())
 
 
+def bare_name(heading: str) -> str:
+    """The heading's words, without its unit or any marks, joined by underscores."""
+    return "_".join(re.findall(r"[^\W_]+", fold(split_heading(heading)[0])))
+
+
 def spellings(heading: str, loosely: bool = False) -> list[str]:
     """The heading as it stands, then without its unit, then without spaces or marks."""
     name = fold(split_heading(heading, loosely)[0])
@@ -90,7 +95,14 @@ def find_header(
     if not found:
         raise next(filter(None, errors), _no_header(path, tops, keys, remedy))
     (most, _), header = max(found, key=lambda entry: entry[0])
-    rivals = [own.grid.sheet for (count, _), own in found if own.grid.sheet and count == most]
+
+    def is_rival(points: int, other: Header) -> bool:
+        """Where headings are only usual ones, a sheet with fewer may hold more of the records."""
+        return points == most or (
+            bool(usual) and sum(weight(own) > 0 for own in other.headings) > 1
+        )
+
+    rivals = [own.grid.sheet for (n, _), own in found if own.grid.sheet and is_rival(n, own)]
     if len(rivals) > 1:
         remedy = f"name the right one {quote(sheet)}, or" if sheet else "please"
         cause = f"the sheets {', '.join(rivals)} could each be the table"
@@ -159,7 +171,10 @@ def match_headings(
     matches = {at: h if h in keys else by_folded.get(fold(h)) for at, h in headings.items()}
     exact = set(matches.values())
     for at, key in matches.items():
-        if key is None and (bare := by_folded.get(spellings(headings[at])[1])) not in exact:
+        if (
+            key is None
+            and (bare := by_folded.get(fold(split_heading(headings[at])[0]))) not in exact
+        ):
             matches[at] = bare
     matched = set(matches.values())
     by_folded = {folded: key for folded, key in by_folded.items() if key not in later}

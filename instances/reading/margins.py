@@ -1,4 +1,4 @@
-"""Telling the rows that hold no data: units under the headings, and totals at the foot."""
+"""Telling the rows that hold no data: units under the headings, and totals among or under them."""
 
 import math
 import re
@@ -7,10 +7,19 @@ from collections.abc import Collection, Sequence
 from maintopt.instances.reading import units
 from maintopt.instances.reading.cells import Cell, Unreadable, possible_values
 
-_TOTAL = re.compile(
-    r"(?:(?:grand|sub) ?)?(?:totals?|totale|totaal|totalt|sum|sums|summe|summa|somme|suma|soma"
-    r"|gesamt|razem|toplam|итого|всего|جمع|مجموع|المجموع|合计|合計)(?: .{0,30}|:)?"
+Rows = Sequence[Sequence[Cell]]
+
+_TOTAL = (
+    r"(?:grand |sub[ -]?|zwischen)?(?:totals?|totale|totaal|totalt|sums?|summe|summa|somme|suma"
+    r"|soma|gesamt|razem|toplam|итого|всего|جمع|مجموع|المجموع|合计|合計)"
 )
+_STATISTIC = r"average|avg|mean|median|minimum|maximum|mittelwert|durchschnitt|moyenne"
+_LABEL = re.compile(rf"(?:.{{1,30}} )?{_TOTAL}(?: .{{0,30}}|:)?|(?:{_STATISTIC}):?", re.IGNORECASE)
+_LABEL_ALONE = re.compile(rf"(?:{_TOTAL}|{_STATISTIC}):?", re.IGNORECASE)
+_SUBTOTAL = re.compile(r"sub[ -]?total|zwischensumme", re.IGNORECASE)
+
+_LABEL_COLUMNS = 4
+"""A label stands among so many first cells."""
 
 _FEWEST_ROWS, _FEWEST_TERMS = 3, 6
 """A row that is not called a total is taken for one only if it sums so many rows, and so many
@@ -27,33 +36,47 @@ def is_row_of_units(figures: Sequence[Cell], others: Sequence[Cell]) -> bool:
     return is_bare and bool(known) and len(known) == len(stated)
 
 
-def total_label(row: Sequence[Cell], known: Collection[str]) -> str | None:
-    """The word such as "Total" with which a row begins, unless it is one of the `known` names."""
-    first = next((cell for cell in row if cell != "" and not possible_values(cell)), "")
-    is_label = isinstance(first, str) and first not in known and _TOTAL.fullmatch(first.casefold())
-    return str(first) if is_label else None
+def label_of(row: Sequence[Cell], known: Collection[str]) -> str | None:
+    """The text such as "Total" or "Pumps total" in a row, unless it is one of the `known` names."""
+    for cell in row[:_LABEL_COLUMNS]:
+        if isinstance(cell, str) and _LABEL.fullmatch(text := cell.strip()) and text not in known:
+            return text
+    return None
 
 
-def is_only_a_label(label: str) -> bool:
-    """Whether it could not also begin a name or a note, as "total loss" does."""
-    return " " not in label.casefold().removeprefix("grand ")
+def cannot_be_data(label: str, is_last: bool) -> bool:
+    """Elsewhere, "total" may be a kind of failure, and "total loss" may be one anywhere."""
+    return bool(_SUBTOTAL.match(label) or (is_last and _LABEL_ALONE.fullmatch(label)))
 
 
-def is_row_of_totals(rows: Sequence[Sequence[Cell]], is_labelled: bool) -> bool:
-    """Whether the figures of the last of these rows are the sums of those above them."""
-    *above, last = rows
+def holds_sums(labelled: Sequence[Cell], above: Rows) -> bool:
+    """Whether a row with a label has sums of the rows `above`. Some figures may be means."""
+    if any(isinstance(cell, Unreadable) and cell.text.startswith("=") for cell in labelled):
+        return True
+    terms = [
+        _terms_of(cell, [row[at] for row in above])
+        for at, cell in enumerate(labelled)
+        if _values(cell)
+    ]
+    return sum(filter(None, terms)) >= (_FEWEST_ROWS - 1 if None in terms else 1)
+
+
+def is_unlabelled_total(last: Sequence[Cell], above: Rows) -> bool:
+    """Whether all its figures are sums, and it has no date or code as the rows `above` do."""
     terms, is_nameless = 0, False
     for at, cell in enumerate(last):
         column = [row[at] for row in above]
         if cell == "":
             is_nameless |= all(own != "" and not _values(own) for own in column)
-        elif isinstance(cell, Unreadable) and is_labelled:  # a formula with no saved value
-            return True
         elif _values(cell) and (count := _terms_of(cell, column)) is not None:
-            terms += count if is_labelled or count >= _FEWEST_ROWS else 0
-        elif not is_labelled and (cell in column or any(map(str.isdigit, str(cell)))):
+            terms += count if count >= _FEWEST_ROWS else 0
+        elif cell in column or any(map(str.isdigit, str(cell))):
             return False
-    return terms >= (1 if is_labelled or is_nameless else _FEWEST_TERMS)
+    return terms >= (1 if is_nameless else _FEWEST_TERMS)
+
+
+def has_figures(row: Sequence[Cell]) -> bool:
+    return any(map(_values, row))
 
 
 def _values(cell: Cell) -> list[float]:

@@ -53,7 +53,9 @@ class Table:
         first_line: dict[Any, int] = {}
         for line, row in zip(self.lines, self.rows, strict=True):
             wrong = {key: str(value) for key, value in row.items() if isinstance(value, Unreadable)}
-            wrong |= {key: "is empty; fill it in" for key in required if key not in row}
+            wrong |= {
+                key: "is empty; fill it in, or remove the row" for key in required if key not in row
+            }
             if unique in row and (first := first_line.setdefault(row[unique], line)) != line:
                 wrong[str(unique)] = f"{quote(row[unique])} is in row {first} too; keep one"
             faults += [f"{self.place(line, key)}: {message}" for key, message in wrong.items()]
@@ -94,13 +96,13 @@ def read_columns(
     date_order: str | None = None,
 ) -> Table:
     """The table under a header, once it is settled at which position each key's column is."""
-    body = Body(header, positions, most_rows, whole_rows)
+    body = Body(header, positions, known, most_rows, whole_rows)
     units = {key: split_heading(header.headings[at], True)[1] for key, at in positions.items()}
     units = {
         key: unit for key, unit in units.items() if unit and key != header.headings[positions[key]]
     }
     units |= body.take_units([key for key in positions if kinds[key] in (*_FIGURES, "date")])
-    body.drop_totals(known)
+    body.drop_totals()
 
     def columns_of(*wanted: Kind | str) -> Columns:
         return {key: body.column(key) for key in positions if kinds[key] in wanted}

@@ -42,6 +42,11 @@ def currency(unit: str) -> str | None:
     return unit if is_sign or unit in _CURRENCY_CODES.split() else None
 
 
+def clock(unit: str) -> str | None:
+    """One name for the unit of age that this is, such as "hours" for `h`."""
+    return _CLOCK_OF.get(unit.casefold().strip("()[]. "))
+
+
 def is_percent(unit: str) -> bool:
     return unit.casefold().removeprefix("in ") in ("%", "percent", "per cent")
 
@@ -93,8 +98,8 @@ def clashes(units: Mapping[str, set[str]]) -> Iterator[str]:
                 yield f"{key} is in {quote(unit)}; write its figures in full, and drop the multiple"
             elif money:
                 currencies.setdefault(money, key)
-            elif clock := next(filter(None, map(_CLOCK_OF.get, words)), None):
-                own[clock] = key
+            elif name := next(filter(None, map(clock, words)), None):
+                own[name] = key
         if key in _AGES:
             clocks = own | clocks
         elif len(own) > 1:

@@ -39,6 +39,14 @@ def workbook_grids(content: bytes, path: Path) -> list[Grid]:
     return [Grid(partial(_sheet_rows, book, title, path), sheet=title) for title in titles]
 
 
+def is_plain_workbook(path: Path) -> bool:
+    """Whether it is one sheet of values, with no formula and no picture."""
+    with _parsing(path), zipfile.ZipFile(path) as parts:
+        sheets = [name for name in parts.namelist() if re.fullmatch(r"xl/\w*sheets/[^/]+", name)]
+        has_drawings = any(name.startswith("xl/drawings/") for name in parts.namelist())
+        return len(sheets) == 1 and not has_drawings and not _FORMULA.search(parts.read(sheets[0]))
+
+
 @contextmanager
 def _parsing(path: Path) -> Iterator[None]:
     try:

@@ -162,30 +162,79 @@ def test_a_log_that_cannot_be_read_says_why(terms, message):
 
 def test_the_component_table_has_every_asset_and_keeps_what_the_user_added(tmp_path):
     table = tmp_path / "parts.csv"
-    table.write_text("ID;Scale;fix_cost;maker\nP2;1;1.200,50;Acme\nX9;7,5;3;\n")
+    table.write_text("ID;Scale;fix_cost;no;group\np2;1;1.200,50;007;north\nX9;7,5;3;4E5;\n")
     with pytest.warns(maintopt.InputWarning, match='no fit for "F1"'):
         (fit,) = maintopt.fit_life(COLUMNS, **TERMS, by="kind", out=table)
-    rows = {row["id"]: row for row in csv.DictReader(table.read_text().splitlines())}
-    assert {name: row["age"] for name, row in rows.items()} == {
-        "P2": "35.0",
-        "X9": "",
-        "P1": "40.0",
-        "F1": "30.0",
+    scale, shape = (str(fit.as_row()[key]).replace(".", ",") for key in ("scale", "shape"))
+    assert table.read_text().splitlines() == [
+        "ID;Scale;fix_cost;no;group;dist;shape;age",
+        f"p2;{scale};1.200,50;007;north;weibull;{shape};35,0",
+        "X9;7,5;3;4E5;;;;",
+        f"P1;{scale};;;pump;weibull;{shape};40,0",
+        "F1;;;;fan;;;30,0",
+    ]
+    table.write_text("id,Scale (h)\nP1,5\n")
+    with pytest.raises(maintopt.InputError, match="is in hours while this fit is in days"):
+        maintopt.fit_life(COLUMNS, **TERMS, out=table)
+
+
+def test_a_workbook_is_refitted_unless_that_would_lose_something(tmp_path):
+    for _ in range(2):
+        maintopt.fit_life(COLUMNS, **TERMS, out=tmp_path / "parts.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "parts.xlsx")
+    assert [row[-1] for row in book.active.values] == ["age", 40, 35, 30]
+    book.create_sheet("Quotes")
+    book.save(tmp_path / "parts.xlsx")
+    with pytest.raises(maintopt.InputError, match="other sheets"):
+        maintopt.fit_life(COLUMNS, **TERMS, out=tmp_path / "parts.xlsx")
+
+
+def test_subtotals_are_no_lives(kept):
+    names = ["a", "b", "Pumps Total", "c", "d", "e", "Subtotal", "Grand Total"]
+    hours = [*TIME[:2], 460, *TIME[2:], 1005, 1465]
+    events = [*EVENT[:2], None, *EVENT[2:], None, None]
+    assert row_of(kept({"unit": names, "time": hours, "event": events})) == plain()
+    with pytest.raises(maintopt.InputError, match='is called "Average"'):
+        maintopt.fit_life(kept({"unit": ["a", "b", "Average"], "time": [1, 5, 3]}))
+
+
+@pytest.mark.parametrize(
+    ("records", "message"),
+    [
+        ({"time": [1, 2], "Failed": [1, 1], "Survived": [9, 40]}, "rows of their own"),
+        ({"time": [1, 2], "Unit": ["h", "months"]}, "several units"),
+        ({"time": [1, 2], "Status": ["C", "C"], "Type": ["PM", "Breakdown"]}, "name one"),
+        ({"Start": [0, 10], "End": [10, 20]}, "--lower and --upper"),
+        ({"Asset": ["a"], "Start": ["2024-01-01"], "End": ["2024-01-02"]}, "of lives or of jobs"),
+        ({"start": ["21/03/04", "22/01/30"], "end": ["22/05/17", "23/08/09"]}, "--dates ymd"),
+    ],
+)
+def test_records_in_a_layout_that_would_mislead_are_refused(records, message):
+    with pytest.raises(maintopt.InputError, match=message):
+        maintopt.fit_life(records)
+
+
+def test_a_column_that_marks_the_survivors():
+    records = {"time": TIME, "Still running": coded("no", "yes"), "Susp": coded("", "x")}
+    with pytest.raises(maintopt.InputError, match="seems to mean no failure"):
+        maintopt.fit_life(records, event="Still running")
+    assert row_of(records, event="Susp", failure="") == plain()
+    assert row_of({"time": TIME, "Censored?": coded(0, 1)}) == plain()
+
+
+def test_a_time_of_day_may_have_dots():
+    records = {
+        "start": ["13.01.2023 08.30"] * 2,
+        "end": ["13.01.2023 09.15", "13-Jan-23 10.00.00 AM"],
     }
-    assert float(rows["P2"]["scale"]) == fit.as_row()["scale"]
-    assert (rows["P2"]["fix_cost"], rows["P2"]["maker"], rows["X9"]["scale"]) == (
-        "1200.5",
-        "Acme",
-        "7.5",
-    )
-    assert rows["F1"]["scale"] == ""
+    assert row_of(records, unit="minutes") == plain([45, 90], [1, 1])
 
 
 def test_the_component_table_is_never_written_over_other_data(tmp_path):
     (tmp_path / "log.csv").write_text("time,event\n1,1\n2,1\n")
     with pytest.raises(maintopt.InputError, match="is an input"):
         maintopt.fit_life(tmp_path / "log.csv", out=tmp_path / "log.csv")
-    with pytest.raises(maintopt.InputError, match="no plain table of components"):
+    with pytest.raises(maintopt.InputError, match="no table of components"):
         maintopt.fit_life({"time": TIME, "event": EVENT}, out=tmp_path / "log.csv")
 
 

@@ -65,7 +65,7 @@ def life(
         typer.Option(metavar="NAME", help="For lives from dates: days, hours, weeks or years."),
     ] = None,
     dates: Annotated[
-        str | None, typer.Option(metavar="dmy|mdy", help="The order of day and month.")
+        str | None, typer.Option(metavar="dmy|mdy|ymd", help="The order of day and month.")
     ] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="TABLE", help="Write components, as CSV or XLSX.")

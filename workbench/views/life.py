@@ -10,7 +10,7 @@ from maintopt.instances.fitting.life.sample import shares_failed
 from maintopt.views.canvas import colour, label, log_axis, panel_grid
 
 _MOST_PANELS = 24
-_SHARES = np.array([1e-4, 0.001, 0.01, 0.05, 0.2, 0.5, 0.9, 0.999])
+_SHARES = np.array([1e-4, 0.001, 0.01, 0.05, 0.2, 0.5, 0.7, 0.9, 0.999])
 """The shares failed at which the vertical axis has ticks."""
 
 

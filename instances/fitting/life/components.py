@@ -1,20 +1,24 @@
 """The table of components that fits make, for an instance to name."""
 
-import warnings
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from maintopt.instances.errors import InputError, InputWarning, listed, warn
+from maintopt.instances.errors import InputError, listed, warn
 from maintopt.instances.fitting.life.likelihood import KEYS
 from maintopt.instances.fitting.life.result import LifeFit
-from maintopt.instances.reading.headings import find_header, spellings
-from maintopt.instances.reading.tables import read_columns
-from maintopt.instances.writing import write_csv, write_xlsx
+from maintopt.instances.reading.cells import decimal_marks, shield, speller, unshield
+from maintopt.instances.reading.headings import bare_name, find_header
+from maintopt.instances.reading.units import clock, split_heading
+from maintopt.instances.reading.workbooks import is_plain_workbook
+from maintopt.instances.schema import as_id
+from maintopt.instances.writing import write_cells, write_csv, write_xlsx
 
 Row = dict[str, Any]
 
 _POOLED_ID = "all"
+_AGES = ("scale", "mean", "age", "max_age")
 _PARAMETERS = ("dist", "rate", *dict.fromkeys(key for keys in KEYS.values() for key in keys))
 
 
@@ -32,11 +36,15 @@ def write_components(
     )
     if unfitted := [row["id"] for row in rows if "dist" not in row]:
         warn(path, f"there is no fit for {listed(unfitted)}; fill in the parameters")
-    if path.is_file() and path.stat().st_size:
-        rows = _updated(_earlier_rows(path), rows)
     keys = list(dict.fromkeys(key for row in rows for key in row))
-    write = write_xlsx if path.suffix.lower() == ".xlsx" else write_csv
-    write(path, [keys, *([row.get(key) for key in keys] for row in rows)])
+    if path.is_file() and path.stat().st_size:
+        table = _EarlierTable(path)
+        table.check_unit(fits[0].unit)
+        table.update(keys, rows)
+        table.write()
+    else:
+        write = write_xlsx if path.suffix.lower() == ".xlsx" else write_csv
+        write(path, [keys, *([row.get(key) for key in keys] for row in rows)])
 
 
 def _asset_rows(fits: list[LifeFit], ages: Mapping[str | None, Mapping[str, float]]) -> list[Row]:
@@ -55,43 +63,73 @@ def _asset_rows(fits: list[LifeFit], ages: Mapping[str | None, Mapping[str, floa
     ]
 
 
-def _updated(earlier: list[Row], fitted: list[Row]) -> list[Row]:
-    rows = {row["id"]: row for row in earlier}
-    for row in fitted:
-        before = rows.get(row["id"], {})
-        if "dist" in row:
-            before = {
-                key: own for key, own in before.items() if key in row or key not in _PARAMETERS
-            }
-        rows[row["id"]] = before | row
-    return list(rows.values())
+class _EarlierTable:
+    """Cell by cell as the user left it, so that all that is not ours goes back unchanged."""
 
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        try:
+            header = find_header(path, ["id"])
+        except InputError:
+            raise self._refusal("is no table of components") from None
+        if header.grid.sheet and not is_plain_workbook(path):
+            raise self._refusal("has formulas or other sheets, which would be lost")
+        self._delimiter = header.grid.delimiter
+        self._cells: list[list[Any]] = list(header.grid.rows())
+        self._headings, self._body = self._cells[header.line - 1], self._cells[header.line :]
+        self._headings[:] = header.headings
+        self._position = {bare_name(own): at for at, own in enumerate(header.headings)}
 
-def _earlier_rows(path: Path) -> list[Row]:
-    refusal = f"{path} is there already, and is no plain table of components; choose another name"
-    try:
-        header = find_header(path, ["id"])
-    except InputError:
-        raise InputError(refusal) from None
-    own = ("id", "group", "age", *_PARAMETERS)
-    keys = [spellings(h)[1] if spellings(h)[1] in own else h for h in header.headings]
-    positions = {key: at for at, key in enumerate(keys)}
-    if header.line > 1 or len(positions) < len(keys):
-        raise InputError(refusal)
-    texts = read_columns(header, positions, dict.fromkeys(keys, "text"))
-    texts.check(required=["id"], unique="id")
-    # Figures are written anew, so that the whole file has one decimal mark.
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        figures = read_columns(header, positions, dict.fromkeys(keys, "number"))
-    return [
-        {
-            key: _as_figure(text, row.get(key)) if key not in ("id", "group") else text
-            for key, text in as_text.items()
-        }
-        for as_text, row in zip(texts.rows, figures.rows, strict=True)
-    ]
+    def _refusal(self, fault: str) -> InputError:
+        return InputError(f"{self._path} is there already, and {fault}; choose another name")
 
+    def check_unit(self, unit: str | None) -> None:
+        for at in (self._position[key] for key in _AGES if key in self._position):
+            below = [str(cell) for row in self._body[:1] for cell in row[at : at + 1]]
+            for stated in map(clock, [split_heading(self._headings[at])[1], *below]):
+                if unit and stated not in (None, unit):
+                    raise self._refusal(f"is in {stated} while this fit is in {unit}")
 
-def _as_figure(text: str, figure: Any) -> Any:
-    return figure if isinstance(figure, int | float) else text
+    def update(self, keys: list[str], fitted: list[Row]) -> None:
+        for key in keys:
+            if self._position.setdefault(key, len(self._headings)) == len(self._headings):
+                self._headings.append(key)
+        for row in self._body:
+            row += [""] * (len(self._headings) - len(row))
+        id_at = self._position["id"]
+        by_id = {unshield(str(as_id(row[id_at])).strip()): row for row in self._body}
+        respell, has_commas = speller(by_id), self._has_decimal_commas()
+        for values in fitted:
+            if not (row := by_id.pop(respell(values["id"]), [])):
+                self._cells.append(row := [""] * len(self._headings))
+            others = dict.fromkeys(_PARAMETERS, "") if "dist" in values else {}
+            for key, value in (others | values).items():
+                at = self._position.get(key)
+                if at is not None and not (key in ("id", "group") and row[at] != ""):
+                    row[at] = self._as_written(value, has_commas)
+        if others_ids := [name for name in by_id if name]:
+            warn(self._path, f"{listed(others_ids)} had no new figures, and kept the old ones")
+
+    def _has_decimal_commas(self) -> bool:
+        texts = (cell.strip() for row in self._body for cell in row if isinstance(cell, str))
+        return decimal_marks(filter(None, texts)) == {","}
+
+    def _as_written(self, value: Any, has_commas: bool) -> Any:
+        if self._delimiter is None:
+            return value
+        if isinstance(value, str):
+            return shield(value)
+        # With three decimals, the mark might be taken for a separator of thousands.
+        text = re.sub(r"\.\d{3}$", r"\g<0>0", repr(value))
+        return text.replace(".", ",") if has_commas else text
+
+    def write(self) -> None:
+        if self._delimiter is None:
+            width = max(map(len, self._cells))
+            rows = [
+                [None if c == "" else c for c in row + [""] * (width - len(row))]
+                for row in self._cells
+            ]
+            write_xlsx(self._path, rows)
+        else:
+            write_cells(self._path, self._cells, self._delimiter)

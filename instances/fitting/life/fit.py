@@ -1,7 +1,7 @@
 """A life distribution for each kind of unit in the records."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from datetime import date as Date
 from numbers import Real
@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.instances.errors import InputError, quote, raise_if_any, suggest, warn
+from maintopt.instances.errors import InputError, listed, quote, raise_if_any, suggest, warn
 from maintopt.instances.fitting.life.components import write_components
 from maintopt.instances.fitting.life.likelihood import KEYS, NoMaximumError, maximise
 from maintopt.instances.fitting.life.lives import Life, Lives
@@ -70,7 +70,7 @@ def fit_life(
         date: The column of a job's date, in a work-order log.
         until: The date on which the records end.
         unit: Of lives from dates: "days" by default, "minutes", "hours", "weeks" or "years".
-        dates: "dmy" or "mdy", if the dates do not show the order of day and month.
+        dates: "dmy", "mdy" or "ymd", if the dates do not show the order of day and month.
         shape: A Weibull's shape, which is then not estimated.
         out: A CSV or XLSX file in which to write a table of components.
 
@@ -83,12 +83,15 @@ def fit_life(
     roles |= {"lower": lower, "upper": upper, "start": start, "end": end}
     roles |= {"asset": asset, "date": date}
     columns = {role: str(name) for role, name in roles.items() if name not in (None, "")}
-    codes = failure if isinstance(failure, list | tuple | set) else [failure]
+    codes = [failure] if isinstance(failure, str) or not isinstance(failure, Iterable) else failure
     failures = [str(as_id(code)) for code in codes if code is not None]
     lives, unit = read_lives(records, Terms(columns, failures, until, unit, dates))
     fits = [replace(fit, unit=unit) for fit in _fit_kinds(lives, dist, shape)]
     if path:
         write_components(path, fits, lives.ages)
+        running = {name for own in lives.ages.values() for name in own}
+        if gone := sorted({row["asset"] for row in lives.table.rows if "asset" in row} - running):
+            warn(path, f"{listed(gone)} got no row, as each life there has an end")
     return fits
 
 
@@ -131,7 +134,7 @@ def _fit_kinds(lives: Lives, dist: str, shape: float | None) -> list[LifeFit]:
         else:
             fits.append(replace(fit, ages=dict(lives.ages.get(kind, {}))))
     if not fits:
-        raise_if_any(str(table.path), faults)
+        raise_if_any(str(table.path), faults or ["no row has an age; add some"])
     for left_out in faults:
         warn(table.path, f"left out {left_out}")
     return fits

@@ -62,9 +62,11 @@ class Layout:
     positions: dict[str, int]
     open_roles: list[str]
     """Those that this form may have, that were not found, and that the user did not rule out."""
+    guessed: list[str]
+    """The roles whose columns were found by a heading that might have meant something else."""
 
 
-def find_layout(header: Header, named: Mapping[str, str]) -> Layout:
+def find_layout(header: Header, named: Mapping[str, str], needs_dates: bool) -> Layout:
     """`named` has the heading that the user gave for a role, such as "time" or "by", or "none"."""
     given = {role: _position(header, role, name) for role, name in named.items() if name != NONE}
     _check_distinct(header, given)
@@ -77,7 +79,7 @@ def find_layout(header: Header, named: Mapping[str, str]) -> Layout:
             return [given[role]] if role in given else []
         return _headed_as(role, for_assets if role == "asset" else free)
 
-    form = _form(header, given, {role: bool(candidates(role)) for role in _USUAL})
+    form = _form(header, given, {role: bool(candidates(role)) for role in _USUAL}, needs_dates)
     roles = [*_FORMS[form], *_MAY_HAVE[form]]
     for role in given.keys() - {*roles, "by"}:
         raise _refusal(
@@ -95,7 +97,12 @@ def find_layout(header: Header, named: Mapping[str, str]) -> Layout:
             positions[role] = found[0]
     is_open = [role for role in _MAY_HAVE[form] if role not in positions and role not in named]
     is_open += ["upper"] if form == "ages" and "upper" not in named else []
-    return Layout(form, positions | given, is_open)
+    guessed = [
+        role
+        for role, at in positions.items()
+        if role not in given and fold(header.headings[at]) not in ("event", "censored")
+    ]
+    return Layout(form, positions | given, is_open, guessed)
 
 
 def _position(header: Header, role: str, name: str) -> int:
@@ -124,18 +131,23 @@ def _check_distinct(header: Header, given: Mapping[str, int]) -> None:
 def _headed_as(role: str, headings: Mapping[int, str]) -> list[int]:
     own = {role, "censored"} if role == "event" else {role}
     usual = {*_USUAL[role].split(), *_USUAL[role].replace("_", "").split()}
-    for wanted, forms in ((own, 1), (own, 3), (usual, 3)):
-        if found := [at for at, h in headings.items() if wanted & {*spellings(h, True)[:forms]}]:
-            return found
-    return []
+
+    def like(wanted: set[str]) -> list[int]:
+        return [at for at, h in headings.items() if not wanted.isdisjoint(spellings(h, True))]
+
+    return [at for at, h in headings.items() if fold(h) in own] or like(own) or like(usual)
 
 
-def _form(header: Header, given: Mapping[str, int], is_found: Mapping[str, bool]) -> str:
+def _form(
+    header: Header, given: Mapping[str, int], is_found: Mapping[str, bool], needs_dates: bool
+) -> str:
     # An asset alone does not tell a log from a list of dates.
     asked = [form for form, roles in _FORMS.items() if (given.keys() - {"asset"}) & {*roles}]
     possible = asked or (["log", "dates"] if "asset" in given else list(_FORMS))
     complete = [form for form in possible if all(is_found[role] for role in _FORMS[form])]
-    has_own_time = any("time" in spellings(heading, True) for heading in header.headings)
+    if needs_dates:
+        complete = [form for form in complete if form in ("dates", "log")] or complete
+    has_own_time = "time" in map(fold, header.headings)
     if len(complete) > 1 and not asked and not (has_own_time and "ages" in complete):
         ways = ", or ".join(" and ".join(f"--{role}" for role in _FORMS[form]) for form in complete)
         raise _refusal(

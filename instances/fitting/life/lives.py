@@ -40,6 +40,9 @@ class Lives:
         self._add(line, row, time, time if failed is not False else math.inf)
 
     def add_interval(self, line: int, row: Row, failed: bool | None) -> None:
+        if "lower" not in row and "upper" not in row:
+            warn(self.table.path, f"row {line} has no age, and is left out")
+            return
         lower = self._figure(line, row, "lower")
         upper = math.inf
         if row.get("upper", math.inf) != math.inf:

@@ -5,15 +5,15 @@ from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
-from maintopt.instances.errors import InputError, quote, raise_if_any, suggest, warn
+from maintopt.instances.errors import InputError, listed, quote, raise_if_any, suggest, warn
 from maintopt.instances.fitting.life import layout as layouts
-from maintopt.instances.fitting.life.doubts import doubtful_columns
+from maintopt.instances.fitting.life.doubts import doubtful_columns, rival_events
 from maintopt.instances.fitting.life.events import read_events
 from maintopt.instances.fitting.life.layout import Layout
 from maintopt.instances.fitting.life.lives import Lives, unify_letter_case
 from maintopt.instances.fitting.records import Records
 from maintopt.instances.reading import dates
-from maintopt.instances.reading.cells import Unreadable
+from maintopt.instances.reading.cells import Unreadable, possible_values
 from maintopt.instances.reading.grids import as_cell
 from maintopt.instances.reading.headings import Header, find_header, warn_of_ignored
 from maintopt.instances.reading.tables import Kind, Table, read_columns
@@ -54,7 +54,7 @@ def read_lives(records: Records, terms: Terms) -> tuple[Lives, str | None]:
             raise InputError(f"--{option}: {quote(value)} is unknown; {suggest(value, choice)}")
     keys = [*layouts.OWN_HEADINGS, *(own for own in terms.columns.values() if own != layouts.NONE)]
     header = find_header(records, keys, usual=layouts.USUAL_HEADINGS, remedy=layouts.HOW_TO_NAME)
-    layout = layouts.find_layout(header, terms.columns)
+    layout = layouts.find_layout(header, terms.columns, terms.until is not None)
     table = _read_table(header, layout, terms)
     unify_letter_case(table)
 
@@ -93,17 +93,30 @@ def _read_table(header: Header, layout: Layout, terms: Terms) -> Table:
     table = replace(
         table, headings={key: header.headings[at] for key, at in layout.positions.items()}
     )
-    _check_ages_are_no_dates(table)
+    _check_form(table)
     never_empty = [*_NEVER_EMPTY, "asset" if layout.form == "log" else "by"]
     table.check(required=[key for key in never_empty if key in table.keys])
-    # With an upper age in a row, there is no need to say whether it failed.
-    open_roles = [own for own in layout.open_roles if (own, layout.form) != ("event", "intervals")]
-    raise_if_any(str(table.path), doubtful_columns(left, open_roles))
+    raise_if_any(str(table.path), doubtful_columns(left, layout.open_roles))
+    if "event" in layout.guessed and (rivals := rival_events(left)):
+        both = listed([table.headings["event"], *rivals])
+        raise InputError(f"{table.path}: {both} could each be the event; name one with --event")
+    if "start" in layout.guessed and "asset" in table.keys and all("end" in r for r in table.rows):
+        fault = "every row has an end, so its dates may be those of lives or of jobs"
+        remedy = "for lives name them with --start and --end, and for jobs name one with --date"
+        raise InputError(f"{table.path}: {fault}; {remedy}")
     warn_of_ignored(table.path, list(left))
     return table
 
 
-def _check_ages_are_no_dates(table: Table) -> None:
+def _check_form(table: Table) -> None:
+    """Dates where ages belong, or the reverse, need other options rather than other cells."""
+    starts = [row["start"] for row in table.rows if "start" in row]
+    if starts and all(isinstance(own, Unreadable) and possible_values(own.text) for own in starts):
+        fault = f"the column {quote(table.headings['start'])} holds ages, and not dates"
+        remedy = (
+            "name an interval with --lower and --upper, or a late start with --entry and --time"
+        )
+        raise InputError(f"{table.path}: {fault}; {remedy}")
     first = next((row["time"] for row in table.rows if "time" in row), None)
     text = first.text if isinstance(first, Unreadable) else ""
     if any(isinstance(dates.read_date(text, order), datetime) for order in dates.ORDERS):
@@ -118,7 +131,9 @@ def _until(table: Table, terms: Terms) -> datetime | None:
             return None
         remedy = "give the date on which the records end with --until"
         raise InputError(f"{table.path}: some units are still running; {remedy}")
-    until = dates.read_date(as_cell(terms.until), table.date_order, bool(terms.date_order))
+    cell = as_cell(terms.until)
+    order = min(dates.shown_orders([cell]), default=table.date_order)
+    until = dates.read_date(cell, terms.date_order or order, bool(terms.date_order))
     if isinstance(until, Unreadable):
         raise InputError(f"--until: {until}")
     return until
