@@ -79,6 +79,8 @@ class Control:
     evaluation_limit: float = math.inf
     time_limit_with_no_plan: float = 0.0
     """A later limit, which holds until a plan is recorded."""
+    reserve: float = 0.0
+    """The seconds of the limit that are kept for working out the result."""
     start: Start = BUILT
     solver: str = "highs"
     comparing_solvers: bool = False
@@ -101,7 +103,7 @@ class Control:
     @property
     def remaining(self) -> float:
         limit = max(self.time_limit, 0.0 if self.logbook else self.time_limit_with_no_plan)
-        return 0.0 if self.stop.is_set() else max(0.0, limit - self.elapsed)
+        return 0.0 if self.stop.is_set() else max(0.0, limit - self.reserve - self.elapsed)
 
     def check(self) -> None:
         if not self.remaining:
@@ -130,6 +132,7 @@ class Control:
             time_limit=share * self.remaining,
             evaluation_limit=evaluations,
             time_limit_with_no_plan=0.0,
+            reserve=0.0,
             started=clock(),
             evaluations=0,
             logbook=Logbook(),

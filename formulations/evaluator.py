@@ -19,6 +19,8 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
     """Each objective, with 1 if less is better and -1 if more is."""
     HAS_FRONTS: ClassVar[bool] = True
     """Whether several objectives can be asked for at once."""
+    seconds_to_report = 0.0
+    """About how long a result takes to work out, where that is long enough to matter."""
 
     def __init__(self, instance: InstanceT, objectives: Sequence[str] = ()) -> None:
         for name in objectives:

@@ -28,7 +28,9 @@ def strict(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: strict(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):
-        return [inner if type(inner) is str else strict(inner) for inner in value]
+        kinds = set(map(type, value))
+        is_plain = kinds <= {str, int} or (kinds == {float} and math.isfinite(sum(value)))
+        return list(value) if is_plain else [strict(inner) for inner in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     return asdict(value) if isinstance(value, Violation) else value

@@ -67,7 +67,7 @@ def offspring(
     crossover: float,
     mutation: float,
 ) -> Array:
-    """Children of neighbouring rows."""
+    """Children of neighbouring rows, not yet repaired."""
     children = parents.copy()
     for pair in np.flatnonzero((rng.random(len(parents) // 2) < crossover) & (space.size > 1)):
         # Lists, because DEAP swaps slices, which NumPy would share rather than copy.
@@ -78,4 +78,4 @@ def offspring(
     mutating = (rng.random(len(children)) < mutation) | (children == parents).all(axis=1)
     if mutating.any():
         children[mutating] = space.neighbours(children[mutating], rng)
-    return space.repair(children, rng)
+    return children

@@ -56,24 +56,32 @@ class Run(Generic[SpaceT]):
     def random_plans(self, count: int) -> Array:
         """Repair is a rule of thumb too, so a random start goes without."""
         genes = self.space.sample(count, self.rng)
-        return (
-            genes if self.control.start.name == RANDOM.name else self.space.repair(genes, self.rng)
-        )
+        return genes if self.control.start.name == RANDOM.name else self.repaired(genes)
+
+    def repaired(self, genes: Array) -> Array:
+        """Very large plans go a few at a time, and stay as they are once the time is up."""
+        at_once = max(1, _CELLS_A_PRICING // max(1, self.space.size))
+        pieces = [genes[at : at + at_once] for at in range(0, max(1, len(genes)), at_once)]
+        mended = [self.space.repair(pieces[0], self.rng)]
+        mended += [
+            self.space.repair(own, self.rng) if self.control.remaining else own
+            for own in pieces[1:]
+        ]
+        return np.concatenate(mended)
 
     def first_plans(self, count: int) -> Array:
         """`count` plans, unpriced: the given ones, and then random ones."""
-        return self._after_given(self.random_plans(count))[:count]
+        return self._after_given(count)[:count]
 
-    def _after_given(self, genes: Array) -> Array:
-        given = self.given_plans()
+    def _after_given(self, count: int) -> Array:
+        """The given plans are built first, as they matter more if time is short."""
+        given, genes = self.given_plans(), self.random_plans(count)
         return np.concatenate([given, genes]) if len(given) else genes
 
     def start(self, count: int) -> tuple[Array, Prices]:
         """`count` random plans and the given ones, priced; with one objective, the best `count`."""
-        genes = self.random_plans(count)
         # Only the first time, so that a search that starts again starts somewhere else.
-        if not self.control.evaluations:
-            genes = self._after_given(genes)
+        genes = self.random_plans(count) if self.control.evaluations else self._after_given(count)
         prices = self.price(genes)
         order = np.arange(len(genes)) if self.archive else np.lexsort(prices)[:count]
         return genes[order], prices.only(order)

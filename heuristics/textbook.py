@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from deap import base, tools
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.arrays import BATCH_CELLS, Array, Prices
 from maintopt.heuristics.individuals import Fitness, drawing_from
 from maintopt.heuristics.space import ChoiceSpace, Space
 
@@ -59,8 +59,15 @@ def textbook_toolbox(
         return [Individual(genes, objectives) for genes in start(n).tolist()]
 
     def fitnesses(individuals: Iterable[Any]) -> list[tuple[float, ...]]:
-        objective, violation = price(np.array(list(individuals)).reshape(-1, space.size))
-        return list(map(tuple, np.column_stack([violation, objective]).tolist()))
+        # A few at a time if they are very large, so that the time limit is seen.
+        listed, at_once = list(individuals), max(1, BATCH_CELLS // max(1, space.size))
+        found: list[tuple[float, ...]] = []
+        for at in range(0, max(1, len(listed)), at_once):
+            objective, violation = price(
+                np.array(listed[at : at + at_once]).reshape(-1, space.size)
+            )
+            found += map(tuple, np.column_stack([violation, objective]).tolist())
+        return found
 
     def evaluate(individual: Any) -> tuple[float, ...]:
         return fitnesses([individual])[0]

@@ -47,6 +47,8 @@ class CoreProgram(Program):
         self._trimmer = Trimmer(evaluator, frugal)
 
     def improve(self, proof: Proof, aim: Aim, control: Control) -> None:
+        if not control.remaining:
+            return
         evaluator, weights = self.evaluator, aim.weights
         gain = evaluator.performance - evaluator.performance[:, :1]
         values = weights[COST] * evaluator.cost - weights[PERFORMANCE] * gain
@@ -54,7 +56,7 @@ class CoreProgram(Program):
         untouched = aim.offset + float(weights @ self.point(np.zeros(len(values), dtype=int)))
         if not knapsack.can_keep_min_repairs():
             proof.bound = math.inf
-        if proof.settled or not control.remaining:
+        if proof.settled:
             return
 
         def offer(plan: Array) -> bool:
@@ -72,6 +74,7 @@ class CoreProgram(Program):
             while not (proof.settled or is_last):
                 control.activity.step, control.activity.bound = "solving a core", proof.bound
                 centre = self._centre(relaxed, proof.decisions, rounded)
+                control.check()
                 core = _Core(knapsack, relaxed, untouched, centre, proof.value, size)
                 control.expect(_SECONDS_A_CHANGE * len(core.defect))
                 is_last = core.outside >= proof.value or size >= _LARGEST_CORE

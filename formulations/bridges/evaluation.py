@@ -25,6 +25,8 @@ SIGNS = np.array([1.0, -1.0, -1.0])
 _CERTAIN_WITHIN = 1e-15
 """A reliability this near 1 has no reliability index."""
 
+_SECONDS_TO_REPORT_A_DEFECT = 6e-6
+
 _ROUNDING_OF_A_SUM = 1e-13
 """Relative. A large performance differs by more than the tolerance with the order of its terms."""
 
@@ -83,6 +85,7 @@ class Evaluator(BaseEvaluator[Instance]):
         self.do_nothing = float(self.performance[:, 0].sum() + self.sound_performance)
         """The performance with no repair at all."""
 
+        self.seconds_to_report = _SECONDS_TO_REPORT_A_DEFECT * len(self.defects)
         budget = math.inf if instance.budget is None else instance.budget
         self.limits = np.array([budget, instance.min_performance, instance.min_reliability])
         floor_margin = max(TOLERANCE, _ROUNDING_OF_A_SUM * instance.min_performance)

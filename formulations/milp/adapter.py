@@ -19,8 +19,8 @@ _GAP = 2e-7
 _SCALED_OBJECTIVE = 1e3
 """The size to which the optimum is scaled."""
 
-_GRACE_SECONDS = 0.5
-"""How long HiGHS is waited for after the time is up, before it is left behind."""
+_GRACE_SECONDS, _GRACE_SHARE, _MOST_GRACE_SECONDS = 0.15, 0.04, 1.0
+"""Past the limit, HiGHS is waited for so long and this share of its time, then left behind."""
 
 _REAL_TOLERANCE, _INTEGER_TOLERANCE = 1e-8, 1e-11
 """Shares of a variable's cost. The largest such margin is taken off the solver's bound."""
@@ -129,7 +129,7 @@ def _run_highs(
     except KeyboardInterrupt:
         control.stop.set()
         raise
-    worker.join(_GRACE_SECONDS)
+    worker.join(min(_GRACE_SECONDS + _GRACE_SHARE * control.elapsed, _MOST_GRACE_SECONDS))
     if not worker.is_alive():
         status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
         if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:

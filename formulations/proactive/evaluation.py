@@ -13,6 +13,8 @@ from maintopt.formulations.result import Evaluation, Plan, Violation
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.proactive import Instance
 
+_SECONDS_TO_REPORT_A_RISK = 1.5e-4
+
 
 class Evaluator(BaseEvaluator[Instance]):
     """Decisions are two rows, with a column for each risk: its choice, and its time step."""
@@ -24,6 +26,7 @@ class Evaluator(BaseEvaluator[Instance]):
         self.max_uses = np.array([np.inf, *uses])
         self.budget = np.inf if instance.budget is None else instance.budget * (1 + TOLERANCE)
         self.crews = np.inf if instance.crews is None else instance.crews
+        self.seconds_to_report = _SECONDS_TO_REPORT_A_RISK * len(instance.risks)
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.instance, self.orders, plan, subject)

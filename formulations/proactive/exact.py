@@ -27,6 +27,9 @@ _EVALUATIONS_A_COLUMN, _MOST_EVALUATIONS, _MOST_RISKS_PRICED = 10, 60_000, 2_000
 _START_TIME_SHARE, _RELAXATION_TIME_SHARE = 0.25, 0.5
 """For the first incumbent and then the bounds, at the expense of the solver's time."""
 
+_SECONDS_A_COLUMN = 2e-7
+"""The bounds are not begun without this time."""
+
 
 def is_quick(evaluator: Evaluator) -> bool:
     orders = evaluator.orders
@@ -48,24 +51,27 @@ def solve(evaluator: Evaluator, control: Control) -> Outcome:
             notes.append(
                 "Uses, budget or crews bind, so the plan departs from each risk's own policy."
             )
-            _solve_together(evaluator, proof, judge, control)
+            notes += _solve_together(evaluator, proof, judge, control)
     return replace(proof.outcome(evaluator, notes), metrics=metrics)
 
 
-def _solve_together(evaluator: Evaluator, proof: Proof, judge: Judge, control: Control) -> None:
+def _solve_together(
+    evaluator: Evaluator, proof: Proof, judge: Judge, control: Control
+) -> list[str]:
+    """Gives any notes."""
     columns = worthwhile(evaluator, _MOST_COLUMNS, control)
     if not len(columns.risk):
         proof.bound = proof.value
-        return
+        return []
     if not control.comparing_solvers:
         columns = _pruned(evaluator, columns, proof, control)
     if proof.settled:
-        return
+        return []
     if len(columns.risk) > MOST_VARIABLES:
-        raise too_large(len(columns.risk), MOST_VARIABLES)
-    control.check()
-    model = order_model(evaluator, columns)
+        return [f"No proof was tried, as {too_large(len(columns.risk), MOST_VARIABLES)}."]
+    model = order_model(evaluator, columns, control)
     prove(model, choices_of(model, columns), judge, control, proof)
+    return []
 
 
 def _pruned(evaluator: Evaluator, columns: Columns, proof: Proof, control: Control) -> Columns:
@@ -76,6 +82,7 @@ def _pruned(evaluator: Evaluator, columns: Columns, proof: Proof, control: Contr
         _MOST_RISKS_PRICED // len(evaluator.orders.risks),
     )
     proof.start(evaluator, control.part(_START_TIME_SHARE, evaluations=evaluations), control)
+    control.expect(_SECONDS_A_COLUMN * len(columns.risk))
     bound, by_column = lower_bounds(evaluator, columns, control.part(_RELAXATION_TIME_SHARE))
     proof.bound = max(proof.bound, bound)
     return columns.only(by_column <= proof.value)

@@ -15,10 +15,13 @@ from maintopt.formulations.proactive.evaluation import Evaluator
 MOST_VARIABLES = 300_000
 """A model with more orders is refused, not built."""
 
+_SECONDS_A_VARIABLE = 2.5e-5
+"""To build the model and hand it over, which is not begun without that time."""
+
 
 def build_model(evaluator: Evaluator, compact: bool) -> Model:
     """It has only one form, in which orders that cost more than no action are left out."""
-    return order_model(evaluator, _public_columns(evaluator))
+    return order_model(evaluator, _public_columns(evaluator), Control())
 
 
 def _public_columns(evaluator: Evaluator) -> Columns:
@@ -30,7 +33,8 @@ def choices_in(evaluator: Evaluator, model: Model) -> Choices:
     return choices_of(model, _public_columns(evaluator))
 
 
-def order_model(evaluator: Evaluator, columns: Columns) -> Model:
+def order_model(evaluator: Evaluator, columns: Columns, control: Control) -> Model:
+    control.expect(_SECONDS_A_VARIABLE * len(columns.risk))
     risks, actions = list(evaluator.orders.risk_number), list(evaluator.orders.choice_number)
     model: Model = pyo.ConcreteModel("proactive")
     model.risks = pyo.Set(initialize=risks, doc="The risks")
@@ -47,6 +51,7 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
     model.no_action = pyo.Var(model.risks, domain=pyo.Binary, doc="1 if the risk is left alone")
     order = list(model.order.values())
 
+    control.check()
     against, using = grouped(columns.risk, order), grouped(columns.choice, order)
 
     @model.Constraint(model.risks, doc="A risk has one order, or is left alone")
@@ -63,6 +68,7 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
         share_spent = weighted_sum(columns.price / evaluator.budget, order)
         model.budget = pyo.Constraint(expr=share_spent <= 1, doc="The prices are within the budget")
 
+    control.check()
     instants, first, after = crew_spans(evaluator, columns)
     starting, ending = grouped(first, order), grouped(after, order)
     model.instants = pyo.Set(
@@ -77,6 +83,7 @@ def order_model(evaluator: Evaluator, columns: Columns) -> Model:
         before = model.under_way[k - 1] if k else 0
         return model.under_way[k] == before + sum(starting[k]) - sum(ending[k])
 
+    control.check()
     left_alone = weighted_sum(evaluator.orders.no_action_cost, model.no_action.values())
     model.cost = pyo.Objective(
         expr=weighted_sum(columns.cost, order) + left_alone, doc="The expected cost of all risks"

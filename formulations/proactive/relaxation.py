@@ -50,6 +50,8 @@ def lower_bounds(evaluator: Evaluator, columns: Columns, control: Control) -> tu
         if bound > best:
             best, best_by_column = float(bound), bound + best_net[columns.risk] - net
 
+        if not control.remaining:
+            return best, best_by_column
         reduced_cost = np.where(in_master, 0.0, risk_multipliers[columns.risk] - net) / scale
         new = _entering(reduced_cost, columns.risk)
         if not len(new) or not control.remaining:
@@ -72,9 +74,12 @@ def lower_bounds(evaluator: Evaluator, columns: Columns, control: Control) -> tu
 def _entering(reduced_cost: Array, risk: Array) -> Array:
     """For each risk, the columns whose reduced costs are the most negative."""
     negative = np.flatnonzero(reduced_cost < -_PRICING_TOLERANCE)
-    negative = negative[np.lexsort((reduced_cost[negative], risk[negative]))]
-    rank = np.arange(len(negative)) - np.searchsorted(risk[negative], risk[negative])
-    return negative[rank < _NEW_COLUMNS_A_RISK]
+    entering = []
+    for own in np.split(negative, 1 + np.flatnonzero(np.diff(risk[negative]))):
+        if len(own) > _NEW_COLUMNS_A_RISK:
+            own = own[np.argpartition(reduced_cost[own], _NEW_COLUMNS_A_RISK)]
+        entering.append(own[:_NEW_COLUMNS_A_RISK])
+    return np.concatenate(entering)
 
 
 def _duals(

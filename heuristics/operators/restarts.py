@@ -48,5 +48,5 @@ def first_population(run: Run[Any], size: int, near: Array | None) -> tuple[Arra
     spread = 10 ** run.rng.uniform(*_LOG_SPREAD, (size, 1))
     spread[0] = 0.0  # the plan itself stays
     positions = near + spread * run.rng.normal(size=(size, len(near)))
-    genes = run.space.repair(run.space.at(positions), run.rng)
+    genes = run.repaired(run.space.at(positions))
     return genes, run.price(genes)

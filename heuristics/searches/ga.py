@@ -43,7 +43,9 @@ def _evolve(
     members, waiting = ranked(prices), Patience(patience)
     while waiting.lasts(*max(member.fitness for member in members).values):
         parents = genes[rows_of(toolbox.select(members, size))]
-        children = offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
+        children = run.repaired(
+            offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
+        )
         genes = np.concatenate([genes, children])
         prices = prices.joined(run.price(children))
         survivors = _survivors(prices, size)

@@ -37,7 +37,7 @@ def search(
             swarm.fly(space.position(_leaders(run, len(genes))), rng)
             landed = space.at(swarm.positions)
             mutating = rng.random((len(landed), 1)) < mutation
-            genes = space.repair(np.where(mutating, space.neighbours(landed, rng), landed), rng)
+            genes = run.repaired(np.where(mutating, space.neighbours(landed, rng), landed))
             swarm.positions = np.where(genes == landed, swarm.positions, space.position(genes))
             prices = run.price(genes)
             swarm.remember(prices, (prices.objective < swarm.own_prices.objective).any(axis=1))

@@ -36,7 +36,9 @@ def search(
         archived, _ = run.archive.sample(round(from_archive * size), run.rng)
         winners = rows_of(toolbox.select(ranked(standing.only(survivors)), size - len(archived)))
         parents = run.rng.permutation(np.concatenate([genes[winners], archived]))
-        children = offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
+        children = run.repaired(
+            offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
+        )
         genes, prices = np.concatenate([genes, children]), prices.joined(run.price(children))
 
 

@@ -25,6 +25,9 @@ from maintopt.solving.processes import DiedError, OverranError, Worker
 from maintopt.solving.settings import Limits
 from maintopt.solving.trial import charge, confine, current_trial
 
+_MOST_RESERVE = 0.25
+"""Of the time limit."""
+
 _own_methods_worker: ContextVar[Worker | None] = ContextVar("own_methods_worker", default=None)
 
 
@@ -37,6 +40,9 @@ def run_method(
     control.stop = stop or control.stop
     if trial := current_trial.get():
         confine(trial, case, control, counted=method.kind != "exact")
+    if method.kind != "own":
+        control.reserve = min(case.evaluator.seconds_to_report, _MOST_RESERVE * control.time_limit)
+    _ = case.fingerprint  # now, and not past the limit, as it takes long on a large instance
     outer = progress.now.method, progress.now.control
     progress.now.method, progress.now.control = method.name, control
     progress.now.sense = case.evaluator.senses[0]

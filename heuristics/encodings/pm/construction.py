@@ -15,6 +15,9 @@ _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
 _MOST_ROUNDS, _COMPONENTS_A_LEADER = 40, 20
 """A period has so many rounds, and each acts on one component in so many. Fewer is truer."""
 
+_HURRIED_COMPONENTS_A_LEADER, _SECONDS_A_CELL = 5, 1e-4
+"""With less time than this for each component and period, a round acts on more at once."""
+
 _PERIODS_OF_BENEFIT = 2
 """Work is taken to lower the risk for about so many periods."""
 
@@ -40,12 +43,17 @@ def construct(evaluator: Evaluator, control: Control) -> Array:
     plans = np.zeros((len(eagerness), components, periods), dtype=np.int16)
     wear = np.repeat(evaluator.ageing.initial[:, None], len(eagerness), axis=1)
     spent = [np.zeros(len(eagerness)) for _ in evaluator.limits]
+    is_hurried = control.remaining < _SECONDS_A_CELL * components * periods
+    leaders = 1 + components // (
+        _HURRIED_COMPONENTS_A_LEADER if is_hurried else _COMPONENTS_A_LEADER
+    )
     for n in range(periods):
         after, reliability = evaluator.ageing.step(parts, wear[..., None], actions)
         spent = [
             own * (n % limit.every > 0) for own, limit in zip(spent, evaluator.limits, strict=True)
         ]
-        chosen = _Period(evaluator, n, after, reliability, eagerness, spent).choose(group, control)
+        period = _Period(evaluator, n, after, reliability, eagerness, spent)
+        chosen = period.choose(group, leaders, control)
         plans[:, :, n], wear = chosen.T, _of(after, chosen)[..., 0]
         for own, limit in zip(spent, evaluator.limits, strict=True):
             own += np.take_along_axis(limit.use[:, n], chosen, axis=1).sum(axis=0)
@@ -106,7 +114,7 @@ class _Period:
             lateness = (periods - _PERIODS_OF_BENEFIT - left).clip(0)
             self._own_cost += lateness * self._cost.max(axis=2, keepdims=True)
 
-    def choose(self, group: Array, control: Control) -> Array:
+    def choose(self, group: Array, leaders: int, control: Control) -> Array:
         """Actions, components by plans."""
         uses = (
             own / limit.unit for own, limit in zip(self._uses, self._evaluator.limits, strict=True)
@@ -120,7 +128,7 @@ class _Period:
             if not merit.any() or not control.remaining:
                 break
             for plan in np.flatnonzero(merit.any(axis=(0, 2))):
-                parts = _leaders(merit[:, plan].max(axis=1), group)
+                parts = _leaders(merit[:, plan].max(axis=1), group, leaders)
                 best, fits = merit[parts, plan].argmax(axis=1), np.ones(len(parts), dtype=bool)
                 for more, room in zip(extra, spare, strict=True):
                     fits &= more[parts, plan, best].cumsum() <= max(room[plan, 0], 0.0)
@@ -166,10 +174,9 @@ def _room(limit: SharedLimit, n: int) -> float:
     return float(limit.capacity[window] * share)
 
 
-def _leaders(merit: Array, group: Array) -> Array:
+def _leaders(merit: Array, group: Array, wanted: int) -> Array:
     """Whom to act on in one round: in a large system several, but from different groups."""
     order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit)]
     firsts = np.sort(np.unique(group[order], return_index=True)[1])
     # A system of a few large groups would take too many rounds at one from each.
-    wanted = 1 + len(merit) // _COMPONENTS_A_LEADER
     return (order[firsts] if group.max() >= wanted else order)[:wanted]

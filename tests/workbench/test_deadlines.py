@@ -1,0 +1,38 @@
+"""Steps that would take long are not begun once the time is up. No test here reads a clock."""
+
+import numpy as np
+import pytest
+
+import maintopt
+from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.proactive.columns import worthwhile
+from maintopt.formulations.proactive.model import order_model
+from maintopt.heuristics.encodings.pm.construction import construct
+from maintopt.heuristics.run import Run
+from maintopt.solving.cases import open_case
+
+
+class Frozen(Control):
+    """Its clock does not move."""
+
+    elapsed = 0.0
+
+
+def test_no_model_is_built_that_could_not_be_solved_in_time():
+    evaluator = open_case("proactive-gas-network-crews").evaluator
+    columns = worthwhile(evaluator, 10**6, Control())
+    with pytest.raises(LimitReached):
+        order_model(evaluator, columns, Frozen(time_limit=1e-4))
+
+
+def test_large_plans_are_not_all_repaired_after_the_limit():
+    case = open_case(maintopt.generate("bridges", bridges=500, defects=3000))
+    run = Run(case.problem.encoding(case.evaluator), Frozen(time_limit=0.0))
+    everything = np.ones((200, 3000), dtype=run.space.dtype)
+    changed = (run.repaired(everything) != everything).any(axis=1)
+    assert changed[0] and not changed[-1]
+
+
+def test_a_hurried_first_plan_of_a_large_system_is_feasible():
+    evaluator = open_case(maintopt.generate("pm", components=500, periods=52)).evaluator
+    assert evaluator.price(construct(evaluator, Frozen(time_limit=1.0))).violation.min() == 0
