@@ -122,7 +122,7 @@ class Body:
         if len(self._labels) > _MOST_TOTALS and not is_last:
             return False
         is_bare = all(cell in ("", label) for cell in row)
-        if is_bare or margins.holds_sums(row, run) or margins.holds_sums(row, list(kept.values())):
+        if is_bare or any(margins.holds_sums(label, row, own) for own in (run, [*kept.values()])):
             return True
         if margins.cannot_be_data(label, is_last):
             fault = f"row {line} is called {quote(label)}, but does not hold the sums"

@@ -205,7 +205,7 @@ def match_headings(
 def resembled(heading: str, lacking: list[str], keys: Collection[str] = ()) -> str | None:
     """The key that this heading is probably a slip for. A `lacking` one need be less alike."""
     bare = re.sub(r"_?[(\[%].*", "", fold(heading))
-    swapped = [key for key in lacking if sorted(key) == sorted(bare)]
+    swapped = [key for key in lacking if key[0] == bare[:1] and sorted(key) == sorted(bare)]
     close = swapped or difflib.get_close_matches(bare, lacking, n=1, cutoff=0.78)
     return next(iter(close or difflib.get_close_matches(bare, keys, n=1, cutoff=0.88)), None)
 

@@ -18,9 +18,6 @@ _LABEL = re.compile(rf"(?:.{{1,30}} )?{_TOTAL}(?: .{{0,30}}|:)?|(?:{_STATISTIC})
 _LABEL_ALONE = re.compile(rf"(?:{_TOTAL}|{_STATISTIC}):?", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"sub[ -]?total|zwischensumme", re.IGNORECASE)
 
-_LABEL_COLUMNS = 4
-"""A label stands among so many first cells."""
-
 _FEWEST_ROWS, _FEWEST_TERMS = 3, 6
 """A row that is not called a total is taken for one only if it sums so many rows, and so many
 figures in all. With fewer it may be chance, as in 100, 200, 300."""
@@ -37,11 +34,10 @@ def is_row_of_units(figures: Sequence[Cell], others: Sequence[Cell]) -> bool:
 
 
 def label_of(row: Sequence[Cell], known: Collection[str]) -> str | None:
-    """The text such as "Total" or "Pumps total" in a row, unless it is one of the `known` names."""
-    for cell in row[:_LABEL_COLUMNS]:
-        if isinstance(cell, str) and _LABEL.fullmatch(text := cell.strip()) and text not in known:
-            return text
-    return None
+    """The text such as "Total" or "Pumps total" that a row begins with, unless it is `known`."""
+    first = next((cell for cell in row if cell != ""), "")
+    text = first.strip() if isinstance(first, str) else ""
+    return text if _LABEL.fullmatch(text) and text not in known else None
 
 
 def cannot_be_data(label: str, is_last: bool) -> bool:
@@ -49,16 +45,25 @@ def cannot_be_data(label: str, is_last: bool) -> bool:
     return bool(_SUBTOTAL.match(label) or (is_last and _LABEL_ALONE.fullmatch(label)))
 
 
-def holds_sums(labelled: Sequence[Cell], above: Rows) -> bool:
-    """Whether a row with a label has sums of the rows `above`. Some figures may be means."""
-    if any(isinstance(cell, Unreadable) and cell.text.startswith("=") for cell in labelled):
-        return True
-    terms = [
-        _terms_of(cell, [row[at] for row in above])
-        for at, cell in enumerate(labelled)
-        if _values(cell)
-    ]
-    return sum(filter(None, terms)) >= (_FEWEST_ROWS - 1 if None in terms else 1)
+def holds_sums(label: str, row: Sequence[Cell], above: Rows) -> bool:
+    """Whether a row with a label has sums of the rows `above`, and none of their codes or names.
+
+    Under a plain "Total", some figures may be means. Any longer label might be a part's name.
+    """
+    terms = []
+    for at, cell in enumerate(row):
+        column = [own[at] for own in above]
+        if isinstance(cell, Unreadable) and cell.text.upper().startswith(
+            ("=SUM", "=AVERAGE", "=SUBTOTAL")
+        ):
+            terms.append(len(column))
+        elif any(_values(cell)):
+            terms.append(_terms_of(cell, column) or 0)
+        elif cell not in ("", label) and not _values(cell) and cell in column:
+            return False
+    if not re.fullmatch(rf"{_TOTAL}:?", label, re.IGNORECASE):
+        return min(terms, default=0) > 1
+    return max(terms, default=0) > (0 if all(terms) else 1)
 
 
 def is_unlabelled_total(last: Sequence[Cell], above: Rows) -> bool:

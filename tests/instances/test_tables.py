@@ -142,6 +142,21 @@ def test_a_note_of_several_lines_is_no_open_quote(tmp_path):
     assert load(tmp_path, noted) == load(tmp_path, CLEAN)
 
 
+@pytest.mark.filterwarnings("ignore::maintopt.InputWarning")
+@pytest.mark.parametrize(
+    "last", ["Total flow meter,300,2,7,x", "c,300,4,10,average", "c,300,4,9,total"]
+)
+def test_a_word_for_totals_in_a_name_or_a_note_drops_no_row(tmp_path, last):
+    (tmp_path / "more.csv").write_text(
+        f"id,scale,shape,fix_cost,name\na,100,2,5,x\nb,200,2,5,x\n{last}"
+    )
+    data = load(tmp_path, CLEAN).to_dict() | {
+        "components": str(tmp_path / "more.csv"),
+        "structure": None,
+    }
+    assert len(maintopt.load(data).components) == 3
+
+
 def test_a_name_in_another_letter_case_is_the_only_one_that_it_can_be(tmp_path):
     instance = load(tmp_path, CLEAN.replace("101", "PUMP"), ("Pump", "102"))
     (tmp_path / "plan.csv").write_text("component,period_1,period_2\npump,Fix,RUN\n102,run,run\n")
