@@ -7,9 +7,10 @@ import signal
 import sqlite3
 import sys
 import time
-from contextlib import closing
+from contextlib import closing, suppress
 from functools import partial
 
+import psutil
 import pytest
 
 import maintopt
@@ -161,6 +162,30 @@ def test_in_python_a_late_plan_does_not_count(folder):
     (folder / "entry.py").write_text(HOLDS_THE_LOCK.format(1))
     result = maintopt.solve("pm-4x4", "entry:method", time_limit=0.1)
     assert (result.status, result.plan) == ("overrun", None)
+
+
+def test_a_solver_that_a_method_started_does_not_outlive_the_command(folder, command):
+    start = "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)']).pid"
+    (folder / "entry.py").write_text("import subprocess, sys\n" + FAILS_WITH.format(start))
+    (note,) = command("solve", "pm-4x4", "--method", "entry:method", "--json").json()["notes"]
+    with suppress(psutil.NoSuchProcess):
+        solver = psutil.Process(int(note.split()[1].rstrip(",")))
+        while solver.status() == psutil.STATUS_RUNNING:
+            time.sleep(0.01)
+        assert solver.status() == psutil.STATUS_ZOMBIE
+
+
+def test_a_package_finds_its_data_and_a_hidden_import_is_never_trusted(folder):
+    (folder / "shelf").mkdir()
+    (folder / "shelf/word.txt").write_text("a")
+    read = "(resources.files('shelf') / 'word.txt').read_text()"
+    (folder / "shelf/__init__.py").write_text(
+        "from importlib import resources\n" + FAILS_WITH.format(read)
+    )
+    assert notes("shelf:method", "c.db") == ("a", 1)
+    (folder / "entry.py").write_text(FAILS_WITH.format("__import__('ma' + 'th').__name__"))
+    with pytest.warns(maintopt.InputWarning, match="run again"):
+        assert [notes("entry:method", "c.db") for _ in "12"] == [("math", 1)] * 2
 
 
 def test_a_method_that_aborts_its_process_is_an_error(folder, command):

@@ -29,7 +29,7 @@ _POLL_SECONDS = 0.05
 _SECONDS_TO_STOP = 2.0
 
 _PAUSE_SECONDS = 1.0
-"""If a poll takes so long, all processes were paused, as by Ctrl-Z."""
+"""If a poll takes so long, this process was paused, and perhaps the task with it."""
 
 _to_parent: Callable[[str, Any], None] | None = None
 
@@ -53,6 +53,8 @@ class Worker:
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
+        self._lifeline: int | None = None
+        """One end of a pipe. When it closes, as it does if we are killed, the group is killed."""
         self._is_closed = False
         self.timed_seconds = 0.0
         """How long the last task ran after it first set a deadline."""
@@ -77,12 +79,21 @@ class Worker:
         return result
 
     def _start(self) -> "subprocess.Popen[bytes]":
+        """In a group of its own, which is then all that the task has started."""
+        self.kill()
         path = [os.fspath(entry) for entry in sys.path]
-        code = f"import sys; sys.path[:] = {path!a}; from {__name__} import serve; serve()"
-        pipe, environment = subprocess.PIPE, os.environ | _ONE_THREAD
+        watched, self._lifeline = os.pipe() if os.name == "posix" else (None, None)
+        code = f"import sys; sys.path[:] = {path!a}; from {__name__} import serve; serve({watched})"
         process = subprocess.Popen(
-            [sys.executable, "-c", code], stdin=pipe, stdout=pipe, env=environment
+            [sys.executable, "-c", code],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env=os.environ | _ONE_THREAD,
+            start_new_session=True,
+            pass_fds=[] if watched is None else [watched],
         )
+        if watched is not None:
+            os.close(watched)
         self._process, self._inbox = process, queue.SimpleQueue[tuple[str, Any]]()
         threading.Thread(
             target=_forward, args=(process.stdout, self._inbox.put), daemon=True
@@ -119,9 +130,10 @@ class Worker:
         process, self._process = self._process, None
         if process is None:
             return
-        with suppress(psutil.Error):
-            for child in psutil.Process(process.pid).children(recursive=True):
-                child.kill()
+        if self._lifeline is not None:
+            with suppress(OSError):
+                os.killpg(process.pid, signal.SIGKILL)
+            os.close(self._lifeline)
         process.kill()
         process.wait()
         with suppress(OSError):
@@ -169,14 +181,19 @@ def _forward(stream: IO[bytes], deliver: Callable[[tuple[str, Any]], None]) -> N
         deliver(("gone", None))
 
 
-def serve() -> None:
+def serve(lifeline: int | None) -> None:
     """The process's own side. It prints to standard error, and leaves Ctrl-C to its parent."""
     global _to_parent
     incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, not passed on to its children
+    if lifeline is not None:
+        # A shell waits for that, as no thread can act while a solver holds the interpreter's lock.
+        watcher = ["/bin/sh", "-c", "read _; kill -s KILL 0"]
+        quiet = subprocess.DEVNULL
+        subprocess.Popen(watcher, stdin=lifeline, stdout=quiet, stderr=quiet)
     tasks, stop, is_busy = queue.SimpleQueue[Any](), threading.Event(), threading.Event()
     pid = os.getpid()
 

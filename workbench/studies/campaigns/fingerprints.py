@@ -67,7 +67,8 @@ class Fingerprint:
             yield from self._function_parts(value)
         elif kind is CodeType:
             yield from (value.co_code, value.co_consts, value.co_names, value.co_varnames)
-            yield from (value.co_argcount, value.co_kwonlyargcount, value.co_exceptiontable)
+            yield from (value.co_argcount, value.co_kwonlyargcount, value.co_flags)
+            yield value.co_exceptiontable
         elif kind in copyreg.dispatch_table:
             yield from copyreg.dispatch_table[kind](value)
         elif isinstance(value, type):

@@ -17,7 +17,12 @@ from maintopt.instances.errors import InputError, warn
 from maintopt.solving import own_methods
 from maintopt.solving.methods import Method
 from maintopt.studies.campaigns.fingerprints import Fingerprint
-from maintopt.studies.campaigns.sources import Source, importing_from, own_sources
+from maintopt.studies.campaigns.sources import (
+    Source,
+    has_hidden_imports,
+    importing_from,
+    own_sources,
+)
 from maintopt.studies.entrants import Entrant
 
 
@@ -34,7 +39,9 @@ class Parcel:
             try:
                 entrant = pickle.loads(self.pickled)
             except Exception as error:
-                remedy = "install there what it imports, and use one version of Python"
+                remedy = (
+                    "put it in a module of its own, and install on the workers what that imports"
+                )
                 raise InputError(f"a worker cannot load a method ({error}); {remedy}") from None
             yield entrant
 
@@ -67,6 +74,11 @@ def packed(entrant: Entrant, method: Method) -> tuple[Parcel, Identity]:
     except Exception as error:  # an object may raise anything when it is pickled
         remedy = "put it in a module, and name it as module:function"
         raise InputError(f"it cannot be sent to another process ({error}); {remedy}") from None
+    if not is_named and (changed := [own for s in parcel.sources for own in changed_values(s)]):
+        remedy = "a campaign runs the file, so give such values as parameters"
+        warn(entrant.label, f"{listed(changed)} in memory is not as in its file; {remedy}")
+    if any(map(has_hidden_imports, parcel.sources)):
+        fingerprint.digest = None
     if fingerprint.digest is None:
         warn(
             entrant.label, "there is no telling whether this method has changed, so it is run again"
@@ -84,7 +96,7 @@ def _identity(
     module_text, own_text = _source_of(home), _source_of(function)
     texts = [
         module_text if home and home.__name__ != "__main__" else None,
-        sorted(own.text for own in sources),
+        sorted((Path(own.file or "").name, own.text) for own in sources),
     ]
     whole = json.dumps([fingerprint.digest or secrets.token_hex(), texts])
     identity = Identity(hashlib.sha256(whole.encode()).hexdigest(), module_text or own_text)
@@ -92,13 +104,16 @@ def _identity(
     name = entrant.method if isinstance(entrant.method, str) else getattr(function, "__name__", "")
     is_at_home = getattr(home, name.rpartition(":")[2], None) is function
     was_told = is_at_home and (module_text or (own_text and not fingerprint.uses_own_globals))
-    if not (was_told and _is_json(entrant.params)):
+    if not (was_told and fingerprint.digest and _is_json(entrant.params)):
         return replace(identity, was_enough_since=None)
     others = [
         Path(own.file) for own in sources if own.file and own.name != getattr(home, "__name__", "")
     ]
     return replace(
-        identity, was_enough_since=max((own.stat().st_mtime for own in others), default=0.0)
+        identity,
+        was_enough_since=max(
+            (max(own.stat().st_mtime, own.stat().st_ctime) for own in others), default=0.0
+        ),
     )
 
 

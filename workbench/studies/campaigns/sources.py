@@ -12,10 +12,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from importlib import abc, util
-from importlib.machinery import ModuleSpec, PathFinder
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any, NamedTuple
+
+_LOAD_BY_NAME = ("import_module", "__import__", "spec_from_file_location", "run_path")
 
 
 class Source(NamedTuple):
@@ -79,32 +81,56 @@ def _is_installed(place: str | None) -> bool:
 def _imports(source: Source) -> Iterator[str]:
     """Every name that might be a module, also where it is imported inside a function."""
     package = source.name if source.folders else source.name.rpartition(".")[0]
+    for node in _nodes(source):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                module = util.resolve_name("." * node.level + (node.module or ""), package)
+                yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+
+
+def has_hidden_imports(source: Source) -> bool:
+    """Whether it may load code that cannot be told from its text."""
+    nodes = _nodes(source)
+    functions = (node for node in nodes if isinstance(node, ast.FunctionDef))
+    inner = (own for node in functions for own in ast.walk(node) if isinstance(own, ast.Attribute))
+    if any(own.attr == "path" and getattr(own.value, "id", "") == "sys" for own in inner):
+        return True
+    called = (node.func for node in nodes if isinstance(node, ast.Call))
+    return any(getattr(own, "attr", getattr(own, "id", "")) in _LOAD_BY_NAME for own in called)
+
+
+def _nodes(source: Source) -> list[ast.AST]:
     with suppress(SyntaxError):
-        for node in ast.walk(ast.parse(source.text)):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                with suppress(ImportError):
-                    module = util.resolve_name("." * node.level + (node.module or ""), package)
-                    yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+        return list(ast.walk(ast.parse(source.text)))
+    return []
 
 
-class _Importer(abc.MetaPathFinder, abc.Loader):
+class _TextLoader(SourceFileLoader):
+    """The code is from the text. Data files beside it are found as usual, where they exist."""
+
+    def __init__(self, source: Source) -> None:
+        super().__init__(source.name, str(source.file))
+        self._text = source.text
+
+    def get_code(self, fullname: str) -> CodeType:
+        return compile(self._text, self.path, "exec")
+
+
+class _Importer(abc.MetaPathFinder):
     def __init__(self, sources: tuple[Source, ...]) -> None:
         self.sources = {source.name: source for source in sources}
         self.loaded: dict[str, ModuleType] = {}
 
-    def find_spec(self, name: str, *_: Any, **__: Any) -> ModuleSpec | None:
-        if (source := self.sources.get(name)) is None:
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        source = self.sources.get(name)
+        if source is None or (source.file is None and PathFinder.find_spec(name, path)):
             return None
-        spec = ModuleSpec(name, self, origin=source.file)
+        spec = ModuleSpec(name, _TextLoader(source) if source.file else None, origin=source.file)
         spec.has_location = source.file is not None
         spec.submodule_search_locations = None if source.folders is None else list(source.folders)
         return spec
-
-    def exec_module(self, module: ModuleType) -> None:
-        source = self.sources[module.__name__]
-        exec(compile(source.text, source.file or source.name, "exec"), vars(module))
 
 
 _importer_of = lru_cache(maxsize=8)(_Importer)
