@@ -107,7 +107,9 @@ def _check_probabilities(moves: Any) -> None:
     rounding = np.finfo(moves.dtype).eps if moves.dtype.kind == "f" else 0.0
     errors = np.abs(moves.astype(float).sum(axis=-1) - 1)
     if moves.min() < 0 or not errors.max() <= max(_ROW_SUM_TOLERANCE, _ROUNDINGS * rounding):
-        raise InputError("transitions: each row must hold probabilities that sum to 1")
+        worst = list(map(int, np.unravel_index(errors.argmax(), errors.shape)))
+        where = f"; row {worst} is off by {errors.max():.3g}" if not moves.min() < 0 else ""
+        raise InputError(f"transitions: each row must hold probabilities that sum to 1{where}")
 
 
 def _sizes(moves: Array | _SparseStages) -> tuple[int, int]:
@@ -129,7 +131,11 @@ def _rewards(
     fits_stages = gains.shape in (wanted, wanted[1:], (1, *wanted[1:]))
     if fits_transitions and (by == "transition" or not (by or fits_stages)):
         return np.broadcast_to(_expected_rewards(moves, gains), wanted)
-    if by == "transition" or not fits_stages:
+    if by == "transition":
+        raise InputError(
+            f"rewards by transition need the shape {(actions, states, states)}, not {gains.shape}"
+        )
+    if not fits_stages:
         raise ValueError(f"{states} states and {actions} actions do not fit rewards {gains.shape}")
     if fits_transitions and by is None and states > 1:
         doubt = "rewards are read by stage, state and action, but could be by transition"

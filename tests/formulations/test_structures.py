@@ -103,3 +103,13 @@ def test_members_that_share_nothing_with_the_rest_are_split_off():
         list("abc")
     ]
     assert system.reliability(np.full((6, 1), 0.5)) == pytest.approx([0.625 * 0.5 * 0.75])
+
+
+@pytest.mark.parametrize("method", ["exact", "bound", "lns"])
+@pytest.mark.parametrize("kind", ["series", "parallel"])
+def test_a_network_with_no_parts_always_works(case_data, method, kind):
+    wire = {"network": {"source": "s", "target": "t", "links": [{"from": "s", "to": "t"}]}}
+    data = case_data("pm-4x4") | {"periods": 2}
+    wired = data | {"structure": {kind: [data["structure"], wire]}}
+    found = maintopt.solve(wired, method, time_limit=5, evaluations=500)
+    assert found.objective == pytest.approx(maintopt.solve(wired, "ga", evaluations=3000).objective)

@@ -144,11 +144,11 @@ def test_a_suite_is_written_with_values_signed_as_its_files(command, tmp_path, k
 def test_an_unbounded_model_has_no_solution_and_keeps_no_earlier_plan(solver):
     if solver == "cbc" and not shutil.which("cbc"):
         pytest.skip("CBC is not installed")
-    model = maintopt.build_model("proactive-gas-network-crews")
-    assert maintopt.solve("proactive-gas-network-crews", model=model).plan is not None
+    model = maintopt.build_model("proactive-wear")
+    assert maintopt.solve("proactive-wear", model=model).plan is not None
     model.free = pyo.Var()
     model.cost.expr += model.free
-    result = maintopt.solve("proactive-gas-network-crews", model=model, solver=solver)
+    result = maintopt.solve("proactive-wear", model=model, solver=solver)
     assert result.status == "no_solution"
     with pytest.raises(maintopt.InputError, match="holds no solution"):
-        maintopt.plan_of("proactive-gas-network-crews", model)
+        maintopt.plan_of("proactive-wear", model)

@@ -1,3 +1,4 @@
+import os
 import re
 
 import pytest
@@ -21,6 +22,22 @@ def test_an_infeasible_solve_removes_the_old_plan_and_nothing_else(command, tmp_
     ran = command("solve", "pm-4x4", "--out", out, *IMPOSSIBLE)
     assert names(out) == ["front.csv", "jobs.csv", "notes.csv", "result.json"]
     assert '"jobs.csv"' in ran.err
+
+
+def test_an_edited_file_that_is_written_again_is_kept_as_a_copy(command, tmp_path):
+    command("solve", "pm-4x4", "--out", "out")
+    (tmp_path / "out/jobs.csv").write_text("edited")
+    assert "jobs (yours).csv" in command("solve", "pm-4x4", "--out", "out").err
+    assert [path.read_text() for path in tmp_path.glob("out/*yours*")] == ["edited"]
+
+
+def test_files_that_merely_share_a_time_are_not_taken_for_ours(command, tmp_path):
+    command("solve", "pm-4x4", "--out", "out")
+    (tmp_path / "out/costs.csv").write_text("mine")
+    for path in (tmp_path / "out").iterdir():
+        os.utime(path, (1e9, 1e9))
+    command("solve", "pm-4x4", "--out", "out")
+    assert (tmp_path / "out/costs.csv").read_text() == "mine"
 
 
 def test_the_plan_that_a_solve_started_from_is_kept(command, tmp_path):

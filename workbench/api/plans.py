@@ -116,7 +116,8 @@ def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = Non
     if trial and trial.instance is case.instance:
         return trial.evaluate(plan)
     evaluation = case.evaluator.evaluate(plan, subject)
-    vars(evaluation)["_plan"] = plan  # for `save`; no field, as it is not stored or compared
+    # For `save`. It is no field, as it is not stored or compared.
+    vars(evaluation)["_priced"] = plan, case.evaluator.objectives
     return evaluation
 
 
@@ -158,15 +159,16 @@ def save(
     Returns:
         The paths of the files.
     """
-    if isinstance(result, Evaluation):
-        if "_plan" not in vars(result):
-            raise InputError("save: this evaluation does not hold its plan; give the plan itself")
-        result = vars(result)["_plan"]
     if isinstance(result, stored.Result):
-        case = open_case(instance, result.objectives)
-        return write_result(case, result, Path(folder))
-    case = open_case(instance)
-    return write_result(case, result_of_plan(case, *read_plan(case, result)), Path(folder))
+        return write_result(open_case(instance, result.objectives), result, Path(folder))
+    plan: Any = result
+    objectives = None
+    if isinstance(result, Evaluation):
+        if "_priced" not in vars(result):
+            raise InputError("save: this evaluation does not hold its plan; give the plan itself")
+        plan, objectives = vars(result)["_priced"]
+    case = open_case(instance, objectives)
+    return write_result(case, result_of_plan(case, *read_plan(case, plan)), Path(folder))
 
 
 def load_result(path: FilePath) -> Result:

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import re
+import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -30,7 +31,7 @@ def hand_out(
     """A file for each row of the roster. A student's instance does not depend on the others."""
     table = read_table(roster, {"student": "text"})
     table.check(required=["student"], unique="student")
-    stems = [re.sub(r"[^\w-]+", "_", row["student"])[:80] for row in table.rows]
+    stems = [_file_stem(row["student"]) for row in table.rows]
     folded = [stem.casefold() for stem in stems]
     clashes = [at for at, stem in enumerate(folded) if folded.index(stem) < at]
     remedy = "would share a file with an earlier student; add a number to the name"
@@ -84,14 +85,14 @@ def mark(
     ]
     by_student: dict[str, list[Path]] = {}
     for path in files:
-        by_student.setdefault(path.stem.casefold(), []).append(path)
+        by_student.setdefault(_file_stem(path.stem).casefold(), []).append(path)
 
     def case_of(source: Source) -> Case:
         return open_case(load(source, overrides), objectives)
 
     if isinstance(instances, str | os.PathLike) and os.path.isdir(instances):  # noqa: PTH112 (Path.is_dir can raise)
         groups = [
-            (path.stem, case_of(path), by_student.pop(path.stem.casefold(), []))
+            (path.stem, case_of(path), by_student.pop(_file_stem(path.stem).casefold(), []))
             for path in _instance_files(Path(instances))
         ]
     else:
@@ -116,6 +117,10 @@ def mark(
         for p in paths
     ]
     return [dict.fromkeys(COLUMNS) | {"feasible": False} | row for row in rows]
+
+
+def _file_stem(student: str) -> str:
+    return re.sub(r"[^\w-]+", "_", unicodedata.normalize("NFC", student))[:80]
 
 
 def _instance_files(folder: Path) -> list[Path]:

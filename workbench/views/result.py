@@ -14,7 +14,7 @@ _MOST_PLAN_CELLS, _MOST_LIST_CELLS = 200_000, 2_000_000
 """A larger workbook takes longer to write than the plan took to find. Its CSV file has it all."""
 
 FILE_NAMES = (
-    r"(plan|jobs|periods|limits|front|repairs|performance|programme|years|orders|transitions|policy"
+    r"(plan|jobs|periods|loads|front|repairs|performance|programme|years|orders|transitions|policy"
     r"|costs|contours|count|crews|dates|decisions|reliability|timing)\.(csv|xlsx|png)"
 )
 """Of the files beside a result, for any problem."""

@@ -82,6 +82,10 @@ def _curves(sweep: SweepRows) -> Any:
             if relative:
                 places = [100 * (share or 0) for share in shares]
             held = {key: value for key, value in sweep.changes[rows[0]].items() if key != path}
+            as_it_is = 0.0 if relative else sweep.rows[0].get(path)
+            if not held and all(map(is_number, [as_it_is, *places])):
+                points = sorted([(as_it_is, 0), *zip(places, rows, strict=True)])
+                places, rows = [place for place, _ in points], [row for _, row in points]
             axes.plot(
                 places,
                 _values(sweep, rows, measure),

@@ -37,7 +37,7 @@ class Group(NamedTuple):
 def groups_in_series(system: System) -> list[Group] | None:
     """The groups, if the system is a series of small ones."""
     slots = _series_members(system, system.root)
-    if any(len(_components(system, slot)) > MOST_MEMBERS for slot in slots):
+    if not all(0 < len(_components(system, slot)) <= MOST_MEMBERS for slot in slots):
         return None
     return [_group(system, slot) for slot in slots]
 
@@ -79,6 +79,8 @@ def _group(system: System, slot: int) -> Group:
         if slot in working:
             return np.asarray(working[slot], dtype=float)
         block = system.blocks[slot - len(system.parts)]
-        return block.reliability(np.array([works(member) for member in block.members]))
+        # A network may have no part at all.
+        inputs = np.array([works(member) for member in block.members])
+        return block.reliability(inputs.reshape(len(block.members), 2 ** len(members)))
 
     return Group(np.array(members), works(slot).round().reshape(shape))

@@ -62,7 +62,7 @@ def _limits(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator[Table]:
         every += [[*row[:3], row[3] if row[3] < np.inf else None] for row in rows]
         fullest.append(max(rows, key=lambda row: row[2] / (row[3] or 1e-300)))
     if every:
-        yield Table("limits", "", ["limit", "window", "used", "max"], every)
+        yield Table("loads", "", ["limit", "window", "used", "max"], every)
         yield Table(
             "", "Each limit where it is fullest", ["limit", "window", "used", "max"], fullest
         )

@@ -29,7 +29,8 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
     edges = np.arange(periods + 1) + 0.5
 
     _draw_grid(grid, evaluator, decisions, edges)
-    value = f"{result.objectives[0]} {result.objective:.7g} ({result.status})"
+    verdict = "not feasible" if result.violations else result.status
+    value = f"{result.objectives[0]} {result.objective:.7g} ({verdict})"
     grid.set_title(f"{label(result.instance or 'Plan', 60)}: {value}")
     reliability = (result.metrics or {})["reliability"]
     below.plot(
@@ -48,7 +49,7 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
 
     bottom, begins = [below, *loads][-1], evaluator.instance.begins(0)
     more = len(evaluator.limits) - len(limits)
-    unseen = f" ({more} more limits are in limits.csv)" if more else ""
+    unseen = f" ({more} more limits are in loads.csv)" if more else ""
     bottom.set_xlabel(("period" if begins is None else f"period, from {begins}") + unseen)
     whole_ticks(bottom.xaxis)
     yield "plan", figure
