@@ -5,8 +5,10 @@ import json
 import os
 import signal
 import sqlite3
+import subprocess
 import sys
 import time
+import warnings
 from contextlib import closing, suppress
 from functools import partial
 
@@ -164,15 +166,20 @@ def test_in_python_a_late_plan_does_not_count(folder):
     assert (result.status, result.plan) == ("overrun", None)
 
 
+def assert_ends(pid):
+    with suppress(psutil.NoSuchProcess):
+        process = psutil.Process(pid)
+        patience = time.monotonic() + 30
+        while process.status() != psutil.STATUS_ZOMBIE and time.monotonic() < patience:
+            time.sleep(0.01)
+        assert process.status() == psutil.STATUS_ZOMBIE
+
+
 def test_a_solver_that_a_method_started_does_not_outlive_the_command(folder, command):
     start = "subprocess.Popen([sys.executable, '-c', 'import time; time.sleep(600)']).pid"
     (folder / "entry.py").write_text("import subprocess, sys\n" + FAILS_WITH.format(start))
     (note,) = command("solve", "pm-4x4", "--method", "entry:method", "--json").json()["notes"]
-    with suppress(psutil.NoSuchProcess):
-        solver = psutil.Process(int(note.split()[1].rstrip(",")))
-        while solver.status() == psutil.STATUS_RUNNING:
-            time.sleep(0.01)
-        assert solver.status() == psutil.STATUS_ZOMBIE
+    assert_ends(int(note.split()[1].rstrip(",")))
 
 
 def test_a_package_finds_its_data_and_a_hidden_import_is_never_trusted(folder):
@@ -192,3 +199,29 @@ def test_a_method_that_aborts_its_process_is_an_error(folder, command):
     (folder / "entry.py").write_text("import os\ndef method(instance):\n    os._exit(134)")
     ran = command("solve", "pm-4x4", "--method", "entry:method", "--json")
     assert (ran.status, ran.json()["status"]) == (1, "error")
+
+
+def test_a_constant_that_was_set_from_outside_is_pointed_out(folder, monkeypatch):
+    (folder / "entry.py").write_text("WORD = 'a'\nSEEN = []\n" + FAILS_WITH.format("WORD"))
+    monkeypatch.syspath_prepend(folder)
+    import entry
+
+    entry.SEEN.append(1)
+    with warnings.catch_warnings(action="error", category=maintopt.InputWarning):
+        assert notes(entry.method, "c.db") == ("a", 1)
+    entry.WORD = "b"
+    with pytest.warns(maintopt.InputWarning, match=r"entry\.WORD.? in memory"):
+        assert notes(entry.method, "c.db") == ("a", 0)
+
+
+def test_a_method_does_not_outlive_a_command_that_is_killed(folder):
+    tell = "os.write(2, b'%d\\n' % os.getpid())"
+    (folder / "entry.py").write_text(
+        HOLDS_THE_LOCK.format(3000).replace("    ctypes.", f"    import os; {tell}; ctypes.")
+    )
+    words = [sys.executable, "-m", "maintopt", "solve", "pm-4x4", "--method", "entry:method"]
+    with subprocess.Popen(words, stderr=subprocess.PIPE, cwd=folder) as parent:
+        worker = int(parent.stderr.readline())
+        parent.kill()
+        parent.stderr.read()  # which ends once no process holds the pipe
+    assert_ends(worker)

@@ -13,12 +13,13 @@ from typing import Any
 
 import cloudpickle
 
-from maintopt.instances.errors import InputError, warn
+from maintopt.instances.errors import InputError, listed, warn
 from maintopt.solving import own_methods
 from maintopt.solving.methods import Method
 from maintopt.studies.campaigns.fingerprints import Fingerprint
 from maintopt.studies.campaigns.sources import (
     Source,
+    changed_values,
     has_hidden_imports,
     importing_from,
     own_sources,

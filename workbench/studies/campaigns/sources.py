@@ -8,6 +8,7 @@ import site
 import sys
 import sysconfig
 import tokenize
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
@@ -99,6 +100,26 @@ def has_hidden_imports(source: Source) -> bool:
         return True
     called = (node.func for node in nodes if isinstance(node, ast.Call))
     return any(getattr(own, "attr", getattr(own, "id", "")) in _LOAD_BY_NAME for own in called)
+
+
+def changed_values(source: Source) -> Iterator[str]:
+    """The constants, each set once in the text, that have another value in the loaded module."""
+    nodes = _nodes(source)
+    if not nodes or source.name not in sys.modules:
+        return
+    loaded = vars(sys.modules[source.name])
+    names = (node for node in nodes if isinstance(node, ast.Name))
+    times_set = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
+    for statement in ast.iter_child_nodes(nodes[0]):
+        match statement:
+            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if (
+                value and times_set[name] == 1
+            ):
+                with suppress(ValueError, TypeError, KeyError):  # it is not a plain value
+                    # What is written empty is there to be filled as the method runs.
+                    written = ast.literal_eval(value)
+                    if written not in ([], {}) and written != loaded[name]:
+                        yield f"{source.name}.{name}"
 
 
 def _nodes(source: Source) -> list[ast.AST]:
