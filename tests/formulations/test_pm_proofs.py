@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 import threading
+from contextlib import suppress
 
 import numpy as np
 import pytest
@@ -11,7 +12,7 @@ from oracles import pm
 from oracles.common import REFERENCES
 
 import maintopt
-from maintopt.formulations.control import Control
+from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.graph import state_graph
 from maintopt.formulations.pm.groups.partition import groups_in_series
 from maintopt.formulations.pm.model.layout import Layout
@@ -172,17 +173,26 @@ def test_dp_declines_with_the_method_to_use(command, case_data):
     assert command("solve", "pm-4x4", "--method", "dp", "--solver", "cbc").status == 2
 
 
-def test_a_large_default_solve_has_a_small_gap():
-    result = maintopt.solve(
-        maintopt.generate("pm", components=50, periods=26, seed=1), time_limit=10
-    )
-    assert result.method == "bound"
-    assert 0 < result.gap < 0.02
-
-
-def test_a_system_with_no_floor_has_a_useful_bound():
+def test_a_large_default_solve_has_a_plan_and_a_bound():
     instance = maintopt.generate("pm", components=50, periods=26, seed=1)
-    assert maintopt.solve(maintopt.load(instance, {"min_reliability": 0}), time_limit=10).gap < 0.5
+    result = maintopt.solve(instance, time_limit=1)
+    assert result.method == "bound"
+    assert 0 <= result.bound < result.objective
+
+
+@pytest.mark.parametrize(("changes", "gap"), [({}, 0.02), ({"min_reliability": 0}, 0.5)])
+def test_the_groups_of_a_large_system_give_a_useful_bound(changes, gap):
+    instance = maintopt.generate("pm", components=50, periods=26, seed=1)
+    evaluator, proof = open_case(maintopt.load(instance, changes)).evaluator, Proof(bound=0.0)
+
+    class AtThatGap(threading.Event):
+        def is_set(self):
+            return proof.gap < gap
+
+    with suppress(LimitReached):
+        control = Control(stop=AtThatGap())
+        bound_by_groups(evaluator, groups_in_series(evaluator.system), proof, control)
+    assert 0 < proof.gap < gap
 
 
 def test_a_solver_or_an_evaluation_limit_chooses_as_released():
