@@ -16,7 +16,7 @@ from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.graph import state_graph
 from maintopt.formulations.pm.groups.partition import groups_in_series
 from maintopt.formulations.pm.model.layout import Layout
-from maintopt.formulations.pm.proofs import dp
+from maintopt.formulations.pm.proofs import bound, dp
 from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
 from maintopt.formulations.pm.proofs.exact import prove_on
 from maintopt.formulations.pm.proofs.labels import widening
@@ -193,6 +193,22 @@ def test_the_groups_of_a_large_system_give_a_useful_bound(changes, gap):
         control = Control(stop=AtThatGap())
         bound_by_groups(evaluator, groups_in_series(evaluator.system), proof, control)
     assert 0 < proof.gap < gap
+
+
+def test_time_that_no_bound_can_use_goes_to_the_plan(monkeypatch):
+    monkeypatch.setattr(bound, "schedulable_series", lambda evaluator: None)
+    monkeypatch.setattr(bound, "_MOST_MOVES", 0)
+    case = open_case("pm-14x10")
+    first = maintopt.solve(case.instance, "lns", evaluations=500)
+    starts = []
+
+    def search(control):
+        starts.append(control.start.decisions)
+        return first.plan
+
+    bound.solve(case.evaluator, Control(warm_start=search))
+    assert starts[0] is None
+    assert case.evaluator.plan(starts[-1]) == first.plan
 
 
 def test_a_solver_or_an_evaluation_limit_chooses_as_released():

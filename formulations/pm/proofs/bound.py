@@ -1,6 +1,7 @@
 """A plan and a valid bound for a system that is too large to prove."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
@@ -27,7 +28,10 @@ from maintopt.instances.errors import UnsuitableError
 _USUAL_MOVES, _MOST_MOVES, _MOST_STATES = 1_000_000, 3_000_000, 400
 
 _SMALL_CELLS, _LARGE_GAP = 600, 0.05
-"""After the groups, merged states are tried on few components times periods, or a large gap."""
+"""After the groups, merged states are tried on few components times periods, or a large gap.
+
+If that gap is still there, a search has whatever time is left.
+"""
 
 _SHARE_FOR_GROUPS = 0.6
 """Of the time, where merged states or a search may have to follow."""
@@ -65,6 +69,11 @@ def solve(
             and (small or not groups or proof.gap > _LARGE_GAP)
         ):
             notes = _bound_by_merged_states(evaluator, states, proof, control)
+    if proof.decisions is not None and control.remaining and proof.gap > _LARGE_GAP:
+        control.activity.step = "searching"
+        search = control.part(1.0, searched)
+        search.start = replace(control.start, decisions=proof.decisions)
+        proof.start(evaluator, search, control)
     return conclude(evaluator, proof, control, notes)
 
 

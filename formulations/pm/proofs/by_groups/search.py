@@ -35,16 +35,24 @@ _COARSEST, _FINEST = 0.3, 0.02
 
 _MOST_ROUNDS = 150
 
+_ROUNDS_TO_AFFORD = 30
+"""With time for fewer rounds in all, a core gives a worse plan than a search would."""
+
 
 def bound_by_groups(
     evaluator: Evaluator, groups: list[Group], proof: Proof, control: Control
 ) -> None:
-    """Improve `proof` in place: first its bound, then its plan."""
+    """Improve `proof` in place: first its bound, then its plan if the time allows."""
     relaxation = GroupRelaxation(evaluator, groups, control)
     has_shares = evaluator.setup_cost.any() or evaluator.downtime_cost.any()
     tightens = evaluator.shape[0] * evaluator.shape[1] <= _MOST_CORE_CELLS
     first = control.part(_SHARE_BEFORE_CORE) if tightens and has_shares else control
-    prices, columns = _raise_bound(relaxation, proof, first.part(_SHARE_FOR_BOUND))
+    prices, columns, rounds = _raise_bound(relaxation, proof, first.part(_SHARE_FOR_BOUND))
+    is_hurried = rounds * control.time_limit < _ROUNDS_TO_AFFORD * control.elapsed
+    if first is not control and is_hurried and proof.decisions is not None:
+        if not columns:
+            _raise_bound(relaxation, proof, control.part(_SHARE_BEFORE_CORE))
+        return
     if not columns or proof.settled:
         return
     plan = np.empty(evaluator.shape, dtype=int)
@@ -59,8 +67,8 @@ def bound_by_groups(
 
 def _raise_bound(
     relaxation: GroupRelaxation, proof: Proof, control: Control
-) -> tuple[Array, list[Column]]:
-    """Gives the best prices of the rows, and their columns; none if time was too short."""
+) -> tuple[Array, list[Column], int]:
+    """Gives the rows' best prices, their columns (none if time was too short), and the rounds."""
     evaluator, limited = relaxation.evaluator, relaxation.limited
     ceiling = cost_ceiling(evaluator)
     a_period = min(proof.value, ceiling / 10) / evaluator.shape[1]
@@ -104,4 +112,4 @@ def _raise_bound(
             true_enough = lost_to_grids <= enough or (tolerance == _FINEST and not refined)
             if proof.settled or (to_gain <= enough and true_enough):
                 break
-    return centre, best
+    return centre, best, len(rounds)
