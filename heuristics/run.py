@@ -55,8 +55,18 @@ class Run(Generic[SpaceT]):
 
     def random_plans(self, count: int) -> Array:
         """Repair is a rule of thumb too, so a random start goes without."""
-        genes = self.space.sample(count, self.rng)
+        genes = self._sampled(count)
         return genes if self.control.start.name == RANDOM.name else self.repaired(genes)
+
+    def _sampled(self, count: int) -> Array:
+        """Very large plans are drawn a few at a time, and repeated once the time is up."""
+        at_once = max(1, BATCH_CELLS // max(1, self.space.size))
+        pieces = [self.space.sample(min(count, at_once), self.rng)]
+        for done in range(at_once, count, at_once):
+            wanted = min(at_once, count - done)
+            in_time = self.control.remaining
+            pieces.append(self.space.sample(wanted, self.rng) if in_time else pieces[0][:wanted])
+        return np.concatenate(pieces)
 
     def repaired(self, genes: Array) -> Array:
         """Very large plans go a few at a time, and stay as they are once the time is up."""

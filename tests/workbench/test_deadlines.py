@@ -33,6 +33,15 @@ def test_large_plans_are_not_all_repaired_after_the_limit():
     assert changed[0] and not changed[-1]
 
 
+@pytest.mark.parametrize(("seconds", "all_differ"), [(1.0, True), (0.0, False)])
+def test_large_plans_are_drawn_afresh_only_before_the_limit(seconds, all_differ):
+    case = open_case(maintopt.generate("bridges", bridges=500, defects=3000))
+    run = Run(case.problem.encoding(case.evaluator), Frozen(time_limit=seconds))
+    genes = run._sampled(700)
+    assert genes.shape == (700, 3000)
+    assert (genes[:300] != genes[333:633]).any() == all_differ
+
+
 def test_a_hurried_first_plan_of_a_large_system_is_feasible():
     evaluator = open_case(maintopt.generate("pm", components=500, periods=52)).evaluator
     assert evaluator.price(construct(evaluator, Frozen(time_limit=1.0))).violation.min() == 0
