@@ -138,3 +138,7 @@ class Control:
             logbook=Logbook(),
             whole=self,
         )
+
+    def part_of_at_most(self, seconds: float) -> "Control":
+        """A control for one step, with so many seconds, or with all that are left."""
+        return replace(self.part(1.0), time_limit=min(seconds, self.remaining))

@@ -103,7 +103,7 @@ def solve(
     if not single:
         return _front(program, first, points, control)
     if ties and first.settled:
-        brief = control.part(min(1.0, _TIE_SECONDS / (control.remaining or 1)))
+        brief = control.part_of_at_most(_TIE_SECONDS)
         first.decisions = program.make_efficient(first.decisions, columns, brief).decisions
     return _with_gain(evaluator, first)
 

@@ -65,6 +65,11 @@ class System:
         return all(not own.diagram and own.needed == len(own.members) for own in self.blocks)
 
     @cached_property
+    def stops_alone(self) -> Array:
+        """For each part, 1 if the system fails with that part alone, and else 0."""
+        return self.importance(np.ones(len(self.parts)))
+
+    @cached_property
     def diagram(self) -> Diagram:
         """The whole structure as one diagram."""
         return Diagram(self.structure)

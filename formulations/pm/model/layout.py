@@ -122,6 +122,5 @@ def compact_layout(evaluator: Evaluator) -> Layout:
 
 def _older_is_due_sooner(own: Intervals) -> bool:
     """Covering rows hold for every start at once, which is right only if this is so."""
-    latest = np.arange(len(own.reliability))
-    np.maximum.at(latest, own.start, own.end)
+    latest = own.latest_ends
     return bool((np.diff(latest) >= 0).all() and (latest > np.arange(len(latest))).all())

@@ -21,6 +21,13 @@ class Intervals(NamedTuple):
     reliability: Array
     """By start and period."""
 
+    @property
+    def latest_ends(self) -> Array:
+        """For each start, the latest end that it allows, or the start itself if there is none."""
+        latest = np.arange(len(self.reliability))
+        np.maximum.at(latest, self.start, self.end)
+        return latest
+
 
 def only_replaced(evaluator: Evaluator, component: int) -> bool:
     """Whether each action but the first makes it new in the same way, and it is not broken."""
@@ -58,10 +65,8 @@ def add_covers(model: Model, spans: dict[str, Intervals]) -> None:
     """For components whose reliability costs nothing (Almgren and others, 2012)."""
     runs = {}
     for i, own in spans.items():
-        latest = np.arange(len(model.periods) + 1)
-        np.maximum.at(latest, own.start, own.end)
         # After each start, the next replacement is due by the latest end that it allows.
-        for start, due in enumerate(latest.tolist()):
+        for start, due in enumerate(own.latest_ends.tolist()):
             if due <= len(model.periods):
                 runs[i, start] = range(start + 1, due + 1)
 

@@ -27,8 +27,7 @@ def conclude(
     """What the proof shows, with the reason if it is that no plan exists."""
     if not proof.impossible:
         return proof.outcome(evaluator, notes)
-    share = min(1.0, _SECONDS_TO_EXPLAIN / (control.remaining or 1.0))
-    return _explain(evaluator, control.part(share), control)
+    return _explain(evaluator, control.part_of_at_most(_SECONDS_TO_EXPLAIN), control)
 
 
 def _explain(evaluator: Evaluator, brief: Control, control: Control) -> Outcome:
@@ -44,7 +43,7 @@ def _explain(evaluator: Evaluator, brief: Control, control: Control) -> Outcome:
                 instead = _limits_to_raise(evaluator, graph, violations, brief)
                 return Outcome("infeasible", violations=violations, notes=[note, *instead])
     notes = ["The limits cannot all be kept. The first period that fails was not found."]
-    search = control.part(min(1.0, _SECONDS_TO_EXPLAIN / 6 / (control.remaining or 1.0)))
+    search = control.part_of_at_most(_SECONDS_TO_EXPLAIN / 6)
     if (nearest := search.warm_start(search)) is None:
         return Outcome("infeasible", notes=notes)
     notes.append("The limits shown are broken by the nearest plan that a search found.")

@@ -107,7 +107,7 @@ def _surroundings(
     downtime = evaluator.downtime_cost[:, None] * (up_with - up_without) * evaluator.for_cost
     shutdown = downtime + evaluator.setup_cost[:, None] * ~others_work
     if is_open is not None:
-        stops = evaluator.system.importance(np.ones(evaluator.shape[0]))[components]
+        stops = evaluator.system.stops_alone[components]
         shutdown = (
             evaluator.setup_cost[:, None] + evaluator.downtime_cost[:, None] * stops
         ) * ~is_open.T

@@ -19,7 +19,7 @@ _MOST_ROWS = 300
 
 def has_shutdowns(evaluator: Evaluator) -> bool:
     """Whether work on different components gains by being done in the same period."""
-    stops_alone = evaluator.system.importance(np.ones(evaluator.shape[0])) > 0
+    stops_alone = evaluator.system.stops_alone > 0
     shares_downtime = evaluator.downtime_cost.any() and stops_alone.sum() > 1
     return evaluator.for_cost and bool(evaluator.setup_cost.any() or shares_downtime)
 

@@ -84,7 +84,7 @@ class GroupRelaxation:
             if limit.every == 1 and not limit.use[..., 0].any()
         ]
         """For each limit that only work uses, period by period: each action's share of it."""
-        stops_alone = evaluator.system.importance(np.ones(evaluator.shape[0]))[:, None, None]
+        stops_alone = evaluator.system.stops_alone[:, None, None]
         self.downtime_gates = [gate * stops_alone for gate in self.gates]
         """The same, for the components whose work stops the system."""
         self._weights = np.full(len(groups), 1 / len(groups))
@@ -162,6 +162,13 @@ class GroupRelaxation:
         ).sum() + self.evaluator.failure_cost.sum()
         bound = (1 - _ROUNDING) * of_groups + self.constant - of_limits
         return float(bound - _ROUNDING * magnitude), columns
+
+    def plan(self, columns: list[Column]) -> Array:
+        """The decisions in which each group follows its column."""
+        plan = np.empty(self.evaluator.shape, dtype=int)
+        for scheduler, column in zip(self.schedulers, columns, strict=True):
+            plan[scheduler.group.members] = column.schedule.actions
+        return plan
 
     def refine(self, columns: list[Column], tolerance: float) -> bool:
         """Make the grids truer where they flatter these columns. False if none has changed."""

@@ -55,9 +55,7 @@ def bound_by_groups(
         return
     if not columns or proof.settled:
         return
-    plan = np.empty(evaluator.shape, dtype=int)
-    for group, column in zip(groups, columns, strict=True):
-        plan[group.members] = column.schedule.actions
+    plan = relaxation.plan(columns)
     with suppress(LimitReached):
         settle_plan(relaxation, plan, prices, proof, first)
     if tightens and proof.gap > _SMALL_GAP:

@@ -85,9 +85,7 @@ def _raise_bound(
                 bound, columns = relaxation.solve(multipliers, control)
                 relaxation.refine(columns, _TOLERANCE)
             raise_bound(proof, bound, ceiling, control)
-            plans.append(np.empty(evaluator.shape, dtype=int))
-            for scheduler, column in zip(relaxation.schedulers, columns, strict=True):
-                plans[-1][scheduler.group.members] = column.schedule.actions
+            plans.append(relaxation.plan(columns))
             target = min(proof.value, bound + _AIM * (abs(bound) or ceiling) / number)
             misses = 0 if bound - highest > _SMALLEST_GAIN * (target - bound) else misses + 1
             if bound > highest:
@@ -131,10 +129,7 @@ def _improve_plan(core: Core, multipliers: Multipliers, proof: Proof, control: C
 
         control.activity.step = f"choosing among {len(kept):,} moves"
         share = _SHARE_A_MODEL if proof.decisions is not None else _SHARE_WITH_NO_PLAN
-        part, before = (
-            control.part(min(1.0, share * control.time_limit / (control.remaining or 1))),
-            proof.value,
-        )
+        part, before = control.part_of_at_most(share * control.time_limit), proof.value
         plan, finished = best_plan(core, kept, proof.decisions, proof.bound, part)
         if plan is not None:
             proof.consider(evaluator, plan, control)
