@@ -13,10 +13,13 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
-from oracles import bridges, plant, pm
+from oracles import bridges, hard, plant, pm
 
 import maintopt
+from maintopt.instances.bundled import suite_files
+from maintopt.studies.suites import case_of, suite
 
+SOLVERS = ("highs", "cbc", "glpk")
 LAWS = ("virtual_age", "mission", "improvement_factor")
 
 
@@ -90,8 +93,48 @@ def larger() -> Iterator[str]:
             yield verdict(maintopt.solve(instance, "dp"), by_model.objective, seed)
 
 
+def ill_conditioned(first: int = 0, last: int = 2000) -> Iterator[str]:
+    """With no first plan, in each solver, and through a user's model."""
+    for seed in range(first, last):
+        data, objective, best = hard.case(seed)
+        cold = {"warm_start": False} if data["problem"] == "pm" else {}
+        runs: dict[str, dict[str, Any]] = {
+            own: {"method": "milp", "solver": own} for own in SOLVERS
+        }
+        runs["cold exact"] = {"method": "exact", "params": cold, "solver": SOLVERS[seed % 3]}
+        runs["model"] = {"model": maintopt.build_model(data, objectives=objective)}
+        for label, keywords in runs.items():
+            result = maintopt.solve(data, objectives=objective, time_limit=3, **keywords)
+            wrong = hard.contradiction(result, best, data)
+            if wrong or result.status not in ("optimal", "infeasible"):
+                print(f"{seed} {label}: {result}, against {best} {wrong or ''}", flush=True)
+            yield f"{label} {'WRONG' if wrong else result.status}"
+            yield from (f"{label} refuted" for note in result.notes[:1] if "refuted" in note)
+
+
+def suites() -> Iterator[str]:
+    """Each stored proof of a linear problem, against a fresh run."""
+    for name in suite_files():
+        for entry in suite(name):
+            case = case_of(entry)
+            if entry["status"] == "optimal" and case.problem.build_model:
+                result = maintopt.solve(
+                    case.instance, objectives=entry["objectives"], time_limit=60
+                )
+                sense = case.evaluator.senses[0]
+                beats = sense * (entry["objective"] - result.objective) > 1e-6 * abs(
+                    result.objective
+                )
+                yield (
+                    "WRONG" if beats else verdict(result, entry["objective"], entry["name"], sense)
+                )
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (tiny, groups, plants, agencies, larger)}
+    parts = {
+        part.__name__: part
+        for part in (tiny, groups, plants, agencies, larger, ill_conditioned, suites)
+    }
     wrong = False
     for name in sys.argv[1:] or parts:
         counts = Counter(parts[name]())

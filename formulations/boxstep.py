@@ -7,6 +7,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.milp.highs import quiet_highs
 
 
 class Master:
@@ -22,9 +23,7 @@ class Master:
         self._unit, self._capacity, self._reach = unit, capacity, reach
         self._costs, self._loads = np.empty((0, groups)), np.empty((0, groups, len(capacity)))
 
-        self._highs = highspy.Highs()  # type: ignore[no-untyped-call]
-        self._highs.setOptionValue("output_flag", False)
-        self._highs.setOptionValue("threads", 1)
+        self._highs = quiet_highs()
         costs = np.append(self._capacity, -np.ones(groups))
         self._highs.addVars(len(costs), np.full_like(costs, -np.inf), np.full_like(costs, np.inf))
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)

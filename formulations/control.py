@@ -3,14 +3,16 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, NamedTuple
 
 from deap.tools import Logbook
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.result import Plan
+from maintopt.formulations.result import Outcome
 
 
 class LimitReached(Exception):
@@ -52,14 +54,29 @@ class Start:
 BUILT, RANDOM = Start("built", built=True), Start("random")
 
 
+class Solver(NamedTuple):
+    """A MILP solver, with the user's options for it, and the file for its log."""
+
+    name: str = "highs"
+    options: Mapping[str, Any] = {}
+    log: Path | None = None
+
+
+HIGHS = Solver()
+
+
 @dataclass
 class SolverUse:
-    """What a run has asked of its MILP solver. The sizes are those of the first model."""
+    """What a run has asked of its MILP solver. The sizes and the LP bound are the first model's."""
 
     calls: int = 0
     seconds: float = 0.0
     variables: int | None = None
     constraints: int | None = None
+    lp_bound: float | None = None
+    nodes: int | None = None
+    version: str | None = None
+    logs: list[str] = field(default_factory=list)
 
 
 @dataclass
@@ -82,12 +99,12 @@ class Control:
     reserve: float = 0.0
     """The seconds of the limit that are kept for working out the result."""
     start: Start = BUILT
-    solver: str = "highs"
+    solver: Solver = HIGHS
     comparing_solvers: bool = False
     """If so, the solver gets the model as it is exported, with no pruning and no first plan."""
     solver_use: SolverUse = field(default_factory=SolverUse)
-    warm_start: "Callable[[Control], Plan | None]" = lambda control: None
-    """A heuristic that an exact method may ask for a first plan."""
+    search: "Callable[[Control], Outcome]" = lambda control: Outcome("no_solution")
+    """A heuristic that an exact method may ask for a plan."""
     stop: threading.Event = field(default_factory=threading.Event)
     started: float = field(default_factory=clock)
     evaluations: int = 0
@@ -114,16 +131,18 @@ class Control:
         if seconds >= self.remaining:
             raise LimitReached
 
-    def record(self, objective: float, priced_since: int = 0) -> None:
+    def record(self, objective: float, priced_since: int = 0, ago: float = 0.0) -> None:
         """Note this objective, which is to be minimised, if it is the best so far.
 
-        So many plans of the same batch were `priced_since` the one that has it.
+        So many plans of the same batch were `priced_since` the one that has it, or it was
+        found so many seconds `ago`.
         """
         if not self.logbook or objective < self.logbook[-1]["best"]:
             evaluations = self.evaluations - priced_since
-            self.logbook.record(seconds=self.elapsed, evaluations=evaluations, best=objective)
+            seconds = max(self.elapsed - ago, self.logbook[-1]["seconds"] if self.logbook else 0.0)
+            self.logbook.record(seconds=seconds, evaluations=evaluations, best=objective)
         if self.whole:
-            self.whole.record(objective)
+            self.whole.record(objective, ago=ago)
 
     def part(self, share: float, evaluations: float = math.inf) -> "Control":
         """A control for one step, with a share of the time that is left."""

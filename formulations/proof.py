@@ -1,18 +1,22 @@
 """An incumbent and a bound: what every exact method improves, until they meet."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
+from maintopt.formulations.control import Control, Start
 from maintopt.formulations.evaluator import BaseEvaluator
 from maintopt.formulations.result import OPTIMAL_GAP, Outcome, relative_gap
 
 Judge = Callable[[Array], float]
 """The true objective, to be minimised, of an array of decisions; infinite if it breaks a limit."""
 
+Rivals = Callable[[Array | None], Iterable[Array]]
+"""Plans that might beat a given one; or, given none, that might keep the limits."""
+
+_EVALUATIONS_TO_REFUTE, _SHARE_TO_REFUTE = 1_000, 0.5
 
 _NO_PLAN = (
     "No plan was found, which proves nothing. Allow more time, or run a search: it shows which "
@@ -22,11 +26,26 @@ _NO_PLAN = (
 
 @dataclass
 class Proof:
-    """The best decisions so far, their true value, and a bound on any plan's."""
+    """The best decisions so far, their true value, and what each source says that no plan beats.
 
+    A plan outranks any claim: a bound that a plan beats is dropped.
+    """
+
+    control: Control | None = None
+    """The run whose history and progress show this proof, if it is of that run's own objective."""
     decisions: Array | None = None
     value: float = math.inf
-    bound: float = -math.inf
+    plan_from: str | None = None
+    bounds: dict[str, float] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def bound(self) -> float:
+        return max(self.bounds.values(), default=-math.inf)
+
+    @property
+    def bound_from(self) -> str | None:
+        return max(self.bounds, key=self.bounds.__getitem__, default=None)
 
     @property
     def impossible(self) -> bool:
@@ -42,37 +61,66 @@ class Proof:
     def settled(self) -> bool:
         return self.impossible or self.gap <= OPTIMAL_GAP
 
-    def offer(self, decisions: Array, value: float) -> bool:
-        better = value < self.value
-        if better:
-            self.decisions, self.value = decisions, value
-        return better
+    def refutes(self, bound: float) -> bool:
+        return bound > self.value + OPTIMAL_GAP * abs(self.value)
 
-    def consider(self, evaluator: BaseEvaluator[Any], decisions: Array, control: Control) -> None:
-        """Offer these decisions at their true value, and record them if they are the best."""
-        if self.offer(decisions, true_value(evaluator)(decisions)):
-            control.record(self.value)
+    def claim(self, bound: float, source: str) -> None:
+        """No plan's value is under this `bound`. If it is infinite, there is no plan."""
+        if bound > self.bounds.get(source, -math.inf) and not self.refutes(bound):
+            self.bounds[source] = bound
+            if self.control and math.isfinite(self.bound):
+                self.control.activity.bound = self.bound
 
-    def start(self, evaluator: BaseEvaluator[Any], search: Control, control: Control) -> None:
-        """Take the first plan that a heuristic finds within the limits of `search`."""
-        for decisions in first_plans(evaluator, search):
-            self.consider(evaluator, decisions, control)
+    def offer(self, decisions: Array, value: float, source: str, ago: float = 0.0) -> bool:
+        """Take these decisions, found so many seconds `ago`, if they are the best."""
+        if not value < self.value:
+            return False
+        self.decisions, self.value, self.plan_from = decisions, value, source
+        self.bounds = {by: bound for by, bound in self.bounds.items() if not self.refutes(bound)}
+        if self.control:
+            self.control.record(value, ago=ago)
+        return True
+
+    def consider(self, evaluator: BaseEvaluator[Any], decisions: Array, source: str) -> bool:
+        """Offer these decisions at their true value."""
+        return self.offer(decisions, true_value(evaluator)(decisions), source)
+
+    def search(self, evaluator: BaseEvaluator[Any], limits: Control) -> None:
+        """Offer the plan that the run's heuristic finds within these `limits`."""
+        for source, decisions in searched(evaluator, limits).items():
+            self.consider(evaluator, decisions, source)
 
     def outcome(self, evaluator: BaseEvaluator[Any], notes: Sequence[str] = ()) -> Outcome:
-        bound = min(self.bound, self.value)
+        notes, bound = [*notes, *self.notes], min(self.bound, self.value)
+        if self.impossible:
+            return Outcome("infeasible", notes=notes, bound_from=self.bound_from)
         stated = evaluator.senses[0] * bound + 0.0 if math.isfinite(bound) else None
+        found = Outcome("no_solution", bound=stated, notes=notes, bound_from=self.bound_from)
         if self.decisions is None:
-            if self.impossible:
-                return Outcome("infeasible", notes=list(notes))
-            return Outcome("no_solution", bound=stated, notes=[*notes, _NO_PLAN])
-        plan = evaluator.plan(self.decisions)
-        return Outcome("optimal" if self.settled else "feasible", plan, stated, notes=list(notes))
+            return replace(found, notes=[*notes, _NO_PLAN])
+        return replace(
+            found,
+            status="optimal" if self.settled else "feasible",
+            plan=evaluator.plan(self.decisions),
+            plan_from=self.plan_from,
+        )
 
 
-def first_plans(evaluator: BaseEvaluator[Any], search: Control) -> list[Array]:
-    """What a heuristic finds within the limits of `search`: one plan's decisions, or none."""
-    plan = search.warm_start(search)
-    return [] if plan is None else [evaluator.decisions(plan)]
+def searched(evaluator: BaseEvaluator[Any], limits: Control) -> dict[str, Array]:
+    """The decisions that the run's heuristic finds within these `limits`, under their source."""
+    found = limits.search(limits)
+    return {} if found.plan is None else {str(found.plan_from): evaluator.decisions(found.plan)}
+
+
+def searched_rivals(evaluator: BaseEvaluator[Any], control: Control) -> Rivals:
+    """What a short search finds, from the plan that it is to beat."""
+
+    def rivals(decisions: Array | None) -> Iterable[Array]:
+        limits = replace(control.part(_SHARE_TO_REFUTE, _EVALUATIONS_TO_REFUTE), whole=None)
+        limits.start = Start("plan", decisions, built=decisions is None)
+        return searched(evaluator, limits).values()
+
+    return rivals
 
 
 def true_value(evaluator: BaseEvaluator[Any]) -> Judge:

@@ -98,6 +98,11 @@ class Outcome:
     front: Array | None = None
     """Decisions, a row for each plan."""
     complete: bool = False
+    plan_from: str | None = None
+    bound_from: str | None = None
+    """Who did the work, where that is not simply the method."""
+    parameters: dict[str, Any] = field(default_factory=dict)
+    """Those that the method has set for itself."""
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,8 @@ class Result(_Document):
     start: str = "built"
     instance_hash: str | None = None
     solver: dict[str, Any] | None = None
+    plan_from: str | None = None
+    bound_from: str | None = None
 
     def to_dict(self) -> dict[str, Any]:
         return {"format_version": FORMAT_VERSION, **super().to_dict()}

@@ -143,7 +143,18 @@ class Run(Generic[SpaceT]):
         if self.archive and len(self.archive.genes):
             front, notes = self.archive.report()
             return Outcome("feasible", front=front, notes=notes)
-        return Outcome("feasible", self._best_plan()) if self._best_plan else Outcome("no_solution")
+        if self._best_plan is None:
+            return Outcome("no_solution")
+        return Outcome("feasible", self._best_plan(), plan_from=self._given_source())
+
+    def _given_source(self) -> str | None:
+        """Where the best plan is from, if the search has not improved on what it was given."""
+        start = self.control.start
+        if start.decisions is not None:
+            return "start" if np.array_equal(self.space.genes(start.decisions), self.best) else None
+        built = vars(self).get("_built_plans", ())
+        is_built = any(np.array_equal(plan, self.best) for plan in built)
+        return "our rule of thumb" if is_built else None
 
 
 def carry_out(search: Callable[[Run[Any]], None], run: Run[Any]) -> Outcome:

@@ -35,4 +35,7 @@ LARGEST = 1e30
 """No number may be larger, nor a positive one below its inverse, so that products stay finite."""
 
 TOLERANCE = 1e-9
-"""How far a plan may pass a limit and still keep it (relative, for budgets)."""
+"""How far a plan may pass a limit and still keep it.
+
+It is absolute for a probability. For anything with a unit, it is a share of the limit.
+"""

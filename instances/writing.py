@@ -46,6 +46,13 @@ def check_folder(folder: Path) -> None:
         raise InputError(f"{folder} {reason}; choose another") from None
 
 
+def check_file(path: Path) -> None:
+    """The same, for a file."""
+    if path.is_dir():
+        raise InputError(f"{path} is a folder; give a file name")
+    check_folder(path.parent)
+
+
 def check_not_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
     read = {os.path.realpath(path) for path in inputs}
     for path in outputs:

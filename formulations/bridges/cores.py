@@ -2,6 +2,7 @@
 
 import math
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,8 +16,11 @@ from maintopt.formulations.bridges.relaxation import Relaxed, fitted, relax
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.building import grouped, weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.milp.proving import SLACK, Choices, prove
+from maintopt.formulations.milp.proving import Choices, Referee, prove
+from maintopt.formulations.milp.room import SLACK
 from maintopt.formulations.proof import Proof
+
+_PRICES = "our prices on the budgets"
 
 _SHARE_FOR_PRICES, _SHARE_FOR_A_CORE = 0.6, 0.3
 """Of the time that is left. The last core has all of it."""
@@ -55,33 +59,38 @@ class CoreProgram(Program):
         knapsack = Knapsack(evaluator, values, aim.ceiling)
         untouched = aim.offset + float(weights @ self.point(np.zeros(len(values), dtype=int)))
         if not knapsack.can_keep_min_repairs():
-            proof.bound = math.inf
+            proof.claim(math.inf, _PRICES)
         if proof.settled:
             return
 
         def offer(plan: Array) -> bool:
-            return proof.offer(plan, aim.judge(plan))
+            return proof.offer(plan, aim.judge(plan), _PRICES)
 
         relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), offer)
         rounded = fitted(knapsack, relaxed, self._trimmer, aim.ceiling[COST])
         offer(rounded)
         worst = values.max(axis=1).sum() + self.spans[:2] @ weights[:2] * _CLEARLY_PAST
         is_past_all = proof.decisions is None and relaxed.bound > worst
-        proof.bound = math.inf if is_past_all else max(proof.bound, untouched + relaxed.bound)
+        proof.claim(math.inf if is_past_all else untouched + relaxed.bound, _PRICES)
 
         size, is_last = _FIRST_CORE, False
         with suppress(LimitReached):
             while not (proof.settled or is_last):
-                control.activity.step, control.activity.bound = "solving a core", proof.bound
+                control.activity.step = "solving a core"
                 centre = self._centre(relaxed, proof.decisions, rounded)
                 control.check()
                 core = _Core(knapsack, relaxed, untouched, centre, proof.value, size)
                 control.expect(_SECONDS_A_CHANGE * len(core.defect))
                 is_last = core.outside >= proof.value or size >= _LARGEST_CORE
-                inside = Proof(proof.decisions, proof.value, proof.bound)
+                inside = replace(proof, bounds=dict(proof.bounds))
                 core.solve(aim, inside, control if is_last else control.part(_SHARE_FOR_A_CORE))
-                proof.decisions, proof.value = inside.decisions, inside.value
-                proof.bound = max(proof.bound, min(inside.bound, core.outside))
+                if inside.decisions is not None:
+                    proof.offer(inside.decisions, inside.value, str(inside.plan_from))
+                is_solvers = inside.bound_from == control.solver.name
+                source = (
+                    f"{_PRICES}, and {control.solver.name} on a core" if is_solvers else _PRICES
+                )
+                proof.claim(min(inside.bound, core.outside), source)
                 size *= _GROWTH
 
     def _centre(self, relaxed: Relaxed, best: Array | None, rounded: Array) -> Array:
@@ -120,8 +129,8 @@ class _Core:
         """Improve the proof, as if the core held every plan."""
         model = self._model(control) if len(self.defect) else None
         if model is None:
-            proof.offer(self._plan, aim.judge(self._plan))
-            proof.bound = proof.value
+            proof.offer(self._plan, aim.judge(self._plan), _PRICES)
+            proof.claim(proof.value, _PRICES)
             return
 
         def decode(ones: Array) -> Array:
@@ -133,8 +142,11 @@ class _Core:
             ones: Array = plan[self.defect] == self._choice
             return ones if np.array_equal(decode(ones), plan) else None
 
+        def rivals(plan: Array | None) -> list[Array]:
+            return [rival for rival in aim.rivals(plan) if encode(rival) is not None]
+
         choices = Choices(list(model.change.values()), decode, encode)
-        prove(model, choices, aim.judge, control, proof)
+        prove(model, choices, Referee(aim.judge, rivals), control, proof)
 
     def _model(self, control: Control) -> Model | None:
         """None if the plan breaks a row that no change touches."""

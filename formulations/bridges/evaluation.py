@@ -27,9 +27,6 @@ _CERTAIN_WITHIN = 1e-15
 
 _SECONDS_TO_REPORT_A_DEFECT = 6e-6
 
-_ROUNDING_OF_A_SUM = 1e-13
-"""Relative. A large performance differs by more than the tolerance with the order of its terms."""
-
 
 class Measures(NamedTuple):
     """For each plan: its point, its repairs on each bridge, and its spending in `limited_years`."""
@@ -88,8 +85,7 @@ class Evaluator(BaseEvaluator[Instance]):
         self.seconds_to_report = _SECONDS_TO_REPORT_A_DEFECT * len(self.defects)
         budget = math.inf if instance.budget is None else instance.budget
         self.limits = np.array([budget, instance.min_performance, instance.min_reliability])
-        floor_margin = max(TOLERANCE, _ROUNDING_OF_A_SUM * instance.min_performance)
-        self.ceiling = self.limits * SIGNS + [TOLERANCE * budget, floor_margin, TOLERANCE]
+        self.ceiling = self.limits * SIGNS + TOLERANCE * np.append(self.limits[:RELIABILITY], 1.0)
         """The worst point that keeps the limits."""
         self.yearly_budget = np.array(by_period(instance.yearly_budget, instance.horizon, math.inf))
         self.limited_years = np.flatnonzero(self.yearly_budget < math.inf)

@@ -14,13 +14,15 @@ from maintopt.formulations.bridges.cores import CoreProgram
 from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
 from maintopt.formulations.bridges.infeasibility import explain, explain_yearly, plainly_infeasible
 from maintopt.formulations.bridges.merging import columns_that_matter
-from maintopt.formulations.bridges.program import Program
+from maintopt.formulations.bridges.program import TO_BEAT, Program
 from maintopt.formulations.bridges.whole import WholeProgram
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pareto import EQUAL_WITHIN
-from maintopt.formulations.proof import Proof, first_plans
+from maintopt.formulations.proof import Proof, searched
 from maintopt.formulations.result import Outcome
 from maintopt.instances.errors import UnsuitableError
+
+_FRUGAL = "our cheapest plan"
 
 _FEW_DEFECTS = 120
 """Up to so many, a model with reliability counts as quick, and ties are settled."""
@@ -82,42 +84,49 @@ def solve(
             [*range(len(evaluator.figures))] if formulation == "whole" else [COST, PERFORMANCE]
         )
 
-    known = [frugal_plan(evaluator, control)]
-    known += [] if control.start.decisions is None else [control.start.decisions]
-    program: Program = CoreProgram(evaluator, known[0])
+    known = {_FRUGAL: frugal_plan(evaluator, control)}
+    known |= {} if control.start.decisions is None else {"start": control.start.decisions}
+    program: Program = CoreProgram(evaluator, known[_FRUGAL])
     if formulation == "whole":
-        if single:
+        if single and not control.comparing_solvers:
             search = control.part(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
-            known += first_plans(evaluator, search)
+            known |= searched(evaluator, search)
         try:
             program = WholeProgram(evaluator, columns, control)
         except LimitReached:
-            front = None if single else np.array(known)
-            return Outcome("feasible", evaluator.plan(known[-1]), front=front)
+            front = None if single else np.array([*known.values()])
+            source, last = known.popitem()
+            return Outcome("feasible", evaluator.plan(last), front=front, plan_from=source)
 
-    first = program.minimise(_only(evaluator.columns[0]), evaluator.ceiling, known, control)
+    weights = _only(evaluator.columns[0])
+    first = program.minimise(weights, evaluator.ceiling, known.items(), control, recorded=single)
     if first.impossible:
-        return _explain(program, known, control)
+        return replace(_explain(program, known, control), bound_from=first.bound_from)
     if first.decisions is None:
         return first.outcome(evaluator) if single else Outcome("no_solution")
     if not single:
         return _front(program, first, points, control)
     if ties and first.settled:
         brief = control.part_of_at_most(_TIE_SECONDS)
-        first.decisions = program.make_efficient(first.decisions, columns, brief).decisions
-    return _with_gain(evaluator, first)
+        efficient = program.make_efficient(first.decisions, columns, brief)
+        if efficient.plan_from != TO_BEAT:
+            first.decisions, first.plan_from = efficient.decisions, efficient.plan_from
+    return replace(
+        _with_gain(evaluator, first),
+        parameters={"formulation": formulation} if control.comparing_solvers else {},
+    )
 
 
-def _explain(program: Program, known: list[Array], control: Control) -> Outcome:
+def _explain(program: Program, known: dict[str, Array], control: Control) -> Outcome:
     evaluator = program.evaluator
     if len(evaluator.limited_years) and evaluator.min_repairs.any():
-        by_cost = CoreProgram(evaluator, known[0])
-        cheapest = by_cost.minimise(_only(COST), np.full(3, np.inf), known, control)
-        if outcome := explain_yearly(evaluator, cheapest, known[0]):
+        by_cost = CoreProgram(evaluator, known[_FRUGAL])
+        cheapest = by_cost.minimise(_only(COST), np.full(3, np.inf), known.items(), control)
+        if outcome := explain_yearly(evaluator, cheapest, known[_FRUGAL]):
             return outcome
 
     def best(column: int, ceiling: Array) -> Array | None:
-        proof = program.minimise(_only(column), ceiling, known, control)
+        proof = program.minimise(_only(column), ceiling, known.items(), control)
         if proof.settled and proof.decisions is not None:
             return program.point(proof.decisions)
         return None
@@ -165,7 +174,8 @@ def _front(program: Program, first: Proof, wanted: int, control: Control) -> Out
         return point
 
     def best(column: int, ceiling: Array) -> Proof:
-        return program.minimise(_only(column), ceiling, [*found.values(), *unproved], control)
+        known = [(TO_BEAT, plan) for plan in [*found.values(), *unproved]]
+        return program.minimise(_only(column), ceiling, known, control)
 
     extremes = [keep(first), *(keep(best(c, evaluator.ceiling)) for c in others[: wanted - 1])]
     ends = np.array([point for point in extremes if point is not None])
@@ -189,6 +199,9 @@ def _front(program: Program, first: Proof, wanted: int, control: Control) -> Out
         "optimal" if found else "feasible",
         front=np.array([*found.values()] or unproved),
         notes=notes,
+        plan_from=f"our plans, and {control.solver.name}"
+        if control.solver_use.calls
+        else first.plan_from,
     )
 
 

@@ -9,9 +9,10 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
 from maintopt.formulations.bridges.merging import columns_that_matter
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import model_too_large
+from maintopt.formulations.milp.building import Form, model_too_large
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.proving import Choices
+from maintopt.formulations.milp.room import SLACK, with_room
 from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
 
 _MOST_VARIABLES = 500_000
@@ -29,24 +30,30 @@ _LEVEL_DECIMALS = 15
 """Bundles whose reliabilities agree to so many decimals share one term of the flow."""
 
 
-def build_model(evaluator: Evaluator, compact: bool) -> Model:
-    small = evaluator.has_structure and not compact and _flow_variables(evaluator) < _SMALL_FLOW
+def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
+    is_full = form is Form.FULL
+    small = evaluator.has_structure and is_full and _flow_variables(evaluator) < _SMALL_FLOW
     columns = range(3) if small else columns_that_matter(evaluator)
-    model = repair_model(evaluator, columns, {}, Control(), spending=not compact)
+    model = repair_model(evaluator, columns, {}, control, form)
     if len(evaluator.limited_years):
         limit_years(model, evaluator, np.ones(len(evaluator.limited_years)))
+
+    def ceiling(column: int) -> Any:
+        exact = float(evaluator.ceiling[column])
+        return with_room(model, exact, exact + SLACK * abs(exact))
+
     if evaluator.instance.budget is not None:
         model.budget = pyo.Constraint(
-            expr=model.cost <= float(evaluator.ceiling[COST]), doc="The cost is within the budget"
+            expr=model.cost <= ceiling(COST), doc="The cost is within the budget"
         )
     if evaluator.instance.min_performance:
         model.min_performance = pyo.Constraint(
-            expr=model.performance >= float(-evaluator.ceiling[PERFORMANCE]),
+            expr=model.performance >= -ceiling(PERFORMANCE),
             doc="The performance is at least its floor",
         )
     if evaluator.instance.min_reliability:
         model.min_reliability = pyo.Constraint(
-            expr=model.reliability >= float(-evaluator.ceiling[RELIABILITY]),
+            expr=model.reliability >= -ceiling(RELIABILITY),
             doc="The reliability is at least its floor",
         )
     sense = pyo.minimize if evaluator.senses[0] > 0 else pyo.maximize
@@ -58,8 +65,8 @@ def build_model(evaluator: Evaluator, compact: bool) -> Model:
     return model
 
 
-def limit_years(model: Model, evaluator: Evaluator, units: Array, slack: float = 0.0) -> None:
-    """Add the yearly budgets, each in its own unit, and loosened by so much of that."""
+def limit_years(model: Model, evaluator: Evaluator, units: Array) -> None:
+    """Add the yearly budgets, each in its own unit."""
     years = (evaluator.limited_years + 1).tolist()
     rows = dict(
         zip(years, zip(units.tolist(), evaluator.yearly_ceiling.tolist(), strict=True), strict=True)
@@ -69,13 +76,14 @@ def limit_years(model: Model, evaluator: Evaluator, units: Array, slack: float =
     def yearly_budget(model: Model, year: int) -> Any:
         unit, ceiling = rows[year]
         if not model.spend[year].is_fixed():
-            return model.spend[year] / unit <= ceiling / unit + slack
+            most = ceiling / unit
+            return model.spend[year] / unit <= with_room(model, most, most * (1 + SLACK))
         return pyo.Constraint.Skip
 
 
 def _flow_variables(evaluator: Evaluator) -> int:
     defects = dict(zip(evaluator.system.parts, map(len, evaluator.defects_of), strict=True))
-    return sum(len(exits) * (1 + defects[b]) for b, exits in evaluator.system.diagram.layers())
+    return sum(len(exits) * (1 + defects[b]) for b, exits in evaluator.system.diagram.exits())
 
 
 def repair_model(
@@ -83,10 +91,10 @@ def repair_model(
     columns: Collection[int],
     bundles: Mapping[int, Array],
     control: Control,
-    spending: bool = False,
+    form: Form = Form.FOR_SOLVERS,
 ) -> Model:
     """The three figures, with no objective and no limit on them. Reliability is left out if it is
-    not among the `columns`, and without `spending` so is what is paid in years that have no budget.
+    not among the `columns`. Only the full `form` has what is paid in years that have no budget.
 
     A bridge in `bundles` must take one of those rows of choices for its defects, which is tighter.
     """
@@ -144,7 +152,7 @@ def repair_model(
         expr=evaluator.sound_performance + performance,
         doc="The bridges' levels, summed over the years",
     )
-    years = np.arange(evaluator.instance.horizon) if spending else evaluator.limited_years
+    years = np.arange(evaluator.instance.horizon) if form is Form.FULL else evaluator.limited_years
     if len(years):
         model.years = pyo.Set(initialize=(years + 1).tolist(), doc="The years, from 1")
 
@@ -156,11 +164,13 @@ def repair_model(
             return total(paid, np.flatnonzero(paid.any(axis=1)))
 
     if RELIABILITY in columns:
-        _add_reliability(model, evaluator, bundles)
+        _add_reliability(model, evaluator, bundles, exact=form is not Form.FOR_SOLVERS)
     return model
 
 
-def _add_reliability(model: Model, evaluator: Evaluator, bundles: Mapping[int, Array]) -> None:
+def _add_reliability(
+    model: Model, evaluator: Evaluator, bundles: Mapping[int, Array], exact: bool
+) -> None:
     model.bundle = pyo.Var(
         [(b, k) for b, rows in bundles.items() for k in range(len(rows))],
         bounds=(0, 1),
@@ -187,10 +197,19 @@ def _add_reliability(model: Model, evaluator: Evaluator, bundles: Mapping[int, A
         states[name] = OneOf([(r, sum(taken[levels == r])) for r in np.unique(levels).tolist()])
     model.working = pyo.Block(doc="The flow of probability that gives the reliability")
     model.reliability = pyo.Var(bounds=(0, 1), doc="The connection's reliability")
-    flow = probability_flow(model.working, evaluator.system.diagram, states)
-    model.working.total = pyo.Constraint(
-        expr=model.reliability == flow, doc="The reliability is what gets through"
-    )
+    probability_flow(model.working, evaluator.system.diagram, states, model.reliability, exact)
+
+
+def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
+    """The value that a plan gives to the model's variable for reliability."""
+    return {
+        "reliability": {None: -float(evaluator.measure(decisions[None]).points[0, RELIABILITY])}
+    }
+
+
+def choices_in(evaluator: Evaluator, model: Model) -> Choices:
+    """For a model from `build_model`."""
+    return choices_of(model)
 
 
 def choices_of(model: Model) -> Choices:

@@ -2,16 +2,21 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.bridges.evaluation import COST, Evaluator
 from maintopt.formulations.control import Control
 from maintopt.formulations.pareto import EQUAL_WITHIN
 from maintopt.formulations.proof import Proof
+
+TO_BEAT = "an earlier step"
+
+_MOST_NEIGHBOURS, _MOST_STEPS = 300, 8
+"""Of the descent that looks for a rival."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +33,25 @@ class Aim:
         if self.evaluator.violation(measures, self.ceiling)[0]:
             return math.inf
         return self.offset + float(self.weights @ measures.points[0])
+
+    def rivals(self, plan: Array | None) -> Iterator[Array]:
+        """The end of a short descent, by changes to one defect or two."""
+        evaluator, rng = self.evaluator, np.random.default_rng(0)
+        defects, choices = evaluator.cost.shape
+        best = evaluator.repaired.argmax(axis=1) if plan is None else plan
+        count = min(_MOST_NEIGHBOURS, 2 + BATCH_CELLS // (_MOST_STEPS * defects))
+        for _ in range(_MOST_STEPS):
+            plans = np.tile(best, (count, 1))
+            for rows in (np.arange(1, count), np.arange(count // 2, count)):
+                plans[rows, rng.integers(defects, size=len(rows))] = rng.integers(
+                    choices, size=len(rows)
+                )
+            measures = evaluator.measure(plans)
+            violation = evaluator.violation(measures, self.ceiling)
+            if not (row := np.lexsort((measures.points @ self.weights, violation))[0]):
+                break
+            best = plans[row]
+        yield best
 
 
 class Program(ABC):
@@ -52,14 +76,18 @@ class Program(ABC):
         self,
         weights: Array,
         ceiling: Array,
-        known: Iterable[Array],
+        known: Iterable[tuple[str, Array]],
         control: Control,
         offset: float = 0.0,
+        *,
+        recorded: bool = False,
     ) -> Proof:
+        """The `known` plans come with their sources. A `recorded` proof is the run's own."""
         aim = Aim(self.evaluator, weights, ceiling, offset)
-        proof = Proof(bound=offset + float(weights @ self._ideal()))
-        for decisions in known:
-            proof.offer(decisions, aim.judge(decisions))
+        proof = Proof(control if recorded else None)
+        proof.claim(offset + float(weights @ self._ideal()), "our best case for each defect")
+        for source, decisions in known:
+            proof.offer(decisions, aim.judge(decisions), source)
         self.improve(proof, aim, control)
         return proof
 
@@ -76,4 +104,4 @@ class Program(ABC):
         ceiling[columns] = np.minimum(ceiling, no_worse)[columns]
         weights = np.isin(np.arange(3), columns) / self.spans
         offset = 1 - float(weights @ point)
-        return self.minimise(weights, ceiling, [decisions], control, offset=offset)
+        return self.minimise(weights, ceiling, [(TO_BEAT, decisions)], control, offset=offset)

@@ -14,7 +14,8 @@ from maintopt.formulations.bridges.model import choices_of, limit_years, repair_
 from maintopt.formulations.bridges.program import Aim, Program
 from maintopt.formulations.control import Control
 from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.proving import SLACK, prove
+from maintopt.formulations.milp.proving import Referee, prove
+from maintopt.formulations.milp.room import SLACK
 from maintopt.formulations.pareto import nondominated
 from maintopt.formulations.proof import Proof
 
@@ -42,7 +43,7 @@ class WholeProgram(Program):
         self._fix_useless_choices(control)
         if self._by_year:
             units = np.where(evaluator.yearly_ceiling > 0, evaluator.yearly_ceiling, 1.0)
-            limit_years(self._model, evaluator, units, SLACK)
+            limit_years(self._model, evaluator, units)
 
     def _fix_useless_choices(self, control: Control) -> None:
         """Plans that differ only in these would tie, and have to be ruled out one by one."""
@@ -91,4 +92,4 @@ class WholeProgram(Program):
 
         plain = choices_of(model)
         choices = plain._replace(encode=lambda d: plain.encode(d) if self._holds(d) else None)
-        prove(model, choices, aim.judge, control, proof)
+        prove(model, choices, Referee(aim.judge, aim.rivals), control, proof)

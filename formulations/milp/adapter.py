@@ -1,171 +1,109 @@
-"""The one place that talks to solvers."""
+"""The one place from which a Pyomo model goes to a solver."""
 
 import math
-import threading
-from dataclasses import dataclass
+from collections.abc import Callable
+from contextlib import nullcontext
 from typing import Any
 
-import highspy
 import numpy as np
 
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp import others
-from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.matrix import Matrix, to_matrix
+from maintopt.formulations.control import Control, Solver
+from maintopt.formulations.milp import highs, others
+from maintopt.formulations.milp.calls import Answer, Request
+from maintopt.formulations.milp.matrix import Matrix, objective_of, to_matrix
+from maintopt.formulations.milp.room import room_made
+from maintopt.formulations.result import OPTIMAL_GAP
+from maintopt.instances.errors import InputError, quote
 
-_GAP = 2e-7
-"""The relative gap at which a solver may stop."""
+_SMALLEST_SIZE, _LARGEST_SIZE, _SCALED_SIZE = 1e2, 1e6, 1e4
+"""Solvers' tolerances are absolute. An optimum outside this range is scaled by a power of ten."""
 
-_SCALED_OBJECTIVE = 1e3
-"""The size to which the optimum is scaled."""
-
-_GRACE_SECONDS, _GRACE_SHARE, _MOST_GRACE_SECONDS = 0.15, 0.04, 1.0
-"""Past the limit, HiGHS is waited for so long and this share of its time, then left behind."""
+_LEAST_SHARE = 1e-6
+"""The optimum's size is taken as at least this share of the largest cost, to cap the scaling."""
 
 _REAL_TOLERANCE, _INTEGER_TOLERANCE = 1e-8, 1e-11
 """Shares of a variable's cost. The largest such margin is taken off the solver's bound."""
 
-_USUAL_OPTIONS = {
-    "threads": 1,
-    "mip_rel_gap": _GAP,
-    "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": 1e-7,
-    "mip_pscost_minreliable": 0,  # strong branching costs these models more than it saves
-}
-_ONLY_BRANCH: dict[str, Any] = {
-    "mip_heuristic_effort": 0.0,
-    "mip_heuristic_run_rins": False,
-    "mip_heuristic_run_rens": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_cut_separation_at_nodes": False,
-    "mip_allow_restart": False,
-}
+_ABSOLUTE_TOLERANCE = 1e-5
+"""CBC looks for no plan that gains less than this, so it is taken off the scaled bound too."""
 
-_LEAST_SIZE = 1e-6
-"""The optimum's size is taken as at least this share of the largest cost, to cap the scaling."""
+_ROUNDING = 1e-14
 
-_POLL_SECONDS = 0.05
-"""How often the time is checked while HiGHS runs."""
+_SHARE_FOR_LP_BOUND = 0.1
+"""Of the time that is left."""
 
-_SMALLEST_COEFFICIENT = 1e-12
-"""HiGHS takes smaller entries of the matrix for zero."""
+_CHANGES_THE_QUESTION = ("cutoff", "objective_bound", "solve_relaxation", "nomip", "maximi")
+"""With an option of such a name, `optimal` and `infeasible` would not be about the model."""
 
 
-@dataclass
-class Answer:
-    """What a solver says. Figures are for minimising; `found` means the variables hold a plan."""
-
-    finished: bool = False
-    found: bool = False
-    bound: float = -math.inf
+def checked_solver(solver: Solver) -> Solver:
+    """The solver under the name that reaches it, if it is there and takes the options."""
+    for name in solver.options:
+        if any(word in name.lower() for word in _CHANGES_THE_QUESTION):
+            why = "it would change what the solver proves; leave it out"
+            raise InputError(f"the solver option {quote(name)} is refused, as {why}")
+    name = others.usual_name(solver.name)
+    if name == "highs":
+        highs.check_options(solver.options)
+    else:
+        others.find(name)
+    return solver._replace(name=name)
 
 
 def solve_model(
-    model: Any,
-    control: Control,
-    *,
-    size: float = 0.0,
-    warm: bool = False,
-    presolve: bool = True,
-    explore: bool = True,
+    model: Any, control: Control, request: Request, watched: list[Any] | None = None
 ) -> Answer:
-    """Solve within the control's time. `size` is the optimum's rough size, if that is known.
+    """Solve within the control's time. Incumbents have the values of the `watched` variables."""
+    with room_made(model) if request.room else nullcontext():
+        matrix = to_matrix(model, control)
+        scale, use = _scale(matrix, request.size), control.solver_use
+        if not use.calls:
+            use.variables, use.constraints = len(matrix.variables), len(matrix.row_bounds)
+            lp_bound = highs.lp_bound(matrix, scale, control.part(_SHARE_FOR_LP_BOUND))
+            use.lp_bound = None if lp_bound is None else int(objective_of(model).sense) * lp_bound
+        if control.comparing_solvers:
+            request = request._replace(warm=False, explore=True)
+        run: Callable[..., Answer] = highs.run if control.solver.name == "highs" else others.run
+        began = control.elapsed
+        answer = run(model, matrix, scale, request, control)
+    _book(answer, control, control.elapsed - began, scale * int(objective_of(model).sense))
+    if control.solver.options and answer.value - answer.bound > OPTIMAL_GAP * abs(answer.value):
+        answer.finished = False  # it stopped at a gap of the user's own
+    answer.value, answer.bound = answer.value / scale, _safe_bound(matrix, answer.bound, scale)
+    columns = matrix.columns_of(watched or [])
+    answer.incumbents = [
+        each._replace(
+            value=each.value / scale,
+            solution=None if each.solution is None else each.solution[columns],
+        )
+        for each in answer.incumbents
+    ]
+    return answer
 
-    With `warm`, the integer variables' present values are the first plan.
-    """
-    matrix = to_matrix(model, control)
+
+def _scale(matrix: Matrix, size: float) -> float:
+    largest = float(np.abs(matrix.costs).max(initial=0.0)) or 1.0
+    size = max(abs(size) or largest, largest * _LEAST_SHARE)
+    if _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
+        return 1.0
+    return float(10.0 ** math.floor(math.log10(_SCALED_SIZE / size)))
+
+
+def _safe_bound(matrix: Matrix, bound: float, scale: float) -> float:
+    """Less what may be lost in the solver's tolerances; but never under the variables' own."""
     costs = np.abs(matrix.costs)
-    largest = float(costs.max(initial=0.0)) or 1.0
-    # Solvers' tolerances are absolute, so the optimum is brought to a size at which they are fine.
-    scale = _SCALED_OBJECTIVE / max(abs(size) or largest, largest * _LEAST_SIZE)
-    use, began = control.solver_use, control.elapsed
-    if not use.calls:
-        use.variables, use.constraints = len(matrix.variables), len(matrix.row_bounds)
-    use.calls += 1
-    if control.comparing_solvers:
-        warm, explore = False, True
-    if control.solver == "highs":
-        options = {"presolve": "choose" if presolve else "off"} | ({} if explore else _ONLY_BRANCH)
-        answer = _run_highs(matrix, scale, control, warm, options)
-    else:
-        best_values = np.where(matrix.costs > 0, *matrix.bounds.T)[matrix.costs != 0]
-        bounded = bool(np.isfinite(best_values).all())
-        answer = Answer(*others.run(model, scale, _GAP, control, bounded))
-    use.seconds += control.elapsed - began
-    # What is this small beside a cost may have been lost in the solver's tolerances.
     margins = costs * np.where(matrix.integer, _INTEGER_TOLERANCE, _REAL_TOLERANCE)
-    answer.bound = answer.bound / scale - float(margins.max(initial=0.0))
-    return answer
+    safe = (bound - _ABSOLUTE_TOLERANCE) / scale - float(margins.max(initial=0.0))
+    least = 0.0 if abs(matrix.least_value) < _ROUNDING * costs.sum() else matrix.least_value
+    return max(safe, least) if bound > -math.inf else bound
 
 
-def _run_highs(
-    matrix: Matrix, scale: float, control: Control, warm: bool, options: dict[str, Any]
-) -> Answer:
-    highs = _load(matrix, scale)
-    for name, value in (_USUAL_OPTIONS | options | {"time_limit": control.remaining}).items():
-        highs.setOptionValue(name, value)
-    if warm:
-        integers = np.flatnonzero(matrix.integer)
-        given = [at for at in integers if matrix.variables[at].value is not None]
-        values = np.array([matrix.variables[at].value for at in given], dtype=float)
-        highs.setSolution(len(given), np.array(given, dtype=np.int32), values)
-
-    answer, plans = Answer(), []
-
-    def on_check(event: Any) -> None:
-        # The bound is not taken here: HiGHS also calls this from its search of a warm start.
-        event.interrupt(not control.remaining)
-
-    highs.cbMipInterrupt.subscribe(on_check)
-    highs.cbSimplexInterrupt.subscribe(on_check)
-    highs.cbMipImprovingSolution.subscribe(lambda e: plans.append(list(e.data_out.mip_solution)))
-
-    # HiGHS can overrun its limit, and holds back Ctrl-C; in a thread it can be left behind.
-    worker = threading.Thread(target=highs.run, name="highs")
-    worker.start()
-    try:
-        while worker.is_alive() and control.remaining:
-            worker.join(_POLL_SECONDS)
-    except KeyboardInterrupt:
-        control.stop.set()
-        raise
-    worker.join(min(_GRACE_SECONDS + _GRACE_SHARE * control.elapsed, _MOST_GRACE_SECONDS))
-    if not worker.is_alive():
-        status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-        if info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible:
-            plans.append(highs.getSolution().col_value)
-        answer.finished = status in (known.kOptimal, known.kInfeasible)
-        may_have_bound = status in (known.kOptimal, known.kTimeLimit, known.kInterrupt)
-        if status == known.kInfeasible:
-            answer.bound = math.inf
-        elif may_have_bound and info.mip_node_count >= 0:
-            answer.bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
-    if answer.finished and plans and not matrix.integer.any():  # a linear programme
-        answer.bound = highs.getObjectiveValue()
-    if plans and len(plans[-1]) == len(matrix.variables):
-        answer.found = True
-        for variable, value in zip(matrix.variables, plans[-1], strict=True):
-            variable.set_value(value, skip_validation=True)
-    return answer
-
-
-def _load(matrix: Matrix, scale: float) -> Any:
-    highs: Any = highspy.Highs()  # type: ignore[no-untyped-call, unused-ignore]
-    highs.setOptionValue("output_flag", False)
-    highs.setOptionValue("small_matrix_value", _SMALLEST_COEFFICIENT)
-    highs.passModel(
-        len(matrix.variables),
-        len(matrix.row_bounds),
-        len(matrix.values),
-        int(highspy.MatrixFormat.kRowwise),
-        int(pyo.minimize),
-        matrix.offset * scale,
-        matrix.costs * scale,
-        *matrix.bounds.T.copy(),
-        *matrix.row_bounds.T.copy(),
-        np.array(matrix.starts, dtype=np.int32),
-        np.array(matrix.columns, dtype=np.int32),
-        np.array(matrix.values, dtype=float),
-        matrix.integer,
-    )
-    return highs
+def _book(answer: Answer, control: Control, seconds: float, factor: float) -> None:
+    use = control.solver_use
+    use.calls, use.seconds = use.calls + 1, use.seconds + seconds
+    use.version = answer.version or use.version
+    if answer.nodes is not None:
+        use.nodes = (use.nodes or 0) + answer.nodes
+    if control.solver.log:
+        heading = f"maintopt: call {use.calls}, which minimises {factor:g} times the objective"
+        use.logs.append(f"{heading}\n{answer.log}")

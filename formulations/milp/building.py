@@ -2,10 +2,22 @@
 
 from collections import defaultdict
 from collections.abc import Iterable
+from enum import Enum, auto
 from typing import Any
 
 from maintopt.formulations.arrays import Array
 from maintopt.instances.errors import UnsuitableError
+
+
+class Form(Enum):
+    """How much a model states."""
+
+    FULL = auto()
+    """Every documented name, each exact."""
+    COMPACT = auto()
+    """Only the names that the instance needs, each exact."""
+    FOR_SOLVERS = auto()
+    """The same, but a reliability is held only from above, which changes no optimum."""
 
 
 def grouped(keys: Array, variables: Iterable[Any]) -> dict[Any, list[Any]]:

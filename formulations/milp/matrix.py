@@ -25,6 +25,17 @@ class Matrix:
     bounds: Array
     integer: Array
 
+    @property
+    def least_value(self) -> float:
+        """Of the objective, with the variables' own bounds alone."""
+        priced = self.costs != 0
+        cheapest = np.where(self.costs > 0, *self.bounds.T)[priced]
+        return self.offset + float(self.costs[priced] @ cheapest)
+
+    def columns_of(self, variables: list[Any]) -> list[int]:
+        column = {id(variable): at for at, variable in enumerate(self.variables)}
+        return [column[id(variable)] for variable in variables]
+
 
 def objective_of(model: Any) -> Any:
     return next(model.component_data_objects(pyo.Objective, active=True))

@@ -1,23 +1,27 @@
-"""Solve, round, price again, and cut off a plan that was not as good as the solver thought."""
+"""Solve, judge the plan, cut it off if it was flattered, and try to refute what is claimed."""
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.control import Control, LimitReached, clock
 from maintopt.formulations.milp.adapter import solve_model
+from maintopt.formulations.milp.calls import Answer, Request
 from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.proof import Judge, Proof
+from maintopt.formulations.proof import Judge, Proof, Rivals
 from maintopt.formulations.result import OPTIMAL_GAP
-
-SLACK = 1e-7
-"""By so much a model's limits are loosened, so that rounding cannot lose a plan that just fits."""
 
 _MOST_JUDGED = 300
 """After so many plans that the solver could not tell apart, no more are tried."""
+
+_MOST_INCUMBENTS = 30
+"""Of a solver's plans on the way, so many are priced for the history."""
+
+CHECK = "our check of the solver"
 
 
 class Choices(NamedTuple):
@@ -36,63 +40,116 @@ class Choices(NamedTuple):
         return np.array([(variable.value or 0) > 0.5 for variable in self.variables])
 
 
+class Referee(NamedTuple):
+    """What a solver's answers are checked by, with no use of its arithmetic."""
+
+    judge: Judge
+    rivals: Rivals
+
+
 def prove(
     model: Any,
     choices: Choices,
-    judge: Judge,
+    referee: Referee,
     control: Control,
     proof: Proof,
     *,
     explore: bool = True,
-) -> Proof:
+) -> None:
     """Improve `proof` in place, until it is settled or the time is up.
 
     The model must hold every plan that is better than the proof's own, at no more than its true
     value. A plan is cut off only once it has been judged, so the bound stays valid.
-    Without `explore`, the solver does little but branch, as the plan in hand is likely the best.
     """
     model.del_component("judged")
     model.judged = pyo.ConstraintList()
-    known_bound, presolve = proof.bound, True
-    start = None if proof.decisions is None else choices.encode(proof.decisions)
-    while not proof.settled and control.remaining and len(model.judged) < _MOST_JUDGED:
-        if start is not None:
-            for variable, value in zip(choices.variables, start.tolist(), strict=True):
-                if not variable.fixed:
-                    variable.set_value(int(value), skip_validation=True)
-        size = 0.0 if proof.decisions is None else proof.value
-        try:
-            answer = solve_model(
-                model,
-                control,
-                size=size,
-                warm=start is not None,
-                presolve=presolve,
-                explore=explore,
-            )
-        except LimitReached:
-            break
-        answer.bound = choices.true_bound(answer.bound)
-        if answer.found:
-            ones = choices.ones()
-            decisions = choices.decode(ones)
-            if proof.offer(decisions, judge(decisions)):
-                start = ones
-        # A bound above a plan that the model holds is wrong, and so may a claim of no plan be.
-        refuted = start is not None and answer.bound > proof.value + OPTIMAL_GAP * abs(proof.value)
-        doubtful = answer.bound == math.inf and proof.decisions is None and presolve
-        if refuted or doubtful:
-            proof.bound = known_bound
-            if not presolve:
+    try:
+        with suppress(LimitReached):
+            attempt = _Attempt(model, choices, referee, control, proof)
+            if not attempt.stands(Request(explore=explore)):
+                attempt.stands(Request(explore=explore, presolve=False))
+    finally:
+        model.del_component("judged")
+
+
+class _Attempt:
+    def __init__(
+        self, model: Any, choices: Choices, referee: Referee, control: Control, proof: Proof
+    ) -> None:
+        self._model, self._choices, self._referee = model, choices, referee
+        self._control, self._proof, self._solver = control, proof, control.solver.name
+        self._start = None if proof.decisions is None else choices.encode(proof.decisions)
+        """The binaries of the proof's plan, as long as the model holds it."""
+
+    def stands(self, request: Request) -> bool:
+        """Solve until the proof is settled. False if the model must be solved another way."""
+        proof, cuts = self._proof, self._model.judged
+        while not proof.settled and self._control.remaining and len(cuts) < _MOST_JUDGED:
+            answer = self._solve(request)
+            ones = self._choices.ones()
+            self._take_plans(answer, ones)
+            bound = self._choices.true_bound(answer.bound)
+            if self._is_refuted(bound):
+                proof.bounds.pop(self._solver, None)
+                way = "" if request.presolve else " with no presolve"
+                proof.notes.append(f"A plan refuted what {self._solver} claimed{way}.")
+                return False
+            if bound == math.inf and proof.decisions is None and request.presolve:
+                return False  # it is presolve that loses plans, so this needs a second opinion
+            proof.claim(min(bound, proof.value), self._solver)
+            if not (answer.finished and answer.found):
                 break
-            presolve = False
-            continue
-        proof.bound = max(proof.bound, answer.bound)
-        if not (answer.finished and answer.found):
-            break
-        signed = (v if one else -v for v, one in zip(choices.variables, ones, strict=True))
-        model.judged.add(sum(signed) <= int(ones.sum()) - 1)
-        if start is not None and np.array_equal(start, ones):
-            start = None
-    model.del_component("judged")
-    return proof
+            self._cut_off(ones)
+        return True
+
+    def _solve(self, request: Request) -> Answer:
+        variables, proof = self._choices.variables, self._proof
+        for variable, one in zip(
+            variables, () if self._start is None else self._start, strict=False
+        ):
+            if not variable.fixed:
+                variable.set_value(int(one), skip_validation=True)
+        size = 0.0 if proof.decisions is None else proof.value
+        request = request._replace(size=size, warm=self._start is not None)
+        return solve_model(self._model, self._control, request, variables)
+
+    def _take_plans(self, answer: Answer, ones: Array) -> None:
+        """The solver's last plan; and for the history, each before it at the time it was found."""
+        if not answer.found:
+            return
+        decisions, control = self._choices.decode(ones), self._proof.control
+        value, found_at = self._referee.judge(decisions), clock()
+        on_the_way = answer.incumbents[:: 1 + len(answer.incumbents) // _MOST_INCUMBENTS]
+        for each in [*on_the_way, *answer.incumbents[-1:]] if control else ():
+            if each.value <= answer.value + OPTIMAL_GAP * abs(answer.value):
+                found_at = min(found_at, each.found_at)
+            elif each.solution is not None:
+                earlier = self._choices.decode(each.solution > 0.5)
+                self._offer(earlier, self._referee.judge(earlier), self._solver, each.found_at)
+            elif control and (told := self._choices.true_bound(each.value)) > value:
+                control.record(told, ago=clock() - each.found_at)
+        self._offer(decisions, value, self._solver, found_at)
+
+    def _offer(self, decisions: Array, value: float, source: str, found_at: float) -> None:
+        if self._proof.offer(decisions, value, source, ago=clock() - found_at):
+            self._start = self._choices.encode(decisions)
+
+    def _is_refuted(self, bound: float) -> bool:
+        """By a plan that the model holds; or, if the bound would end the run, by a rival."""
+        proof = self._proof
+        if self._start is not None and proof.refutes(bound):
+            return True
+        claimed = min(bound, proof.value)
+        if claimed < math.inf and not claimed >= proof.value - OPTIMAL_GAP * abs(proof.value):
+            return False
+        for rival in self._referee.rivals(proof.decisions):
+            value = self._referee.judge(rival)
+            if value + OPTIMAL_GAP * abs(value) < claimed:
+                self._offer(rival, value, CHECK, clock())
+        return proof.refutes(claimed)
+
+    def _cut_off(self, ones: Array) -> None:
+        pairs = zip(self._choices.variables, ones, strict=True)
+        self._model.judged.add(sum(v if one else -v for v, one in pairs) <= int(ones.sum()) - 1)
+        if self._start is not None and np.array_equal(self._start, ones):
+            self._start = None

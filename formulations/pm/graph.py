@@ -8,7 +8,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, overdue_by
 
 FEWEST_STATES = 16
 """With fewer states in a period, a merged graph is too coarse to give a useful bound."""
@@ -92,7 +92,7 @@ def _layer(
     after, reliability = evaluator.ageing.step(component, ranges[:, source], action)
     age = evaluator.ageing.age(component, after[0])
     leads_on = evaluator.allowed[component, n, action] & (
-        excess(age, evaluator.max_age[component]) == 0
+        overdue_by(age, evaluator.max_age[component]) == 0
     )
     leads_on[0] |= not leads_on.any()
     target = np.zeros_like(source)

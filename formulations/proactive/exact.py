@@ -6,14 +6,16 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.milp.proving import prove
+from maintopt.formulations.milp.proving import Referee, prove
 from maintopt.formulations.proactive.columns import Columns, too_large, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.model import MOST_VARIABLES, choices_of, order_model
 from maintopt.formulations.proactive.policy import as_metrics, first_orders, policies
 from maintopt.formulations.proactive.relaxation import lower_bounds
-from maintopt.formulations.proof import Judge, Proof, true_value
+from maintopt.formulations.proof import Judge, Proof, searched_rivals, true_value
 from maintopt.formulations.result import Outcome
+
+_INDUCTION = "our backward induction"
 
 _MOST_COLUMNS = 4_000_000
 """More are refused before any bound has pruned them."""
@@ -38,15 +40,16 @@ def is_quick(evaluator: Evaluator) -> bool:
 
 
 def solve(evaluator: Evaluator, control: Control) -> Outcome:
-    proof, judge = Proof(bound=0.0), true_value(evaluator)
+    proof, judge = Proof(control), true_value(evaluator)
+    proof.claim(0.0, "costs are never negative")
     nothing = np.zeros((2, len(evaluator.orders.risks)), dtype=int)
-    proof.offer(nothing, judge(nothing))
+    proof.offer(nothing, judge(nothing), "doing nothing")
     metrics, notes = {}, []
     with suppress(LimitReached):
         policy = policies(evaluator.orders, control)
         metrics, alone = as_metrics(evaluator, policy), first_orders(policy)
-        proof.bound = float(evaluator.costs(*alone).sum())
-        proof.offer(alone, judge(alone))
+        proof.claim(float(evaluator.costs(*alone).sum()), _INDUCTION)
+        proof.offer(alone, judge(alone), _INDUCTION)
         if not proof.settled:
             notes.append(
                 "Uses, budget or crews bind, so the plan departs from each risk's own policy."
@@ -61,7 +64,7 @@ def _solve_together(
     """Gives any notes."""
     columns = worthwhile(evaluator, _MOST_COLUMNS, control)
     if not len(columns.risk):
-        proof.bound = proof.value
+        proof.claim(proof.value, _INDUCTION)
         return []
     if not control.comparing_solvers:
         columns = _pruned(evaluator, columns, proof, control)
@@ -70,7 +73,8 @@ def _solve_together(
     if len(columns.risk) > MOST_VARIABLES:
         return [f"No proof was tried, as {too_large(len(columns.risk), MOST_VARIABLES)}."]
     model = order_model(evaluator, columns, control)
-    prove(model, choices_of(model, columns), judge, control, proof)
+    referee = Referee(judge, searched_rivals(evaluator, control))
+    prove(model, choices_of(model, columns), referee, control, proof)
     return []
 
 
@@ -81,8 +85,8 @@ def _pruned(evaluator: Evaluator, columns: Columns, proof: Proof, control: Contr
         _EVALUATIONS_A_COLUMN * len(columns.risk),
         _MOST_RISKS_PRICED // len(evaluator.orders.risks),
     )
-    proof.start(evaluator, control.part(_START_TIME_SHARE, evaluations=evaluations), control)
+    proof.search(evaluator, control.part(_START_TIME_SHARE, evaluations=evaluations))
     control.expect(_SECONDS_A_COLUMN * len(columns.risk))
     bound, by_column = lower_bounds(evaluator, columns, control.part(_RELAXATION_TIME_SHARE))
-    proof.bound = max(proof.bound, bound)
+    proof.claim(bound, "our column generation")
     return columns.only(by_column <= proof.value)

@@ -6,9 +6,10 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import grouped, weighted_sum
+from maintopt.formulations.milp.building import Form, grouped, weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.proving import Choices
+from maintopt.formulations.milp.room import SLACK, with_room
 from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 
@@ -19,9 +20,9 @@ _SECONDS_A_VARIABLE = 2.5e-5
 """To build the model and hand it over, which is not begun without that time."""
 
 
-def build_model(evaluator: Evaluator, compact: bool) -> Model:
+def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
     """It has only one form, in which orders that cost more than no action are left out."""
-    return order_model(evaluator, _public_columns(evaluator), Control())
+    return order_model(evaluator, _public_columns(evaluator), control)
 
 
 def _public_columns(evaluator: Evaluator) -> Columns:
@@ -66,7 +67,10 @@ def order_model(evaluator: Evaluator, columns: Columns, control: Control) -> Mod
 
     if evaluator.budget < np.inf and columns.price.any():
         share_spent = weighted_sum(columns.price / evaluator.budget, order)
-        model.budget = pyo.Constraint(expr=share_spent <= 1, doc="The prices are within the budget")
+        whole = with_room(model, 1.0, 1.0 + SLACK)
+        model.budget = pyo.Constraint(
+            expr=share_spent <= whole, doc="The prices are within the budget"
+        )
 
     control.check()
     instants, first, after = crew_spans(evaluator, columns)

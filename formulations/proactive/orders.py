@@ -13,9 +13,6 @@ from maintopt.instances.problems.proactive import Instance
 _STEP_ROUNDING = 1e-12
 """Keeps rounding from adding a step at the horizon itself."""
 
-_END_ROUNDING = 1e-15
-"""The share by which work ends early, for times so large that `TOLERANCE` is lost in rounding."""
-
 _LEAST_LOG_SURVIVAL = -1e250
 """A floor that leaves room to multiply by a hazard factor."""
 
@@ -70,7 +67,7 @@ class Orders:
         """When the crew starts and is free again, which is a hair early, for the tolerance."""
         start = self.times[steps] + self.lead_time[risks, choices]
         end = start + self.duration[risks, choices]
-        return start, np.maximum(start, end * (1 - _END_ROUNDING) - TOLERANCE)
+        return start, np.maximum(start, end * (1 - TOLERANCE))
 
     def effective(self, risks: Any, choices: Any, steps: Any) -> Any:
         done = self.times[steps] + self.lead_time[risks, choices] + self.duration[risks, choices]

@@ -111,7 +111,7 @@ class Evaluator(BaseEvaluator[Instance]):
         )
         violations, metrics["on_bounds"] = [], []
         for name, value, low, high in ends:
-            if not low - TOLERANCE <= value <= high + TOLERANCE:
+            if not low * (1 - TOLERANCE) <= value <= high * (1 + TOLERANCE):
                 violations.append(Violation("bounds", name, low if value < low else high, value))
             elif low < high and (_is_on(value, low) or _is_on(value, high)):
                 metrics["on_bounds"].append(name)

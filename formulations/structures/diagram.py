@@ -54,18 +54,11 @@ class Diagram:
     def importance(self, parts: Array) -> Array:
         return np.concatenate([self._importance(piece) for piece in self._pieces(parts)], axis=1)
 
-    def layers(self) -> Iterator[tuple[str, dict[int, tuple[int, int]]]]:
-        """Each part asked about, with every node that mass can be at by then, and its two exits.
-
-        A node that waits for a later part leads to itself, so that all mass crosses every layer.
-        """
-        present = [self.root]
+    def exits(self) -> Iterator[tuple[str, dict[int, tuple[int, int]]]]:
+        """Each part asked about, with its nodes, and their failing and working exits."""
         for level in self.levels:
-            exits = {node: (node, node) for node in present}
             pairs = zip(level.if_failed.tolist(), level.if_working.tolist(), strict=True)
-            exits |= dict(enumerate(pairs, level.nodes.start))
-            yield self.parts[level.part], exits
-            present = sorted({node for pair in exits.values() for node in pair})
+            yield self.parts[level.part], dict(enumerate(pairs, level.nodes.start))
 
     def _pieces(self, parts: Array) -> list[Array]:
         width = max(1, _VALUES_AT_ONCE // self.size)

@@ -27,6 +27,8 @@ def search(
     `c1` pulls a particle to its own best place and `c2` to its leader. With probability
     `mutation`, it then steps to a neighbouring plan.
     """
+    assert run.archive is not None
+    run.archive.report_at_most(max_points)
     space, rng, size = run.space, run.rng, run.fit_memory(particles, least=4)
     while True:
         genes, prices = run.start(size)

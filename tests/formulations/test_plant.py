@@ -63,7 +63,7 @@ def test_dp_honours_the_keys_that_it_takes(seed):
 @pytest.mark.parametrize("seed", range(201, 321, 3))
 def test_the_bound_by_groups_honours_every_key(seed):
     data = plant.random_instance(seed)
-    evaluator, best, proof = open_case(data).evaluator, plant.optimum(data), Proof(bound=0.0)
+    evaluator, best, proof = open_case(data).evaluator, plant.optimum(data), Proof()
     bound_by_groups(evaluator, schedulable_series(evaluator), proof, Control())
     assert proof.decisions is None if best is None else proof.bound <= best * (1 + 1e-9) + 1e-12
 

@@ -25,15 +25,16 @@ from maintopt.formulations.pm.proofs.patterns import kernels
 from maintopt.formulations.pm.proofs.patterns.merging import Patterns
 from maintopt.formulations.pm.proofs.pruned import pruned_graph
 from maintopt.formulations.proof import Proof
+from maintopt.formulations.result import Outcome
 from maintopt.solving.cases import open_case
 
 ROUNDING = 1 + 1e-9
 
 
 def poor_proof(evaluator, seed):
-    proof = Proof(bound=0.0)
+    proof = Proof()
     for decisions in np.random.default_rng(seed).integers(2, size=(5, *evaluator.shape)):
-        proof.consider(evaluator, decisions, Control())
+        proof.consider(evaluator, decisions, "chance")
     return proof
 
 
@@ -53,7 +54,8 @@ def test_dp_agrees_with_enumeration(seed):
 def test_narrow_passes_on_merged_states_need_no_first_plan(seed, monkeypatch):
     monkeypatch.setattr(widening, "_SMALL_WIDTH", 1)
     data = pm.awkward_instance(seed)
-    evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof(bound=0.0)
+    evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
+    proof.claim(0.0, "no cost is negative")
     graph = state_graph(evaluator, width=2 if seed % 2 else math.inf)
     widening.widen(evaluator, graph, proof, Memory(evaluator, 1), Control())
     assert proof.settled
@@ -72,7 +74,7 @@ def test_a_forbidden_move_does_not_speak_for_an_allowed_one_of_equal_wear():
         "components": [part],
         "structure": {"series": ["p"]},
     }
-    evaluator, proof = open_case(data).evaluator, Proof(bound=0.0)
+    evaluator, proof = open_case(data).evaluator, Proof()
     graph = state_graph(evaluator, width=3)
     widening.widen(evaluator, graph, proof, Memory(evaluator, 1), Control())
     assert (proof.settled, proof.value) == (True, pm.optimum(data))
@@ -93,7 +95,7 @@ def test_a_hull_cut_at_a_floor_does_not_depend_on_the_order_of_its_patterns():
 @pytest.mark.parametrize("seed", range(300, 330))
 def test_a_bound_is_valid_when_memory_runs_out(seed):
     data = pm.awkward_instance(seed) | {"min_reliability": 0.1}
-    evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof(bound=0.0)
+    evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
     memory = Memory(evaluator, 1)
     memory.most_labels, memory.most_patterns = 2, 12
     widening.widen(evaluator, state_graph(evaluator), proof, memory, Control())
@@ -116,7 +118,7 @@ def test_pruning_from_a_poor_plan_never_loses_the_optimum(seed):
 @pytest.mark.parametrize("seed", range(400, 480))
 def test_the_bound_by_groups_never_passes_the_optimum(seed):
     data = pm.series_of_groups(seed)
-    evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof(bound=0.0)
+    evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
     bound_by_groups(evaluator, groups_in_series(evaluator.system), proof, Control())
     if best is None:
         assert proof.decisions is None
@@ -183,7 +185,7 @@ def test_a_large_default_solve_has_a_plan_and_a_bound():
 @pytest.mark.parametrize(("changes", "gap"), [({}, 0.02), ({"min_reliability": 0}, 0.5)])
 def test_the_groups_of_a_large_system_give_a_useful_bound(changes, gap):
     instance = maintopt.generate("pm", components=50, periods=26, seed=1)
-    evaluator, proof = open_case(maintopt.load(instance, changes)).evaluator, Proof(bound=0.0)
+    evaluator, proof = open_case(maintopt.load(instance, changes)).evaluator, Proof()
 
     class AtThatGap(threading.Event):
         def is_set(self):
@@ -204,9 +206,9 @@ def test_time_that_no_bound_can_use_goes_to_the_plan(monkeypatch):
 
     def search(control):
         starts.append(control.start.decisions)
-        return first.plan
+        return Outcome("feasible", first.plan)
 
-    bound.solve(case.evaluator, Control(warm_start=search))
+    bound.solve(case.evaluator, Control(search=search))
     assert starts[0] is None
     assert case.evaluator.plan(starts[-1]) == first.plan
 

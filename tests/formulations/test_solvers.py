@@ -9,6 +9,7 @@ import highspy
 import pytest
 
 import maintopt
+from maintopt.formulations.control import Solver
 from maintopt.formulations.milp import proving
 from maintopt.solving.cases import open_case
 from maintopt.solving.methods import find_method
@@ -129,6 +130,6 @@ def test_ctrl_c_reaches_a_solvers_program(monkeypatch):
 
     monkeypatch.setattr(subprocess, "Popen", start_and_stop)
     case = open_case(maintopt.load("pm-7x10", {"periods": 7}))
-    method = find_method(case, "exact", {"formulation": "plain"}, "cbc")
+    method = find_method(case, "exact", {"formulation": "plain"}, Solver("cbc"))
     result = run_method(case, method, 0, Limits(time_limit=3000), stop)
     assert (result.status, result.solver["calls"]) == ("feasible", 1)

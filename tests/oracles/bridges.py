@@ -84,7 +84,7 @@ def enumerate_plans(data):
         connected += reliability(working_sets(data["structure"], list(levels)), levels)
     feasible = feasible & (cost <= data.get("budget", np.inf) * (1 + 1e-9))
     feasible &= (spend <= yearly_budgets(data) * (1 + 1e-9)).all(axis=1)
-    feasible &= performance >= data.get("min_performance", 0) - 1e-9
+    feasible &= performance >= data.get("min_performance", 0) * (1 - 1e-9)
     feasible &= connected >= data.get("min_reliability", 0) - 1e-9
     return plans, np.stack([cost, performance, connected], axis=1), spend, feasible
 

@@ -61,7 +61,7 @@ def course(data, part, schedule, survival, limits):
         ]
         kept = all(action["id"] in rule["allow"] for rule in rules)
         kept &= r >= part.get("min_reliability", 0) - TOLERANCE
-        kept &= age <= part.get("max_age", np.inf) + TOLERANCE
+        kept &= age <= part.get("max_age", np.inf) * (1 + TOLERANCE)
         uses = [figure(data, part, action, own["of"], n) * is_named(part, own) for own in limits]
         yield r, routine and not broken, not routine, cost, kept, *uses
 
@@ -100,7 +100,7 @@ def enumerate_plans(data):
         for number, (limit, use) in enumerate(zip(limits, uses, strict=True)):
             window = (n - 1) // limit.get("every", 1) + 1
             used[number, window] = used.get((number, window), 0) + sum(use.values())
-            feasible &= used[number, window] <= at(limit["max"], window, np.inf) + TOLERANCE
+            feasible &= used[number, window] <= at(limit["max"], window, np.inf) * (1 + TOLERANCE)
     return cost, lowest, feasible
 
 

@@ -52,7 +52,7 @@ def enumerate_plans(data, levels=None):
         cost += in_period(data.get("downtime_cost", 0), n) * (1 - reliability(sets, serving))
         feasible = feasible & (level >= in_period(data.get("min_reliability", 0), n) - 1e-9)
         feasible = feasible & (
-            sum(use.values()) <= in_period(data.get("resources", np.inf), n) + 1e-9
+            sum(use.values()) <= in_period(data.get("resources", np.inf), n) * (1 + 1e-9)
         )
         for part in parts:
             feasible = feasible & (r[part["id"]] >= part.get("min_reliability", 0) - 1e-9)

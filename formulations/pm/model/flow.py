@@ -1,6 +1,7 @@
 """The whole model: the system's reliability and downtime, and the objective."""
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -8,9 +9,10 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import weighted_sum
+from maintopt.formulations.milp.building import Form, weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.proving import Choices
+from maintopt.formulations.milp.room import SLACK, with_room
 from maintopt.formulations.pm.graph import holds
 from maintopt.formulations.pm.model.layout import Layout, compact_layout, exact_graph
 from maintopt.formulations.pm.model.paths import add_paths, grouped_moves
@@ -24,9 +26,9 @@ LOWEST_LOG = -100.0
 """Stands for the logarithm of any reliability that is smaller still, and so flatters it."""
 
 
-def build_model(evaluator: Evaluator, compact: bool) -> Model:
-    layout = compact_layout(evaluator) if compact else Layout.full(exact_graph(evaluator))
-    return flow_model(evaluator, layout, Control())
+def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
+    layout = Layout.full(exact_graph(evaluator)) if form is Form.FULL else compact_layout(evaluator)
+    return flow_model(evaluator, replace(layout, exact=form is not Form.FOR_SOLVERS), control)
 
 
 def flow_model(evaluator: Evaluator, layout: Layout, control: Control) -> Model:
@@ -43,7 +45,7 @@ def flow_model(evaluator: Evaluator, layout: Layout, control: Control) -> Model:
 
     states = partial(_states, model, evaluator, layout)
     if layout.flows.any():
-        _add_flows(model, evaluator, _periods(layout.flows), states, control)
+        _add_flows(model, evaluator, layout, states, control)
     if layout.logs.any():
         _add_logs(model, evaluator, _periods(layout.logs), states, control)
     if evaluator.for_cost or not layout.compact:
@@ -68,21 +70,20 @@ def _states(model: Model, evaluator: Evaluator, layout: Layout, i: str, n: int) 
 
 
 def _add_flows(
-    model: Model, evaluator: Evaluator, periods: list[int], states: Any, control: Control
+    model: Model, evaluator: Evaluator, layout: Layout, states: Any, control: Control
 ) -> None:
+    periods = _periods(layout.flows)
     model.reliability = pyo.Var(periods, bounds=(0, 1), doc="The system's reliability, R")
     model.working = pyo.Block(periods, doc="The flow of probability that gives R")
     for n, block in model.working.items():
         control.check()
         parts = {i: OneOf(states(i, n)) for i in model.components}
-        flow = probability_flow(block, evaluator.system.diagram, parts)
-        block.total = pyo.Constraint(
-            expr=model.reliability[n] == flow, doc="R is what gets through"
-        )
+        probability_flow(block, evaluator.system.diagram, parts, model.reliability[n], layout.exact)
 
     @model.Constraint(periods, doc="R is at least the period's floor")
     def min_reliability(model: Model, n: int) -> Any:
-        return model.reliability[n] >= evaluator.floor[n - 1] - TOLERANCE
+        floor = float(evaluator.floor[n - 1]) - TOLERANCE
+        return model.reliability[n] >= with_room(model, floor, floor - SLACK)
 
 
 def _add_logs(
@@ -102,7 +103,11 @@ def _add_logs(
     @model.Constraint(periods, doc="log R is at least that of the period's floor")
     def min_log_reliability(model: Model, n: int) -> Any:
         floor = evaluator.floor[n - 1] - TOLERANCE
-        return model.log_reliability[n] >= math.log(floor) if floor > 0 else pyo.Constraint.Skip
+        if floor <= 0:
+            return pyo.Constraint.Skip
+        return model.log_reliability[n] >= with_room(
+            model, math.log(floor), math.log(floor) - SLACK
+        )
 
 
 def _add_downtime(model: Model, evaluator: Evaluator, layout: Layout, control: Control) -> None:
@@ -128,10 +133,7 @@ def _add_downtime(model: Model, evaluator: Evaluator, layout: Layout, control: C
         control.check()
         on = {i: serving(i, n) for i in model.components}
         parts = {i: OneOf([(1.0, own), (0.0, 1 - own)]) for i, own in on.items()}
-        flow = probability_flow(block, evaluator.system.diagram, parts)
-        block.total = pyo.Constraint(
-            expr=model.down[n] == 1 - flow, doc="Down unless it gets through"
-        )
+        probability_flow(block, evaluator.system.diagram, parts, 1 - model.down[n], layout.exact)
 
 
 def _add_cost(model: Model, evaluator: Evaluator, layout: Layout) -> None:
@@ -184,6 +186,11 @@ def _add_lowest_reliability(model: Model, in_logs: bool) -> None:
     model.add_component("lowest_log_reliability" if in_logs else "lowest_reliability", objective)
 
 
+def choices_in(evaluator: Evaluator, model: Model) -> Choices:
+    """For a model from `build_model`."""
+    return choices_of(model)
+
+
 def choices_of(model: Model, layout: Layout | None = None) -> Choices:
     """Given a pruned `layout`, a plan that it lacks is not handed to the solver."""
     shape = (len(model.components), len(model.periods), len(model.actions))
@@ -201,6 +208,18 @@ def choices_of(model: Model, layout: Layout | None = None) -> Choices:
     if model.component("lowest_log_reliability") is None:
         return choices
     return choices._replace(true_bound=_reliability_bound)
+
+
+def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
+    """The values that a plan gives to the model's variables for reliability and downtime."""
+    course = evaluator.unfold(decisions[None])
+    reliability = course.reliability[:, 0]
+    figures = {
+        "reliability": reliability,
+        "log_reliability": np.log(np.maximum(reliability, math.exp(LOWEST_LOG))),
+        "down": course.down[:, 0].round(),
+    }
+    return {name: dict(enumerate(values.tolist(), 1)) for name, values in figures.items()}
 
 
 def _reliability_bound(bound: float) -> float:

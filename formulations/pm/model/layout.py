@@ -28,6 +28,8 @@ class Layout:
     intervals: dict[int, Intervals] = field(default_factory=dict)
     covers: dict[int, Intervals] = field(default_factory=dict)
     compact: bool = False
+    exact: bool = False
+    """Whether the flows hold reliability and downtime from both sides."""
 
     @classmethod
     def full(cls, graph: Graph) -> "Layout":
@@ -64,7 +66,7 @@ class Layout:
 def _variables_a_move(evaluator: Evaluator, flows: Array) -> float:
     if not flows.any():
         return 1.0
-    nodes = sum(len(exits) for _, exits in evaluator.system.diagram.layers())
+    nodes = sum(len(exits) for _, exits in evaluator.system.diagram.exits())
     return 1 + float(flows.mean()) * nodes / evaluator.shape[0]
 
 

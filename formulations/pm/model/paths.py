@@ -8,7 +8,7 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.milp.building import grouped
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.pm.graph import Moves
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess, overdue_by
 
 Layers = dict[tuple[str, int], Moves]
 """By component and period."""
@@ -62,7 +62,7 @@ def add_paths(model: Model, evaluator: Evaluator, layers: Layers) -> None:
 
     @model.Constraint(list(layers), doc="No move past the component's max_age")
     def max_age(model: Model, i: str, n: int) -> Any:
-        return none_of(i, n, excess(layers[i, n].age, evaluator.max_age[row[i]]))
+        return none_of(i, n, overdue_by(layers[i, n].age, evaluator.max_age[row[i]]))
 
 
 def grouped_moves(model: Model, cell: tuple[str, int], keys: Array) -> dict[Any, list[Any]]:

@@ -7,6 +7,7 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.milp.building import weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.milp.room import SLACK, with_room
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.pricing.limits import SharedLimit
 
@@ -49,12 +50,13 @@ def _total(model: Model, table: Array, n: int) -> Any:
     return weighted_sum(table[:, n - 1].ravel(), acts)
 
 
-def _within(limit: SharedLimit, window: int, periods: list[int], used: Any) -> Any:
+def _within(model: Model, limit: SharedLimit, window: int, periods: list[int], used: Any) -> Any:
     """The row for one window, in units of its largest job; none if it cannot bind."""
     most = limit.use[:, np.array(periods) - 1].max(axis=2).sum()
     if most <= limit.allowance[window]:
         return pyo.Constraint.Skip
-    return used / limit.largest_job <= float(limit.allowance[window]) / limit.largest_job
+    room = float(limit.allowance[window]) / limit.largest_job
+    return used / limit.largest_job <= with_room(model, room, room + SLACK)
 
 
 def _add_resources(model: Model, limit: SharedLimit) -> None:
@@ -64,7 +66,7 @@ def _add_resources(model: Model, limit: SharedLimit) -> None:
 
     @model.Constraint(model.periods, doc="The resources used are within those of the period")
     def resources(model: Model, n: int) -> Any:
-        return _within(limit, n - 1, [n], model.used[n])
+        return _within(model, limit, n - 1, [n], model.used[n])
 
 
 def _add_limits(model: Model, stated: list[SharedLimit]) -> None:
@@ -81,7 +83,7 @@ def _add_limits(model: Model, stated: list[SharedLimit]) -> None:
     @model.Constraint(model.windows, doc="A limit's use in a window is within its max")
     def limits(model: Model, name: str, window: int) -> Any:
         return _within(
-            by_name[name], window - 1, periods[name, window], model.limit_use[name, window]
+            model, by_name[name], window - 1, periods[name, window], model.limit_use[name, window]
         )
 
 

@@ -118,7 +118,7 @@ class Evaluator(BaseEvaluator[Instance]):
         shortfall = excess(self.component_floor[components], reliability)
         if "max_age" not in self.uses:
             return shortfall
-        overdue = excess(self.ageing.age(components, wear), self.max_age[components])
+        overdue = overdue_by(self.ageing.age(components, wear), self.max_age[components])
         return shortfall + overdue / (_PERIODS_A_UNIT * self.instance.period_length)
 
     def own_violation(self, course: Course) -> Any:
@@ -182,7 +182,7 @@ class Evaluator(BaseEvaluator[Instance]):
         floors, most = self.component_floor, self.max_age
         for key, broken, allowed, actual in (
             ("min_reliability", excess(floors[:, None], components), floors, components),
-            ("max_age", excess(ages, most[:, None]), most, ages),
+            ("max_age", overdue_by(ages, most[:, None]), most, ages),
             ("rules", barred, np.zeros(len(barred)), barred),
         ):
             for i, n in np.argwhere(broken):
@@ -193,5 +193,10 @@ class Evaluator(BaseEvaluator[Instance]):
 
 
 def excess(value: Any, limit: Any) -> Any:
-    """By how much `value` is above `limit`, beyond the tolerance."""
+    """By how much one probability is above another, beyond the tolerance."""
     return np.maximum(value - (limit + TOLERANCE), 0.0)
+
+
+def overdue_by(age: Any, max_age: Any) -> Any:
+    """The tolerance is a share of the limit, so that the unit of time does not matter."""
+    return np.maximum(age - max_age * (1 + TOLERANCE), 0.0)

@@ -24,11 +24,9 @@ class SharedLimit:
     `use` is by component, period and action. A plan is within the limit up to its `allowance`.
     """
 
-    def __init__(
-        self, name: str, use: Array, capacity: Array, every: int = 1, *, money: bool = False
-    ) -> None:
+    def __init__(self, name: str, use: Array, capacity: Array, every: int = 1) -> None:
         self.name, self.use, self.capacity, self.every = name, use, capacity, every
-        self.allowance = capacity + TOLERANCE * (np.maximum(capacity, 1.0) if money else 1.0)
+        self.allowance = capacity * (1 + TOLERANCE)
         self.starts = np.arange(0, use.shape[1], every)
         self.window = np.arange(use.shape[1]) // every
         """For each period."""
@@ -91,5 +89,5 @@ def stated_limits(instance: Instance) -> list[SharedLimit]:
         capacity = np.array(
             by_period(limit.max, -(-instance.periods // every), np.inf), dtype=float
         )
-        found.append(SharedLimit(limit.id, use, capacity, every, money=limit.of == "cost"))
+        found.append(SharedLimit(limit.id, use, capacity, every))
     return found

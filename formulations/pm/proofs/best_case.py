@@ -12,6 +12,8 @@ from maintopt.formulations.pm.pricing.limits import SharedLimit
 from maintopt.formulations.result import Outcome, Violation
 from maintopt.instances.periods import span
 
+BEST_CASE = "our best case for each component"
+
 _MOST_CELLS_TO_BLAME = 2_000_000
 """Each limit and rule is left out in turn, while their number times the choices is within this."""
 
@@ -71,13 +73,18 @@ def plainly_infeasible(evaluator: Evaluator) -> Outcome | None:
     if not (violations := _broken(evaluator, evaluator.limits, evaluator.allowed)):
         return None
     if len(clashes := np.argwhere(~evaluator.allowed.any(axis=2))):
-        return Outcome("infeasible", violations=violations, notes=[_clash(evaluator, *clashes[0])])
+        return Outcome(
+            "infeasible",
+            violations=violations,
+            notes=[_clash(evaluator, *clashes[0])],
+            bound_from=BEST_CASE,
+        )
     notes = ["No plan can do better than the figures shown."]
     if causes := list(_causes(evaluator, len(violations))):
         notes.append(f"The actions that would help are ruled out by {' and by '.join(causes)}.")
     elif evaluator.uses & {"rules", "limits"}:
         notes.append("The figures count only actions that the rules allow and that fit the limits.")
-    return Outcome("infeasible", violations=violations, notes=notes)
+    return Outcome("infeasible", violations=violations, notes=notes, bound_from=BEST_CASE)
 
 
 def _causes(evaluator: Evaluator, count: int) -> Iterator[str]:

@@ -62,7 +62,7 @@ def solve(
                 share = _SHARE_FOR_GROUPS if small or proof.decisions is None else 1.0
                 bound_by_groups(evaluator, groups, proof, control.part(share))
             if proof.decisions is None and not proof.impossible:
-                proof.start(evaluator, control.part(1.0, searched), control)
+                proof.search(evaluator, control.part(1.0, searched))
         if (
             not proof.settled
             and control.remaining
@@ -73,7 +73,7 @@ def solve(
         control.activity.step = "searching"
         search = control.part(1.0, searched)
         search.start = replace(control.start, decisions=proof.decisions)
-        proof.start(evaluator, search, control)
+        proof.search(evaluator, search)
     return conclude(evaluator, proof, control, notes)
 
 

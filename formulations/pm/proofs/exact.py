@@ -1,11 +1,13 @@
-"""The proved optimum by a MILP solver; or, when time runs out, the best plan and a bound."""
+"""The method `exact`: our search and pruning, and then a MILP solver on what is left."""
 
 from contextlib import suppress
+from dataclasses import replace
 from typing import Literal
 
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.adapter import solve_model
-from maintopt.formulations.milp.proving import prove
+from maintopt.formulations.milp.calls import Request
+from maintopt.formulations.milp.proving import Referee, prove
 from maintopt.formulations.pm.graph import GraphTooLarge, state_graph
 from maintopt.formulations.pm.model.flow import choices_of, flow_model
 from maintopt.formulations.pm.model.layout import Layout, compact_layout, exact_graph
@@ -16,7 +18,7 @@ from maintopt.formulations.pm.proofs.infeasibility import conclude
 from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns
 from maintopt.formulations.pm.proofs.pruned import pruned_graph
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import why_not_relax
-from maintopt.formulations.proof import Proof, true_value
+from maintopt.formulations.proof import Proof, searched_rivals, true_value
 from maintopt.formulations.result import Outcome
 from maintopt.instances.errors import UnsuitableError
 
@@ -84,7 +86,8 @@ def solve(
         if not evaluator.for_cost and proof.value >= 0 > proof.bound:
             _settle_if_sure_to_fail(evaluator, layout, proof, control)
         prove_on(evaluator, layout, proof, control, explore=not prunes)
-    return conclude(evaluator, proof, control)
+    used = {"formulation": formulation, "warm_start": warm_start}
+    return replace(conclude(evaluator, proof, control), parameters=used)
 
 
 def _settle_if_sure_to_fail(
@@ -92,9 +95,9 @@ def _settle_if_sure_to_fail(
 ) -> None:
     """A solver cannot tell a reliability of 0 from a tiny one, but it can tell 0 from 1."""
     model = flow_model(evaluator, layout.with_certainty(), control)
-    answer = solve_model(model, control, size=1.0)
+    answer = solve_model(model, control, Request(size=1.0))
     if answer.finished and answer.found and choices_of(model).true_bound(answer.bound) > -0.5:
-        proof.bound = 0.0
+        proof.claim(0.0, control.solver.name)
 
 
 def prove_on(
@@ -104,5 +107,5 @@ def prove_on(
     if not proof.settled and control.remaining and layout.fits_in_memory(evaluator):
         control.activity.step = "solving the model"
         model = flow_model(evaluator, layout, control)
-        judge = true_value(evaluator)
-        prove(model, choices_of(model, layout), judge, control, proof, explore=explore)
+        referee = Referee(true_value(evaluator), searched_rivals(evaluator, control))
+        prove(model, choices_of(model, layout), referee, control, proof, explore=explore)

@@ -4,7 +4,7 @@ import numpy as np
 
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs.best_case import best_reliabilities
+from maintopt.formulations.pm.proofs.best_case import BEST_CASE, best_reliabilities
 from maintopt.formulations.proof import Proof
 
 _ROUNDING = 1e-15
@@ -23,13 +23,14 @@ def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Pro
     bound = evaluator.cost.min(axis=2, where=evaluator.allowed, initial=np.inf).sum()
     bound += evaluator.failure_cost @ (1 - reliability - _ROUNDING).clip(0)
     bound += np.vdot(evaluator.component_failure_cost, (1 - best - _ROUNDING).clip(0))
-    proof = Proof(bound=float(bound if evaluator.for_cost else -reliability.min()))
+    proof = Proof(control)
+    proof.claim(float(bound if evaluator.for_cost else -reliability.min()), BEST_CASE)
     if control.start.decisions is not None:
-        proof.consider(evaluator, control.start.decisions, control)
+        proof.consider(evaluator, control.start.decisions, "start")
     if evaluations:
         search = control.part(_SHARE_FOR_SEARCH, evaluations)
         search.time_limit_with_no_plan = _SHARE_WITH_NO_PLAN * control.remaining
-        proof.start(evaluator, search, control)
+        proof.search(evaluator, search)
     return proof
 
 
@@ -41,8 +42,7 @@ def cost_ceiling(evaluator: Evaluator) -> float:
     return 2 * float(dearest) or 1.0
 
 
-def raise_bound(proof: Proof, bound: float, ceiling: float, control: Control) -> None:
+def raise_bound(proof: Proof, bound: float, ceiling: float, source: str) -> None:
     """Take a new bound, given the `cost_ceiling`."""
     impossible = proof.decisions is None and bound > 0.75 * ceiling
-    proof.bound = float("inf") if impossible else max(proof.bound, bound)
-    control.activity.bound = proof.bound
+    proof.claim(np.inf if impossible else bound, source)

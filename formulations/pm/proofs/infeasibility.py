@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,17 @@ import numpy as np
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.adapter import solve_model
 from maintopt.formulations.milp.building import weighted_sum
+from maintopt.formulations.milp.calls import Request
 from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.pm.graph import Graph
 from maintopt.formulations.pm.model.flow import choices_of, flow_model
 from maintopt.formulations.pm.model.layout import Layout, exact_graph
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.proof import Proof, searched
 from maintopt.formulations.result import Outcome, Violation
 from maintopt.instances.errors import UnsuitableError
 
-_SECONDS_TO_EXPLAIN = 30.0
+_SECONDS_TO_EXPLAIN, _SECONDS_TO_SEARCH = 30.0, 5.0
 
 
 def conclude(
@@ -27,27 +29,33 @@ def conclude(
     """What the proof shows, with the reason if it is that no plan exists."""
     if not proof.impossible:
         return proof.outcome(evaluator, notes)
-    return _explain(evaluator, control.part_of_at_most(_SECONDS_TO_EXPLAIN), control)
-
-
-def _explain(evaluator: Evaluator, brief: Control, control: Control) -> Outcome:
-    """For an instance proved infeasible: the first period that cannot be got through."""
     with suppress(LimitReached, UnsuitableError):
-        for periods in range(1, evaluator.shape[1] + 1):
-            graph = exact_graph(evaluator, periods)
-            if violations := _least_violations(evaluator, graph, _aims, brief):
-                note = (
-                    f"Period {periods} is the first that no plan gets through. The figures shown "
-                    "are the nearest that a plan can come to its limits, keeping all earlier ones."
-                )
-                instead = _limits_to_raise(evaluator, graph, violations, brief)
-                return Outcome("infeasible", violations=violations, notes=[note, *instead])
-    notes = ["The limits cannot all be kept. The first period that fails was not found."]
-    search = control.part_of_at_most(_SECONDS_TO_EXPLAIN / 6)
-    if (nearest := search.warm_start(search)) is None:
-        return Outcome("infeasible", notes=notes)
-    notes.append("The limits shown are broken by the nearest plan that a search found.")
-    return Outcome("infeasible", violations=evaluator.evaluate(nearest).violations, notes=notes)
+        if found := _first_impasse(evaluator, control.part_of_at_most(_SECONDS_TO_EXPLAIN)):
+            return replace(found, bound_from=proof.bound_from)
+    notes, violations = (
+        ["The limits cannot all be kept. The first period that fails was not found."],
+        [],
+    )
+    for source, nearest in searched(evaluator, control.part_of_at_most(_SECONDS_TO_SEARCH)).items():
+        if proof.consider(evaluator, nearest, source):
+            return proof.outcome(evaluator, ["A plan refuted the claim that there is none."])
+        notes.append("The limits shown are broken by the nearest plan that a search found.")
+        violations = evaluator.assess(nearest).violations
+    return replace(proof.outcome(evaluator, notes), violations=violations)
+
+
+def _first_impasse(evaluator: Evaluator, control: Control) -> Outcome | None:
+    """For an instance proved infeasible: the first period that cannot be got through."""
+    for periods in range(1, evaluator.shape[1] + 1):
+        graph = exact_graph(evaluator, periods)
+        if violations := _least_violations(evaluator, graph, _aims, control):
+            note = (
+                f"Period {periods} is the first that no plan gets through. The figures shown "
+                "are the nearest that a plan can come to its limits, keeping all earlier ones."
+            )
+            instead = _limits_to_raise(evaluator, graph, violations, control)
+            return Outcome("infeasible", violations=violations, notes=[note, *instead])
+    return None
 
 
 def _limits_to_raise(
@@ -74,7 +82,7 @@ def _least_violations(
     for aim in aims(model, evaluator, graph):
         model.del_component("aim")
         model.aim = pyo.Objective(expr=aim)
-        answer = solve_model(model, control)
+        answer = solve_model(model, control, Request(room=False))
         if not answer.finished:
             raise LimitReached
         if answer.found:

@@ -7,7 +7,7 @@ from maintopt.formulations.control import Control
 from maintopt.formulations.pm.graph import Graph
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.ascent import Ascent
-from maintopt.formulations.pm.proofs.relaxation.lagrangian import Relaxation
+from maintopt.formulations.pm.proofs.relaxation.lagrangian import RELAXATION, Relaxation
 from maintopt.formulations.pm.proofs.relaxation.pruning import surviving_moves
 from maintopt.formulations.proof import Proof
 
@@ -31,7 +31,7 @@ def pruned_graph(evaluator: Evaluator, graph: Graph, proof: Proof, control: Cont
     climbing = control.part(0.5)
     while True:
         dual = ascent.climb(proof.value, _STEPS_BETWEEN_PRUNINGS, climbing)
-        proof.bound = control.activity.bound = max(proof.bound, dual.bound)
+        proof.claim(dual.bound, RELAXATION)
         usable = surviving_moves(relaxation, dual, cutoff, control)
         if proof.settled or usable.sum() <= few or ascent.settled or not climbing.remaining:
             return _only(graph, relaxation, usable)

@@ -8,6 +8,7 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.milp.adapter import solve_model
 from maintopt.formulations.milp.building import grouped, weighted_sum
+from maintopt.formulations.milp.calls import Request
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.pm.proofs.by_groups.core import Core
 from maintopt.formulations.pm.proofs.by_groups.relaxation import hazard
@@ -26,7 +27,7 @@ def best_plan(
             model.arc.values(), np.isin(kept, core.arcs_of(incumbent)), strict=True
         ):
             variable.set_value(int(taken))
-    answer = solve_model(model, control, size=size, warm=incumbent is not None)
+    answer = solve_model(model, control, Request(size=size, warm=incumbent is not None))
     if not answer.found:
         return None, answer.finished
     taken = np.array([(variable.value or 0) > 0.5 for variable in model.arc.values()])

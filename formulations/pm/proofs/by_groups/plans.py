@@ -65,7 +65,7 @@ def settle_plan(
             answered = group_response(evaluator, scheduler, plan, penalty, control)
             new_cost, new_overruns = _priced(evaluator, answered)
             if new_overruns.max() <= 0 and new_cost < proof.value:
-                proof.consider(evaluator, answered, control)
+                proof.consider(evaluator, answered, "the groups")
             rise = penalty(rows, new_overruns) - penalty(rows, overruns)
             if new_cost + rise.sum() < cost or cost == np.inf:
                 plan, cost, overruns = answered, new_cost, new_overruns

@@ -85,7 +85,7 @@ def _raise_bound(
         for number in range(1, _MOST_ROUNDS + 1):
             control.activity.step = f"pricing the limits, round {number}"
             bound, columns = relaxation.solve(relaxation.even_shares(trial), control)
-            raise_bound(proof, bound, ceiling, control)
+            raise_bound(proof, bound, ceiling, "the groups")
             if proof.impossible:
                 break
             rounds.append(columns)

@@ -84,7 +84,7 @@ def _raise_bound(
             if relaxation.refine(columns, _TOLERANCE):
                 bound, columns = relaxation.solve(multipliers, control)
                 relaxation.refine(columns, _TOLERANCE)
-            raise_bound(proof, bound, ceiling, control)
+            raise_bound(proof, bound, ceiling, "the groups")
             plans.append(relaxation.plan(columns))
             target = min(proof.value, bound + _AIM * (abs(bound) or ceiling) / number)
             misses = 0 if bound - highest > _SMALLEST_GAIN * (target - bound) else misses + 1
@@ -132,7 +132,7 @@ def _improve_plan(core: Core, multipliers: Multipliers, proof: Proof, control: C
         part, before = control.part_of_at_most(share * control.time_limit), proof.value
         plan, finished = best_plan(core, kept, proof.decisions, proof.bound, part)
         if plan is not None:
-            proof.consider(evaluator, plan, control)
+            proof.consider(evaluator, plan, "the groups")
         control.check()
         misses = 0 if proof.value < before or is_whole else misses + 1
         if is_whole and finished and is_all:

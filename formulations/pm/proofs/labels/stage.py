@@ -68,7 +68,7 @@ class Stage:
         self.guide, self.period = guide, period
         self.completions = guide.completions(period)
         self.floor = evaluator.floor[period] - TOLERANCE - _FLOOR_ROUNDING
-        self.capacity = (evaluator.resources.capacity[period] + TOLERANCE) * (1 + _FLOOR_ROUNDING)
+        self.capacity = evaluator.resources.allowance[period] * (1 + _FLOOR_ROUNDING)
         self.cost_to_go = guide.costs_to_go[period][states.in_graph]
 
         actions = evaluator.cost.shape[2]

@@ -13,7 +13,7 @@ from maintopt.formulations.pm.proofs.first import cost_ceiling, raise_bound
 from maintopt.formulations.pm.proofs.labels.beam import set_labels
 from maintopt.formulations.pm.proofs.labels.memory import Memory
 from maintopt.formulations.pm.proofs.labels.stage import Guide
-from maintopt.formulations.pm.proofs.relaxation.lagrangian import Dual, Relaxation
+from maintopt.formulations.pm.proofs.relaxation.lagrangian import RELAXATION, Dual, Relaxation
 from maintopt.formulations.proof import Proof
 
 _FIRST_WIDTH, _WIDENING = 32, 6
@@ -48,7 +48,7 @@ def widen(
     usual = np.zeros(evaluator.shape, dtype=int) if proof.decisions is None else proof.decisions
     relaxation = Relaxation(evaluator, graph, usual)
     if not relaxation.has_paths:
-        raise_bound(proof, ceiling, ceiling, control)
+        raise_bound(proof, ceiling, ceiling, RELAXATION)
         return []
     ascent = Ascent(
         relaxation.solve, relaxation.multipliers.lowest, relaxation.solve(None, control)
@@ -65,8 +65,8 @@ def widen(
         cutoff = min(proof.value * (1 - _CUTOFF_MARGIN), ceiling)
         found = set_labels(guide, cutoff, width, memory.allowance(width), control)
         for plan in found.plans:
-            proof.consider(evaluator, plan, control)
-        raise_bound(proof, found.bound - rounding, ceiling, control)
+            proof.consider(evaluator, plan, "dp")
+        raise_bound(proof, found.bound - rounding, ceiling, "dp")
         if proof.settled or not found.too_narrow:
             return []
         if width >= memory.most_labels:
@@ -84,7 +84,7 @@ def _climb(
         if proof.decisions is None:  # any aim will do that is well over the present bound
             target = min(ceiling, 2 * max(proof.bound, 0.0) + ceiling / 20)
         bound = ascent.climb(target, steps, control).bound
-        raise_bound(proof, bound, ceiling, control)
+        raise_bound(proof, bound, ceiling, RELAXATION)
         if bound - before <= _GAIN_TO_GO_ON * (target - before):
             return
 

@@ -29,6 +29,8 @@ from maintopt.formulations.pm.proofs.relaxation.multipliers import Multipliers, 
 from maintopt.formulations.pm.proofs.relaxation.paths import Paths
 from maintopt.instances.limits import TOLERANCE
 
+RELAXATION = "our Lagrangian relaxation"
+
 _ROUNDING = 1e-12
 """A bound is lowered by this share of the figures that were added up to give it."""
 
@@ -80,7 +82,7 @@ class Relaxation:
         self.paths = Paths(evaluator, graph)
         self.multipliers = Multipliers(evaluator, self.paths, incumbent)
         self._capacity = np.where(
-            evaluator.resources.capacity < np.inf, evaluator.resources.capacity + TOLERANCE, 0.0
+            evaluator.resources.capacity < np.inf, evaluator.resources.allowance, 0.0
         )
         self._use(self.paths.reduced_costs(self.paths.cost) < np.inf)
 

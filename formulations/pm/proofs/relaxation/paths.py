@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.pm.graph import Graph, Moves
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
 
 
 class Paths:
@@ -28,7 +28,7 @@ class Paths:
         self.use = evaluator.resources.use[self.component, self.period, self.action]
         cells, choices = (self.component, self.period), (self.component, self.period, self.action)
         forbidden = evaluator.too_worn(self.component, moves.age, self.reliability) > 0
-        forbidden |= excess(self.use, evaluator.resources.capacity[self.period]) > 0
+        forbidden |= self.use > evaluator.resources.allowance[self.period]
         self.action_cost = np.where(
             forbidden | ~evaluator.allowed[choices], np.inf, evaluator.cost[choices]
         )

@@ -1,0 +1,55 @@
+"""Figures that a solver gets with some room in them.
+
+Where a reliability is within about 1e-6 of 0 or 1, or a plan only just keeps a limit, the presolve
+of HiGHS, CBC and GLPK alike can cut off true plans. So a model marks such figures, and a solver
+gets each with room. The model is then a relaxation: its bound holds, and `prove` judges its plans.
+"""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from maintopt.formulations.milp.declarations import pyo
+
+NEAR_AN_END = 1e-5
+"""A reliability this near 0 or 1 is rounded up."""
+
+SLACK = 1e-6
+"""By so much a limit is loosened, in a row whose figures are about 1."""
+
+
+def with_room(block: Any, exact: float, loose: float) -> Any:
+    """A figure for the block's rows that is `exact`, but is `loose` while `room_made` lasts."""
+    if loose == exact:
+        return exact
+    if block.component("exact_figure") is None:
+        figures = partial(pyo.Param, pyo.Any, mutable=True, within=pyo.Reals)
+        block.exact_figure = figures(doc="A figure that a solver gets with some room in it")
+        block.loose_figure = figures(doc="What the solver gets in its place")
+    number = len(block.exact_figure)
+    block.exact_figure[number], block.loose_figure[number] = exact, loose
+    return block.exact_figure[number]
+
+
+def rounded_up(reliability: float) -> float:
+    if 0 < reliability < NEAR_AN_END:
+        return NEAR_AN_END
+    return 1.0 if reliability > 1 - NEAR_AN_END else reliability
+
+
+@contextmanager
+def room_made(model: Any) -> Iterator[None]:
+    _exchange_figures(model)
+    try:
+        yield
+    finally:
+        _exchange_figures(model)
+
+
+def _exchange_figures(model: Any) -> None:
+    for block in model.block_data_objects():
+        if block.component("exact_figure") is not None:
+            exact, loose = block.exact_figure.extract_values(), block.loose_figure.extract_values()
+            block.exact_figure.store_values(loose)
+            block.loose_figure.store_values(exact)
