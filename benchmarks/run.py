@@ -59,7 +59,9 @@ def proofs() -> Iterator[str]:
         pm_case("", components=8, periods=8, ageing="mission", seed=2),
     ):
         yield from beside_scip(instance, "dp", 60)
-        yield str(maintopt.solve(instance, "exact", time_limit=20))
+        for method in ("exact", "milp"):
+            result = maintopt.solve(instance, method, time_limit=20)
+            yield f"{result}; plan from {result.plan_from}, bound from {result.bound_from}"
 
 
 def paper() -> Iterator[str]:

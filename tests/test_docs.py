@@ -45,6 +45,22 @@ def test_links_lead_somewhere(page):
             ]
 
 
+def test_the_readmes_first_command_prints_what_it_shows(command):
+    """All but the figures, which depend on the machine's speed."""
+    (_, _, line), *others = blocks(ROOT / "README.md")
+    (words,) = commands(line.rpartition(".venv/bin/")[2])
+    shown = next(text for language, _, text in others if language == "text")
+    ran = command(*words)
+
+    def outline(text):
+        """A table's headings in full, and of any other line the first word."""
+        rows = [line.split() for line in text.splitlines() if line]
+        return [row if row[0] == "method" else row[0] for row in rows]
+
+    assert (ran.status, outline(ran.out)) == (0, outline(shown))
+    assert "milp" in outline(shown)
+
+
 def test_the_saving_over_the_papers_earlier_times():
     earlier = maintopt.evaluate("proactive-gas-network", ROOT / "docs/examples/earlier-times.csv")
     assert earlier.feasible

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from maintopt.api.objects import FilePath
+from maintopt.formulations.milp.building import Form
 from maintopt.formulations.milp.export import check_format, write_model
 from maintopt.formulations.milp.matrix import check_linear
 from maintopt.formulations.result import Plan
@@ -26,7 +27,7 @@ def build_model(instance: Source, *, objectives: Objectives = None, compact: boo
     Returns:
         An unsolved `ConcreteModel`, to read, extend, solve or export.
     """
-    return models.build(open_case(instance, objectives), compact)
+    return models.build(open_case(instance, objectives), Form.COMPACT if compact else Form.FULL)
 
 
 def plan_of(instance: Source, model: Any) -> Plan:
@@ -65,14 +66,15 @@ def export(
     Returns:
         Notes on what was written, such as that an objective is negated.
     """
+    form = Form.FOR_SOLVERS if compact else Form.FULL
     if isinstance(instance, str) and instance.startswith("suite:"):
         if objectives or model is not None:
             raise InputError("a suite has its own objectives and models; leave those out")
-        return export_suite(instance.removeprefix("suite:"), Path(path), format or "mps", compact)
+        return export_suite(instance.removeprefix("suite:"), Path(path), format or "mps", form)
     if format not in (None, check_format(Path(path))):
         raise InputError(f"{path} does not end in .{format}; leave the format out")
     if hasattr(instance, "component_objects"):
         model = instance
     if model is not None:
         return write_model(check_linear(model), Path(path))
-    return write_model(build_model(instance, objectives=objectives, compact=compact), Path(path))
+    return write_model(models.build(open_case(instance, objectives), form), Path(path))

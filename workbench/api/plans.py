@@ -14,11 +14,11 @@ from maintopt.formulations.result import Evaluation, Simulation
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.instances.schema import WHOLE, Record
-from maintopt.solving import models
+from maintopt.solving import models, own_models
 from maintopt.solving.cases import Objectives, open_case
 from maintopt.solving.checking import result_of_plan
 from maintopt.solving.default import run_chosen
-from maintopt.solving.methods import MethodName
+from maintopt.solving.methods import MethodName, stated_solver
 from maintopt.solving.running import run_method, stop_on_interrupt
 from maintopt.solving.settings import Seed, Settings, checked
 from maintopt.solving.starts import find_start, with_kept
@@ -48,6 +48,8 @@ def solve(
     start: PlanSource = "built",
     keep: int | None = None,
     model: Any = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: FilePath | None = None,
 ) -> Result:
     """Find a plan, or with several objectives a front. Ctrl-C gives the best plan so far.
 
@@ -55,7 +57,7 @@ def solve(
         instance: A bundled name, a path, a dict, or a loaded instance.
         method: A method's name, "module:function", or your own function. The default is an exact
             method where one suits, and else the best search.
-        seed: The seed of a search's random numbers.
+        seed: The seed of the random numbers, a solver's included.
         time_limit: In seconds. With no limit of either kind, a search has 10, an exact method that
             you name has 600, and one that was chosen for you has 30.
         evaluations: The most plans that a search may price. Such a run repeats exactly.
@@ -66,6 +68,8 @@ def solve(
             from random ones alone. Or it is a plan, a result or a file to start from.
         keep: For pm, the number of first periods that stay as they are in the `start` plan.
         model: What `build_model` gave, with your own changes, to solve in place of ours.
+        solver_options: Options for the MILP solver, under its own names, such as `threads`.
+        solver_log: A file to which the solver's log is written when the run ends.
 
     Returns:
         The result. It has no plan if there is none, or if none was found; see its `status`.
@@ -75,21 +79,24 @@ def solve(
     """
     settings = checked(Settings, "solve", seed=seed, time_limit=time_limit, evaluations=evaluations)
     case = open_case(instance, objectives)
+    stated = stated_solver(solver, solver_options, solver_log)
     if model is not None:
-        if method not in (None, "exact") or params or keep is not None or start != "built":
+        if method not in (None, "exact", "milp") or params or keep is not None or start != "built":
             raise InputError(
                 "a model is solved as it is; give no other method, params, start or keep"
             )
         case = models.case_of(model, case, named=bool(objectives))
         with stop_on_interrupt() as stop:
-            found = run_method(case, models.method_for(case, model, solver), seed, settings, stop)
+            found = run_method(
+                case, own_models.method_for(case, model, method, stated), seed, settings, stop
+            )
         # With no hash, nothing takes this model's proof for one of the instance.
         return Result._of(replace(found, instance_hash=None), case.instance)
 
     first = find_start(case, start)
     solved = case if keep is None else with_kept(case, first, keep)
     with stop_on_interrupt() as stop:
-        found = run_chosen(solved, method, params, solver, settings, first, stop)
+        found = run_chosen(solved, method, params, stated, settings, first, stop)
     if keep:
         note = (
             f"The first {keep} periods are held by rules, numbered after the instance's own. Any "

@@ -11,7 +11,7 @@ from maintopt.instances.loading import Source
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.solving.cases import Case, Objectives, load, open_case
 from maintopt.solving.default import run_chosen
-from maintopt.solving.methods import MethodName
+from maintopt.solving.methods import MethodName, stated_solver
 from maintopt.solving.settings import Settings, checked
 from maintopt.solving.starts import find_start
 from maintopt.solving.storage import PlanSource
@@ -36,21 +36,27 @@ def compare(
     objectives: Objectives = None,
     start: PlanSource = "built",
     reference: PlanSource | None = None,
+    solver_options: Mapping[str, Any] | None = None,
+    solver_log: FilePath | None = None,
 ) -> Comparison:
     """Run each method with each seed, and measure it against the best reference to be had.
 
     Args:
         instance: A bundled name, a path, a dict, or a loaded instance.
         methods: A list of names, functions, or dicts with `method` and any of `params`, `grid`,
-            `solver`, `start` and `name`. The default is every search of the problem.
+            `solver`, `solver_options`, `solver_log`, `start` and `name`.
+            The default is every search of the problem.
         seeds: How many runs each method has, or the seeds themselves.
         time_limit: The seconds for each run. With no limit of either kind, it is one.
         evaluations: The most plans that each run may price.
         reference_time: The seconds for the exact method that gives the reference.
-        solver: The MILP solver for the reference, which is then by the method `exact`.
+        solver: The MILP solver of every method that uses one and names none. The reference is
+            then by the method `exact`, with that solver.
         objectives: Which objectives count, for a problem that has several.
         start: For every method that has none of its own: "built", "random", or a plan.
         reference: A result or a plan, or its file, that the reference is at least as good as.
+        solver_options: As for `solve`, for the same methods as `solver`.
+        solver_log: Each of their runs writes a log, with its method and seed added to this name.
 
     Returns:
         The comparison, which prints as a table.
@@ -64,7 +70,8 @@ def compare(
         reference_time=reference_time,
     )
     case = open_case(instance, objectives)
-    board = run_comparison(case, methods, settings, solver, start, reference)
+    stated = stated_solver(solver, solver_options, solver_log)
+    board = run_comparison(case, methods, settings, stated, start, reference)
     return Comparison._of(board, case.instance)
 
 

@@ -36,8 +36,14 @@ Params = Annotated[
     list[str] | None, Option("--param", metavar="NAME=VALUE", help="Set a parameter of the method.")
 ]
 Solver = Annotated[
-    str | None, Option(metavar="NAME", help="Another installed MILP solver, such as cbc or glpk.")
+    str | None,
+    Option(metavar="NAME", help="Another installed MILP solver, such as scip, cbc or glpk."),
 ]
+SolverOptions = Annotated[
+    list[str] | None,
+    Option("--solver-option", metavar="NAME=VALUE", help="Set a solver's option, as in threads=2."),
+]
+SolverLog = Annotated[Path | None, Option(metavar="FILE", help="Write the solver's log.")]
 Objectives = Annotated[
     str | None,
     Option(

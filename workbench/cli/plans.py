@@ -20,6 +20,8 @@ def solve(
     evaluations: options.Evaluations = None,
     params: options.Params = None,
     solver: options.Solver = None,
+    solver_options: options.SolverOptions = None,
+    solver_log: options.SolverLog = None,
     objectives: options.Objectives = None,
     start: options.Start = "built",
     keep: Annotated[
@@ -44,6 +46,7 @@ def solve(
     from maintopt.solving import progress
     from maintopt.solving.cases import open_case
     from maintopt.views.plans import VIEWS
+    from maintopt.views.result import credit_line
 
     loaded = options.loaded(instance, sets)
     if out:
@@ -57,6 +60,8 @@ def solve(
             evaluations=evaluations,
             params=options.settings(params),
             solver=solver,
+            solver_options=options.settings(solver_options),
+            solver_log=solver_log,
             objectives=objectives,
             start=start,
             keep=keep,
@@ -69,7 +74,7 @@ def solve(
     else:
         terminal.say(str(result), "bold")
         seed_used = "" if result.seed is None else f" Seed: {result.seed}."
-        terminal.say(f"Start: {result.start}.{seed_used}")
+        terminal.say(f"Start: {result.start}.{seed_used} {credit_line(result)}".strip())
         terminal.show_violations(result.violations)
     for note in result.notes:
         terminal.say(note, error=as_json)

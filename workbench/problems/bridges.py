@@ -4,14 +4,14 @@ from typing import Any
 
 from maintopt.formulations.bridges import dp, exact, plans
 from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.model import build_model, choices_of
+from maintopt.formulations.bridges.model import build_model, choices_in, implied_by
 from maintopt.formulations.bridges.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.bridges import Encoding
 from maintopt.heuristics.searches import deap_ga, deap_nsga2, ga, greedy, mopso, nsga2, sa, tabu
 from maintopt.instances.generators.bridges import generate
 from maintopt.instances.problems.bridges import Instance
-from maintopt.problems.description import Exact, Problem, Search
+from maintopt.problems.description import Exact, Problem, Search, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -33,10 +33,12 @@ PROBLEM = Problem[Instance, Evaluator](
     plan_from_table=plans.from_table,
     headline=headline,
     build_model=build_model,
-    choices=lambda _, model: choices_of(model),
+    choices=choices_in,
+    implied=implied_by,
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("dp", dp.solve, is_quick=dp.is_quick),
+        milp(build_model, choices_in),
     ),
     encoding=Encoding,
     searches=(

@@ -10,6 +10,8 @@ from numpy.random import Generator
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.milp.alone import solver_alone
+from maintopt.formulations.milp.building import Form
 from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.result import Outcome, Plan, Result, Simulation
@@ -28,7 +30,7 @@ def never(evaluator: object) -> bool:
 
 @dataclass(frozen=True)
 class Exact(Generic[EvaluatorT]):
-    """A method that works on the problem itself, needs no seed, and counts no evaluations.
+    """A method that works on the problem itself, and counts no evaluations.
 
     The keyword-only arguments of `solve` are the parameters that users can set.
     """
@@ -39,8 +41,16 @@ class Exact(Generic[EvaluatorT]):
     """Whether it hands a Pyomo model to a MILP solver, which the user may then choose."""
     proves: bool = True
     """Whether it gives a proof or a bound. If not, it is a baseline that runs beside searches."""
+    is_seeded: bool = False
+    """Whether its course depends so much on the seed that a comparison runs it with each."""
     is_quick: Callable[[EvaluatorT], bool] = never
     """Whether it finishes soon enough on an instance to be the default there."""
+
+
+def milp(
+    build_model: Callable[[Any, Form, Control], Model], choices: Callable[[Any, Model], Choices]
+) -> Exact[Any]:
+    return Exact("milp", solver_alone(build_model, choices), uses_solver=True, is_seeded=True)
 
 
 @dataclass(frozen=True)
@@ -78,10 +88,11 @@ class Problem(Generic[InstanceT, EvaluatorT]):
     with_periods_kept: Callable[[InstanceT, Plan, int], dict[str, Any]] | None = None
     """The data of an instance whose first so many periods must be as they are in a plan."""
 
-    build_model: Callable[[EvaluatorT, bool], Model] | None = None
-    """The Pyomo model: with every documented name, or if asked the smallest that is exact."""
+    build_model: Callable[[EvaluatorT, Form, Control], Model] | None = None
     choices: Callable[[EvaluatorT, Model], Choices] | None = None
     """That model's binary variables, and how they stand for decisions."""
+    implied: Callable[[EvaluatorT, Array], dict[str, Any]] = lambda evaluator, decisions: {}
+    """For the model's variables that flows of probability set: a plan's values, by index."""
     exact: tuple[Exact[EvaluatorT], ...]
     strongest: Callable[[EvaluatorT], str | None] | None = None
     """Names the exact method that proves the most on an instance, and always gives a plan too.

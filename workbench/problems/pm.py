@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from maintopt.formulations.pm.model.flow import build_model, choices_of
+from maintopt.formulations.pm.model.flow import build_model, choices_in, implied_by
 from maintopt.formulations.pm.pricing import plans
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.pricing.replanning import with_periods_kept
@@ -14,7 +14,7 @@ from maintopt.heuristics.encodings.pm import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, sa, tabu
 from maintopt.instances.generators.pm import generate
 from maintopt.instances.problems.pm import Instance
-from maintopt.problems.description import Exact, Problem, Search
+from maintopt.problems.description import Exact, Problem, Search, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -33,11 +33,13 @@ PROBLEM = Problem[Instance, Evaluator](
     headline=headline,
     with_periods_kept=with_periods_kept,
     build_model=build_model,
-    choices=lambda _, model: choices_of(model),
+    choices=choices_in,
+    implied=implied_by,
     exact=(
         Exact("dp", dp.solve),
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("bound", bound.solve, uses_solver=True),
+        milp(build_model, choices_in),
     ),
     strongest=strongest_method,
     encoding=Encoding,

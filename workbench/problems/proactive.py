@@ -11,7 +11,7 @@ from maintopt.heuristics.encodings.proactive import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, sa, tabu
 from maintopt.instances.generators.proactive import generate
 from maintopt.instances.problems.proactive import Instance
-from maintopt.problems.description import Exact, Problem, Search
+from maintopt.problems.description import Exact, Problem, Search, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -34,7 +34,10 @@ PROBLEM = Problem[Instance, Evaluator](
     headline=headline,
     build_model=build_model,
     choices=choices_in,
-    exact=(Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),),
+    exact=(
+        Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
+        milp(build_model, choices_in),
+    ),
     encoding=Encoding,
     searches=(
         Search("sa", sa.search),

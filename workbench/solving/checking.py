@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.control import HIGHS, Control
 from maintopt.formulations.pareto import compromise, points_of
 from maintopt.formulations.result import (
     OPTIMAL_GAP,
@@ -46,12 +46,16 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
         notes.append("Stopped by Ctrl-C, with the best found so far.")
 
     counted = method.kind != "exact"
-    solver = {} if method.solver == "highs" else {"solver": method.solver}
+    solver: dict[str, Any] = (
+        {} if method.solver.name == HIGHS.name else {"solver": method.solver.name}
+    )
+    solver |= {"solver_options": dict(method.solver.options)} if method.solver.options else {}
+    has_claim = outcome.bound is not None or status in ("optimal", "infeasible")
     return Result(
         problem=case.problem.name,
         instance=case.instance.name,
         method=method.name,
-        seed=control.seed if counted else None,
+        seed=control.seed if method.is_seeded else None,
         status=status,
         objective=objective,
         bound=outcome.bound,
@@ -64,15 +68,20 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
         objectives=list(evaluator.objectives),
         front=front if case.has_front else None,
         complete=outcome.complete if case.has_front else None,
-        parameters=method.parameters | solver,
+        parameters=method.parameters | outcome.parameters | solver,
         history=[] if objective is None else _history(control, evaluator.senses[0], objective),
         notes=notes,
         start=control.start.name,
         instance_hash=case.fingerprint,
-        solver={"name": method.solver, **asdict(control.solver_use)}
-        if method.uses_solver
-        else None,
+        solver=_solver_use(control) if method.uses_solver else None,
+        plan_from=None if plan is None else outcome.plan_from or method.name,
+        bound_from=outcome.bound_from or method.name if has_claim else None,
     )
+
+
+def _solver_use(control: Control) -> dict[str, Any]:
+    figures = {key: value for key, value in asdict(control.solver_use).items() if key != "logs"}
+    return {"name": control.solver.name, "seed": control.seed, **strict(figures)}
 
 
 def result_of_plan(case: Case, plan: Any, subject: str) -> Result:
@@ -80,7 +89,9 @@ def result_of_plan(case: Case, plan: Any, subject: str) -> Result:
     evaluator = case.evaluator
     plan = evaluator.plan(evaluator.decisions(plan, subject))
     outcome, evaluation = Outcome("feasible", plan), evaluator.evaluate(plan)
-    result = to_result(case, Method("given", "exact", lambda _: outcome), Control(), outcome)
+    result = to_result(
+        case, Method("given", "exact", lambda _: outcome, is_seeded=False), Control(), outcome
+    )
     result = replace(result, seconds=0.0, history=[], front=None, complete=None)
     if evaluation.feasible:
         return result

@@ -6,7 +6,7 @@ from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
-from maintopt.formulations.control import Start
+from maintopt.formulations.control import Solver, Start
 from maintopt.formulations.result import Result
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.solving.cases import Case
@@ -27,7 +27,7 @@ def run_chosen(
     case: Case,
     method: MethodName | None,
     params: Mapping[str, Any] | None,
-    solver: str | None,
+    solver: Solver | None,
     settings: Settings,
     start: Start,
     stop: threading.Event | None = None,

@@ -1,16 +1,18 @@
 """From a method's name, or a user's function, to something that can be run."""
 
 import math
+import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
+from pathlib import Path
 from typing import Any, Literal
 
-from maintopt.formulations.control import BUILT, Control, Start
-from maintopt.formulations.milp import others
+from maintopt.formulations.control import BUILT, HIGHS, Control, Solver, Start
+from maintopt.formulations.milp.adapter import checked_solver
 from maintopt.formulations.result import Outcome
 from maintopt.heuristics.run import Run, carry_out
-from maintopt.instances.errors import UnsuitableError, quote, suggest
+from maintopt.instances.errors import InputError, UnsuitableError, quote, suggest
 from maintopt.problems.description import Exact, Search
 from maintopt.solving import own_methods
 from maintopt.solving.cases import Case
@@ -33,8 +35,9 @@ class Method:
     kind: Literal["exact", "search", "own"]
     run: Callable[[Control], Outcome]
     parameters: dict[str, Any] = field(default_factory=dict)
-    solver: str = "highs"
+    solver: Solver = HIGHS
     uses_solver: bool = False
+    is_seeded: bool = True
     start: Start = BUILT
     comparing_solvers: bool = False
 
@@ -49,12 +52,29 @@ class Method:
         return control
 
 
+def stated_solver(name: str | None, options: Any = None, log: Any = None) -> Solver | None:
+    """From what a user gives; None if that is nothing."""
+    if options is not None and not isinstance(options, Mapping):
+        raise InputError(f"solver_options: {quote(options)} is no table; give names with values")
+    for key, value in (options or {}).items():
+        if not isinstance(key, str) or not isinstance(value, str | int | float):
+            raise InputError(f"solver_options: give {quote(key)} a number, a word, true or false")
+    if not (name or options or log):
+        return None
+    if log and not isinstance(log, str | os.PathLike):
+        raise InputError(f"solver_log: {quote(log)} is no path; give a file name")
+    return Solver(name or HIGHS.name, dict(options or {}), Path(log) if log else None)
+
+
 def find_method(
-    case: Case, name: MethodName, params: Mapping[str, Any] | None = None, solver: str | None = None
+    case: Case,
+    name: MethodName,
+    params: Mapping[str, Any] | None = None,
+    solver: Solver | None = None,
 ) -> Method:
     """An `UnsuitableError` if the method is not for this case; any other `InputError` if it is
     wrongly stated."""
-    solver = solver and others.usual_name(solver)
+    solver = solver and checked_solver(solver)
     problem, params = case.problem, dict(params or {})
     described = problem.methods.get(name) if isinstance(name, str) else None
     if solver and not _takes_solver(case, described, solver):
@@ -67,7 +87,7 @@ def find_method(
         remedy = suggest(name, problem.methods)
         raise UnsuitableError(f"{quote(name)} is no method for {problem.name}; {remedy}")
     if isinstance(described, Exact):
-        return _exact_method(case, described, params, solver or "highs")
+        return _exact_method(case, described, params, solver or HIGHS)
     if described.gives_front != case.has_front:
         one, several = "one objective, such as --objectives cost", "several objectives"
         needs = several if described.gives_front else one
@@ -75,25 +95,25 @@ def find_method(
     return _search_method(case, described, params)
 
 
-def _takes_solver(case: Case, method: Exact[Any] | Search[Any] | None, solver: str) -> bool:
+def _takes_solver(case: Case, method: Exact[Any] | Search[Any] | None, solver: Solver) -> bool:
     """Naming the default solver changes nothing, so any exact method beside a model allows it."""
     if not isinstance(method, Exact):
         return False
-    return method.uses_solver or (solver == "highs" and case.problem.build_model is not None)
+    return method.uses_solver or (solver == HIGHS and case.problem.build_model is not None)
 
 
-def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver: str) -> Method:
+def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver: Solver) -> Method:
     values = checked_parameters(method.name, params, method.solve)
-    if solver != "highs":
-        others.find(solver)
+    if method.name == "milp" and case.has_front:
+        raise UnsuitableError("milp needs one objective, such as --objectives cost; or use exact")
     first_plan = None if case.has_front else find_method(case, case.searches[0])
 
     def run(control: Control) -> Outcome:
         if first_plan:
-            control.warm_start = lambda part: first_plan.run(part).plan
+            control.search = first_plan.run
         return method.solve(case.evaluator, control, **values)
 
-    return Method(method.name, "exact", run, values, solver, method.uses_solver)
+    return Method(method.name, "exact", run, values, solver, method.uses_solver, method.is_seeded)
 
 
 def _search_method(case: Case, method: Search[Any], params: dict[str, Any]) -> Method:
@@ -103,6 +123,7 @@ def _search_method(case: Case, method: Search[Any], params: dict[str, Any]) -> M
     def run(control: Control) -> Outcome:
         space = encoding(case.evaluator, **{key: values[key] for key in keywords(encoding)})
         search = partial(method.search, **{key: values[key] for key in keywords(method.search)})
-        return carry_out(search, Run(space, control, len(case.evaluator.objectives)))
+        outcome = carry_out(search, Run(space, control, len(case.evaluator.objectives)))
+        return replace(outcome, plan_from=outcome.plan_from or method.name)
 
     return Method(method.name, "search", run, values)

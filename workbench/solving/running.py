@@ -14,9 +14,10 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.control import Control, LimitReached, Start
-from maintopt.formulations.proof import true_value
+from maintopt.formulations.proof import Proof, true_value
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.writing import check_file, write_text
 from maintopt.solving import own_methods, progress
 from maintopt.solving.cases import Case, reopened
 from maintopt.solving.checking import to_result
@@ -38,6 +39,8 @@ def run_method(
         return _run_in(worker, case, method, seed, limits, stop)
     control = method.control(seed, limits)
     control.stop = stop or control.stop
+    if log := control.solver.log:
+        check_file(log)
     if trial := current_trial.get():
         confine(trial, case, control, counted=method.kind != "exact")
     if method.kind != "own":
@@ -55,6 +58,8 @@ def run_method(
     finally:
         progress.now.method, progress.now.control = outer
     result = to_result(case, method, control, _no_worse_than_start(case, control, outcome))
+    if log:
+        write_text(log, "\n".join(control.solver_use.logs) or "maintopt: no solver was called\n")
     if trial:
         charge(trial, result)
     return result
@@ -117,13 +122,18 @@ def _run_named(
 
 
 def _no_worse_than_start(case: Case, control: Control, outcome: Outcome) -> Outcome:
-    """The user's plan stands unless it is beaten, even if the method had no use for it."""
+    """The user's plan stands unless it is beaten, even if the method had no use for it.
+
+    It also outranks any claim of the method's that it refutes.
+    """
     evaluator, given = case.evaluator, control.start.decisions
-    if given is None or outcome.status in ("infeasible", "error", "overrun"):
+    if given is None or outcome.status in ("error", "overrun"):
         return outcome
     if case.has_front:
-        if outcome.status == "no_solution":
-            return replace(outcome, status="feasible", plan=None, front=given[None])
+        if outcome.status == "infeasible" and not evaluator.assess(given).feasible:
+            return outcome
+        if outcome.status in ("no_solution", "infeasible"):
+            return Outcome("feasible", front=given[None], plan_from="start")
         if outcome.front is None or outcome.status != "feasible":
             return outcome
         return replace(outcome, front=np.vstack([outcome.front, given]))
@@ -131,9 +141,12 @@ def _no_worse_than_start(case: Case, control: Control, outcome: Outcome) -> Outc
     found = math.inf if outcome.plan is None else judge(evaluator.decisions(outcome.plan))
     if judge(given) >= found:
         return outcome
-    status = "feasible" if outcome.status == "no_solution" else outcome.status
-    note = "The method did not beat the plan that it started from."
-    return Outcome(status, evaluator.plan(given), outcome.bound, notes=[note])
+    proof, note = Proof(), "The method did not beat the plan that it started from."
+    proof.consider(evaluator, given, "start")
+    if outcome.bound is not None:
+        proof.claim(evaluator.senses[0] * outcome.bound, outcome.bound_from or "")
+    kept = proof.outcome(evaluator, [note])
+    return replace(kept, status="grid_optimal") if outcome.status == "grid_optimal" else kept
 
 
 @contextmanager

@@ -2,14 +2,16 @@
 
 from typing import Any
 
+from maintopt.formulations.control import HIGHS, Solver
 from maintopt.formulations.result import Result
+from maintopt.instances.errors import InputError
 from maintopt.instances.schema import Positive
 from maintopt.solving import progress
 from maintopt.solving.cases import Case
 from maintopt.solving.running import run_method
 from maintopt.solving.settings import Limits, Seeds
 from maintopt.solving.versions import versions
-from maintopt.studies.entrants import compares_solvers, to_entrants
+from maintopt.studies.entrants import compares_solvers, to_entrants, with_log_of
 from maintopt.studies.known import given_reference
 from maintopt.studies.references import reference_runs
 from maintopt.studies.scoring import Conditions, Scoreboard, score_runs
@@ -28,33 +30,41 @@ def run_comparison(
     case: Case,
     methods: Any,
     settings: ComparisonSettings,
-    solver: str | None,
+    solver: Solver | None,
     start: Any,
     reference: Any,
 ) -> Scoreboard:
-    """An exact method needs no seed, so it runs once."""
+    """A method that needs no seed runs once."""
     entrants = to_entrants(methods or case.searches + case.baselines, "compare")
+    entrants = [entrant.with_usual_solver(case, solver) for entrant in entrants]
+    has_settings = solver is not None and bool(solver.options or solver.log)
+    if has_settings and not any(entrant.uses_solver(case) for entrant in entrants):
+        raise InputError("compare: no method here uses a solver, so leave its options and log out")
     same_model = compares_solvers(entrants)
     found = {own.label: own.find(case, own.start_on(case, start), same_model) for own in entrants}
     wanted = [
         (label, seed)
         for label, method in found.items()
-        for seed in (settings.seeds[:1] if method.kind == "exact" else settings.seeds)
+        for seed in (settings.seeds if method.is_seeded else settings.seeds[:1])
     ]
 
     progress.now.stage = "reference"
-    known = _all_that_is_known(case, reference, settings.reference_time, solver)
+    # The user's options are under test, so the reference does not rest on them.
+    named = solver and Solver(solver.name)
+    named = None if has_settings and named == HIGHS else named
+    known = _all_that_is_known(case, reference, settings.reference_time, named)
     runs = []
     if not any(result.status == "infeasible" for result in known):
         for number, (label, seed) in enumerate(wanted, 1):
             progress.now.stage = f"run {number} of {len(wanted)}"
-            runs.append((label, run_method(case, found[label], seed, settings)))
+            method = with_log_of(found[label], label, seed)
+            runs.append((label, run_method(case, method, seed, settings)))
     conditions = Conditions(settings.time_limit, settings.evaluations, [versions()])
     return score_runs(case, case.name, runs, known, conditions)
 
 
 def _all_that_is_known(
-    case: Case, reference: Any, seconds: float, solver: str | None
+    case: Case, reference: Any, seconds: float, solver: Solver | None
 ) -> list[Result]:
     """The user's reference, what the suites store, and a fresh exact run."""
     given = [] if reference is None else [given_reference(case, reference)]

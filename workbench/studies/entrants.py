@@ -3,6 +3,7 @@
 import itertools
 import math
 import os
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,13 +11,14 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from maintopt.formulations.control import Start
+from maintopt.formulations.control import Solver, Start
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.instances.schema import Record
 from maintopt.instances.validation import validate
+from maintopt.problems.description import Exact
 from maintopt.solving.cases import Case
-from maintopt.solving.methods import Method, find_method
+from maintopt.solving.methods import Method, find_method, stated_solver
 from maintopt.solving.starts import find_start
 
 _MOST_GRID_POINTS = 10_000
@@ -30,6 +32,8 @@ class Entrant(Record):
     params: dict[str, Any] = Field(default_factory=dict)
     grid: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field(default_factory=dict)
     solver: Annotated[str, Field(strict=True)] | None = None
+    solver_options: dict[str, Any] = Field(default_factory=dict)
+    solver_log: Any = None
     start: Any = None
 
     @property
@@ -38,14 +42,32 @@ class Entrant(Record):
         if not isinstance(base, str):
             base = getattr(base, "__name__", "own")
         settings = _settings(self.params) + ([self.solver] if self.solver else [])
+        settings += _settings(self.solver_options)
         if self.start is not None:
             is_named = isinstance(self.start, str | os.PathLike)
             settings.append(f"start={Path(self.start).name if is_named else 'plan'}")
         return self.name or (f"{base}({', '.join(settings)})" if settings else base)
 
     def find(self, case: Case, start: Start, comparing_solvers: bool) -> Method:
-        method = find_method(case, self.method, self.params, self.solver)
+        solver = stated_solver(self.solver, self.solver_options, self.solver_log)
+        method = find_method(case, self.method, self.params, solver)
         return replace(method, start=start, comparing_solvers=comparing_solvers)
+
+    def uses_solver(self, case: Case) -> bool:
+        described = case.problem.methods.get(self.method) if isinstance(self.method, str) else None
+        return isinstance(described, Exact) and described.uses_solver
+
+    def with_usual_solver(self, case: Case, usual: Solver | None) -> "Entrant":
+        """Under the same label. A method that names its own solver takes only the log."""
+        if usual is None or not self.uses_solver(case):
+            return self
+        changes: dict[str, Any] = {"name": self.label, "solver_log": self.solver_log or usual.log}
+        if self.solver in (None, usual.name):
+            changes |= {
+                "solver": usual.name,
+                "solver_options": {**usual.options, **self.solver_options},
+            }
+        return self.model_copy(update=changes)
 
     def start_on(self, case: Case, usual: Any, folder: Path = Path()) -> Start:
         """Its own start if it has one, and else the `usual` one."""
@@ -69,9 +91,18 @@ def _settings(params: Mapping[str, Any]) -> list[str]:
     return [f"{key}={value}" for key, value in params.items()]
 
 
+def with_log_of(method: Method, *run: object, folder: Path = Path()) -> Method:
+    """Each of many runs has its own log, with what tells the `run` added to the file's name."""
+    if (log := method.solver.log) is None:
+        return method
+    words = [re.sub(r"[^\w.=-]+", "_", str(word)).strip("_") for word in run]
+    named = folder / log.with_stem("-".join([log.stem, *words]))
+    return replace(method, solver=method.solver._replace(log=named))
+
+
 def compares_solvers(entrants: list[Entrant]) -> bool:
-    """Whether the same method is there with different solvers."""
-    exact = [entrant for entrant in entrants if entrant.solver or entrant.method == "exact"]
+    """Whether `exact` is there with different solvers."""
+    exact = [e for e in entrants if e.method == "exact" or (e.solver and e.method != "milp")]
     return len({entrant.solver or "highs" for entrant in exact}) > 1
 
 

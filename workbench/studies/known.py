@@ -19,7 +19,7 @@ from maintopt.solving.storage import read_plan, read_result
 
 def repriced(case: Case, source: str, outcome: Outcome) -> Result:
     """As a result of no time, whose method is named after its `source`."""
-    method = Method(source, "exact", lambda _: outcome)
+    method = Method(source, "exact", lambda _: outcome, is_seeded=False)
     return replace(to_result(case, method, Control(), outcome), seconds=0.0)
 
 

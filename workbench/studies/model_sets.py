@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from maintopt.formulations.milp.building import Form
 from maintopt.formulations.milp.export import FORMATS, write_model
 from maintopt.instances.errors import InputError, UnsuitableError, quote, suggest
 from maintopt.instances.writing import check_folder, write_text
@@ -9,7 +10,7 @@ from maintopt.solving import models, progress
 from maintopt.studies import suites
 
 
-def export_suite(name: str, folder: Path, kind: str, compact: bool) -> list[str]:
+def export_suite(name: str, folder: Path, kind: str, form: Form) -> list[str]:
     """Gives notes on the files. The values are in MIPLIB's `.solu` form."""
     if kind not in FORMATS:
         raise InputError(f"format: {quote(kind)} is unknown; {suggest(kind, FORMATS)}")
@@ -19,7 +20,7 @@ def export_suite(name: str, folder: Path, kind: str, compact: bool) -> list[str]
     for entry in entries:
         progress.now.stage, case = entry["name"], suites.case_of(entry)
         try:
-            model = models.build(case, compact)
+            model = models.build(case, form)
         except UnsuitableError:
             left_out.append(entry["name"])
             continue

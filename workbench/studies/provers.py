@@ -31,10 +31,31 @@ def solver_was_called(result: Result) -> bool | None:
     return None if result.solver is None else result.solver["calls"] > 0
 
 
-def proof_row(method: str, results: list[Result], time_limit: float | None) -> dict[str, Any]:
-    """Of a method's runs on one instance. Its bound and gap are those of the median run."""
+def time_to_prove(result: Result) -> float:
+    return result.seconds if is_proved(result) else math.inf
+
+
+def primal_integral(result: Result, best: float | None, time_limit: float | None) -> float | None:
+    """The area under the incumbent's gap to the `best` value, in seconds (Berthold, 2013).
+
+    The gap is a share of the larger of the two values, and is 1 until there is a plan.
+    """
+    if best is None:
+        return None
+    end = result.seconds if is_proved(result) else max(result.seconds, time_limit or 0.0)
+    times = [0.0, *(seconds for seconds, _, _ in result.history), end]
+    gaps = [
+        abs(value - best) / (max(abs(value), abs(best)) or 1.0) for _, _, value in result.history
+    ]
+    return float(np.diff(times) @ np.minimum([1.0, *gaps], 1.0))
+
+
+def proof_row(
+    method: str, results: list[Result], time_limit: float | None, best: float | None
+) -> dict[str, Any]:
+    """Of a method's runs on one instance. Its bound, gap and solver are the median run's."""
     times = [result.seconds for result in results if is_proved(result)]
-    by_gap = sorted(results, key=lambda result: math.inf if result.gap is None else result.gap)
+    by_gap = sorted(results, key=lambda r: (time_to_prove(r), math.inf if r.gap is None else r.gap))
     typical = by_gap[len(results) // 2]
     charged = [r.seconds if is_proved(r) else max(r.seconds, time_limit or 0.0) for r in results]
     return {
@@ -49,6 +70,10 @@ def proof_row(method: str, results: list[Result], time_limit: float | None) -> d
         "solver_called": solver_was_called(typical),
         "solver": typical.solver,
         "start": typical.start,
+        "plan_from": typical.plan_from,
+        "bound_from": typical.bound_from,
+        "nodes": (typical.solver or {}).get("nodes"),
+        "primal_integral": primal_integral(typical, best, time_limit),
     }
 
 

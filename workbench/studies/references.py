@@ -10,6 +10,7 @@ import numpy as np
 
 from maintopt.formulations import pareto
 from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Solver
 from maintopt.formulations.result import OPTIMAL_GAP, Result
 from maintopt.instances.errors import UnsuitableError
 from maintopt.solving.cases import Case
@@ -44,7 +45,7 @@ class Verdict(NamedTuple):
     alarms: list[str]
 
 
-def reference_runs(case: Case, seconds: float, solver: str | None = None) -> list[Result]:
+def reference_runs(case: Case, seconds: float, solver: Solver | None = None) -> list[Result]:
     """The first exact method that has something to say. For a front, it must be a complete one."""
     for method in _reference_methods(case, solver):
         with suppress(UnsuitableError):
@@ -54,7 +55,7 @@ def reference_runs(case: Case, seconds: float, solver: str | None = None) -> lis
     return []
 
 
-def _reference_methods(case: Case, solver: str | None) -> Iterator[Method]:
+def _reference_methods(case: Case, solver: Solver | None) -> Iterator[Method]:
     """In the order in which to try them. A named `solver` means the method exact."""
     problem = case.problem
     with_solver = find_method(case, "exact", solver=solver) if solver else None
@@ -63,7 +64,7 @@ def _reference_methods(case: Case, solver: str | None) -> Iterator[Method]:
     elif case.strongest:
         names = [case.strongest]
     else:
-        names = [method.name for method in problem.exact if method.proves]
+        names = [method.name for method in problem.exact if method.proves and method.name != "milp"]
     if with_solver and not case.has_front:
         names = [name for name in names if name != with_solver.name]
         yield with_solver

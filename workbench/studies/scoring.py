@@ -67,7 +67,7 @@ class Scoreboard:
             name: [own.result for own in scores] for name, scores in self.by_method().items()
         }
         return [
-            proof_row(method, results, self.conditions.time_limit)
+            proof_row(method, results, self.conditions.time_limit, self.reference.objective)
             for method, results in grouped.items()
             if any(map(is_prover, results))
         ]

@@ -5,6 +5,7 @@ between its versions, and a published p-value must be repeatable.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import combinations
 from statistics import median
@@ -14,7 +15,8 @@ import numpy as np
 from scipy import stats
 
 from maintopt.formulations.arrays import Array
-from maintopt.studies.scoring import Scoreboard
+from maintopt.studies.provers import SHIFT_SECONDS, time_to_prove
+from maintopt.studies.scoring import Score, Scoreboard
 
 LEVEL = 0.05
 
@@ -30,7 +32,7 @@ _DECIMALS = 7
 
 @dataclass(frozen=True)
 class Blocks:
-    """Gaps, blocks by methods."""
+    """Figures of which less is better, blocks by methods."""
 
     methods: list[str]
     gaps: Array
@@ -46,12 +48,30 @@ class PairTest(NamedTuple):
 
 
 def blocks_of(comparisons: list[Scoreboard]) -> Blocks:
-    """For comparisons of the same methods. Given enough instances, each is a block."""
-    grouped = [comparison.by_method() for comparison in comparisons]
-    methods, rows = list(grouped[0]), []
+    """By gap, for comparisons of the same methods. Given enough instances, each is a block."""
+    return _blocks(comparisons, list(comparisons[0].by_method()), "gap", lambda score: score.gap)
+
+
+def proof_blocks_of(comparisons: list[Scoreboard]) -> Blocks:
+    """The same for the exact methods, by time. Runs that prove nothing tie for the last place."""
+
+    def log_time(score: Score) -> float:
+        return math.log1p(time_to_prove(score.result) / SHIFT_SECONDS)
+
+    methods = [row["method"] for row in comparisons[0].proofs]
+    return _blocks(comparisons, methods, "time to prove", log_time)
+
+
+def _blocks(
+    comparisons: list[Scoreboard],
+    methods: list[str],
+    measure: str,
+    figure: Callable[[Score], float],
+) -> Blocks:
+    grouped, rows = [comparison.by_method() for comparison in comparisons], []
     by_instance = len(grouped) >= FEWEST_BLOCKS
     for scores in grouped:
-        gaps = [[score.gap for score in scores[method]] for method in methods]
+        gaps = [[figure(score) for score in scores[method]] for method in methods]
         if by_instance:
             rows.append([median(own) for own in gaps])
         else:  # an exact method runs once, and stands for every seed
@@ -60,7 +80,7 @@ def blocks_of(comparisons: list[Scoreboard]) -> Blocks:
     worse_than_any_plan = 1 + 2 * table[np.isfinite(table)].max(initial=0.0)
     table = np.where(np.isfinite(table), table.round(_DECIMALS), worse_than_any_plan)
     if by_instance:
-        return Blocks(methods, table, "instances, each by its median gap")
+        return Blocks(methods, table, f"instances, each by its median {measure}")
     meaning = "runs, paired by instance and seed, so that the tests speak of these instances only"
     return Blocks(methods, table, meaning)
 

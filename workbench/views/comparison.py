@@ -50,9 +50,14 @@ _PROOFS: Columns = _plain("method", "runs", "proved") | {
     "seconds_to_prove": ("time to prove", seconds),
     "bound": ("bound", plain),
     "gap": ("gap left", gap),
+    "primal_integral": ("primal integral", seconds),
+    "plan_from": ("plan from", plain),
+    "bound_from": ("bound from", plain),
     "solver": ("solver", plain),
+    "nodes": ("nodes", "{:,}".format),
     "start": ("start", plain),
 }
+_CREDIT = ("plan_from", "bound_from", "solver", "nodes")
 _PROOFS_OVERALL: Columns = _plain("method", "instances", "proved") | {
     "shifted_geometric_mean": ("mean time", seconds),
     "instances_with_solver": ("needing a solver", plain),
@@ -89,8 +94,11 @@ def values_table(comparison: Scoreboard) -> Table:
 
 
 def proofs_table(comparison: Scoreboard) -> Table:
-    rows = [row | {"solver": _solver_use(row)} for row in comparison.proofs]
-    return _table("proofs", "Exact methods", _PROOFS, rows)
+    return _table("proofs", "Exact methods", _PROOFS, _proof_rows(comparison))
+
+
+def _proof_rows(comparison: Scoreboard) -> list[dict[str, Any]]:
+    return [row | {"solver": _solver_use(row)} for row in comparison.proofs]
 
 
 def _solver_use(row: dict[str, Any]) -> str | None:
@@ -112,10 +120,16 @@ def overall_proofs_table(comparisons: Sequence[Scoreboard]) -> Table:
 
 
 def shown_tables(comparison: Scoreboard) -> list[Table]:
-    """The gaps, unless every method is an exact one; then the proofs, if any is."""
+    """The gaps, unless every method is exact; then the proofs and their credit, if any is."""
     searched = len(comparison.proofs) < len(comparison.by_method())
     tables = [comparison_table(comparison)] if searched else []
-    return [*tables, proofs_table(comparison)] if comparison.proofs else tables
+    if not comparison.proofs:
+        return tables
+    rows = _proof_rows(comparison)
+    brief = {key: column for key, column in _PROOFS.items() if key not in _CREDIT}
+    credit = _plain("method") | {key: _PROOFS[key] for key in _CREDIT}
+    proofs = _table("proofs", "Exact methods", brief, rows)
+    return [*tables, proofs, _table("credit", "Who did the work", credit, rows)]
 
 
 def conditions_table(comparisons: Sequence[Scoreboard]) -> Table:
@@ -134,6 +148,21 @@ def conditions_table(comparisons: Sequence[Scoreboard]) -> Table:
         values = dict.fromkeys(each.get(key, "not recorded") for each in environments)
         rows.append([key, "; ".join(values)])
     return Table("conditions", "Limits, software and machine", ["condition", "value"], rows)
+
+
+def mixed_versions(comparisons: Sequence[Scoreboard]) -> str | None:
+    """A warning, if the runs were not all made with the same software on the same machine."""
+    environments = [each for own in comparisons for each in own.conditions.environments]
+    stated = {
+        key: dict.fromkeys(e[key] for e in environments if key in e)
+        for own in environments
+        for key in own
+    }
+    mixed = [f"{key} ({' and '.join(values)})" for key, values in stated.items() if len(values) > 1]
+    if not mixed:
+        return None
+    remedy = "To repeat them all with one version, use a new database."
+    return f"These runs come from different versions of {', '.join(mixed)}. {remedy}"
 
 
 def methods_table(comparisons: Sequence[Scoreboard]) -> Table:

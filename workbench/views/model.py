@@ -20,7 +20,7 @@ def model_table(model: Any) -> Table:
     rows: dict[str, list[Any]] = {}
     for kind, word in kinds.items():
         for family in model.component_objects(kind, active=True):
-            if not len(family):
+            if not len(family) or family.local_name in ("exact_figure", "loose_figure"):
                 continue
             name, first = re.sub(r"\[.*?\]", "[n]", family.name), word
             if kind is pyo.Var and next(iter(family.values())).is_binary():

@@ -33,6 +33,19 @@ def result_line(result: Result) -> str:
     return ", ".join([*parts, f"{result.seconds:.2f} s"])
 
 
+def credit_line(result: Result) -> str:
+    """Where the plan and the bound came from, and whether a solver ran."""
+    claim = "Proof" if result.bound is None else "Bound"
+    sources = {"Plan": result.plan_from, claim: result.bound_from}
+    told = [f"{what} from: {source}." for what, source in sources.items() if source]
+    use = result.solver
+    if not (use and use["calls"]):
+        return " ".join([*told, "No MILP solver ran."])
+    name = " ".join(filter(None, [use["name"], use["version"]]))
+    nodes = "" if use["nodes"] is None else f", {use['nodes']:,} nodes"
+    return " ".join([*told, f"Solver: {name}, {use['seconds']:.2f} s{nodes}."])
+
+
 def write_result(case: Case, result: Result, folder: Path) -> list[Path]:
     """In place of any earlier result's files there, except the plan that this one started from."""
     start = (result.start or "").removeprefix("plan ")

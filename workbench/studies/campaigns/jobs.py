@@ -20,6 +20,7 @@ from maintopt.solving.running import run_method
 from maintopt.solving.settings import Limits
 from maintopt.solving.versions import versions
 from maintopt.studies.campaigns.parcels import Parcel
+from maintopt.studies.entrants import with_log_of
 
 _LOST = "The run was lost"
 _NOTES_OF_LOSS = re.compile(
@@ -104,6 +105,7 @@ def _run(job: Job, _: threading.Event) -> Finished:
     # A worker that lacks the method or the solver stops the campaign: that is no result.
     with job.parcel.opened() as entrant:
         method = replace(entrant.find(case, job.start, job.comparing_solvers), name=job.method_name)
+        method = with_log_of(method, job.instance, job.label, job.seed, folder=Path(job.folder))
         _use_one_thread()
         limit = method.control(job.seed, job.limits).time_limit
         processes.set_deadline(2 * limit + _START_UP_SECONDS)

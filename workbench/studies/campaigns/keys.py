@@ -35,13 +35,15 @@ def run_keys(
         entrant.label,
         method.name,
         entrant.params,
-        method.solver,
+        method.solver.name,
         {"time_limit": limits.time_limit, "evaluations": limits.evaluations},
         code,
     ]
     if not method.start.built:
         identity.append(start_identity(case, method.start))
-    if method.comparing_solvers and method.uses_solver:
+    if method.solver.options:
+        identity.append(method.solver.options)
+    if method.comparing_solvers and method.uses_solver and method.name != "milp":
         identity.append("on the same model")
     text = json.dumps(identity, sort_keys=True, default=repr)
     return [hashlib.sha256(f"{text}{seed}".encode()).hexdigest() for seed in seeds]

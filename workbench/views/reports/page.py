@@ -105,6 +105,7 @@ def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
         profiles=profile,
         tests=tests,
         files=files,
+        mixed_versions=tables.mixed_versions(comparisons),
         version=versions()["maintopt"],
     )
 
@@ -136,20 +137,37 @@ def _tests(comparisons: list[Scoreboard]) -> list[_Tests]:
     alike = defaultdict(list)
     for comparison in comparisons:
         alike[tuple(comparison.by_method())].append(comparison)
-    return [_tests_on(group) for methods, group in alike.items() if len(methods) > 1]
+    found = []
+    for methods, group in alike.items():
+        provers = len(group[0].proofs)
+        if provers > 1:
+            found.append(_tests_on(group, significance.proof_blocks_of(group), "time to prove"))
+        if len(methods) > max(provers, 1):
+            found.append(_tests_on(group, significance.blocks_of(group), "gap"))
+    return found
 
 
-def _tests_on(comparisons: list[Scoreboard]) -> _Tests:
-    blocks = significance.blocks_of(comparisons)
+def _tests_on(comparisons: list[Scoreboard], blocks: significance.Blocks, measure: str) -> _Tests:
+    prefix = "" if measure == "gap" else "proof-"
     starts = {row["method"]: row["start"] for row in comparisons[0].summary}
     ranks = [[name, rank, starts[name]] for name, rank in significance.mean_ranks(blocks).items()]
     headings, formats = ["method", "mean rank", "start"], [plain, "{:.2f}".format, plain]
-    found = [Table("ranks", "Mean rank (1 is best)", headings, ranks, formats)]
+    found = [
+        Table(f"{prefix}ranks", f"Mean rank by {measure} (1 is best)", headings, ranks, formats)
+    ]
     if pairs := significance.pair_tests(blocks):
         headings = ["method", "against", "p", "Holm p", "better at 5 %", "start"]
         formats = [plain, plain, "{:.3g}".format, "{:.3g}".format, plain, plain]
         both = [dict.fromkeys([starts[pair.method], starts[pair.against]]) for pair in pairs]
         rows = [[*pair, " against ".join(own)] for pair, own in zip(pairs, both, strict=True)]
-        found.append(Table("tests", "Wilcoxon signed-rank tests", headings, rows, formats))
+        found.append(
+            Table(
+                f"{prefix}tests",
+                f"Wilcoxon signed-rank tests, by {measure}",
+                headings,
+                rows,
+                formats,
+            )
+        )
     names = [comparison.instance for comparison in comparisons]
     return _Tests(names, significance.friedman(blocks), significance.lack_of_power(blocks), found)

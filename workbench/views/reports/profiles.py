@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.studies.provers import time_to_prove
 from maintopt.studies.scoring import Score, Scoreboard
 from maintopt.views.canvas import label, log_axis, new_figure
 from maintopt.views.reports.charts import Colours, dashes
@@ -16,29 +17,38 @@ _SMALLEST_GAP, _SHORTEST_TIME = 1e-4, 1e-4
 
 
 def profiles(comparisons: list[Scoreboard], colours: Colours) -> Any:
+    """Searches go by the effort to match the reference, and exact methods by the time to prove."""
     counted = comparisons[0].conditions.counts_evaluations
-    gaps, ratios = defaultdict[str, list[float]](list), defaultdict[str, list[float]](list)
+    gaps, to_match, to_prove = (defaultdict[str, list[float]](list) for _ in range(3))
     for comparison in comparisons:
         for score in comparison.scores:
             gaps[score.method].append(max(100 * score.gap, _SMALLEST_GAP))
+        exact = {row["method"] for row in comparison.proofs}
+        proofs = [score for score in comparison.scores if score.method in exact]
+        _add_ratios(to_prove, proofs, [time_to_prove(score.result) for score in proofs])
         if comparison.front is None:
-            scores = [s for s in comparison.scores if s.result.evaluations or not counted]
-            efforts = [_effort(score, counted) for score in scores]
-            for score, effort in zip(scores, efforts, strict=True):
-                ratios[score.method].append(effort / min(efforts) if effort < math.inf else effort)
+            searches = [s for s in comparison.scores if s.method not in exact]
+            searches = [s for s in searches if s.result.evaluations or not counted]
+            _add_ratios(to_match, searches, [_effort(score, counted) for score in searches])
 
-    figure, panels = new_figure(1, 1 + bool(ratios), (11, 4), sharey=True)
+    effort = "evaluations" if counted else "time"
+    ratios = [(to_match, effort, "match the reference")] * bool(to_match)
+    ratios += [(to_prove, "time to prove", "end in a proof")] * (len(to_prove) > (len(ratios) > 0))
+    figure, panels = new_figure(1, 1 + len(ratios), (11, 4), sharey=True)
     _profile(panels[0], gaps, _SMALLEST_GAP, colours)
     panels[0].set(xlabel="gap, %", ylabel="share of runs", title="Runs that end within a gap")
-    if ratios:
-        _profile(panels[1], ratios, 1.0, colours)
-        measure = "evaluations" if counted else "time"
-        title = "Runs that match the reference"
-        panels[1].set(xlabel=f"{measure}, as a multiple of the best run's", title=title)
+    for axes, (values, measure, aim) in zip(panels[1:], ratios, strict=True):
+        _profile(axes, values, 1.0, colours)
+        axes.set(xlabel=f"{measure}, as a multiple of the best run's", title=f"Runs that {aim}")
     panels[-1].legend(
         handles=panels[0].lines, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
     )
     return figure
+
+
+def _add_ratios(ratios: dict[str, list[float]], scores: list[Score], efforts: list[float]) -> None:
+    for score, effort in zip(scores, efforts, strict=True):
+        ratios[score.method].append(effort / min(efforts) if effort < math.inf else effort)
 
 
 def _effort(score: Score, counted: bool) -> float:
