@@ -49,7 +49,7 @@ class Master:
 
     def mixture(self) -> Array:
         """Rounds by groups: the columns' shares in the relaxed plan that `highest` last found."""
-        duals = np.abs(self._highs.getSolution().row_dual)
+        duals: Array = np.abs(self._highs.getSolution().row_dual)
         return duals.reshape(-1, self._costs.shape[1])
 
     def _priced(self, prices: Array) -> Array:

@@ -42,7 +42,7 @@ def run_keys(
     if not method.start.built:
         identity.append(start_identity(case, method.start))
     if method.solver.options:
-        identity.append(method.solver.options)
+        identity.append(dict(method.solver.options))
     if method.comparing_solvers and method.uses_solver and method.name != "milp":
         identity.append("on the same model")
     text = json.dumps(identity, sort_keys=True, default=repr)
