@@ -120,6 +120,8 @@ def run(model: Any, matrix: Matrix, scale: float, request: Request, control: Con
     if control.solver.options and (refusal := re.search(dialect.refused_option, answer.log)):
         raise InputError(f"{name} refused a solver option ({refusal[1]}); correct it")
     if failure and control.remaining:
+        if request.presolve and dialect.no_presolve:  # CBC's presolve can abort the program
+            return run(model, matrix, scale, request._replace(presolve=False), control)
         raise InputError(f"the solver {name} failed ({failure}); check its options, or try highs")
     # A solver that is cut off may call the model infeasible, or its plan optimal.
     if control.stop.is_set() or log.interrupted or not (answer.found or control.remaining):
