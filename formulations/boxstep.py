@@ -1,9 +1,19 @@
-"""The next multipliers to try, by the boxstep method (Marsten, Hogan and Blankenship, 1975)."""
+"""The master problem of column generation, by the boxstep method (Marsten and others, 1975).
 
-from collections.abc import Sequence
+A Lagrangian relaxation splits into blocks, which share rows of limited capacity. Each solution, or
+column, seen so far caps what its block can add to the bound. The master finds the prices of the
+rows at which those caps promise most:
+
+    maximise   sum over blocks b of cap[b] - prices . capacity
+    such that  cap[b] <= cost[c] + prices . load[c]    for each column c of block b
+               |prices - centre| <= box * reach,  prices >= 0
+"""
+
+from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
@@ -11,51 +21,46 @@ from maintopt.formulations.milp.highs import quiet_highs
 
 
 class Master:
-    """A Lagrangian relaxation splits into `groups`, which share rows of limited `capacity`.
+    """Costs are handed to HiGHS in a `unit` that is near theirs."""
 
-    Each solution, or column, seen so far caps what its group can add to the bound, at any prices of
-    the rows. A linear programme finds the prices at which the sum of these caps is highest. Its
-    variables are those prices and then each group's cap. Costs are in a `unit` that is near theirs.
-    A row's price may move by its `reach` times the box.
-    """
-
-    def __init__(self, capacity: Array, groups: int, reach: Array, unit: float) -> None:
-        self._unit, self._capacity, self._reach = unit, capacity, reach
-        self._costs, self._loads = np.empty((0, groups)), np.empty((0, groups, len(capacity)))
+    def __init__(self, capacity: Array, blocks: int, reach: Array, unit: float) -> None:
+        self._unit, self._capacity, self._reach, self._blocks = unit, capacity, reach, blocks
+        self._costs, self._block = np.empty(0), np.empty(0, dtype=int)
+        self._loads = sparse.csr_array((0, len(capacity)))
 
         self._highs = quiet_highs()
-        costs = np.append(self._capacity, -np.ones(groups))
+        costs = np.append(self._capacity, -np.ones(blocks))
         self._highs.addVars(len(costs), np.full_like(costs, -np.inf), np.full_like(costs, np.inf))
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
-    def add(self, costs: Sequence[float] | Array, loads: Sequence[Array] | Array) -> None:
-        """A round of columns: for each group, a cost and the load on each row."""
-        self._costs = np.concatenate([self._costs, np.array(costs)[None]])
-        self._loads = np.concatenate([self._loads, np.array(loads)[None]])
-        for cap, (cost, load) in enumerate(zip(costs, loads, strict=True), len(self._capacity)):
-            loaded = np.flatnonzero(load)
-            variables = np.append(loaded, cap).astype(np.int32)
-            weights = np.append(-load[loaded], 1.0)
-            self._highs.addRow(-np.inf, cost / self._unit, len(weights), variables, weights)
+    def add(self, blocks: Array, costs: Array, loads: Any) -> None:
+        """Columns, each with its block, its cost and its load on every row."""
+        loads, count = sparse.csr_array(loads), len(costs)
+        self._costs, self._block = np.append(self._costs, costs), np.append(self._block, blocks)
+        self._loads = sparse.vstack([self._loads, loads], format="csr")
+        caps = sparse.csr_array((np.ones(count), (np.arange(count), blocks)), (count, self._blocks))
+        rows = sparse.hstack([-loads, caps], format="csr")
+        entries = (
+            rows.nnz,
+            rows.indptr[:-1].astype(np.int32),
+            rows.indices.astype(np.int32),
+            rows.data,
+        )
+        self._highs.addRows(count, np.full(count, -np.inf), costs / self._unit, *entries)
+
+    def caps(self, prices: Array) -> Array:
+        """For each block, its cheapest column's cost at these prices; infinite if it has none."""
+        caps = np.full(self._blocks, np.inf)
+        np.minimum.at(caps, self._block, self._costs + self._loads @ prices)
+        return caps
 
     def value(self, prices: Array) -> float:
-        """The sum of the caps at these prices of the rows, less the price of their capacity."""
-        return float(self._priced(prices).min(axis=0).sum() - prices @ self._capacity)
-
-    def cheapest(self, prices: Array) -> Array:
-        """The round of each group's cheapest column at these prices."""
-        rounds: Array = self._priced(prices).argmin(axis=0)
-        return rounds
+        return float(self.caps(prices).sum() - prices @ self._capacity)
 
     def mixture(self) -> Array:
-        """Rounds by groups: the columns' shares in the relaxed plan that `highest` last found."""
+        """The columns' shares in the relaxed plan that `highest` last found."""
         duals: Array = np.abs(self._highs.getSolution().row_dual)
-        return duals.reshape(-1, self._costs.shape[1])
-
-    def _priced(self, prices: Array) -> Array:
-        """Rounds by groups."""
-        priced: Array = self._costs + self._loads @ prices
-        return priced
+        return duals
 
     def highest(self, centre: Array, box: float, control: Control) -> Array:
         """The prices, within `box` of the `centre`, at which `value` is highest."""

@@ -1,5 +1,6 @@
 """What every problem's evaluator offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar, Generic, TypeVar
@@ -43,6 +44,13 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
 
     def evaluate(self, plan: Any, subject: str = "the plan") -> Evaluation:
         return self.assess(self.decisions(plan, subject))
+
+    def value(self, decisions: Array) -> float:
+        """The one objective, turned so that less is better; infinite if a limit is broken."""
+        evaluation = self.assess(decisions)
+        if not evaluation.feasible or evaluation.objective is None:
+            return math.inf
+        return self.senses[0] * evaluation.objective
 
     def warnings(self, evaluation: Evaluation) -> list[str]:
         """What to tell whoever is given this plan as the best."""

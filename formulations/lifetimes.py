@@ -11,10 +11,10 @@ from scipy import special
 from maintopt.formulations.arrays import Array
 from maintopt.instances.distributions import Delay, Distribution
 
-_LARGEST_LOG = 690.0
+LARGEST_LOG = 690.0
 """Exponents are capped here, short of overflow."""
 
-_DEAD = -np.exp(_LARGEST_LOG)
+DEAD = -np.exp(LARGEST_LOG)
 """The log survival of a part whose cumulative hazard has reached that cap."""
 
 _FAR_TAIL_LOG = -600
@@ -33,7 +33,7 @@ def _log(values: Any) -> Any:
 
 
 def _exp(values: Any) -> Any:
-    return np.exp(np.minimum(values, _LARGEST_LOG))
+    return np.exp(np.minimum(values, LARGEST_LOG))
 
 
 @dataclass(frozen=True)
@@ -181,7 +181,7 @@ def life_of(stated: Distribution | Delay) -> Life:
 
 def conditional_log_survival(earlier: Any, later: Any) -> Any:
     """log(S(later) / S(earlier)) from the two logarithms, even where both are beyond range."""
-    return np.where(earlier <= _DEAD, _DEAD, np.minimum(later - earlier, 0.0))
+    return np.where(earlier <= DEAD, DEAD, np.minimum(later - earlier, 0.0))
 
 
 class Lives:

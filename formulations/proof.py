@@ -39,6 +39,18 @@ class Proof:
     bounds: dict[str, float] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
+    @classmethod
+    def of(
+        cls, outcome: Outcome, evaluator: BaseEvaluator[Any], control: Control | None = None
+    ) -> "Proof":
+        """What a method has found, to go on from."""
+        proof = cls(control)
+        if outcome.plan is not None:
+            proof.consider(evaluator, evaluator.decisions(outcome.plan), outcome.plan_from or "")
+        if outcome.bound is not None:
+            proof.claim(evaluator.senses[0] * outcome.bound, outcome.bound_from or "")
+        return proof
+
     @property
     def bound(self) -> float:
         return max(self.bounds.values(), default=-math.inf)
@@ -83,12 +95,18 @@ class Proof:
 
     def consider(self, evaluator: BaseEvaluator[Any], decisions: Array, source: str) -> bool:
         """Offer these decisions at their true value."""
-        return self.offer(decisions, true_value(evaluator)(decisions), source)
+        return self.offer(decisions, evaluator.value(decisions), source)
 
     def search(self, evaluator: BaseEvaluator[Any], limits: Control) -> None:
         """Offer the plan that the run's heuristic finds within these `limits`."""
         for source, decisions in searched(evaluator, limits).items():
             self.consider(evaluator, decisions, source)
+
+    def search_on(self, evaluator: BaseEvaluator[Any], limits: Control) -> None:
+        """The same, with the best plan so far among the search's first plans."""
+        if self.decisions is not None:
+            limits.start = replace(limits.start, decisions=self.decisions)
+        self.search(evaluator, limits)
 
     def outcome(self, evaluator: BaseEvaluator[Any], notes: Sequence[str] = ()) -> Outcome:
         notes, bound = [*notes, *self.notes], min(self.bound, self.value)
@@ -121,15 +139,3 @@ def searched_rivals(evaluator: BaseEvaluator[Any], control: Control) -> Rivals:
         return searched(evaluator, limits).values()
 
     return rivals
-
-
-def true_value(evaluator: BaseEvaluator[Any]) -> Judge:
-    """The judge for a problem's one objective."""
-
-    def judge(decisions: Array) -> float:
-        evaluation = evaluator.assess(decisions)
-        if not evaluation.feasible or evaluation.objective is None:
-            return math.inf
-        return evaluator.senses[0] * evaluation.objective
-
-    return judge

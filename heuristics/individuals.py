@@ -42,6 +42,7 @@ def toolbox_for(space: Space, seed: int) -> Any:
         toolbox.register("mate", drawing_from(generator, tools.cxBlend), alpha=0.5)
     else:
         toolbox.register("mate", drawing_from(generator, tools.cxTwoPoint))
+        toolbox.register("mix", drawing_from(generator, tools.cxUniform), indpb=0.5)
     toolbox.register("select", drawing_from(generator, tools.selTournament), tournsize=2)
     return toolbox
 

@@ -18,6 +18,11 @@ from maintopt.heuristics.space import Space
 _CELLS_A_POPULATION, _CELLS_A_PRICING = 20 * BATCH_CELLS, BATCH_CELLS // 4
 """The first bounds memory, and the second the time between two looks at the clock."""
 
+_IDLE_SHARE_OF_TIME = 0.1
+
+_LONGEST_RUN = 1e6
+"""In seconds. A run with no time limit is planned as one of this length."""
+
 SpaceT = TypeVar("SpaceT", bound=Space)
 
 
@@ -41,6 +46,20 @@ class Run(Generic[SpaceT]):
         if start.decisions is not None:
             return space.genes(start.decisions)[None]
         return self._built_plans if start.built else self._no_plans()
+
+    @property
+    def progress(self) -> float:
+        """From 0 to 1. Time counts only after a while, so that an ample limit changes nothing."""
+        control = self.control
+        of_time = control.elapsed / (control.elapsed + control.remaining + 1e-300)
+        by_time = (of_time - _IDLE_SHARE_OF_TIME) / (1 - _IDLE_SHARE_OF_TIME)
+        return max(control.evaluations / control.evaluation_limit, by_time, 0.0)
+
+    def budget(self, rate: float) -> float:
+        """About how many evaluations the whole run has, at so many a second."""
+        control = self.control
+        seconds = min(max(control.time_limit, control.time_limit_with_no_plan / 4), _LONGEST_RUN)
+        return min(control.evaluation_limit, rate * seconds)
 
     def _no_plans(self) -> Array:
         return self.space.sample(0, self.rng)
@@ -96,6 +115,10 @@ class Run(Generic[SpaceT]):
         order = np.arange(len(genes)) if self.archive else np.lexsort(prices)[:count]
         return genes[order], prices.only(order)
 
+    def fit_limit(self, count: int, rounds: int, least: int) -> int:
+        """`count` plans at a time, or fewer if the evaluations would not last so many `rounds`."""
+        return int(min(count, max(least, self.control.evaluation_limit / rounds)))
+
     def fit_memory(self, count: int, least: int = 1) -> int:
         """`count` plans at a time, or fewer if they are very large."""
         return min(count, max(least, _CELLS_A_POPULATION // max(1, self.space.size)))
@@ -110,7 +133,7 @@ class Run(Generic[SpaceT]):
         while done < len(genes):
             if self.control.evaluations:  # so that even the shortest run has a plan to show
                 self.control.check()
-            piece = genes[done : done + int(min(at_once, self._allowance()))]
+            piece = genes[done : done + int(min(at_once, self.allowance()))]
             pieces.append(self.space.price(piece))
             self.control.evaluations += len(piece)
             self._keep_best(piece, pieces[-1])
@@ -119,9 +142,16 @@ class Run(Generic[SpaceT]):
 
     def charge(self, evaluations: int) -> None:
         """Count work that is worth so many evaluations."""
-        self.control.evaluations += int(min(evaluations, self._allowance()))
+        self.control.evaluations += int(min(evaluations, self.allowance()))
 
-    def _allowance(self) -> float:
+    def confirm(self, genes: Array) -> Prices:
+        """Price plans that have been priced and counted move by move, and keep the best."""
+        prices = self.space.price(genes)
+        self._keep_best(genes, prices)
+        return prices
+
+    def allowance(self) -> float:
+        """The evaluations that are left, if there are any."""
         if self.control.evaluations >= self.control.evaluation_limit:
             raise LimitReached
         return self.control.evaluation_limit - self.control.evaluations

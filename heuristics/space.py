@@ -69,6 +69,8 @@ class ChoiceSpace(Space):
         """Genes come in runs of `alike` that are of one kind, and so can trade places."""
         self.choices, self.alike = choices, alike or len(choices)
         self.size = self.cells_a_plan = len(choices)
+        self.layout = (len(choices) // max(1, alike or 1), alike or 1)
+        """The genes as items by stages, such as components by periods, for crossover."""
         self.dtype = np.int16 if choices.max(initial=0) < 2**15 else np.int32
 
     def sample(self, count: int, rng: Generator) -> Array:

@@ -72,13 +72,14 @@ def relax(
             if (loads.sum(axis=0) <= knapsack.capacity).all() and costs.sum() < best_fit:
                 best_fit = costs.sum()
                 on_fit(plan)
-            master.add(costs, loads / units)
+            master.add(np.arange(groups), costs, loads / units)
             improves = master.value(trial) > master.value(centre)
             box *= _AFTER_GOOD_STEP if improves else _AFTER_BAD_STEP
             centre = trial if improves else centre
             if master.value(centre) > 2 * span:  # past any plan's value, so there is none
                 break
-            trial, mixed = master.highest(centre, box, control), master.mixture()
+            trial = master.highest(centre, box, control)
+            mixed = master.mixture().reshape(-1, groups)
             if master.value(trial) - master.value(centre) <= settled * span:
                 break
 

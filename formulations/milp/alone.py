@@ -9,7 +9,7 @@ from maintopt.formulations.milp.building import Form
 from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.others import takes_a_start
 from maintopt.formulations.milp.proving import Choices, Referee, prove
-from maintopt.formulations.proof import Proof, searched_rivals, true_value
+from maintopt.formulations.proof import Proof, searched_rivals
 from maintopt.formulations.result import Outcome
 
 
@@ -30,7 +30,7 @@ def solver_alone(
         control.activity.step = "building the model"
         model = build_model(evaluator, Form.FOR_SOLVERS, control)
         control.activity.step = "solving the model"
-        referee = Referee(true_value(evaluator), searched_rivals(evaluator, control))
+        referee = Referee(evaluator.value, searched_rivals(evaluator, control))
         prove(model, choices_of(evaluator, model), referee, control, proof)
         if proof.impossible:
             proof.notes.append("The method exact says which limit cannot be kept.")

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import suppress
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,8 @@ class Choices(NamedTuple):
     """The reverse; None if the model does not hold these decisions."""
     true_bound: Callable[[float], float] = float
     """From a bound on the model's objective to one on the true value, if the two differ."""
+    to_blame: Callable[[Array], Array] = np.ones_like
+    """From which variables are 1, to those whose values alone make that plan no better."""
 
     def ones(self) -> Array:
         """Which of the variables the solver has left at 1, after rounding."""
@@ -149,7 +152,9 @@ class _Attempt:
         return proof.refutes(claimed)
 
     def _cut_off(self, ones: Array) -> None:
-        pairs = zip(self._choices.variables, ones, strict=True)
-        self._model.judged.add(sum(v if one else -v for v, one in pairs) <= int(ones.sum()) - 1)
+        blamed = self._choices.to_blame(ones)
+        pairs = compress(zip(self._choices.variables, ones, strict=True), blamed)
+        row = sum(v if one else -v for v, one in pairs) <= int(ones[blamed].sum()) - 1
+        self._model.judged.add(row)
         if self._start is not None and np.array_equal(self._start, ones):
             self._start = None

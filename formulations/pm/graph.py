@@ -1,4 +1,4 @@
-"""Each component's reachable states of wear, period by period."""
+"""Each component's reachable states, period by period."""
 
 import math
 from collections.abc import Sequence
@@ -8,7 +8,8 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, overdue_by
+from maintopt.formulations.pm.model.machines import overdue_by
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 FEWEST_STATES = 16
 """With fewer states in a period, a merged graph is too coarse to give a useful bound."""
@@ -24,6 +25,7 @@ class Moves(NamedTuple):
     action: Array
     target: Array
     reliability: Array
+    failures: Array
     age: Array
     """At the period's end."""
     serving: Array
@@ -44,7 +46,7 @@ class GraphTooLarge(Exception):
 
 
 def state_graph(
-    evaluator: Evaluator,
+    pm: PmModel,
     most_moves: float = math.inf,
     width: float = math.inf,
     periods: int = 0,
@@ -59,14 +61,15 @@ def state_graph(
 
     A move that a rule or `max_age` forbids is listed, but leads to no state of its own.
     """
-    components = range(evaluator.shape[0]) if components is None else components
-    periods, actions = periods or evaluator.shape[1], evaluator.cost.shape[2]
+    components = range(pm.shape[0]) if components is None else components
+    periods, actions = periods or pm.shape[1], pm.choices[2]
     graph: Graph = []
     total = 0
     for done, component in enumerate(components, 1):
         if control:
             control.check()
-        ranges = np.full((2, 1), evaluator.ageing.initial[component])
+        modes = pm.machines.first_mode[component, None]
+        ranges = np.full((2, 1), pm.machines.first_wear[component])
         layers: list[Moves] = []
         for n in range(periods):
             count = ranges.shape[1] * actions
@@ -76,40 +79,41 @@ def state_graph(
                 raise GraphTooLarge(
                     max(math.log10(growth), 0) * (periods - n - 1) + math.log10(expected)
                 )
-            moves, ranges = _layer(evaluator, component, n, ranges, width)
+            moves, modes, ranges = _layer(pm, component, n, modes, ranges, width)
             layers.append(moves)
         graph.append(layers)
     return graph
 
 
 def _layer(
-    evaluator: Evaluator, component: int, n: int, ranges: Array, width: float
-) -> tuple[Moves, Array]:
-    """The moves from states with these `ranges` of wear, and the ranges of the next states."""
-    source, action = np.divmod(
-        np.arange(ranges.shape[1] * evaluator.cost.shape[2]), evaluator.cost.shape[2]
-    )
-    after, reliability = evaluator.ageing.step(component, ranges[:, source], action)
-    age = evaluator.ageing.age(component, after[0])
-    leads_on = evaluator.allowed[component, n, action] & (
-        overdue_by(age, evaluator.max_age[component]) == 0
-    )
+    pm: PmModel, component: int, n: int, modes: Array, ranges: Array, width: float
+) -> tuple[Moves, Array, Array]:
+    """The moves from states with these modes and ranges of wear, and the same for the next."""
+    source, action = np.divmod(np.arange(len(modes) * pm.choices[2]), pm.choices[2])
+    step = pm.machines.step(component, modes[source], ranges[:, source], action)
+    least, most = step.wear
+    leads_on = pm.allowed[component, n, action]
+    leads_on &= overdue_by(least, pm.machines.max_age[component]) == 0
     leads_on[0] |= not leads_on.any()
     target = np.zeros_like(source)
-    target[leads_on] = number_states(after[0, leads_on], width)
-    following = np.full((2, target.max() + 1), [[np.inf], [-np.inf]])
-    np.minimum.at(following[0], target[leads_on], after[0, leads_on])
-    np.maximum.at(following[1], target[leads_on], after[1, leads_on])
-    serving = (action == 0) & (after[0] >= 0)
-    return Moves(source, action, target, reliability.max(axis=0), age, serving), following
+    for mode in (reached := np.unique(step.mode[leads_on])):
+        moves, first = leads_on & (step.mode == mode), target.max() + (mode > reached[0])
+        target[moves] = first + number_states(least[moves], max(2, width / len(reached)))
+    modes = np.empty(target.max() + 1, dtype=int)
+    modes[target[leads_on]] = step.mode[leads_on]
+    following = np.full((2, len(modes)), [[np.inf], [-np.inf]])
+    np.minimum.at(following[0], target[leads_on], least[leads_on])
+    np.maximum.at(following[1], target[leads_on], most[leads_on])
+    at_best = step.reliability.max(axis=0), step.failures.min(axis=0)
+    return Moves(source, action, target, *at_best, least, step.serving), modes, following
 
 
-def affordable_graph(evaluator: Evaluator, most_moves: float, control: Control) -> Graph:
+def affordable_graph(pm: PmModel, most_moves: float, control: Control) -> Graph:
     """The exact graph if it has no more moves than this, and else a merged one that has not."""
     try:
-        return state_graph(evaluator, most_moves, control=control)
+        return state_graph(pm, most_moves, control=control)
     except GraphTooLarge:
-        return state_graph(evaluator, width=most_moves // evaluator.cost.size, control=control)
+        return state_graph(pm, width=most_moves // pm.cost.size, control=control)
 
 
 def number_states(wear: Array, width: float = math.inf) -> Array:
@@ -117,10 +121,9 @@ def number_states(wear: Array, width: float = math.inf) -> Array:
     distinct, number = np.unique(wear, return_inverse=True)
     apart = np.diff(distinct) > _SAME_WEAR * distinct[1:]
     if apart.sum() >= width:
-        sound = distinct >= 0  # a broken state stays apart, in front
-        position = np.log(np.maximum(distinct[sound], 1e-300))
+        position = np.log(np.maximum(distinct, 1e-300))
         cell = ((position - position[0]) / (position[-1] - position[0]) * (width - 1)).astype(int)
-        apart[len(apart) - len(cell) + 1 :] = np.diff(cell) > 0
+        apart = np.diff(cell) > 0
     states: Array = np.concatenate([[0], np.cumsum(apart)])[number]
     return states
 

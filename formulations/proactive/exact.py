@@ -12,7 +12,7 @@ from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.model import MOST_VARIABLES, choices_of, order_model
 from maintopt.formulations.proactive.policy import as_metrics, first_orders, policies
 from maintopt.formulations.proactive.relaxation import lower_bounds
-from maintopt.formulations.proof import Judge, Proof, searched_rivals, true_value
+from maintopt.formulations.proof import Judge, Proof, searched_rivals
 from maintopt.formulations.result import Outcome
 
 _INDUCTION = "our backward induction"
@@ -40,7 +40,7 @@ def is_quick(evaluator: Evaluator) -> bool:
 
 
 def solve(evaluator: Evaluator, control: Control) -> Outcome:
-    proof, judge = Proof(control), true_value(evaluator)
+    proof, judge = Proof(control), evaluator.value
     proof.claim(0.0, "costs are never negative")
     nothing = np.zeros((2, len(evaluator.orders.risks)), dtype=int)
     proof.offer(nothing, judge(nothing), "doing nothing")

@@ -15,6 +15,8 @@ from maintopt.heuristics.space import BoxSpace, Space
 _SHARE_INFEASIBLE = 0.25
 """Of the survivors, at most. More explores beyond the limits, and less refines within them."""
 
+_FEWEST_GENERATIONS, _FEWEST_PLANS = 50, 10
+
 
 def search(
     run: Run[Space],
@@ -29,9 +31,11 @@ def search(
     A pair mates with probability `crossover` and a child mutates with probability `mutation`.
     The population starts afresh after `patience` generations with no gain. The defaults of
     `population` and `patience` are 100 and 40 for choices, and 24 and 10 in a continuous space.
+    A run of few evaluations has a smaller population.
     """
     usual_size, usual_patience = (24, 10) if isinstance(run.space, BoxSpace) else (100, 40)
-    size, patience = run.fit_memory(population or usual_size, least=4), patience or usual_patience
+    fitted = run.fit_limit(usual_size, _FEWEST_GENERATIONS, _FEWEST_PLANS)
+    size, patience = run.fit_memory(population or fitted, least=4), patience or usual_patience
     explore(run, partial(_evolve, run, size, crossover, mutation, patience))
 
 

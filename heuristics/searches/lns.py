@@ -1,49 +1,51 @@
 """Large neighbourhood search (Shaw, 1998), with annealing for its acceptance."""
 
-from maintopt.formulations.arrays import Array
-from maintopt.heuristics.operators.annealing import Chains, cooling_cycles
+import numpy as np
+
+from maintopt.heuristics.operators.cooling import affordable_chains, cool, first_chains, longer
+from maintopt.heuristics.operators.walking import walker_for
 from maintopt.heuristics.parameters import Count, OpenShare
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
-
-_CELLS_A_STEP = 9_000
-"""Large plans get fewer chains: more steps help them more than more variety does."""
 
 _SMALL_PLAN, _COOLER_WITH_SIZE = 150, 0.6
 """Past so many genes, a rebuild moves less of the cost, so the temperature falls by this power."""
 
 _COLDEST, _CYCLE_GROWTH = 0.1, 1.5
-_PENALTY_STEP, _CULLS_A_CYCLE = 0.1, 8
 
-_REBUILDS_A_GENE, _MORE_PATIENCE, _GAIN_TO_GO_ON = 10, 1.08, 0.01
-"""Chains soon gather at one plan. They start afresh when a cycle of so many rebuilds gains less
-than this share, and wait a little longer each time, so that long runs get long cycles."""
+_EVALUATIONS_A_GENE, _MOST_CHAINS = 20, 64
+"""There are more chains only if each still has so many evaluations."""
 
 
 def search(
-    run: Run[RebuildingSpace], *, chains: Count = 64, worsening: OpenShare = 0.01, steps: Count = 30
+    run: Run[RebuildingSpace],
+    *,
+    chains: Count | None = None,
+    worsening: OpenShare = 0.01,
+    steps: Count | None = None,
 ) -> None:
     """Undo part of a plan, rebuild it at its best, and accept the result as annealing would.
 
-    `chains` walk at once. A cycle starts so hot that a plan worse by the share `worsening` is
-    often taken. The first cycle has `steps` steps, and later ones more.
+    It starts so hot that a plan worse by the share `worsening` is often taken. By default it cools
+    once, over the whole run, with as many `chains` as that affords. Given `steps`, the first
+    cooling has so many, and later ones more.
     """
-    space = run.space
-    chains = min(chains, max(1, _CELLS_A_STEP // space.cells_a_plan))
-    worsening *= min(1, _SMALL_PLAN / space.size) ** _COOLER_WITH_SIZE
-    patience = _REBUILDS_A_GENE * space.size / chains
+    space, walker = run.space, walker_for(run)
+    budget = run.budget(walker.rate_with(rebuilds=1))
+    affordable = int(
+        np.clip(affordable_chains(walker, budget, _EVALUATIONS_A_GENE), 1, _MOST_CHAINS)
+    )
+    walking = first_chains(walker, run.fit_memory(chains or affordable))
+    evaluations = (
+        steps * (1 + space.evaluations_a_rebuild) if steps else budget / len(walking.genes)
+    )
+    hottest = worsening * min(1, _SMALL_PLAN / space.size) ** _COOLER_WITH_SIZE
 
-    def rebuilt(genes: Array, penalty: Array) -> Array:
-        run.charge(len(genes) * space.evaluations_a_rebuild)
-        return space.rebuild(genes, penalty, run.rng, run.control)
+    def temperature(done: float) -> float:
+        return float(hottest * abs(run.best_fitness.values[1]) * _COLDEST**done)
 
     while True:
-        walk = Chains(run, chains, _PENALTY_STEP, _CULLS_A_CYCLE)
-        hottest = worsening * abs(float(walk.objective[0]))
-        for temperatures in cooling_cycles(hottest, _COLDEST, steps, _CYCLE_GROWTH):
-            before = walk.best
-            walk.cool(temperatures, rebuilt)
-            stalled = walk.best + _GAIN_TO_GO_ON * abs(walk.best) >= before
-            if stalled and len(temperatures) > patience:
-                break
-        patience *= _MORE_PATIENCE
+        walking = cool(
+            walker, walking, temperature, evaluations, None if steps else 1.0, rebuilds=1
+        )
+        evaluations = longer(evaluations, _CYCLE_GROWTH)

@@ -4,37 +4,48 @@ import math
 
 import numpy as np
 
-from maintopt.heuristics.operators.annealing import Chains, cooling_cycles
+from maintopt.heuristics.operators.cooling import (
+    affordable_chains,
+    cool,
+    first_chains,
+    heat_for,
+    longer,
+)
+from maintopt.heuristics.operators.walking import walker_for
 from maintopt.heuristics.parameters import Count, OpenShare
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace
 
-_CELLS_A_STEP = 100_000
-"""Large plans get fewer chains: more steps help them more than more variety does."""
+_CYCLE_GROWTH = 2
 
-_CYCLE_GROWTH, _PENALTY_STEP, _CULLS_A_CYCLE = 2, 0.02, 12
+_STEPS_A_GENE, _MOST_CHAINS = 600, 64
+"""There are more chains only if each still has so many steps."""
 
 
 def search(
     run: Run[ChoiceSpace],
     *,
-    chains: Count = 64,
+    chains: Count | None = None,
     acceptance: OpenShare = 0.1,
     coldest: OpenShare = 0.03,
-    steps: Count = 100,
+    steps: Count | None = None,
 ) -> None:
     """Random neighbours, Boltzmann acceptance, geometric cooling.
 
-    `chains` walk at once. A cycle starts so hot that a typical step uphill is taken with
-    probability `acceptance`, and cools to `coldest` times that. The first cycle has `steps` steps
-    and each later one twice as many.
+    It starts so hot that a typical step uphill is taken with probability `acceptance`, and cools
+    to `coldest` times that. By default it cools once, over the whole run, with as many `chains` as
+    that affords. Given `steps`, the first cooling has so many, and each later one twice as many.
     """
-    space, rng = run.space, run.rng
-    chains = min(chains, max(2, _CELLS_A_STEP // space.cells_a_plan))
-    walk = Chains(run, chains, _PENALTY_STEP, _CULLS_A_CYCLE)
-    rises = np.abs(run.price(space.neighbours(walk.genes, rng)).objective - walk.objective)
-    typical = float(np.median(rises[rises > 0])) if rises.any() else 1.0
+    walker = walker_for(run)
+    budget = run.budget(walker.rate)
+    affordable = int(np.clip(affordable_chains(walker, budget, _STEPS_A_GENE), 1, _MOST_CHAINS))
+    walking = first_chains(walker, run.fit_memory(chains or affordable))
+    evaluations = steps or budget / len(walking.genes)
+    heat = heat_for(walker, budget) / -math.log(acceptance)
 
-    hottest = -typical / math.log(acceptance)
-    for temperatures in cooling_cycles(hottest, coldest, steps, _CYCLE_GROWTH):
-        walk.cool(temperatures, lambda genes, _: space.neighbours(genes, rng))
+    def temperature(done: float) -> float:
+        return float(heat * walker.typical_rise * coldest**done)
+
+    while True:
+        walking = cool(walker, walking, temperature, evaluations, until=None if steps else 1.0)
+        evaluations = longer(evaluations, _CYCLE_GROWTH)

@@ -6,8 +6,7 @@ from oracles import plant
 
 import maintopt
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.groups.schedule import schedulable_series
-from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
+from maintopt.formulations.pm.proofs.bound import bound_by_columns
 from maintopt.formulations.proof import Proof
 from maintopt.solving.cases import open_case
 
@@ -28,12 +27,12 @@ def test_plans_are_priced_as_by_enumeration(seed):
     data = plant.random_instance(seed)
     cost, lowest, feasible = plant.enumerate_plans(data)
     evaluator, choices = open_case(data).evaluator, len(data["actions"])
-    plans = np.random.default_rng(seed).integers(choices, size=(200, *evaluator.shape))
+    plans = np.random.default_rng(seed).integers(choices, size=(200, *evaluator.pm.shape))
     numbers = tuple((plans @ choices ** np.arange(data["periods"])[::-1]).T)
-    prices = evaluator.price(plans)
+    prices = evaluator.pm.price(plans)
     assert prices.objective == close(cost[numbers])
     assert ((prices.violation == 0) == feasible[numbers]).all()
-    assert -open_case(data, "reliability").evaluator.price(plans).objective == close(
+    assert -open_case(data, "reliability").evaluator.pm.price(plans).objective == close(
         lowest[numbers]
     )
     for plan, objective, violation in zip(plans[:10], *prices, strict=False):
@@ -60,11 +59,11 @@ def test_dp_honours_the_keys_that_it_takes(seed):
     assert_is_optimum(maintopt.solve(data, "dp"), plant.optimum(data))
 
 
-@pytest.mark.parametrize("seed", range(201, 321, 3))
-def test_the_bound_by_groups_honours_every_key(seed):
+@pytest.mark.parametrize("seed", range(200, 320))
+def test_the_bound_by_columns_honours_every_key(seed):
     data = plant.random_instance(seed)
     evaluator, best, proof = open_case(data).evaluator, plant.optimum(data), Proof()
-    bound_by_groups(evaluator, schedulable_series(evaluator), proof, Control())
+    bound_by_columns(evaluator, (2, 400)[seed % 2], proof, Control())
     assert proof.decisions is None if best is None else proof.bound <= best * (1 + 1e-9) + 1e-12
 
 
@@ -73,7 +72,7 @@ def test_the_bound_by_groups_honours_every_key(seed):
 def test_searches_find_the_optimum_of_a_tiny_plant_or_nearly(seed, objective):
     data = plant.random_instance(seed)
     best, sense = plant.optimum(data, objective), 1 if objective == "cost" else -1
-    for method in ("lns", "sa", "tabu", "ga"):
+    for method in ("memetic", "lns", "sa", "tabu", "ga"):
         found = maintopt.solve(data, method, evaluations=3000, objectives=objective).objective
         assert (
             found is None if best is None else -1e-9 <= sense * (found - best) <= 0.05 * best + 1e-9

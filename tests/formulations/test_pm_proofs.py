@@ -14,10 +14,8 @@ from oracles.common import REFERENCES
 import maintopt
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.graph import state_graph
-from maintopt.formulations.pm.groups.partition import groups_in_series
-from maintopt.formulations.pm.model.layout import Layout
+from maintopt.formulations.pm.milp.layout import Layout
 from maintopt.formulations.pm.proofs import bound, dp
-from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
 from maintopt.formulations.pm.proofs.exact import prove_on
 from maintopt.formulations.pm.proofs.labels import widening
 from maintopt.formulations.pm.proofs.labels.memory import Memory
@@ -33,7 +31,7 @@ ROUNDING = 1 + 1e-9
 
 def poor_proof(evaluator, seed):
     proof = Proof()
-    for decisions in np.random.default_rng(seed).integers(2, size=(5, *evaluator.shape)):
+    for decisions in np.random.default_rng(seed).integers(2, size=(5, *evaluator.pm.shape)):
         proof.consider(evaluator, decisions, "chance")
     return proof
 
@@ -56,8 +54,8 @@ def test_narrow_passes_on_merged_states_need_no_first_plan(seed, monkeypatch):
     data = pm.awkward_instance(seed)
     evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
     proof.claim(0.0, "no cost is negative")
-    graph = state_graph(evaluator, width=2 if seed % 2 else math.inf)
-    widening.widen(evaluator, graph, proof, Memory(evaluator, 1), Control())
+    graph = state_graph(evaluator.pm, width=2 if seed % 2 else math.inf)
+    widening.widen(evaluator, graph, proof, Memory(evaluator.pm, 1), Control())
     assert proof.settled
     assert proof.value == pytest.approx(math.inf if best is None else best, rel=1e-6)
 
@@ -75,8 +73,8 @@ def test_a_forbidden_move_does_not_speak_for_an_allowed_one_of_equal_wear():
         "structure": {"series": ["p"]},
     }
     evaluator, proof = open_case(data).evaluator, Proof()
-    graph = state_graph(evaluator, width=3)
-    widening.widen(evaluator, graph, proof, Memory(evaluator, 1), Control())
+    graph = state_graph(evaluator.pm, width=3)
+    widening.widen(evaluator, graph, proof, Memory(evaluator.pm, 1), Control())
     assert (proof.settled, proof.value) == (True, pm.optimum(data))
 
 
@@ -96,9 +94,9 @@ def test_a_hull_cut_at_a_floor_does_not_depend_on_the_order_of_its_patterns():
 def test_a_bound_is_valid_when_memory_runs_out(seed):
     data = pm.awkward_instance(seed) | {"min_reliability": 0.1}
     evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
-    memory = Memory(evaluator, 1)
+    memory = Memory(evaluator.pm, 1)
     memory.most_labels, memory.most_patterns = 2, 12
-    widening.widen(evaluator, state_graph(evaluator), proof, memory, Control())
+    widening.widen(evaluator, state_graph(evaluator.pm), proof, memory, Control())
     assert best is None or proof.bound <= best * ROUNDING
 
 
@@ -107,9 +105,9 @@ def test_pruning_from_a_poor_plan_never_loses_the_optimum(seed):
     data = pm.random_instance(seed) | {"min_reliability": 0.05}
     data["components"] = [part | {"min_reliability": 0} for part in data["components"]]
     evaluator = open_case(data).evaluator
-    proof, graph = poor_proof(evaluator, seed), state_graph(evaluator)
+    proof, graph = poor_proof(evaluator, seed), state_graph(evaluator.pm)
     if proof.decisions is not None:
-        graph = pruned_graph(evaluator, graph, proof, Control())
+        graph = pruned_graph(evaluator.pm, graph, proof, Control())
     prove_on(evaluator, Layout.full(graph), proof, Control())
     best = pm.optimum(data)
     assert proof.value == pytest.approx(math.inf if best is None else best)
@@ -119,7 +117,7 @@ def test_pruning_from_a_poor_plan_never_loses_the_optimum(seed):
 def test_the_bound_by_groups_never_passes_the_optimum(seed):
     data = pm.series_of_groups(seed)
     evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
-    bound_by_groups(evaluator, groups_in_series(evaluator.system), proof, Control())
+    bound.bound_by_columns(evaluator, 400, proof, Control())
     if best is None:
         assert proof.decisions is None
     else:
@@ -193,12 +191,11 @@ def test_the_groups_of_a_large_system_give_a_useful_bound(changes, gap):
 
     with suppress(LimitReached):
         control = Control(stop=AtThatGap())
-        bound_by_groups(evaluator, groups_in_series(evaluator.system), proof, control)
+        bound.bound_by_columns(evaluator, 400, proof, control)
     assert 0 < proof.gap < gap
 
 
 def test_time_that_no_bound_can_use_goes_to_the_plan(monkeypatch):
-    monkeypatch.setattr(bound, "schedulable_series", lambda evaluator: None)
     monkeypatch.setattr(bound, "_MOST_MOVES", 0)
     case = open_case("pm-14x10")
     first = maintopt.solve(case.instance, "lns", evaluations=500)

@@ -1,13 +1,11 @@
 import random
 
-import numpy as np
 import pytest
 from oracles import bridges, pm, proactive
 from oracles.common import REFERENCES
 
 import maintopt
 from maintopt.heuristics import archive
-from maintopt.heuristics.encodings.pm.response import best_response
 from maintopt.solving.cases import open_case
 
 CASES = [
@@ -45,10 +43,10 @@ def test_the_shortest_limits_are_kept(name, objectives, method):
 @pytest.mark.parametrize(
     ("name", "methods", "evaluations", "within"),
     [
-        ("pm-7x6", "sa,tabu,ga,lns", 40_000, 0.02),
+        ("pm-7x6", "memetic,sa,tabu,ga,lns", 40_000, 0.02),
         ("pm-14x10", "lns", 100_000, 0.01),
         ("inspection-engine", "nelder-mead,ga,pso", 20_000, 0.005),
-        ("proactive-gas-network-crews", "sa,tabu,ga", 40_000, 0.01),
+        ("proactive-gas-network-crews", "memetic,sa,tabu,ga", 40_000, 0.01),
         ("quality-urmia", "ga,pso,nelder-mead", 2_000, 0.001),
     ],
 )
@@ -91,17 +89,6 @@ def test_no_search_beats_enumeration(oracle, seed):
         result = maintopt.solve(data, method, evaluations=600, objectives="cost")
         assert result.status == "no_solution" or result.objective >= best * (1 - 1e-9)
         assert best is not None or result.violations
-
-
-@pytest.mark.parametrize("ageing", ["virtual_age", "improvement_factor"])
-def test_the_best_response_is_the_best_schedule(ageing):
-    evaluator = open_case(maintopt.load("pm-4x4", {"ageing": ageing})).evaluator
-    plans = np.random.default_rng(0).integers(3, size=(1, 4, 4)).repeat(81, axis=0)
-    plans[:, 2] = np.indices([3] * 4).reshape(4, -1).T
-    cost, violation = evaluator.price(plans)
-    plans[0, 2] = best_response(evaluator, plans[:1], np.array([2]), np.array([300.0]))
-    found, broken = evaluator.price(plans[:1])
-    assert found + 300 * broken == pytest.approx([(cost + 300 * violation).min()])
 
 
 def test_lns_handles_a_horizon_whose_states_cannot_be_listed():

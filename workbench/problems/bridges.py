@@ -8,7 +8,17 @@ from maintopt.formulations.bridges.model import build_model, choices_in, implied
 from maintopt.formulations.bridges.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.bridges import Encoding
-from maintopt.heuristics.searches import deap_ga, deap_nsga2, ga, greedy, mopso, nsga2, sa, tabu
+from maintopt.heuristics.searches import (
+    deap_ga,
+    deap_nsga2,
+    ga,
+    greedy,
+    memetic,
+    mopso,
+    nsga2,
+    sa,
+    tabu,
+)
 from maintopt.instances.generators.bridges import generate
 from maintopt.instances.problems.bridges import Instance
 from maintopt.problems.description import Exact, Problem, Search, milp
@@ -42,6 +52,7 @@ PROBLEM = Problem[Instance, Evaluator](
     ),
     encoding=Encoding,
     searches=(
+        Search("memetic", memetic.search),
         Search("sa", sa.search),
         Search("tabu", tabu.search),
         Search("ga", ga.search),

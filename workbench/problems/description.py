@@ -43,6 +43,8 @@ class Exact(Generic[EvaluatorT]):
     """Whether it gives a proof or a bound. If not, it is a baseline that runs beside searches."""
     is_seeded: bool = False
     """Whether its course depends so much on the seed that a comparison runs it with each."""
+    ends_in_a_search: bool = False
+    """Whether it gives the time that it cannot use to a search."""
     is_quick: Callable[[EvaluatorT], bool] = never
     """Whether it finishes soon enough on an instance to be the default there."""
 
@@ -102,6 +104,8 @@ class Problem(Generic[InstanceT, EvaluatorT]):
 
     encoding: Callable[[EvaluatorT], Space]
     searches: tuple[Search[Any], ...]
+    for_few_evaluations: str | None = None
+    """The search that is best if evaluations are few, where that is not the first."""
 
     @property
     def methods(self) -> dict[str, Exact[EvaluatorT] | Search[Any]]:

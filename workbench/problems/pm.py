@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from maintopt.formulations.pm.model.flow import build_model, choices_in, implied_by
+from maintopt.formulations.pm.milp.flow import build_model, choices_in, implied_by
 from maintopt.formulations.pm.pricing import plans
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.pricing.replanning import with_periods_kept
@@ -11,7 +11,7 @@ from maintopt.formulations.pm.proofs import bound, dp, exact
 from maintopt.formulations.pm.proofs.choice import strongest_method
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.pm import Encoding
-from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, sa, tabu
+from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, memetic, sa, tabu
 from maintopt.instances.generators.pm import generate
 from maintopt.instances.problems.pm import Instance
 from maintopt.problems.description import Exact, Problem, Search, milp
@@ -38,12 +38,13 @@ PROBLEM = Problem[Instance, Evaluator](
     exact=(
         Exact("dp", dp.solve),
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
-        Exact("bound", bound.solve, uses_solver=True),
+        Exact("bound", bound.solve, uses_solver=True, ends_in_a_search=True),
         milp(build_model, choices_in),
     ),
     strongest=strongest_method,
     encoding=Encoding,
     searches=(
+        Search("memetic", memetic.search),
         Search("lns", lns.search),
         Search("sa", sa.search),
         Search("tabu", tabu.search),
@@ -51,4 +52,5 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("greedy", greedy.search),
         Search("deap-ga", deap_ga.search, by_default=False),
     ),
+    for_few_evaluations="lns",
 )

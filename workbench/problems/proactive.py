@@ -8,7 +8,7 @@ from maintopt.formulations.proactive.model import build_model, choices_in
 from maintopt.formulations.proactive.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.proactive import Encoding
-from maintopt.heuristics.searches import deap_ga, ga, greedy, sa, tabu
+from maintopt.heuristics.searches import deap_ga, ga, greedy, memetic, sa, tabu
 from maintopt.instances.generators.proactive import generate
 from maintopt.instances.problems.proactive import Instance
 from maintopt.problems.description import Exact, Problem, Search, milp
@@ -40,6 +40,7 @@ PROBLEM = Problem[Instance, Evaluator](
     ),
     encoding=Encoding,
     searches=(
+        Search("memetic", memetic.search),
         Search("sa", sa.search),
         Search("tabu", tabu.search),
         Search("ga", ga.search),

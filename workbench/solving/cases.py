@@ -17,6 +17,8 @@ Objectives = str | Sequence[str] | None
 
 _REMEMBERED = 4
 
+_FEW_EVALUATIONS = 30_000
+
 
 @dataclass(frozen=True)
 class Case:
@@ -37,6 +39,11 @@ class Case:
         """The usual ones for this number of objectives, the best first."""
         usual = [search for search in self.problem.searches if search.by_default]
         return [search.name for search in usual if search.gives_front == self.has_front]
+
+    def best_search(self, evaluations: float | None) -> str:
+        """For a run with this limit."""
+        is_short = evaluations and evaluations <= _FEW_EVALUATIONS
+        return (self.problem.for_few_evaluations if is_short else None) or self.searches[0]
 
     @cached_property
     def strongest(self) -> str | None:

@@ -1,13 +1,15 @@
 """Choosing a method for a user who names none."""
 
 import threading
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from maintopt.formulations.control import Solver, Start
-from maintopt.formulations.result import Result
+from maintopt.formulations.control import Control, LimitReached, Solver, Start
+from maintopt.formulations.proof import Proof
+from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.solving.cases import Case
 from maintopt.solving.methods import MethodName, find_method
@@ -19,6 +21,9 @@ _EXACT_SECONDS = 30.0
 
 _SHARE_FOR_FRONT, _MOST_SECONDS_FOR_FRONT = 1 / 3, 10.0
 """An unfinished exact front is of no use, so most of the time is left for a search."""
+
+_SHARE_FOR_LAST_SEARCH = 0.15
+"""Of the time, for a better plan, if a proof is not finished by then."""
 
 _LEAST_SECONDS = 0.01
 
@@ -46,14 +51,18 @@ def _run_default(
 ) -> Result:
     """The strongest exact method, or else one that is quick, or else the best search."""
 
-    def run(name: str, limits: Limits, why: str) -> Result:
+    def run(name: str, limits: Limits, why: str, then_search: bool = False) -> Result:
         method = replace(find_method(case, name), start=start)
+        if then_search:
+            method = replace(method, run=partial(_prove_then_search, case, method.run))
         result = run_method(case, method, seed, limits, stop)
         return replace(result, notes=[f"The method {name} was chosen, as {why}", *result.notes])
 
     seconds = limits.time_limit or _EXACT_SECONDS
     if not limits.evaluations and (strongest := case.strongest):
-        return run(strongest, Limits(time_limit=seconds), "it proves the most here.")
+        prover = next(method for method in case.problem.exact if method.name == strongest)
+        why = "it proves the most here."
+        return run(strongest, Limits(time_limit=seconds), why, not prover.ends_in_a_search)
 
     if case.has_front:
         seconds = min(_SHARE_FOR_FRONT * seconds, _MOST_SECONDS_FOR_FRONT)
@@ -69,5 +78,25 @@ def _run_default(
     if limits.time_limit:
         left = max(limits.time_limit - spent, _LEAST_SECONDS)
         limits = Limits(time_limit=left, evaluations=limits.evaluations)
-    result = run(case.searches[0], limits, "no exact one is quick here. It proves nothing.")
+    result = run(
+        case.best_search(limits.evaluations),
+        limits,
+        "no exact one is quick here. It proves nothing.",
+    )
     return replace(result, seconds=result.seconds + spent)
+
+
+def _prove_then_search(
+    case: Case, prove: Callable[[Control], Outcome], control: Control
+) -> Outcome:
+    kept_back, outcome = _SHARE_FOR_LAST_SEARCH * control.time_limit, Outcome("no_solution")
+    control.reserve += kept_back
+    with suppress(LimitReached):
+        outcome = prove(control)
+    control.reserve -= kept_back
+    if outcome.status not in ("feasible", "no_solution") or not control.remaining:
+        return outcome
+    control.activity.step, proof = "searching", Proof.of(outcome, case.evaluator, control)
+    proof.search_on(case.evaluator, control.part(1.0))
+    notes = [] if outcome.plan is None else outcome.notes
+    return replace(proof.outcome(case.evaluator, notes), parameters=outcome.parameters)

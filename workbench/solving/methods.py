@@ -106,11 +106,13 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
     values = checked_parameters(method.name, params, method.solve)
     if method.name == "milp" and case.has_front:
         raise UnsuitableError("milp needs one objective, such as --objectives cost; or use exact")
-    first_plan = None if case.has_front else find_method(case, case.searches[0])
+
+    def search(limits: Control) -> Outcome:
+        return find_method(case, case.best_search(limits.evaluation_limit)).run(limits)
 
     def run(control: Control) -> Outcome:
-        if first_plan:
-            control.search = first_plan.run
+        if not case.has_front:
+            control.search = search
         return method.solve(case.evaluator, control, **values)
 
     return Method(method.name, "exact", run, values, solver, method.uses_solver, method.is_seeded)

@@ -6,6 +6,8 @@ from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached, Solver
 from maintopt.formulations.milp.adapter import solve_model
@@ -13,7 +15,7 @@ from maintopt.formulations.milp.calls import Request
 from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.milp.matrix import check_linear, objective_of, objective_terms
 from maintopt.formulations.milp.proving import Referee, prove
-from maintopt.formulations.proof import Proof, searched_rivals, true_value
+from maintopt.formulations.proof import Proof, searched_rivals
 from maintopt.formulations.result import OPTIMAL_GAP, Outcome, strict
 from maintopt.instances.errors import InputError
 from maintopt.instances.limits import TOLERANCE
@@ -66,7 +68,9 @@ class _OwnModel:
 
     def solve(self) -> Outcome:
         proof, evaluator = Proof(), self._case.evaluator
-        choices = self._choices._replace(decode=self._decode, true_bound=self._as_ours)
+        choices = self._choices._replace(
+            decode=self._decode, true_bound=self._as_ours, to_blame=np.ones_like
+        )
         referee = Referee(self._judge, searched_rivals(evaluator, self._control))
         try:
             prove(self._model, choices, referee, self._control, proof)
@@ -87,7 +91,7 @@ class _OwnModel:
             "model_bound": strict(self._sense * bound),
         }
         found = Outcome("feasible", evaluator.plan(proof.decisions), plan_from=proof.plan_from)
-        value = true_value(evaluator)(proof.decisions)
+        value = evaluator.value(proof.decisions)
         if value == math.inf:  # it breaks a limit of the instance, which the result will show
             return replace(found, notes=[told])
         if self._has_our_objective and math.isclose(

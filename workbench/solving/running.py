@@ -1,7 +1,6 @@
 """Running one method."""
 
 import json
-import math
 import signal
 import threading
 from collections.abc import Iterator
@@ -14,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.control import Control, LimitReached, Start
-from maintopt.formulations.proof import Proof, true_value
+from maintopt.formulations.proof import Proof
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.writing import check_file, write_text
@@ -137,15 +136,10 @@ def _no_worse_than_start(case: Case, control: Control, outcome: Outcome) -> Outc
         if outcome.front is None or outcome.status != "feasible":
             return outcome
         return replace(outcome, front=np.vstack([outcome.front, given]))
-    judge = true_value(evaluator)
-    found = math.inf if outcome.plan is None else judge(evaluator.decisions(outcome.plan))
-    if judge(given) >= found:
+    proof = Proof.of(outcome, evaluator)
+    if not proof.consider(evaluator, given, "start"):
         return outcome
-    proof, note = Proof(), "The method did not beat the plan that it started from."
-    proof.consider(evaluator, given, "start")
-    if outcome.bound is not None:
-        proof.claim(evaluator.senses[0] * outcome.bound, outcome.bound_from or "")
-    kept = proof.outcome(evaluator, [note])
+    kept = proof.outcome(evaluator, ["The method did not beat the plan that it started from."])
     return replace(kept, status="grid_optimal") if outcome.status == "grid_optimal" else kept
 
 

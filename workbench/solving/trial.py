@@ -12,10 +12,12 @@ import numpy as np
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import Evaluation, Plan, Result
+from maintopt.heuristics.operators.cooling import improved
+from maintopt.heuristics.operators.walking import Plans, Walker, walker_for
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace, Space
 from maintopt.heuristics.textbook import textbook_toolbox
-from maintopt.instances.errors import InputError
+from maintopt.instances.errors import InputError, quote
 from maintopt.solving.cases import Case
 from maintopt.solving.storage import PlanSource, read_plan
 
@@ -110,6 +112,29 @@ class Trial:
         """For each row of `genes`, a random neighbour, by the moves that our searches use."""
         rows = self._checked(genes, "neighbours")
         return self._run.space.neighbours(np.atleast_2d(rows), self.rng).reshape(rows.shape)
+
+    def improve(self, genes: Any, evaluations: int) -> Array:
+        """For each row of `genes`, the best plan that the local search of `memetic` finds from it.
+
+        The search anneals with so many `evaluations` for each row, and they count like any others.
+        On a pm case that is not small, it is compiled and reprices only what a move changes.
+        """
+        rows, run = self._checked(genes, "improve"), self._run
+        if not isinstance(run.space, ChoiceSpace) or run.archive:
+            remedy = "use neighbours and price"
+            raise InputError(
+                f"trial.improve needs a problem of choices and one objective; {remedy}"
+            )
+        if not isinstance(evaluations, int | np.integer) or evaluations < 1:
+            raise InputError(f"trial.improve: evaluations is {quote(evaluations)}; give 1 or more")
+        plans = np.atleast_2d(rows)
+        if len(plans):
+            plans = improved(self._walker, Plans.of(plans, run.price(plans)), evaluations - 1).genes
+        return plans.reshape(rows.shape)
+
+    @cached_property
+    def _walker(self) -> Walker:
+        return walker_for(self._run)
 
     def plan(self, genes: Any) -> Plan:
         """The plan that one row of `genes` stands for."""

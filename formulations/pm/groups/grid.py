@@ -1,9 +1,11 @@
 """One component's wear on a grid, always rounded to the better side."""
 
+from typing import Any
+
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 _SAME_WEAR = 1e-12
 """Wears that differ by less than this share differ only by rounding."""
@@ -21,66 +23,69 @@ _POINTS_AT_ONCE = 4
 
 
 class Grid:
-    """A point is a wear at the end of a period, with the reliability in that period.
+    """A point is a state at the end of a period, with the reliability in that period.
 
-    Under `mission` that reliability depends on the action's life factor too, so points are of
-    several kinds, and being broken is one more. They are held as `kind + wear * 1j`, which NumPy
-    sorts by kind and then by wear. More wear must never make the component more reliable.
+    Points are of one kind if they have the same mode, and are equally reliable at equal wear. They
+    are held as `kind + wear * 1j`, which NumPy sorts by kind and then by wear. More wear must never
+    make the component more reliable.
     """
 
-    def __init__(
-        self, evaluator: Evaluator, component: int, members: int, most_states: float
-    ) -> None:
+    def __init__(self, pm: PmModel, component: int, members: int, most_states: float) -> None:
         """For one of so many `members` of a group, which may have so many joint points."""
-        self._evaluator, self._ageing, self._component = evaluator, evaluator.ageing, component
+        self._machines, self._component = pm.machines, component
         self._most_points = min(_MOST_POINTS, int(most_states ** (1 / members)))
-        self._actions = np.arange(evaluator.cost.shape[2])
+        self._actions, self._first_mode = (
+            np.arange(pm.choices[2]),
+            pm.machines.first_mode[component],
+        )
         self._points, self.reliability = np.empty(0, dtype=complex), np.empty(0)
-        factor, self._wear_a_period = self._ageing.coefficients(component, 0)
+        table = pm.machines.table_of(component)
+        traits = table["mode"], table["works"], table["added"] * (pm.machines.law == "mission")
+        kinds, number = np.unique(
+            np.stack(traits, axis=2).reshape(-1, 3), axis=0, return_inverse=True
+        )
+        self._kind, self._mode = (
+            number.reshape(table.shape),
+            self._first_mode + kinds[:, 0].astype(int),
+        )
+        factor, self._wear_a_period = table["factor"][-1, 0], table["added"][-1, 0]
 
         affordable = int(min(most_states, _FIRST_JOINT_POINTS) ** (1 / members) / 2)
-        length = max(FEWEST_POINTS - 1, min(affordable, evaluator.shape[1], self._most_points // 4))
-        powers, first = factor ** np.arange(length), self._ageing.initial[component]
+        length = max(FEWEST_POINTS - 1, min(affordable, pm.shape[1], self._most_points // 4))
+        powers, first = factor ** np.arange(length), pm.machines.first_wear[component]
         routine = self._wear_a_period * powers.cumsum()
         if affordable >= FEWEST_POINTS and first > 0:
             routine = np.concatenate([routine, [first], first * factor * powers + routine])
-        elif first < 0:
-            routine = np.append(routine, first)
-        actions = np.append(self._actions, np.zeros(len(routine), dtype=int))
-        self._add(np.append(0.0 * self._actions, routine), actions)
+        # Every transition from no wear at all, so that there is always a point to round down to.
+        modes, actions = np.indices(table.shape).reshape(2, -1)
+        self._add(self._first_mode + modes, np.zeros(len(modes)), actions)
+        self._add(self._first_mode + len(table) - 1, routine, np.zeros(len(routine), dtype=int))
 
     def __len__(self) -> int:
         return len(self._points)
 
-    def _as_points(self, after: Array, actions: Array) -> Array:
-        kinds = np.where(after < 0, -1.0, self._ageing.kinds[self._component, actions])
-        points: Array = kinds + 1j * after
-        return points
-
-    def _add(self, wear: Array, actions: Array) -> None:
-        """The points that these actions lead to, from this wear."""
-        after, reliability = self._ageing.step(self._component, wear, actions)
-        points = np.append(self._points, self._as_points(after, actions))
+    def _add(self, modes: Any, wear: Array, actions: Array) -> None:
+        """The points that these actions lead to, from these states."""
+        step = self._machines.step(self._component, modes, wear, actions)
+        points = np.append(
+            self._points, self._kind[modes - self._first_mode, actions] + 1j * step.wear
+        )
         self._points, rows = np.unique(points, return_index=True)
-        self.reliability = np.append(self.reliability, reliability)[rows]
-        self.broken = self._points.imag < 0
+        self.reliability = np.append(self.reliability, step.reliability)[rows]
 
-        after, reliability = self._ageing.step(
-            self._component, self._points.imag, self._actions[:, None]
+        modes, actions = self._mode[self._points.real.astype(int)], self._actions[:, None]
+        step = self._machines.step(self._component, modes, self._points.imag, actions)
+        faults = self._machines.faults(
+            self._component, step.wear * (1 - 2 * _SAME_WEAR), step.reliability + 1e-10
         )
-        self.following = self.rounded(after, self._actions[:, None])
-        """Actions by points: the next point."""
-        self.risk = 1 - reliability
-        """Actions by points: the chance of failure in the period."""
-        too_worn = self._evaluator.too_worn(
-            self._component, after * (1 - 2 * _SAME_WEAR), reliability + 1e-10
-        )
-        self.barrier = np.where(too_worn > 0, np.inf, 0.0)
-        """Actions by points: infinite where the component passes its own floor or age."""
+        # These are by action and point. The barrier is infinite where a limit of its own is passed.
+        self.following = self.rounded(modes, actions, step.wear)
+        self.failures, self.serving = step.failures, step.serving
+        self.barrier = np.where(faults > 0, np.inf, 0.0)
 
-    def rounded(self, after: Array, actions: Array) -> Array:
-        """The most worn point that is no worse than this wear, after these actions."""
-        points = self._as_points(after + _SAME_WEAR * np.abs(after), actions)
+    def rounded(self, modes: Any, actions: Any, after: Any) -> Any:
+        """The most worn point that is no worse than the wear `after` these transitions."""
+        points = self._kind[modes - self._first_mode, actions] + 1j * after * (1 + _SAME_WEAR)
         return self._points.searchsorted(points, side="right") - 1
 
     def refine(self, actions: Array, tolerance: float) -> bool:
@@ -88,12 +93,11 @@ class Grid:
 
         The `tolerance` is the share of a routine period's wear that may be rounded away.
         """
-        own = np.array([self._component])
-        ages, _, serving = self._ageing.course(actions[None, :, None], own)
-        first = self._ageing.initial[own]
-        wear = np.append(first, np.where((actions == 0) & ~serving.ravel(), first, ages.ravel()))
-        errors = wear[1:] - self._points.imag[self.rounded(wear[1:], actions)]
+        steps = self._machines.course(actions[None, :, None], np.array([self._component]))
+        wear = np.append(self._machines.first_wear[self._component], steps.wear)
+        modes = np.append(self._first_mode, steps.mode)[:-1]
+        errors = wear[1:] - self._points.imag[self.rounded(modes, actions, wear[1:])]
         periods = np.flatnonzero(errors > tolerance * self._wear_a_period)
         if len(periods := periods[: max(0, min(_POINTS_AT_ONCE, self._most_points - len(self)))]):
-            self._add(wear[periods], actions[periods])
+            self._add(modes[periods], wear[periods], actions[periods])
         return bool(len(periods))

@@ -25,21 +25,19 @@ class Group(NamedTuple):
         return np.minimum(table, 1.0).reshape([len(works) for works in members])
 
     def reliability_of(self, members: Array) -> Array:
-        """From the members' own, which lie along the second axis of three."""
-        table = self.truth.reshape(-1, 1, 1)
-        for works in members.swapaxes(0, 1):
+        """By period, from the members' own."""
+        table = self.truth.reshape(-1, 1)
+        for works in members:
             failed, working = table[: len(table) // 2], table[len(table) // 2 :]
             table = failed + works * (working - failed)
         reliability: Array = np.minimum(table[0], 1.0)
         return reliability
 
 
-def groups_in_series(system: System) -> list[Group] | None:
-    """The groups, if the system is a series of small ones."""
+def groups_in_series(system: System) -> list[Group]:
+    """The small ones among the pieces that the system is a series of."""
     slots = _series_members(system, system.root)
-    if not all(0 < len(_components(system, slot)) <= MOST_MEMBERS for slot in slots):
-        return None
-    return [_group(system, slot) for slot in slots]
+    return [_group(system, s) for s in slots if 0 < len(_components(system, s)) <= MOST_MEMBERS]
 
 
 def small_groups(system: System, most_members: int) -> list[Group]:

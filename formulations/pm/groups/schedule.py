@@ -1,6 +1,11 @@
-"""A group's best schedule at given costs, by backward induction over its members' joint wear."""
+"""A group's best schedule at given costs, by backward induction over its members' joint wear.
 
-from collections.abc import Callable
+to_go[n - 1][points] = least, over the members' actions, of
+    their own costs + risk(n, the group's reliability) + downtime[n] * stopped + to_go[n][next]
+"""
+
+import math
+from collections.abc import Callable, Iterator
 from functools import reduce
 from typing import Any, NamedTuple
 
@@ -9,25 +14,22 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.groups.grid import FEWEST_POINTS, Grid
-from maintopt.formulations.pm.groups.partition import Group, groups_in_series
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.groups.partition import Group
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 _MOST_WORK = 1_000_000
 """The joint points of a group's first grids, times the actions."""
 
 
-def can_schedule(evaluator: Evaluator, groups: list[Group]) -> list[bool]:
-    """For each group, whether wear harms all its members, and their actions are few enough."""
-    harmed, actions = evaluator.ageing.wear_harms() > 0, evaluator.cost.shape[2]
-    work = [actions * (actions + FEWEST_POINTS) ** len(group.members) for group in groups]
-    pairs = zip(groups, work, strict=True)
-    return [all(harmed[group.members]) and own <= _MOST_WORK for group, own in pairs]
+def can_schedule(pm: PmModel, groups: list[Group]) -> list[bool]:
+    """For each group, whether wear harms all its members, and their states are few enough."""
+    harmed, actions = pm.machines.wear_harms() > 0, pm.choices[2]
 
+    def work(group: Group) -> int:
+        modes = (len(pm.machines.modes_of(member)) for member in group.members)
+        return actions * math.prod(count * actions + FEWEST_POINTS for count in modes)
 
-def schedulable_series(evaluator: Evaluator) -> list[Group] | None:
-    """The groups, if the system is a series of groups that can all be scheduled."""
-    groups = groups_in_series(evaluator.system)
-    return groups if groups and all(can_schedule(evaluator, groups)) else None
+    return [all(harmed[group.members]) and work(group) <= _MOST_WORK for group in groups]
 
 
 class Costs(NamedTuple):
@@ -42,113 +44,70 @@ class Costs(NamedTuple):
 
 
 class Schedule(NamedTuple):
-    """Actions, members by periods, and the group's true reliability with them.
-
-    No schedule costs under `bound`, which is what the `flattered` actions cost on the grids.
-    """
+    """No schedule costs under `bound`, which is what the `flattered` actions cost on the grids."""
 
     actions: Array
-    reliability: Array
+    """Members by periods."""
     bound: float
     flattered: Array
-
-
-class Options(NamedTuple):
-    """Some joint states by all joint actions, in one period."""
-
-    cost: Array
-    """The period's, at the given costs; infinite if a member passes one of its own limits."""
-    to_go: Array
-    reliability: Array
-    stops: Array
-    own_failures: Array
-    wear: Array
-    """With a last axis for the members."""
 
 
 class Scheduler:
     """For one group. Its grids grow where schedules go, up to `most_states` joint points."""
 
-    def __init__(self, evaluator: Evaluator, group: Group, most_states: float) -> None:
-        self.evaluator, self.group, members = evaluator, group, group.members
-        self._grids = [Grid(evaluator, member, len(members), most_states) for member in members]
-        self._actions = np.arange(evaluator.cost.shape[2])
-        self.joint_actions = np.indices([len(self._actions)] * len(members)).reshape(
+    def __init__(self, pm: PmModel, group: Group, most_states: float) -> None:
+        self.pm, self.group, members = pm, group, group.members
+        self._grids = [Grid(pm, member, len(members), most_states) for member in members]
+        self._actions = np.arange(pm.choices[2])
+        self._joint_actions = np.indices([len(self._actions)] * len(members)).reshape(
             len(members), -1
         )
-        """Members by joint actions."""
-        self._barred = np.where(evaluator.allowed[members], 0.0, np.inf)
-        self._failure_cost = evaluator.component_failure_cost[members]
+        self._barred = np.where(pm.allowed[members], 0.0, np.inf)
+        self._failure_cost = pm.component_failure_cost[members]
 
     def best(self, costs: Costs, control: Control) -> Schedule:
         """The schedule follows the true wear, with the grids' costs to go as its guide."""
-        to_go = self.costs_to_go(costs, control)
-        wear, chosen, reliability = self.evaluator.ageing.initial[self.group.members], [], []
+        to_go, machines = self._costs_to_go(costs, control), self.pm.machines
+        members = self.group.members[:, None]
+        modes, wear, chosen = machines.first_mode[members], machines.first_wear[members], []
+        joint = np.arange(len(members))[:, None], self._joint_actions
         for period in range(len(to_go)):
-            options = self.options(wear[None], period, costs, to_go[period])
-            totals = (options.cost + options.to_go)[0]
-            chosen.append(best := totals.argmin())
-            reliability.append(options.reliability[0, best])
-            wear = options.wear[0, best]
+            step = machines.step(members, modes, wear, self._actions)
+            paid = costs.actions[:, period] + self._barred[:, period]
+            paid += self._failure_cost[:, period, None] * step.failures
+            paid[machines.faults(members, step.wear, step.reliability) > 0] = np.inf
+            each = zip(self._grids, modes, step.wear, strict=True)
+            points = np.array([grid.rounded(at, self._actions, after) for grid, at, after in each])
+            totals = paid[joint].sum(axis=0) + to_go[period][tuple(points[joint])]
+            totals += costs.risk(period, self.group.reliability(list(step.reliability)).ravel())
+            totals += costs.downtime[period] * (
+                1 - self.group.truth[tuple(1 * step.serving[joint])]
+            )
+            chosen.append(self._joint_actions[:, totals.argmin()])
+            taken = joint[0], chosen[-1][:, None]
+            modes, wear = step.mode[taken], step.wear[taken]
             if period == 0:
-                bound = float(totals[best])
-        actions = self.joint_actions[:, chosen]
-        return Schedule(
-            actions, np.array(reliability), bound, self._flattered(actions[:, 0], costs, to_go)
-        )
+                bound, first_points = float(totals.min()), points[taken].ravel()
+        flattered = [chosen[0], *self._best_on_grids(first_points, costs, to_go)]
+        return Schedule(np.array(chosen).T, bound, np.array(flattered).T)
 
-    def options(self, wear: Array, period: int, costs: Costs, to_go: Array) -> Options:
-        """From true wear, states by members."""
-        evaluator, members = self.evaluator, self.group.members[:, None]
-        after, works = evaluator.ageing.step(members, wear[..., None], self._actions)
-        failures = self._failure_cost[:, period, None] * (1 - works)
-        own = costs.actions[:, period] + self._barred[:, period] + failures
-        if evaluator.uses & {"min_reliability", "max_age"}:
-            own[evaluator.too_worn(members, after, works) > 0] = np.inf
-        joint = slice(None), np.arange(len(members))[:, None], self.joint_actions
-        points = [
-            grid.rounded(after[:, member], self._actions)[:, self.joint_actions[member]]
-            for member, grid in enumerate(self._grids)
-        ]
-        reliability, after = self.group.reliability_of(works[joint]), after[joint]
-        serving = (self.joint_actions == 0) & (after >= 0)
-        stops = 1 - self.group.truth[tuple(serving.swapaxes(0, 1).view(np.uint8))]
-        cost = (
-            own[joint].sum(axis=1)
-            + costs.risk(period, reliability)
-            + costs.downtime[period] * stops
-        )
-        failures = failures[joint].sum(axis=1)
-        return Options(
-            cost, to_go[tuple(points)], reliability, stops, failures, after.swapaxes(1, 2)
-        )
-
-    def _flattered(self, first: Array, costs: Costs, to_go: list[Array]) -> Array:
-        """The actions that are best on the grids, after these `first` ones."""
-        members, grids = self.group.members, self._grids
-        after, _ = self.evaluator.ageing.step(
-            members, self.evaluator.ageing.initial[members], first
-        )
-        points = [grid.rounded(*pair) for grid, *pair in zip(grids, after, first, strict=True)]
-        on_grids, chosen = self.group.reliability([grid.reliability for grid in grids]), [first]
+    def _best_on_grids(self, points: Any, costs: Costs, to_go: list[Array]) -> Iterator[Array]:
+        """The members' actions in each period after the first, which ends at these `points`."""
+        on_grids = self.group.reliability([grid.reliability for grid in self._grids])
         for period in range(1, len(to_go)):
-            following = [grid.following[:, at] for grid, at in zip(grids, points, strict=True)]
-            own = [self._own_costs(member, period, costs, at) for member, at in enumerate(points)]
-            serving = [
-                (self._actions == 0) * (1.0 - g.broken[at])
-                for g, at in zip(grids, points, strict=True)
+            places = list(zip(self._grids, points, strict=True))
+            following = [grid.following[:, at] for grid, at in places]
+            paid = [
+                self._member_costs(member, period, costs, at) for member, at in enumerate(points)
             ]
             cells = np.ix_(*following)
-            total = (
-                reduce(np.add.outer, own)
-                + to_go[period][cells]
-                + costs.risk(period, on_grids[cells])
-            )
+            total = reduce(np.add.outer, paid) + to_go[period][cells]
+            total += costs.risk(period, on_grids[cells])
             if costs.downtime[period]:
+                serving = [1.0 * grid.serving[:, at] for grid, at in places]
                 total -= costs.downtime[period] * self.group.reliability(serving)
-            chosen.append(np.array(np.unravel_index(total.argmin(), total.shape)))
-            points = [ahead[action] for ahead, action in zip(following, chosen[-1], strict=True)]
-        return np.array(chosen).T
+            yield (actions := np.array(np.unravel_index(total.argmin(), total.shape)))
+            points = [ahead[action] for ahead, action in zip(following, actions, strict=True)]
 
     def refine(self, schedule: Schedule, tolerance: float) -> bool:
         """Make the grids truer where they flatter. False if they are true enough, or full."""
@@ -156,20 +115,22 @@ class Scheduler:
         refined = [grid.refine(actions, tolerance) for grid, actions in schedules]
         return any(refined)
 
-    def _own_costs(self, member: int, period: int, costs: Costs, points: Any = slice(None)) -> Any:
+    def _member_costs(
+        self, member: int, period: int, costs: Costs, points: Any = slice(None)
+    ) -> Any:
         """What one member pays by itself, for each action from some points of its grid."""
         grid = self._grids[member]
         by_action = costs.actions[member, period] + self._barred[member, period]
         by_point = (
-            grid.barrier[:, points] + self._failure_cost[member, period] * grid.risk[:, points]
+            grid.barrier[:, points] + self._failure_cost[member, period] * grid.failures[:, points]
         )
         return (by_point.T + by_action).T
 
-    def costs_to_go(self, costs: Costs, control: Control) -> list[Array]:
+    def _costs_to_go(self, costs: Costs, control: Control) -> list[Array]:
         """For the end of each period, the least cost from each joint point onward."""
         reliability = self.group.reliability([grid.reliability for grid in self._grids])
         tables = [np.zeros_like(reliability)]
-        for period in range(self.evaluator.shape[1] - 1, 0, -1):
+        for period in range(self.pm.shape[1] - 1, 0, -1):
             control.check()
             tables.append(self._least(tables[-1] + costs.risk(period, reliability), period, costs))
         return tables[::-1]
@@ -185,16 +146,17 @@ class Scheduler:
         tables = {tuple(truth.ravel().tolist()): arriving}
         for axis, grid in enumerate(self._grids):
             along = (-1, *[1] * (arriving.ndim - 1 - axis))
-            routine, *work = self._own_costs(axis, period, costs)
-            choices = [(0, True, np.where(grid.broken, np.inf, routine))]
-            choices += [(0, False, np.where(grid.broken, routine, np.inf))] * bool(grid.broken[0])
-            choices += [(action, False, own) for action, own in enumerate(work, 1)]
+            choices = [
+                (action, serving, np.where(grid.serving[action] == serving, paid, np.inf))
+                for action, paid in enumerate(self._member_costs(axis, period, costs))
+                for serving in set(grid.serving[action].tolist())
+            ]
             narrowed: dict[tuple[float, ...], Array] = {}
             for rest, table in tables.items():
                 if_stopped, if_serving = rest[: len(rest) // 2], rest[len(rest) // 2 :]
-                for action, serving, own in choices:
+                for action, serving, paid in choices:
                     option = table.take(grid.following[action], axis=axis, mode="clip")
-                    option += own.reshape(along)
+                    option += paid.reshape(along)
                     least = narrowed.setdefault(if_serving if serving else if_stopped, option)
                     if least is not option:
                         np.minimum(least, option, out=least)

@@ -1,1 +1,1 @@
-"""The Pyomo model: schedules as paths through states, and reliability as a flow."""
+"""The one model that every pm method reads: state machines, shared rows and system terms."""

@@ -1,1 +1,1 @@
-"""What a plan costs: ageing, the evaluator, plans as tables, and simulation."""
+"""Plans as users see them: their evaluation, their tables, and simulation."""

@@ -11,18 +11,16 @@ from maintopt.formulations.result import Simulation
 def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
 ) -> Simulation:
-    course = evaluator.unfold(decisions[None])
-    costs = evaluator.costs(course)
+    pm, course = evaluator.pm, evaluator.pm.unfold(decisions[None])
+    costs = pm.costs(course)
     certain = sum(cost[0] for part, cost in costs.items() if not part.endswith("failure_cost"))
 
     def play(count: int) -> Array:
-        working = rng.random((*evaluator.shape, count)) < course.components
-        drawn: Array = certain + evaluator.failure_cost @ (
-            1 - evaluator.system.reliability(working)
-        )
-        if "failure_cost" in evaluator.uses:
-            drawn += np.tensordot(evaluator.component_failure_cost, ~working)
+        working = rng.random((*pm.shape, count)) < course.components.reliability
+        drawn: Array = certain + pm.failure_cost @ (1 - pm.system.reliability(working))
+        if "component_failure_cost" in costs:
+            drawn += np.tensordot(pm.component_failure_cost, ~working)
         return drawn
 
-    formula = float(evaluator.total_cost(course)[0])
+    formula = float(pm.total_cost(course)[0])
     return mean_estimate("cost", formula, in_batches(play, runs, decisions.size))

@@ -1,21 +1,40 @@
 """The best that each component can do alone, and the limits that even this breaks."""
 
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.pricing.ageing import BROKEN
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.pricing.figures import allowed_actions
-from maintopt.formulations.pm.pricing.limits import SharedLimit
+from maintopt.formulations.pm.keys.rules import allowed_actions, clash
+from maintopt.formulations.pm.model.features import Feature
+from maintopt.formulations.pm.model.limits import Limit
+from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, broken_limits
 from maintopt.formulations.result import Outcome, Violation
-from maintopt.instances.periods import span
 
 BEST_CASE = "our best case for each component"
 
-_MOST_CELLS_TO_BLAME = 2_000_000
+_MOST_CELLS_TO_BLAME, _MOST_RULES_TO_BLAME = 2_000_000, 200
 """Each limit and rule is left out in turn, while their number times the choices is within this."""
+
+
+class BestCase(NamedTuple):
+    """By component and period: the most reliability, and the fewest failures and least age."""
+
+    reliability: Array
+    failures: Array
+    age: Array
+
+
+def _least_use(limit: Limit, usable: Array) -> tuple[tuple[Array, Array], Array]:
+    """The cells in which the limit's use may not be 0 at the least, and that least use."""
+    stored = limit.stored_use
+    in_doubt = ~usable[limit.members, :, 0] | (stored[..., 0] > 0) | (stored.min(axis=2) < 0)
+    member, period = np.nonzero(in_doubt) if in_doubt.any() else np.empty((2, 0), dtype=int)
+    cells = limit.members[member], period
+    return cells, limit.use[cells].min(axis=1, where=usable[cells], initial=np.inf)
 
 
 def _open_actions(allowed: Array) -> Array:
@@ -24,89 +43,93 @@ def _open_actions(allowed: Array) -> Array:
     return usable
 
 
-def _least_uses(limits: Sequence[SharedLimit], allowed: Array) -> list[Array]:
-    """For each limit, components by periods."""
-    usable = _open_actions(allowed)
-    return [limit.use.min(axis=2, where=usable, initial=np.inf) for limit in limits]
+def _least_load(limit: Limit, usable: Array) -> Array:
+    (_, period), least = _least_use(limit, usable)
+    return np.bincount(limit.window[period], least, len(limit.capacity))
 
 
-def _best_courses(
-    evaluator: Evaluator, limits: Sequence[SharedLimit], allowed: Array
-) -> tuple[Array, Array]:
-    """Components by periods: the most reliability, and the least age, that any plan can give."""
-    ageing, usable = evaluator.ageing, _open_actions(allowed)
-    for limit, least in zip(limits, _least_uses(limits, allowed), strict=True):
-        spare = np.maximum(limit.allowance - limit.by_window(least.sum(axis=0)), 0.0)
-        fits = limit.use - least[..., None] <= spare[limit.window, None] * (1 + 1e-12)
+def fitting_actions(limits: Sequence[Limit], allowed: Array) -> Array:
+    """Those that are allowed, and that fit each limit beside the least that all the rest uses."""
+    is_open = _open_actions(allowed)
+    usable = is_open.copy()
+    for limit in limits:
+        spare = np.maximum(limit.allowance - _least_load(limit, is_open), 0.0) * (1 + 1e-12)
+        if (spare >= np.ptp(limit.stored_use, axis=2).max(initial=0.0)).all():
+            continue
+        cells, least = _least_use(limit, is_open)
+        room = np.full(allowed.shape[:2], np.inf)
+        room[limit.members] = spare[limit.window]
+        room[cells] += least
+        fits = usable & (limit.use <= room[..., None])
         # Where the limits together leave nothing, the earlier ones alone will tell enough.
-        usable = usable & (fits | ~(usable & fits).any(axis=2, keepdims=True))
-
-    parts, actions = np.arange(evaluator.shape[0])[:, None], np.arange(evaluator.cost.shape[2])
-    # The least wear and the most, and the broken state for as long as that is possible.
-    wears = np.stack([ageing.initial] * 3)
-    best, youngest = np.empty(evaluator.shape), np.empty(evaluator.shape)
-    for n in range(evaluator.shape[1]):
-        after, reliability = ageing.step(parts, wears[..., None], actions)
-        is_open, axes = np.broadcast_to(usable[:, n], after.shape), (0, 2)
-        best[:, n] = reliability.max(axis=axes, where=is_open, initial=0.0)
-        youngest[:, n] = ageing.age(parts, after).min(axis=axes, where=is_open, initial=np.inf)
-        most = after.max(axis=axes, where=is_open, initial=BROKEN)
-        least = np.minimum(most, after.min(axis=axes, where=is_open & (after >= 0), initial=np.inf))
-        wears = np.stack([least, most, after.min(axis=axes, where=is_open, initial=np.inf)])
-    return best, youngest
+        np.copyto(usable, fits, where=fits.any(axis=2, keepdims=True))
+    return usable
 
 
-def best_reliabilities(evaluator: Evaluator) -> Array:
-    return _best_courses(evaluator, evaluator.limits, evaluator.allowed)[0]
+def best_courses(pm: PmModel, usable: Array) -> BestCase:
+    """It follows the least and the most wear that a component can have in each of its modes."""
+    machines, first = pm.machines, pm.machines.first_mode
+    modes, actions = np.arange(len(machines.transitions))[:, None], np.arange(pm.choices[2])
+    owner = np.searchsorted(first, modes, side="right") - 1
+    wears, reached = np.zeros((2, len(modes))), np.zeros(len(modes), dtype=bool)
+    wears[:, first], reached[first] = machines.first_wear, True
+    best = BestCase(*np.empty((3, *pm.shape)))
+    for n in range(pm.shape[1]):
+        step = machines.step(owner, modes, wears[..., None], actions)
+        is_open = usable[owner[:, 0], n] & reached[:, None]
+        for table, figure in zip(best, (-step.reliability, step.failures, step.wear), strict=True):
+            least = np.where(is_open, np.minimum(*figure), np.inf)
+            table[:, n] = np.minimum.reduceat(least.ravel(), first * len(actions))
+        wears[:], following = [[np.inf], [0.0]], step.mode[is_open]
+        np.minimum.at(wears[0], following, step.wear[0][is_open])
+        np.maximum.at(wears[1], following, step.wear[1][is_open])
+        reached = wears[0] < np.inf
+        wears[0, ~reached] = 0.0
+    return best._replace(reliability=0.0 - best.reliability)
 
 
-def _broken(evaluator: Evaluator, limits: Sequence[SharedLimit], allowed: Array) -> list[Violation]:
-    """At best, if only these `limits` and `allowed` actions restrict what can be done."""
-    best, youngest = _best_courses(evaluator, limits, allowed)
-    uses = [least.sum(axis=0) for least in _least_uses(evaluator.limits, allowed)]
-    system, clashing = evaluator.system.reliability(best), allowed.sum(axis=2) == 0
-    return evaluator.broken_limits(system, uses, youngest, best, clashing)
+@lru_cache(maxsize=1)
+def best_case(pm: PmModel) -> tuple[Array, BestCase]:
+    """The actions that may be taken, and the best that can be had with them."""
+    usable = fitting_actions(pm.binding_limits, pm.allowed)
+    return usable, best_courses(pm, usable)
+
+
+def _broken(pm: PmModel, best: BestCase, allowed: Array) -> list[Violation]:
+    usable = _open_actions(allowed)
+    loads = np.concatenate([_least_load(limit, usable) for limit in pm.limits])
+    system, clashing = pm.system.reliability(best.reliability), ~allowed.any(axis=2)
+    return broken_limits(pm, system, loads, best.age, best.reliability, clashing)
 
 
 def plainly_infeasible(evaluator: Evaluator) -> Outcome | None:
     """The limits that are broken even when every component is at its best."""
-    if not (violations := _broken(evaluator, evaluator.limits, evaluator.allowed)):
+    pm = evaluator.pm
+    if not (violations := _broken(pm, best_case(pm)[1], pm.allowed)):
         return None
-    if len(clashes := np.argwhere(~evaluator.allowed.any(axis=2))):
-        return Outcome(
-            "infeasible",
-            violations=violations,
-            notes=[_clash(evaluator, *clashes[0])],
-            bound_from=BEST_CASE,
-        )
     notes = ["No plan can do better than the figures shown."]
-    if causes := list(_causes(evaluator, len(violations))):
+    if len(clashes := np.argwhere(~pm.allowed.any(axis=2))):
+        notes = [clash(evaluator.instance, *clashes[0])]
+    elif causes := list(_causes(evaluator, len(violations))):
         notes.append(f"The actions that would help are ruled out by {' and by '.join(causes)}.")
-    elif evaluator.uses & {"rules", "limits"}:
+    elif pm.features.keys() & {Feature.BARRED_ACTIONS, Feature.SHARED_ROWS}:
         notes.append("The figures count only actions that the rules allow and that fit the limits.")
     return Outcome("infeasible", violations=violations, notes=notes, bound_from=BEST_CASE)
 
 
 def _causes(evaluator: Evaluator, count: int) -> Iterator[str]:
     """The limits and rules without which there would be fewer than this `count` of violations."""
-    instance, limits = evaluator.instance, evaluator.limits
-    rules = instance.rules or ()
-    if (len(limits) + len(rules)) * evaluator.cost.size > _MOST_CELLS_TO_BLAME:
+    pm, instance, rules = evaluator.pm, evaluator.instance, evaluator.instance.rules or ()
+
+    def helps(limits: Sequence[Limit], allowed: Array) -> bool:
+        return len(_broken(pm, best_courses(pm, fitting_actions(limits, allowed)), allowed)) < count
+
+    if (len(pm.binding_limits) + len(rules)) * pm.cost.size > _MOST_CELLS_TO_BLAME:
         return
-    for limit in limits:
-        others = [other for other in limits if other is not limit]
-        if len(_broken(evaluator, others, evaluator.allowed)) < count:
+    for limit in pm.binding_limits:
+        if helps([other for other in pm.binding_limits if other is not limit], pm.allowed):
             yield f"the limit {limit.name}"
-    for at in range(len(rules)):
+    for at in range(len(rules) if len(rules) <= _MOST_RULES_TO_BLAME else 0):
         without = instance.model_copy(update={"rules": rules[:at] + rules[at + 1 :]})
-        if len(_broken(evaluator, limits, allowed_actions(without))) < count:
+        if helps(pm.binding_limits, allowed_actions(without)):
             yield f"rule {at + 1}"
-
-
-def _clash(evaluator: Evaluator, component: int, period: int) -> str:
-    part, told = evaluator.instance.components[component], []
-    for number, rule in enumerate(evaluator.instance.rules or (), 1):
-        in_force = not rule.periods or any(period in (span(own) or ()) for own in rule.periods)
-        if in_force and part.is_among(rule.components):
-            told.append(f"rule {number} allows only {' or '.join(rule.allow)}")
-    return f"No action is left for {part.id} in period {period + 1}: {', and '.join(told)}."

@@ -1,18 +1,23 @@
 """A plan and a valid bound for a system that is too large to prove."""
 
 from contextlib import suppress
-from dataclasses import replace
 from typing import Annotated
 
 from pydantic import Field
 
 from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.lifetimes import Gamma
 from maintopt.formulations.pm.graph import FEWEST_STATES, state_graph
-from maintopt.formulations.pm.groups.schedule import schedulable_series
-from maintopt.formulations.pm.model.layout import Layout
+from maintopt.formulations.pm.groups.partition import Group, groups_in_series
+from maintopt.formulations.pm.groups.schedule import can_schedule
+from maintopt.formulations.pm.milp.layout import Layout
+from maintopt.formulations.pm.model.features import Feature, beyond
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.best_case import plainly_infeasible
-from maintopt.formulations.pm.proofs.by_groups.search import bound_by_groups
+from maintopt.formulations.pm.proofs.columns.generation import COLUMNS, generate_columns
+from maintopt.formulations.pm.proofs.columns.plans import settle_plan
+from maintopt.formulations.pm.proofs.columns.relaxation import BlockRelaxation
 from maintopt.formulations.pm.proofs.dp import USUAL_GIGABYTES
 from maintopt.formulations.pm.proofs.exact import prove_on
 from maintopt.formulations.pm.proofs.first import first_proof
@@ -23,69 +28,121 @@ from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import why_not_relax
 from maintopt.formulations.proof import Proof
 from maintopt.formulations.result import Outcome
+from maintopt.formulations.survival import LARGEST_GAMMA_SHAPE
 from maintopt.instances.errors import UnsuitableError
+
+_TAKES = {
+    Feature.MODES,
+    Feature.SHARED_ROWS,
+    Feature.CHARGES,
+    Feature.BARRED_ACTIONS,
+    Feature.COMPONENT_FAILURE_COSTS,
+    Feature.COMPONENT_LIMITS,
+}
 
 _USUAL_MOVES, _MOST_MOVES, _MOST_STATES = 1_000_000, 3_000_000, 400
 
-_SMALL_CELLS, _LARGE_GAP = 600, 0.05
-"""After the groups, merged states are tried on few components times periods, or a large gap.
+_USUAL_LABELS, _MOST_LABELS = 10_000_000, 3_000
+"""Extended in a round of column generation, and kept for a component in a period."""
 
-If that gap is still there, a search has whatever time is left.
-"""
+_SMALL_CELLS, _LARGE_GAP, _SMALL_GAP = 600, 0.05, 0.005
+"""Merged states are tried on few components times periods, or a large gap."""
 
-_SHARE_FOR_GROUPS = 0.6
-"""Of the time, where merged states or a search may have to follow."""
+_SHARE_FOR_COLUMNS, _SHARE_FOR_SETTLING, _SHARE_FOR_MERGED_STATES = 0.55, 0.9, 0.7
+_SHARE_FOR_COMPONENTS_ALONE = 0.15
+"""Each is of the time that is left."""
 
-_EVALUATIONS_A_CHOICE, _EVALUATIONS_BEFORE_GROUPS = 500, 20
-"""For the first plan. The groups make a better one than a search, so there it is only in case."""
+_FIRST_EVALUATIONS, _EVALUATIONS_AT_A_SMALL_GAP, _MOST_EVALUATIONS = 10, 50, 5_000
+"""For each choice of a component, a period and an action."""
+
+
+def objection(pm: PmModel) -> str | None:
+    if not pm.for_cost:
+        return "bound does not take the objective reliability; use exact or memetic"
+    reason = beyond(pm.features, _TAKES)
+    return reason and f"bound cannot take this instance, as {reason}; use exact or memetic"
 
 
 def solve(
     evaluator: Evaluator, control: Control, *, states: Annotated[int, Field(ge=2)] | None = None
 ) -> Outcome:
-    """A series of small groups is bounded group by group, and any other system by merged states.
+    """A short search, then column generation, and then a longer search for the time that is left.
 
-    There, a component has at most `states` states in a period. By default, the size decides.
+    A component has at most `states` states in a period. By default, the size decides.
     """
-    if not evaluator.for_cost:
-        raise UnsuitableError("bound does not take the objective reliability; use exact or lns")
+    pm, notes = evaluator.pm, []
+    if reason := objection(pm):
+        raise UnsuitableError(reason)
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    groups = schedulable_series(evaluator)
-    searched = _EVALUATIONS_A_CHOICE * evaluator.cost.size
-    proof = first_proof(evaluator, control, _EVALUATIONS_BEFORE_GROUPS if groups else searched)
-    notes = []
+    proof = first_proof(evaluator, control, _FIRST_EVALUATIONS * pm.cost.size)
     with suppress(LimitReached):
-        small = evaluator.shape[0] * evaluator.shape[1] <= _SMALL_CELLS
-        if groups and not proof.settled:
-            with suppress(LimitReached):
-                share = _SHARE_FOR_GROUPS if small or proof.decisions is None else 1.0
-                bound_by_groups(evaluator, groups, proof, control.part(share))
-            if proof.decisions is None and not proof.impossible:
-                proof.search(evaluator, control.part(1.0, searched))
-        if (
-            not proof.settled
-            and control.remaining
-            and (small or not groups or proof.gap > _LARGE_GAP)
-        ):
-            notes = _bound_by_merged_states(evaluator, states, proof, control)
-    if proof.decisions is not None and control.remaining and proof.gap > _LARGE_GAP:
-        control.activity.step = "searching"
-        search = control.part(1.0, searched)
-        search.start = replace(control.start, decisions=proof.decisions)
-        proof.search(evaluator, search)
+        width = min(_MOST_LABELS, max(FEWEST_STATES, _USUAL_LABELS // pm.cost.size))
+        bound_by_columns(evaluator, min(states or width, _MOST_LABELS), proof, control)
+
+    is_small = pm.shape[0] * pm.shape[1] <= _SMALL_CELLS
+    if is_small or proof.gap > _LARGE_GAP:
+        _search(
+            evaluator,
+            proof,
+            control.part(1 - _SHARE_FOR_MERGED_STATES),
+            _EVALUATIONS_AT_A_SMALL_GAP,
+        )
+    if not proof.settled and (is_small or proof.gap > _LARGE_GAP):
+        with suppress(LimitReached):
+            notes = _bound_by_merged_states(
+                evaluator, states, proof, control.part(_SHARE_FOR_MERGED_STATES)
+            )
+    is_near = proof.gap <= _SMALL_GAP
+    _search(
+        evaluator, proof, control, _EVALUATIONS_AT_A_SMALL_GAP if is_near else _MOST_EVALUATIONS
+    )
     return conclude(evaluator, proof, control, notes)
+
+
+def _search(evaluator: Evaluator, proof: Proof, control: Control, effort: int) -> None:
+    if not proof.settled and control.remaining:
+        control.activity.step = "searching"
+        proof.search_on(evaluator, control.part(1.0, effort * evaluator.pm.cost.size))
+
+
+def scheduled_groups(pm: PmModel) -> list[Group]:
+    """The members of the series that can be scheduled whole. A component always can."""
+    groups = [group for group in groups_in_series(pm.system) if not group.truth.flat[0]]
+    fit = zip(groups, can_schedule(pm, groups), strict=True)
+    return [group for group, can in fit if can or len(group.members) == 1]
+
+
+def bound_by_columns(evaluator: Evaluator, width: int, proof: Proof, control: Control) -> None:
+    """Improve `proof` in place: first its bound, and then its plan if there are groups to settle."""
+    pm, groups = evaluator.pm, scheduled_groups(evaluator.pm)
+    lives = pm.machines.lives.each
+    if proof.settled or any(isinstance(x, Gamma) and x.shape > LARGEST_GAMMA_SHAPE for x in lives):
+        return
+    singles = [group for group in groups if len(group.members) == 1]
+    has_own_terms = pm.features.keys() & {Feature.COMPONENT_FAILURE_COSTS, Feature.COMPONENT_LIMITS}
+    if len(singles) < len(groups) and has_own_terms:  # quick, and free of the grids' rounding
+        alone = BlockRelaxation(pm, singles, width, proof.decisions, control)
+        generate_columns(alone, proof, control.part(_SHARE_FOR_COMPONENTS_ALONE))
+    relaxation = BlockRelaxation(pm, groups, width, proof.decisions, control)
+    best = generate_columns(relaxation, proof, control.part(_SHARE_FOR_COLUMNS))
+    if best is None or proof.settled:
+        return
+    proof.consider(evaluator, best[1], COLUMNS)
+    if relaxation.schedulers and relaxation.blocks == len(groups) and all(can_schedule(pm, groups)):
+        settle_plan(evaluator, relaxation, *best, proof, control.part(_SHARE_FOR_SETTLING))
 
 
 def _bound_by_merged_states(
     evaluator: Evaluator, states: int | None, proof: Proof, control: Control
 ) -> list[str]:
-    width = states or min(_MOST_STATES, max(FEWEST_STATES, _USUAL_MOVES // evaluator.cost.size))
-    if width * evaluator.cost.size > _MOST_MOVES:
+    pm = evaluator.pm
+    width = states or min(_MOST_STATES, max(FEWEST_STATES, _USUAL_MOVES // pm.cost.size))
+    if width * pm.cost.size > _MOST_MOVES:
         return ["At this size no higher bound can be had."]
-    graph = state_graph(evaluator, width=width, control=control)
-    if not why_not_relax(evaluator):
+    graph = state_graph(pm, width=width, control=control)
+    if not why_not_relax(pm):
         with suppress(TooManyPatterns):
-            return widen(evaluator, graph, proof, Memory(evaluator, USUAL_GIGABYTES), control)
+            return widen(evaluator, graph, proof, Memory(pm, USUAL_GIGABYTES), control)
     prove_on(evaluator, Layout.full(graph), proof, control)
     return []

@@ -1,34 +1,75 @@
-"""Which of the methods that prove or bound is the strongest on an instance."""
+"""Which method is chosen for a user who names none. The manual has the same table."""
 
-from maintopt.formulations.pm.groups.schedule import schedulable_series
-from maintopt.formulations.pm.model.layout import reliability_forms
+from collections.abc import Callable
+from functools import cached_property
+
+from maintopt.formulations.pm.milp.layout import Layout, reliability_forms
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs import dp, exact
+from maintopt.formulations.pm.proofs import bound, dp, exact
 from maintopt.formulations.pm.proofs.patterns.tree import widest_block
 
 _FEW_CELLS = 150
-"""Label setting is likely to finish on so few components times periods."""
 
 _FEW_MEMBERS, _FEW_PERIODS = 7, 3
-"""The relaxation is weak on a block of more members, which labels alone bear for a few periods."""
+"""dp's relaxation is weak on a block of more members, which labels alone bear for a few periods."""
 
 _FEW_MOVES_WITH_FLOWS, _FEW_MOVES, _FEW_CHOICES = 1_000, 15_000, 5_000
 """A solver is likely to finish a model of this size. Flows of probability make one far harder."""
 
 
+class _Traits:
+    def __init__(self, pm: PmModel) -> None:
+        self.pm, self.cells = pm, pm.shape[0] * pm.shape[1]
+        most_members = _FEW_MEMBERS * (2 if pm.shape[1] <= _FEW_PERIODS else 1)
+        self.suits_labels = widest_block(pm.system) <= most_members and not dp.objection(pm)
+        self.can_bound, self.has_flows = not bound.objection(pm), reliability_forms(pm)[0].any()
+        scheduled = sum(len(group.members) for group in bound.scheduled_groups(pm))
+        self.splits = self.can_bound and scheduled == pm.shape[0]
+
+    @cached_property
+    def layout(self) -> Layout | None:
+        return exact.smallest_layout(self.pm)
+
+    @property
+    def has_small_model(self) -> bool:
+        most = _FEW_MOVES_WITH_FLOWS if self.has_flows else _FEW_MOVES
+        return self.layout is not None and self.layout.moves <= most
+
+
+CHOICES: tuple[tuple[str, str, Callable[[_Traits], object]], ...] = (
+    (
+        "dp",
+        f"There are at most {_FEW_CELLS} components times periods, `dp` takes the instance, and no "
+        f"block that cannot be taken apart has more than {_FEW_MEMBERS} members (or twice that over "
+        f"at most {_FEW_PERIODS} periods).",
+        lambda case: case.suits_labels and case.cells <= _FEW_CELLS,
+    ),
+    (
+        "bound",
+        "The objective is cost, the system is a series of components and small groups, and there "
+        f"are over {_FEW_CHOICES:,} components times periods times actions.",
+        lambda case: case.splits and case.pm.cost.size > _FEW_CHOICES,
+    ),
+    (
+        "exact",
+        f"The Pyomo model has at most {_FEW_MOVES:,} moves, or {_FEW_MOVES_WITH_FLOWS:,} if it "
+        "needs a flow of probability.",
+        lambda case: case.has_small_model,
+    ),
+    (
+        "bound",
+        "The objective is cost, and either the system is such a series or only its size keeps it "
+        "from the first row.",
+        lambda case: case.splits or case.suits_labels,
+    ),
+    ("exact", "The Pyomo model is small enough to build.", lambda case: case.layout),
+    ("bound", "The objective is cost.", lambda case: case.can_bound),
+)
+"""The first row that holds decides."""
+
+
 def strongest_method(evaluator: Evaluator) -> str | None:
     """None if only a search applies."""
-    components, periods = evaluator.shape
-    widest, objection = widest_block(evaluator.system), dp.objection(evaluator)
-    narrow = widest <= (2 * _FEW_MEMBERS if periods <= _FEW_PERIODS else _FEW_MEMBERS)
-    if narrow and components * periods <= _FEW_CELLS and not objection:
-        return "dp"
-    by_groups = evaluator.for_cost and schedulable_series(evaluator)
-    has_flows = reliability_forms(evaluator)[0].any()
-    if by_groups and (evaluator.cost.size > _FEW_CHOICES or (has_flows and not objection)):
-        return "bound"
-    if layout := exact.smallest_layout(evaluator):
-        easy = layout.moves <= (_FEW_MOVES_WITH_FLOWS if has_flows else _FEW_MOVES)
-        if easy or (not by_groups and (objection or not narrow)):
-            return "exact"
-    return "bound" if evaluator.for_cost else None
+    traits = _Traits(evaluator.pm)
+    return next((method for method, _, holds in CHOICES if holds(traits)), None)

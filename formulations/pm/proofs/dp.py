@@ -7,6 +7,7 @@ from pydantic import Field
 
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pm.graph import FEWEST_STATES, affordable_graph
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.best_case import plainly_infeasible
 from maintopt.formulations.pm.proofs.first import first_proof
@@ -33,17 +34,18 @@ def solve(
     memory: Annotated[float, Field(ge=0.5, le=1e6)] = USUAL_GIGABYTES,
 ) -> Outcome:
     """The run keeps within `memory` gigabytes. Out of memory or time, it has a plan and a bound."""
-    if reason := objection(evaluator, memory):
+    pm = evaluator.pm
+    if reason := objection(pm, memory):
         raise UnsuitableError(reason)
-    budget = Memory(evaluator, memory)
+    budget = Memory(pm, memory)
     if outcome := plainly_infeasible(evaluator):
         return outcome
     # Labels find good plans too, so the search is short, and shortest where they are few.
-    proof = first_proof(evaluator, control, _FEWEST_EVALUATIONS + evaluator.cost.size**2 // 8)
+    proof = first_proof(evaluator, control, _FEWEST_EVALUATIONS + pm.cost.size**2 // 8)
     notes = []
     with suppress(LimitReached):
         if not proof.settled:
-            graph = affordable_graph(evaluator, min(budget.most_moves, _MOST_MOVES), control)
+            graph = affordable_graph(pm, min(budget.most_moves, _MOST_MOVES), control)
             try:
                 notes = widen(evaluator, graph, proof, budget, control)
             except TooManyPatterns:
@@ -51,15 +53,15 @@ def solve(
     return conclude(evaluator, proof, control, notes)
 
 
-def objection(evaluator: Evaluator, gigabytes: float = USUAL_GIGABYTES) -> str | None:
+def objection(pm: PmModel, gigabytes: float = USUAL_GIGABYTES) -> str | None:
     """Why label setting cannot take this instance, and what can; or None if it applies."""
-    if reason := why_not_relax(evaluator):
-        other = "bound" if evaluator.for_cost else "lns"
+    if reason := why_not_relax(pm):
+        other = "bound" if pm.for_cost else "lns"
         return f"dp cannot take this instance, as {reason}; use the method exact or {other}"
-    moves, size = FEWEST_STATES * evaluator.cost.size, "{:,} components by {:,} periods"
-    too_large = f"{size.format(*evaluator.shape)} is too large for dp"
+    moves, size = FEWEST_STATES * pm.cost.size, "{:,} components by {:,} periods"
+    too_large = f"{size.format(*pm.shape)} is too large for dp"
     if moves > _MOST_MOVES:
         return f"{too_large}; use the method bound"
-    if moves > Memory(evaluator, gigabytes).most_moves:
+    if moves > Memory(pm, gigabytes).most_moves:
         return f"{too_large} in {gigabytes:g} GB; raise the parameter memory, or use bound"
     return None

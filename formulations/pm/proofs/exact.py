@@ -9,8 +9,10 @@ from maintopt.formulations.milp.adapter import solve_model
 from maintopt.formulations.milp.calls import Request
 from maintopt.formulations.milp.proving import Referee, prove
 from maintopt.formulations.pm.graph import GraphTooLarge, state_graph
-from maintopt.formulations.pm.model.flow import choices_of, flow_model
-from maintopt.formulations.pm.model.layout import Layout, compact_layout, exact_graph
+from maintopt.formulations.pm.milp.flow import TAKES, choices_of, flow_model
+from maintopt.formulations.pm.milp.layout import Layout, compact_layout, exact_graph
+from maintopt.formulations.pm.model.features import beyond
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.pm.proofs.best_case import plainly_infeasible
 from maintopt.formulations.pm.proofs.first import first_proof
@@ -18,7 +20,7 @@ from maintopt.formulations.pm.proofs.infeasibility import conclude
 from maintopt.formulations.pm.proofs.patterns.merging import TooManyPatterns
 from maintopt.formulations.pm.proofs.pruned import pruned_graph
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import why_not_relax
-from maintopt.formulations.proof import Proof, searched_rivals, true_value
+from maintopt.formulations.proof import Proof, searched_rivals
 from maintopt.formulations.result import Outcome
 from maintopt.instances.errors import UnsuitableError
 
@@ -36,14 +38,14 @@ _MOST_EVALUATIONS_IF_EASY = 6_000
 
 def is_quick(evaluator: Evaluator) -> bool:
     with suppress(GraphTooLarge):
-        return bool(state_graph(evaluator, _QUICK_MOVES))
+        return bool(state_graph(evaluator.pm, _QUICK_MOVES))
     return False
 
 
-def smallest_layout(evaluator: Evaluator) -> Layout | None:
+def smallest_layout(pm: PmModel) -> Layout | None:
     """None if even that is too large to build."""
     with suppress(UnsuitableError):
-        return compact_layout(evaluator)
+        return compact_layout(pm)
     return None
 
 
@@ -59,44 +61,43 @@ def solve(
 
     Pruning needs a first plan, and an instance that the relaxation takes.
     """
+    pm = evaluator.pm
+    if reason := beyond(pm.features, TAKES):
+        raise UnsuitableError(f"exact cannot take this instance, as {reason}; use a search")
     if outcome := plainly_infeasible(evaluator):
         return outcome
     if control.comparing_solvers and formulation == "auto":
         formulation, warm_start = "compact", False
-    relaxes = not why_not_relax(evaluator)
+    relaxes = not why_not_relax(pm)
     is_full = formulation == "plain" or (formulation == "pruned" and relaxes)
-    layout = Layout.full(exact_graph(evaluator)) if is_full else compact_layout(evaluator)
+    layout = Layout.full(exact_graph(pm)) if is_full else compact_layout(pm)
     # A flow of probability is what solvers find hard, and what the relaxation is good at.
     prunes = relaxes and formulation in ("auto", "pruned") and bool(layout.flows.any())
-    is_hard = layout.flows.any() or not evaluator.for_cost
+    is_hard = layout.flows.any() or not pm.for_cost
     most = _MOST_EVALUATIONS if is_hard else _MOST_EVALUATIONS_IF_EASY
-    evaluations = min(_EVALUATIONS_A_MOVE * max(layout.moves, evaluator.cost.size), most)
+    evaluations = min(_EVALUATIONS_A_MOVE * max(layout.moves, pm.cost.size), most)
     proof = first_proof(evaluator, control, evaluations if warm_start else 0)
 
     # Costs that dwarf the optimum blur the solver's bound, but not the relaxation's.
-    dearest = max(evaluator.cost.max(), evaluator.failure_cost.max(), evaluator.downtime_cost.max())
+    dearest = max(pm.cost.max(), pm.failure_cost.max(), pm.downtime_cost.max())
     easy = layout.moves <= _TINY_MOVES and dearest <= _DWARFING * proof.value
     prunes = prunes and proof.decisions is not None and (formulation == "pruned" or not easy)
     with suppress(LimitReached):
         if prunes and not proof.settled:
             with suppress(TooManyPatterns, UnsuitableError):
-                layout = Layout.full(
-                    pruned_graph(evaluator, exact_graph(evaluator), proof, control)
-                )
-        if not evaluator.for_cost and proof.value >= 0 > proof.bound:
-            _settle_if_sure_to_fail(evaluator, layout, proof, control)
+                layout = Layout.full(pruned_graph(pm, exact_graph(pm), proof, control))
+        if not pm.for_cost and proof.value >= 0 > proof.bound:
+            _settle_if_sure_to_fail(pm, layout, proof, control)
         prove_on(evaluator, layout, proof, control, explore=not prunes)
     used = {"formulation": formulation, "warm_start": warm_start}
     return replace(conclude(evaluator, proof, control), parameters=used)
 
 
-def _settle_if_sure_to_fail(
-    evaluator: Evaluator, layout: Layout, proof: Proof, control: Control
-) -> None:
+def _settle_if_sure_to_fail(pm: PmModel, layout: Layout, proof: Proof, control: Control) -> None:
     """A solver cannot tell a reliability of 0 from a tiny one, but it can tell 0 from 1."""
-    model = flow_model(evaluator, layout.with_certainty(), control)
+    model = flow_model(pm, layout.with_certainty(), control)
     answer = solve_model(model, control, Request(size=1.0))
-    if answer.finished and answer.found and choices_of(model).true_bound(answer.bound) > -0.5:
+    if answer.finished and answer.found and choices_of(pm, model).true_bound(answer.bound) > -0.5:
         proof.claim(0.0, control.solver.name)
 
 
@@ -104,8 +105,10 @@ def prove_on(
     evaluator: Evaluator, layout: Layout, proof: Proof, control: Control, explore: bool = True
 ) -> None:
     """Improve `proof` in place with the model of this layout, if there is need, time and memory."""
-    if not proof.settled and control.remaining and layout.fits_in_memory(evaluator):
+    if not proof.settled and control.remaining and layout.fits_in_memory(evaluator.pm):
         control.activity.step = "solving the model"
-        model = flow_model(evaluator, layout, control)
-        referee = Referee(true_value(evaluator), searched_rivals(evaluator, control))
-        prove(model, choices_of(model, layout), referee, control, proof, explore=explore)
+        model = flow_model(evaluator.pm, layout, control)
+        referee = Referee(evaluator.value, searched_rivals(evaluator, control))
+        prove(
+            model, choices_of(evaluator.pm, model, layout), referee, control, proof, explore=explore
+        )

@@ -3,8 +3,9 @@
 import numpy as np
 
 from maintopt.formulations.control import Control
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs.best_case import BEST_CASE, best_reliabilities
+from maintopt.formulations.pm.proofs.best_case import BEST_CASE, best_case
 from maintopt.formulations.proof import Proof
 
 _ROUNDING = 1e-15
@@ -18,13 +19,13 @@ def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Pro
 
     The search has so many `evaluations`.
     """
-    best = best_reliabilities(evaluator)
-    reliability = evaluator.system.reliability(best)
-    bound = evaluator.cost.min(axis=2, where=evaluator.allowed, initial=np.inf).sum()
-    bound += evaluator.failure_cost @ (1 - reliability - _ROUNDING).clip(0)
-    bound += np.vdot(evaluator.component_failure_cost, (1 - best - _ROUNDING).clip(0))
+    pm, (usable, best) = evaluator.pm, best_case(evaluator.pm)
+    reliability = pm.system.reliability(best.reliability)
+    bound = pm.cost.min(axis=2, where=usable, initial=np.inf).sum()
+    bound += pm.failure_cost @ (1 - reliability - _ROUNDING).clip(0)
+    bound += np.vdot(pm.component_failure_cost, (best.failures - _ROUNDING).clip(0))
     proof = Proof(control)
-    proof.claim(float(bound if evaluator.for_cost else -reliability.min()), BEST_CASE)
+    proof.claim(float(bound if pm.for_cost else -reliability.min()), BEST_CASE)
     if control.start.decisions is not None:
         proof.consider(evaluator, control.start.decisions, "start")
     if evaluations:
@@ -34,11 +35,10 @@ def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Pro
     return proof
 
 
-def cost_ceiling(evaluator: Evaluator) -> float:
+def cost_ceiling(pm: PmModel) -> float:
     """Well over what any plan can cost. A bound that comes near it shows that there is no plan."""
-    dearest = evaluator.cost.max(axis=2).sum()
-    dearest += evaluator.failure_cost.sum() + evaluator.downtime_cost.sum()
-    dearest += evaluator.setup_cost.sum() + evaluator.component_failure_cost.sum()
+    dearest = pm.cost.max(axis=2).sum() + pm.rows.charge.sum() + pm.component_failure_cost.sum()
+    dearest += pm.failure_cost.sum() + pm.downtime_cost.sum()
     return 2 * float(dearest) or 1.0
 
 

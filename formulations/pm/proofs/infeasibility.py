@@ -13,9 +13,10 @@ from maintopt.formulations.milp.building import weighted_sum
 from maintopt.formulations.milp.calls import Request
 from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.pm.graph import Graph
-from maintopt.formulations.pm.model.flow import choices_of, flow_model
-from maintopt.formulations.pm.model.layout import Layout, exact_graph
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.milp.flow import choices_of, flow_model
+from maintopt.formulations.pm.milp.layout import Layout, exact_graph
+from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.pm.pricing.evaluation import Evaluator, violations_of
 from maintopt.formulations.proof import Proof, searched
 from maintopt.formulations.result import Outcome, Violation
 from maintopt.instances.errors import UnsuitableError
@@ -30,7 +31,7 @@ def conclude(
     if not proof.impossible:
         return proof.outcome(evaluator, notes)
     with suppress(LimitReached, UnsuitableError):
-        if found := _first_impasse(evaluator, control.part_of_at_most(_SECONDS_TO_EXPLAIN)):
+        if found := _first_impasse(evaluator.pm, control.part_of_at_most(_SECONDS_TO_EXPLAIN)):
             return replace(found, bound_from=proof.bound_from)
     notes, violations = (
         ["The limits cannot all be kept. The first period that fails was not found."],
@@ -44,56 +45,56 @@ def conclude(
     return replace(proof.outcome(evaluator, notes), violations=violations)
 
 
-def _first_impasse(evaluator: Evaluator, control: Control) -> Outcome | None:
+def _first_impasse(pm: PmModel, control: Control) -> Outcome | None:
     """For an instance proved infeasible: the first period that cannot be got through."""
-    for periods in range(1, evaluator.shape[1] + 1):
-        graph = exact_graph(evaluator, periods)
-        if violations := _least_violations(evaluator, graph, _aims, control):
+    for periods in range(1, pm.shape[1] + 1):
+        graph = exact_graph(pm, periods)
+        if violations := _least_violations(pm, graph, _aims, control):
             note = (
                 f"Period {periods} is the first that no plan gets through. The figures shown "
                 "are the nearest that a plan can come to its limits, keeping all earlier ones."
             )
-            instead = _limits_to_raise(evaluator, graph, violations, control)
+            instead = _limits_to_raise(pm, graph, violations, control)
             return Outcome("infeasible", violations=violations, notes=[note, *instead])
     return None
 
 
 def _limits_to_raise(
-    evaluator: Evaluator, graph: Graph, named: list[Violation], control: Control
+    pm: PmModel, graph: Graph, named: list[Violation], control: Control
 ) -> list[str]:
     """A note on the user's own limits, if raising those would do in place of what is `named`."""
-    own = {limit.name for limit in evaluator.stated_limits}
-    if own and not own & {violation.limit for violation in named}:
+    stated = {limit.name for limit in pm.stated_limits}
+    if stated and not stated & {violation.limit for violation in named}:
         with suppress(LimitReached):
-            if over := _least_violations(evaluator, graph, _aims_at_limits, control):
+            if over := _least_violations(pm, graph, _aims_at_limits, control):
                 return [f"A plan gets through if it may break {'; '.join(map(str, over))}."]
     return []
 
 
 def _least_violations(
-    evaluator: Evaluator,
+    pm: PmModel,
     graph: Graph,
-    aims: Callable[[Any, Evaluator, Graph], Iterator[Any]],
+    aims: Callable[[Any, PmModel, Graph], Iterator[Any]],
     control: Control,
 ) -> list[Violation]:
-    model, last = flow_model(evaluator, Layout.full(graph), control), len(graph[0])
+    model, last = flow_model(pm, Layout.full(graph), control), len(graph[0])
     for objective in model.component_objects(pyo.Objective):
         objective.deactivate()
-    for aim in aims(model, evaluator, graph):
+    for aim in aims(model, pm, graph):
         model.del_component("aim")
         model.aim = pyo.Objective(expr=aim)
         answer = solve_model(model, control, Request(room=False))
         if not answer.finished:
             raise LimitReached
         if answer.found:
-            choices = choices_of(model)
-            decisions = np.zeros(evaluator.shape, dtype=int)
+            choices = choices_of(pm, model)
+            decisions = np.zeros(pm.shape, dtype=int)
             decisions[:, :last] = choices.decode(choices.ones())
-            return evaluator.violations(evaluator.unfold(decisions[None]), until=last)
+            return violations_of(pm, pm.unfold(decisions[None]), until=last)
     return []
 
 
-def _aims(model: Any, evaluator: Evaluator, graph: Graph) -> Iterator[Any]:
+def _aims(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
     """Let go of the last period's limits kind by kind, each time aiming to come near them."""
     last = len(graph[0])
     model.min_reliability[last].deactivate()
@@ -101,22 +102,22 @@ def _aims(model: Any, evaluator: Evaluator, graph: Graph) -> Iterator[Any]:
     if last in model.resources:
         model.resources[last].deactivate()
         yield model.used[last]
-    yield from _aims_at_limits(model, evaluator, graph)
+    yield from _aims_at_limits(model, pm, graph)
 
     shortfall = 0.0
-    for component, (i, layers) in enumerate(zip(evaluator.ids, graph, strict=True)):
+    for component, (i, layers) in enumerate(zip(pm.ids, graph, strict=True)):
         for rows in (model.component_min_reliability, model.max_age):
             if (i, last) in rows:
                 rows[i, last].deactivate()
-        misses = evaluator.too_worn(component, layers[-1].age, layers[-1].reliability)
+        misses = pm.machines.faults(component, layers[-1].age, layers[-1].reliability)
         shortfall += weighted_sum(misses, (model.move[i, last, at] for at in range(len(misses))))
     yield shortfall
 
 
-def _aims_at_limits(model: Any, evaluator: Evaluator, graph: Graph) -> Iterator[Any]:
+def _aims_at_limits(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
     """Each of the user's limits alone, so that one which is enough is named; then all together."""
     last = len(graph[0])
-    rows = {(own.name, int(own.window[last - 1]) + 1): own for own in evaluator.stated_limits}
+    rows = {(limit.name, int(limit.window[last - 1]) + 1): limit for limit in pm.stated_limits}
     rows = {row: limit for row, limit in rows.items() if row in model.limits}
     for row in rows:
         model.limits[row].deactivate()

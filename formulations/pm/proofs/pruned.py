@@ -5,7 +5,7 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.graph import Graph
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.proofs.ascent import Ascent
 from maintopt.formulations.pm.proofs.relaxation.lagrangian import RELAXATION, Relaxation
 from maintopt.formulations.pm.proofs.relaxation.pruning import surviving_moves
@@ -20,11 +20,11 @@ _CUTOFF_MARGIN = 1e-9
 """Keeps the incumbent's own moves, whatever the rounding."""
 
 
-def pruned_graph(evaluator: Evaluator, graph: Graph, proof: Proof, control: Control) -> Graph:
+def pruned_graph(pm: PmModel, graph: Graph, proof: Proof, control: Control) -> Graph:
     """The moves of all plans that are as cheap as the proof's own. Raises the proof's bound too."""
     assert proof.decisions is not None
     cutoff = proof.value * (1 + _CUTOFF_MARGIN)
-    relaxation = Relaxation(evaluator, graph, proof.decisions)
+    relaxation = Relaxation(pm, graph, proof.decisions)
     lowest = relaxation.multipliers.lowest
     ascent = Ascent(relaxation.solve, lowest, relaxation.solve(None, control))
     few = min(_FEW_MOVES, _SHARE_WORTH_PRUNING * len(relaxation.usable))

@@ -1,7 +1,7 @@
 """A maintenance plan as genes: an action number for each component and period."""
 
+from contextlib import suppress
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -9,44 +9,46 @@ from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.groups.partition import MOST_MEMBERS, Group, small_groups
-from maintopt.formulations.pm.groups.response import group_response
-from maintopt.formulations.pm.groups.schedule import Scheduler, can_schedule
+from maintopt.formulations.pm.model.features import Feature
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.result import Plan
+from maintopt.formulations.structures.circuit import Circuit, TooManyGates
+from maintopt.heuristics.encodings.pm.compiled.ledger import Tables, lanes_of, tables_of
 from maintopt.heuristics.encodings.pm.construction import construct
-from maintopt.heuristics.encodings.pm.moves import Mover
-from maintopt.heuristics.encodings.pm.response import best_response
-from maintopt.heuristics.encodings.pm.shutdowns import has_shutdowns, move_shutdowns
+from maintopt.heuristics.encodings.pm.groups import GroupMoves
+from maintopt.heuristics.encodings.pm.neighbours import Neighbours
+from maintopt.heuristics.encodings.pm.response import Schedules
+from maintopt.heuristics.encodings.pm.walker import CompiledWalker
+from maintopt.heuristics.operators.walking import Walker
+from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
+
+_SMALL_CELLS, _FEW_SCHEDULES = 64, 729
+"""A case with no more components times periods, and schedules a component, is never compiled."""
+
+_MOST_GATE_WORK, _MOST_GATE_CELLS = 2_000_000, 20_000_000
+"""Past these, the circuit would take too long to make or too much memory, and plans are priced whole."""
 
 _CHAINS_A_GROUP_MOVE = 6
 """With up to so many chains, every step has a group move. With more it pays less, and is rarer."""
-
-_SHUTDOWN_SHARES = (0.9, 0.25)
-"""Of the steps, where shutdowns are all that ties the components together, and where not."""
-
-_GROUP_STATES = 15_000
-"""More joint states give truer schedules, and take longer."""
 
 
 class Encoding(RebuildingSpace):
     evaluations_a_rebuild = 4  # each of two best responses prices the system twice
 
     def __init__(self, evaluator: Evaluator) -> None:
-        components, periods, actions = evaluator.cost.shape
+        self.evaluator, self.pm = evaluator, evaluator.pm
+        components, periods, actions = self.pm.choices
         super().__init__(np.full(components * periods, actions))
-        self.evaluator = evaluator
-        self._mover = Mover(evaluator)
-        share = _SHUTDOWN_SHARES[bool(evaluator.limits or evaluator.floor.any())]
-        self._shutdown_share = share * has_shutdowns(evaluator)
-        self._schedulers: dict[int, Scheduler] = {}
+        self.layout = self.pm.shape
+        self._neighbours = Neighbours(self.pm)
+        self._is_small = self.size <= _SMALL_CELLS and actions**periods <= _FEW_SCHEDULES
 
     def _grids(self, genes: Array) -> Array:
-        return genes.reshape(-1, *self.evaluator.shape)
+        return genes.reshape(-1, *self.pm.shape)
 
     def price(self, genes: Array) -> Prices:
-        return self.evaluator.price(self._grids(genes))
+        return self.pm.price(self._grids(genes))
 
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(self._grids(genes)[0])
@@ -59,53 +61,56 @@ class Encoding(RebuildingSpace):
 
     def _within_rules(self, plans: Array) -> Array:
         """With the first action that is allowed in place of each that is not."""
-        if "rules" not in self.evaluator.uses:
+        if Feature.BARRED_ACTIONS not in self.pm.features:
             return plans
-        allowed, cells = self.evaluator.allowed, np.indices(self.evaluator.shape, sparse=True)
+        allowed, cells = self.pm.allowed, np.indices(self.pm.shape, sparse=True)
         return np.where(allowed[*cells, plans], plans, allowed.argmax(axis=2)).astype(plans.dtype)
 
     def constructed(self, control: Control) -> Array:
-        return construct(self.evaluator, control).reshape(-1, self.size)
+        return construct(self.pm, control).reshape(-1, self.size)
 
     def neighbours(self, genes: Array, rng: Generator) -> Array:
-        components = rng.integers(self.evaluator.shape[0], size=len(genes))
-        moved = self._mover.move(self._grids(genes), components, rng)
+        components = rng.integers(self.pm.shape[0], size=len(genes))
+        moved = self._neighbours.move(self._grids(genes), components, rng)
         return self._within_rules(moved).reshape(genes.shape)
+
+    def walker(self, run: Run[Any]) -> Walker:
+        tables = None if self._is_small else self.tables
+        return CompiledWalker(run, self.pm, tables, self._groups) if tables else Walker(run)
+
+    @cached_property
+    def tables(self) -> Tables | None:
+        if not lanes_of(self.pm):
+            return tables_of(self.pm, None)
+        with suppress(TooManyGates):
+            circuit = Circuit(self.pm.system, _MOST_GATE_WORK)
+            if len(circuit.gates) * self.pm.shape[1] <= _MOST_GATE_CELLS:
+                return tables_of(self.pm, circuit)
+        return None
 
     def rebuild(self, genes: Array, penalty: Array, rng: Generator, control: Control) -> Array:
         """Disturb one component, let a related one answer, then let the first answer that.
 
-        Now and then one plan has a whole group rescheduled instead, or all have a shutdown moved.
+        Now and then one plan has a whole group rescheduled instead. This is for the cases that
+        have no compiled walker, and only the small ones among them can answer.
         """
-        if self._shutdown_share and rng.random() < self._shutdown_share:
-            moved = move_shutdowns(self.evaluator, self._grids(genes), penalty, rng)
-            return self._within_rules(moved).reshape(genes.shape)
-        disturbed = self._mover.busy(self._grids(genes), rng)
-        plans = self._mover.move(self._grids(genes), disturbed, rng)
-        for components in (self._mover.related(disturbed, rng), disturbed):
-            schedules = best_response(self.evaluator, plans, components, penalty)
-            plans[np.arange(len(plans)), components] = schedules
+        disturbed = self._neighbours.busy(self._grids(genes), rng)
+        plans = self._neighbours.move(self._grids(genes), disturbed, rng)
+        for components in (self._neighbours.related(disturbed, rng), disturbed) * self._is_small:
+            plans[np.arange(len(plans)), components] = self._schedules.best(
+                plans, components, penalty
+            )
         if self._groups and rng.random() * len(plans) < _CHAINS_A_GROUP_MOVE:
             chain = rng.integers(len(plans))
-            plan = self._grids(genes)[chain]
-            plans[chain] = self._reschedule_group(plan, penalty[chain], rng, control)
+            plans[chain] = self._groups.reschedule(
+                self._grids(genes)[chain], penalty[chain], rng, control
+            )
         return self._within_rules(plans).reshape(genes.shape)
 
-    def _reschedule_group(
-        self, plan: Array, weight: float, rng: Generator, control: Control
-    ) -> Array:
-        number = int(rng.integers(len(self._groups)))
-        if number not in self._schedulers:
-            self._schedulers[number] = Scheduler(
-                self.evaluator, self._groups[number], _GROUP_STATES
-            )
-
-        def penalty(rows: Any, overrun: Array) -> Array:
-            return weight * np.maximum(overrun, 0.0)
-
-        return group_response(self.evaluator, self._schedulers[number], plan, penalty, control)
+    @cached_property
+    def _schedules(self) -> Schedules:
+        return Schedules(self.pm)
 
     @cached_property
-    def _groups(self) -> list[Group]:
-        groups = small_groups(self.evaluator.system, MOST_MEMBERS) * self.evaluator.for_cost
-        return list(compress(groups, can_schedule(self.evaluator, groups)))
+    def _groups(self) -> GroupMoves:
+        return GroupMoves(self.pm)

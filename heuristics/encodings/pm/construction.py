@@ -6,8 +6,9 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.pricing.limits import SharedLimit
+from maintopt.formulations.pm.model.limits import Limit
+from maintopt.formulations.pm.model.machines import Step
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
 """How highly each plan values reliability beyond the cost of failure. Eager plans keep floors."""
@@ -31,32 +32,36 @@ _LARGE_CELLS = 15_000
 """Past so many components times periods, only the two most eager plans are built, to save time."""
 
 
-def construct(evaluator: Evaluator, control: Control) -> Array:
+def construct(pm: PmModel, control: Control) -> Array:
     """A plan for each degree of eagerness to do work before a limit forces it."""
-    components, periods = evaluator.shape
-    parts, actions = np.arange(components)[:, None, None], np.arange(evaluator.cost.shape[2])
+    components, periods = pm.shape
+    parts, actions = np.arange(components)[:, None, None], np.arange(pm.choices[2])
     group = np.zeros(components, dtype=int)
-    for number, block in enumerate(evaluator.system.blocks):
+    for number, block in enumerate(pm.system.blocks):
         group[[member for member in block.members if member < components]] = number
 
     eagerness = _EAGERNESS[-2:] if components * periods > _LARGE_CELLS else _EAGERNESS
     plans = np.zeros((len(eagerness), components, periods), dtype=np.int16)
-    wear = np.repeat(evaluator.ageing.initial[:, None], len(eagerness), axis=1)
-    spent = [np.zeros(len(eagerness)) for _ in evaluator.limits]
+    mode, wear = (
+        np.tile(first[:, None, None], (1, len(eagerness), 1))
+        for first in (pm.machines.first_mode, pm.machines.first_wear)
+    )
+    spent = [np.zeros(len(eagerness)) for _ in pm.binding_limits]
     is_hurried = control.remaining < _SECONDS_A_CELL * components * periods
     leaders = 1 + components // (
         _HURRIED_COMPONENTS_A_LEADER if is_hurried else _COMPONENTS_A_LEADER
     )
     for n in range(periods):
-        after, reliability = evaluator.ageing.step(parts, wear[..., None], actions)
+        step = pm.machines.step(parts, mode, wear, actions)
         spent = [
-            own * (n % limit.every > 0) for own, limit in zip(spent, evaluator.limits, strict=True)
+            used * (n % limit.every > 0)
+            for used, limit in zip(spent, pm.binding_limits, strict=True)
         ]
-        period = _Period(evaluator, n, after, reliability, eagerness, spent)
+        period = _Period(pm, n, step, eagerness, spent)
         chosen = period.choose(group, leaders, control)
-        plans[:, :, n], wear = chosen.T, _of(after, chosen)[..., 0]
-        for own, limit in zip(spent, evaluator.limits, strict=True):
-            own += np.take_along_axis(limit.use[:, n], chosen, axis=1).sum(axis=0)
+        plans[:, :, n], mode, wear = chosen.T, _of(step.mode, chosen), _of(step.wear, chosen)
+        for used, limit in zip(spent, pm.binding_limits, strict=True):
+            used += np.take_along_axis(limit.use_in(n), chosen, axis=1).sum(axis=0)
         if not control.remaining:
             break
     return plans
@@ -71,59 +76,60 @@ class _Period:
 
     def __init__(
         self,
-        evaluator: Evaluator,
+        pm: PmModel,
         n: int,
-        after: Array,
-        reliability: Array,
+        step: Step,
         eagerness: Array,
         spent: list[Array],
     ) -> None:
-        self._evaluator, self._n, self._reliability = evaluator, n, reliability
+        after, reliability = step.wear, step.reliability
+        self._pm, self._n, self._reliability = pm, n, reliability
         shape, parts = reliability.shape, np.arange(len(after))[:, None, None]
-        self._cost = np.broadcast_to(evaluator.cost[:, n, None], shape)
-        self._uses = [np.broadcast_to(limit.use[:, n, None], shape) for limit in evaluator.limits]
+        self._cost = np.broadcast_to(pm.cost[:, n, None], shape)
+        self._uses = [
+            np.broadcast_to(limit.use_in(n)[:, None], shape) for limit in pm.binding_limits
+        ]
         self._faults = (
-            evaluator.too_worn(parts, after, reliability) + _A_RULE * ~evaluator.allowed[:, n, None]
+            pm.machines.faults(parts, after, reliability) + _A_RULE * ~pm.allowed[:, n, None]
         )
-        self._broken = after < 0
+        self._serving, self._broken = step.serving, ~step.serving & (np.arange(shape[2]) == 0)
         self._room = [
-            _room(limit, n) - own for limit, own in zip(evaluator.limits, spent, strict=True)
+            _room(limit, n) - used for limit, used in zip(pm.binding_limits, spent, strict=True)
         ]
 
         # What a unit of reliability is priced at, and a unit of each limit.
         self._usual_cost = float(self._cost.mean()) or 1.0
-        is_aim = evaluator.floor[n] > 0 or not evaluator.for_cost
-        urgency = self._usual_cost * len(after) / evaluator.floor_unit[n] * is_aim
-        self._reliability_price = (
-            _PERIODS_OF_BENEFIT * evaluator.failure_cost[n] + eagerness * urgency
-        )[:, None]
+        is_aim = pm.floor[n] > 0 or not pm.for_cost
+        urgency = self._usual_cost * len(after) / pm.floor_unit[n] * is_aim
+        self._reliability_price = (_PERIODS_OF_BENEFIT * pm.failure_cost[n] + eagerness * urgency)[
+            :, None
+        ]
         self._limit_prices = [
             eagerness[:, None]
             * self._usual_cost
             / limit.unit
             * (limit.capacity[limit.window[n]] < np.inf)
-            for limit in evaluator.limits
+            for limit in pm.binding_limits
         ]
         # A component's own risk, and its nearness to its max_age, count as costs of its own.
         periods = _PERIODS_OF_BENEFIT + eagerness.clip(max=_MOST_FORESIGHT)[:, None]
-        self._own_cost = (
-            periods * evaluator.component_failure_cost[:, n, None, None] * (1 - reliability)
-        )
-        if "max_age" in evaluator.uses:
-            left = (evaluator.max_age[parts] - after) / evaluator.instance.period_length
+        self._own_cost = periods * pm.component_failure_cost[:, n, None, None] * step.failures
+        if pm.machines.max_age.min() < np.inf:
+            left = (pm.machines.max_age[parts] - after) / pm.machines.period_length
             lateness = (periods - _PERIODS_OF_BENEFIT - left).clip(0)
             self._own_cost += lateness * self._cost.max(axis=2, keepdims=True)
 
     def choose(self, group: Array, leaders: int, control: Control) -> Array:
         """Actions, components by plans."""
         uses = (
-            own / limit.unit for own, limit in zip(self._uses, self._evaluator.limits, strict=True)
+            used / limit.unit
+            for used, limit in zip(self._uses, self._pm.binding_limits, strict=True)
         )
         chosen: Array = np.lexsort((self._cost, sum(uses, 0 * self._cost), self._faults))[..., 0]
         for _ in range(_MOST_ROUNDS):
             extra = [use - _of(use, chosen) for use in self._uses]
             used = (_of(use, chosen).sum(axis=0) for use in self._uses)
-            spare = [room[:, None] - own for room, own in zip(self._room, used, strict=True)]
+            spare = [room[:, None] - taken for room, taken in zip(self._room, used, strict=True)]
             merit = self._merit(chosen, extra, spare)
             if not merit.any() or not control.remaining:
                 break
@@ -137,29 +143,30 @@ class _Period:
 
     def _merit(self, chosen: Array, extra: list[Array], spare: list[Array]) -> Any:
         """What each action would gain for its price; 0 if it is not wanted or does not fit."""
-        evaluator, n = self._evaluator, self._n
+        pm, n = self._pm, self._n
         now, serving = (
             _of(self._reliability, chosen),
-            (chosen == 0)[..., None] & ~_of(self._broken, chosen),
+            _of(self._serving, chosen),
         )
-        importance = evaluator.system.importance(np.concatenate([now, serving], axis=2))
+        importance = pm.system.importance(np.concatenate([now, serving], axis=2))
         gain = (importance[..., :1] + 1e-12) * (self._reliability - now)
         own_gain = _of(self._own_cost, chosen) - self._own_cost
         own_gain += (
-            evaluator.downtime_cost[n]
-            * importance[..., 1:]
-            * _of(self._broken, chosen)
-            * ~self._broken
+            pm.downtime_cost[n] * importance[..., 1:] * _of(self._broken, chosen) * ~self._broken
         )
         extra_cost = (
             self._cost
             - _of(self._cost, chosen)
-            + evaluator.downtime_cost[n] * importance[..., 1:] * serving
+            + pm.downtime_cost[n] * importance[..., 1:] * serving
         )
-        extra_cost += evaluator.setup_cost[n] * ~chosen.any(axis=0, keepdims=True).T / _JOBS_A_SETUP
+        for charge in pm.charges:
+            is_paid = np.take_along_axis(charge.incurs, chosen, axis=1).any(axis=0)
+            extra_cost += (
+                charge.cost[n] * ~is_paid[:, None] * charge.incurs[:, None] / _JOBS_A_SETUP
+            )
 
         wanted = self._reliability_price * gain + own_gain > extra_cost
-        wanted |= (evaluator.system.reliability(now) < evaluator.floor[n]) & (gain > 0)
+        wanted |= (pm.system.reliability(now) < pm.floor[n]) & (gain > 0)
         benefit = gain + own_gain / np.maximum(self._reliability_price, 1e-9 * self._usual_cost)
         usable, price = wanted & (benefit > 0) & (self._faults == 0), extra_cost
         for more, room, unit_price in zip(extra, spare, self._limit_prices, strict=True):
@@ -167,7 +174,7 @@ class _Period:
         return usable * benefit / np.maximum(price, 1e-9 * self._usual_cost)
 
 
-def _room(limit: SharedLimit, n: int) -> float:
+def _room(limit: Limit, n: int) -> float:
     """What may have been used of a window by the end of period n, if it is to last."""
     window = limit.window[n]
     share = (n % limit.every + 1) / np.count_nonzero(limit.window == window)

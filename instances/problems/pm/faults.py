@@ -4,16 +4,19 @@ import datetime
 from collections.abc import Collection, Iterator
 from typing import Any
 
-import numpy as np
+from numpy.typing import NDArray
 
 from maintopt.instances import checks, limits
 from maintopt.instances.distributions import distribution_faults, states_a_life
 from maintopt.instances.errors import Fault, KeyPath, quote, suggest
-from maintopt.instances.periods import period_faults, span, span_faults
+from maintopt.instances.periods import period_faults, span_faults
 from maintopt.instances.problems.pm import keys
 from maintopt.instances.problems.pm.rows import Action, Component
+from maintopt.instances.problems.pm.selection import Roster, barred_periods
 from maintopt.instances.schema import Data, as_id
 from maintopt.instances.structure import structure_faults
+
+_MOST_ROWS = {"actions": limits.CHOICES, "limits": limits.SHARED_LIMITS, "components": limits.ROWS}
 
 
 def cross_faults(data: Data) -> Iterator[Fault]:
@@ -25,6 +28,8 @@ def cross_faults(data: Data) -> Iterator[Fault]:
     if too_large := list(_size_faults(data, periods)):
         yield from too_large
         return
+    if any(len(checks.rows(data, key)) > most for key, most in _MOST_ROWS.items()):
+        return  # the schema says so, and the checks below would take long
     for key in keys.BY_PERIOD if periods else ():
         yield from period_faults(data.get(key), (key,), periods)
     yield from _date_faults(data, periods)
@@ -67,8 +72,9 @@ def _component_faults(data: Data, periods: int) -> Iterator[Fault]:
     actions, ids = list(checks.ids(data, "actions")), checks.ids(data, "components")
     known = dict.fromkeys([*keys.component_figures(data), *Component.model_fields])
     single = {f"{action}_{name}": name for action in actions for name in keys.AGEING_FIGURES}
-    costs = {f"{action}_cost": action for action in actions[1 : limits.CHOICES]}
-    for path, row in checks.rows(data, "components"):
+    costs = {f"{action}_cost": number for number, action in enumerate(actions) if number}
+    rows = checks.rows(data, "components")
+    for (path, row), may_take in zip(rows, _may_take(data, actions, periods), strict=True):
         if row.get("max_age") is None or states_a_life(row):
             yield from distribution_faults(row, path)
         if row.get("max_age") is not None and data.get("ageing") == "improvement_factor":
@@ -77,7 +83,7 @@ def _component_faults(data: Data, periods: int) -> Iterator[Fault]:
         if (group := checks.text(row, "group")) in ids:
             yield Fault((*path, "group"), f"{quote(group)} is a component's id; use another name")
         for key, action in costs.items():
-            if key not in row and _may_take(data, row, action, periods):
+            if key not in row and may_take[action]:
                 yield Fault((*path, key), "missing; every action but the first needs a cost")
         for key, value in row.items():
             if actions and key not in known:
@@ -103,17 +109,16 @@ def _names(row: Data, key: str) -> list[str]:
     return [name for name in map(as_id, listed) if isinstance(name, str)]
 
 
-def _may_take(data: Data, component: Data, action: str, periods: int) -> bool:
-    """Whether the rules leave the component some period for this action."""
-    is_open = np.ones(max(periods, 1), dtype=bool)
-    own = {checks.text(component, "id"), checks.text(component, "group")}
-    for _, rule in checks.rows(data, "rules"):
-        named = _names(rule, "components")
-        if action not in _names(rule, "allow") and (not named or own.intersection(named)):
-            for stated in _names(rule, "periods") or [f"1-{len(is_open)}"]:
-                closed = span(stated) or range(0)
-                is_open[closed.start : closed.stop] = False
-    return bool(is_open.any())
+def _may_take(data: Data, actions: list[str], periods: int) -> NDArray[Any]:
+    """By component and action: whether the rules leave some period for it."""
+    rows = (row for _, row in checks.rows(data, "components"))
+    roster = Roster([(checks.text(row, "id"), checks.text(row, "group")) for row in rows])
+    rules = (
+        (_names(rule, "components"), _names(rule, "periods"), _names(rule, "allow"))
+        for _, rule in checks.rows(data, "rules")
+    )
+    is_open: NDArray[Any] = ~barred_periods(roster, rules, max(periods, 1), actions).all(axis=1)
+    return is_open
 
 
 def _callable_names(data: Data) -> dict[str, None]:
@@ -124,7 +129,7 @@ def _callable_names(data: Data) -> dict[str, None]:
 def _unknown(
     row: Data, path: KeyPath, key: str, kind: str, known: Collection[str]
 ) -> Iterator[Fault]:
-    for name in _names(row, key):
+    for name in dict.fromkeys(_names(row, key)):
         if known and name not in known:
             yield Fault((*path, key), checks.unknown_id(name, kind, known))
 
@@ -158,5 +163,5 @@ def _rule_faults(data: Data, periods: int) -> Iterator[Fault]:
     for path, row in checks.rows(data, "rules"):
         yield from _unknown(row, path, "components", "components and groups", names)
         yield from _unknown(row, path, "allow", "actions", actions)
-        for stated in _names(row, "periods") if periods else ():
+        for stated in dict.fromkeys(_names(row, "periods")) if periods else ():
             yield from span_faults(stated, (*path, "periods"), periods)

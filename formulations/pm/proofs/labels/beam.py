@@ -37,12 +37,10 @@ def set_labels(
     guide: Guide, cutoff: float, width: int, allowance: Allowance, control: Control
 ) -> Pass:
     """Look for plans that cost less than the `cutoff`."""
-    components, periods = guide.evaluator.shape
-    harms = guide.evaluator.ageing.wear_harms()
-    harms[(harms < 0) & (guide.evaluator.max_age < np.inf)] = 0  # wear helps, but uses up the age
-    dominance = Dominance(guide.tree, harms)
+    components, periods = guide.pm.shape
+    dominance = Dominance(guide.tree, guide.pm.machines.wear_harms())
     everyone = np.arange(components, dtype=np.int32)
-    states = States(everyone, guide.evaluator.ageing.initial.astype(float), everyone)
+    states = States(everyone, guide.pm.machines.first_wear, everyone)
     start = np.zeros(1)
     labels = Labels(
         everyone[None], start, start + guide.dual.bound, start.astype(int), everyone[None]

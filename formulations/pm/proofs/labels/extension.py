@@ -16,7 +16,7 @@ from maintopt.formulations.pm.proofs.labels.stage import Stage
 from maintopt.formulations.pm.proofs.patterns import kernels
 from maintopt.formulations.pm.proofs.patterns.kernels import REDUCED_COST
 from maintopt.formulations.pm.proofs.patterns.merging import (
-    Merger,
+    Combiner,
     Patterns,
     TooManyPatterns,
     joined,
@@ -64,14 +64,14 @@ class Extension:
         self._patterns, slack_of = self._merge_up(stage, members, slacks, kernels.ALL)
         if ahead:
             self._prepare_look_ahead(ahead, slack_of)
-        self._system = self._merger(stage, self._tree.root, self._patterns)
+        self._system = self._combiner(stage, self._tree.root, self._patterns)
 
     def _prepare_look_ahead(self, ahead: Stage, slack_of: dict[int, Array]) -> None:
         """Number the states that the patterns lead to, and find the front of each."""
         tree, patterns = self._tree, self._patterns
         self._leads_to = [
-            self._stage.target[own.picks[:, 0]] - ahead.first_state[component]
-            for component, own in enumerate(patterns[: tree.components])
+            self._stage.target[listed.picks[:, 0]] - ahead.first_state[component]
+            for component, listed in enumerate(patterns[: tree.components])
         ]
         members = {}
         for node in tree.nodes[:-1]:
@@ -79,23 +79,27 @@ class Extension:
             numbers, members[node.slot] = _distinct([self._leads_to[m][rows] for m, rows in picks])
             self._leads_to.append(numbers)
         slacks = [
-            (side, self._leads_to[side], slack_of[side][own.lists] - own.figures[:, REDUCED_COST])
+            (
+                side,
+                self._leads_to[side],
+                slack_of[side][listed.lists] - listed.figures[:, REDUCED_COST],
+            )
             for side in tree.root.block.members
-            if side >= tree.components and (own := patterns[side])
+            if side >= tree.components and (listed := patterns[side])
         ]
         self._fronts, _ = self._merge_up(ahead, members, slacks, kernels.FRONT)
 
         # What a side's own next period must add belongs to its pattern, whatever it is paired with.
         for side in tree.root.block.members:
-            own, front, leads_to = patterns[side], self._fronts[side], self._leads_to[side]
+            listed, front, leads_to = patterns[side], self._fronts[side], self._leads_to[side]
             rises = np.append(front.figures[:, REDUCED_COST], 0.0)[front.starts[:-1]]
             rises[np.diff(front.starts) == 0] = np.inf
-            figures = own.figures.copy()
+            figures = listed.figures.copy()
             figures[:, REDUCED_COST] += rises[leads_to]
-            rows = Patterns(figures, np.arange(len(figures))[:, None], own.starts)
+            rows = Patterns(figures, np.arange(len(figures))[:, None], listed.starts)
             rows = rows.select(kernels.ALL)
             order = rows.picks[:, 0]
-            patterns[side] = Patterns(rows.figures, own.picks[order], rows.starts)
+            patterns[side] = Patterns(rows.figures, listed.picks[order], rows.starts)
             self._leads_to[side] = leads_to[order]
 
     def _merge_up(
@@ -108,7 +112,7 @@ class Extension:
         """The patterns of every slot but the system, and the slack of each block's states.
 
         `members` has each block's states, as those of its members. `slacks` give, for the system's
-        own members, some states with a slack for each. A state has the most of those it is part of.
+        listed members, some states with a slack for each. A state has the most of those it is part of.
         """
         slack_of = {slot: np.full(len(states), -np.inf) for slot, states in members.items()}
         waiting = list(slacks)
@@ -117,15 +121,15 @@ class Extension:
             if slot in members:
                 np.maximum.at(slack_of[slot], states, slack)
                 inner = self._tree.nodes[slot - self._tree.components].block.members
-                for member, own in zip(inner, members[slot].T, strict=True):
-                    waiting.append((member, own, slack_of[slot]))
+                for member, listed in zip(inner, members[slot].T, strict=True):
+                    waiting.append((member, listed, slack_of[slot]))
 
         patterns = list(stage.patterns)
         for node in self._tree.nodes[:-1]:
-            merger, pieces = self._merger(stage, node, patterns), []
+            combiner, pieces = self._combiner(stage, node, patterns), []
             if keep == kernels.FRONT:
-                merger.capacity = np.inf
-            for _, piece in merger.pieces(members[node.slot], slack_of[node.slot], self._control):
+                combiner.capacity = np.inf
+            for _, piece in combiner.pieces(members[node.slot], slack_of[node.slot], self._control):
                 pieces.append(piece.select(keep))
                 self.patterns_held += len(pieces[-1].figures)
                 if self.patterns_held > self._allowance.patterns:
@@ -133,11 +137,11 @@ class Extension:
             patterns.append(joined(pieces))
         return patterns, slack_of
 
-    def _merger(self, stage: Stage, node: Node, patterns: list[Patterns]) -> Merger:
+    def _combiner(self, stage: Stage, node: Node, patterns: list[Patterns]) -> Combiner:
         members = [patterns[member] for member in node.block.members]
         floor = stage.floor if self._tree.in_series[node.slot] else -np.inf
         most, completion = min(self._allowance), stage.completions[node.slot]
-        return Merger(node, members, most, completion, floor, stage.capacity)
+        return Combiner(node, members, most, completion, floor, stage.capacity)
 
     def __iter__(self) -> Iterator[Labels]:
         """The extensions, some at a time. Their parents are rows of the batch."""
@@ -168,11 +172,11 @@ class Extension:
         return rise
 
     def _labelled(self, parents: Array, figures: Array, picks: Array, bounds: Array) -> Labels:
-        stage, evaluator = self._stage, self._stage.guide.evaluator
+        stage, pm = self._stage, self._stage.guide.pm
         moves = moves_of(self._tree, self._patterns, picks)
         cost = self._labels.cost[parents] + stage.cost[moves].sum(axis=1)
-        cost += evaluator.failure_cost[stage.period] * (1 - figures[:, kernels.RELIABILITY])
-        cost += evaluator.downtime_cost[stage.period] * (1 - figures[:, kernels.IN_SERVICE])
+        cost += pm.failure_cost[stage.period] * (1 - figures[:, kernels.RELIABILITY])
+        cost += pm.downtime_cost[stage.period] * (1 - figures[:, kernels.IN_SERVICE])
         actions = stage.action.astype(np.int16)[moves]
         return Labels(stage.target[moves], cost, bounds, parents, actions)
 

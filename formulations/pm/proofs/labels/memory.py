@@ -1,6 +1,6 @@
 """How many labels, patterns and moves fit in a given memory. The sizes are measured peaks."""
 
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.proofs.labels.extension import Allowance
 from maintopt.formulations.pm.proofs.patterns.tree import widest_block
 
@@ -18,14 +18,14 @@ _FEWEST_COMBINATIONS, _COMBINATIONS_A_LABEL = 200_000, 2_000
 class Memory:
     """The share of so many `gigabytes` that each part of label setting may use."""
 
-    def __init__(self, evaluator: Evaluator, gigabytes: float) -> None:
+    def __init__(self, pm: PmModel, gigabytes: float) -> None:
         self.gigabytes = gigabytes
-        components, periods = evaluator.shape
+        components, periods = pm.shape
         free = 1e9 * (gigabytes - _GIGABYTES_OF_LIBRARIES)
         in_pool, in_trail = 6 * components + 20, 2 * components + 4
         bytes_a_label = _COPIES_OF_A_LABEL * in_pool + periods * in_trail
         self.most_labels = max(1, int(_SHARE_FOR_LABELS * free / bytes_a_label))
-        bytes_a_pattern = _BYTES_A_PATTERN + _BYTES_A_MEMBER * widest_block(evaluator.system)
+        bytes_a_pattern = _BYTES_A_PATTERN + _BYTES_A_MEMBER * widest_block(pm.system)
         self.most_patterns = _SHARE_FOR_PATTERNS * free / bytes_a_pattern
         self.most_moves = _SHARE_FOR_MOVES * free / _BYTES_A_MOVE
 

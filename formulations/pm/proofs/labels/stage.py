@@ -40,7 +40,7 @@ class Guide:
 
     def __init__(self, relaxation: Relaxation, dual: Dual) -> None:
         self.relaxation, self.dual = relaxation, dual
-        self.evaluator, self.tree = relaxation.evaluator, relaxation.tree
+        self.pm, self.tree = relaxation.pm, relaxation.tree
         self.costs_to_go = relaxation.paths.costs_to_go(dual.path_costs)
         self.later_periods = np.append(dual.constants[::-1].cumsum()[::-1], 0.0) - dual.rounding
         """For each period and for the end, what the patterns from there on add to a bound."""
@@ -49,11 +49,11 @@ class Guide:
     def completions(self, period: int) -> dict[int, Array]:
         """By slot. The system's own has the true failure cost, as its floor is kept outright."""
         if period not in self._completions:
-            evaluator, dual = self.evaluator, self.dual
-            failure, downtime = evaluator.failure_cost[period], evaluator.downtime_cost[period]
+            pm, dual = self.pm, self.dual
+            failure, downtime = pm.failure_cost[period], pm.downtime_cost[period]
             floor_price, cheapest = dual.prices.floor[period], dual.cheapest_pattern[period]
             found = self.relaxation.completions(dual, period)
-            allowed_risk = 1 - evaluator.floor[period] + TOLERANCE
+            allowed_risk = 1 - pm.floor[period] + TOLERANCE
             constant = floor_price * allowed_risk - cheapest
             found[self.tree.root.slot] = system_completion(failure, downtime, constant)
             self._completions[period] = found
@@ -64,21 +64,25 @@ class Stage:
     """A move's number is its state's, times the number of actions, plus its action's."""
 
     def __init__(self, guide: Guide, period: int, states: States) -> None:
-        evaluator, paths = guide.evaluator, guide.relaxation.paths
+        pm, paths = guide.pm, guide.relaxation.paths
         self.guide, self.period = guide, period
         self.completions = guide.completions(period)
-        self.floor = evaluator.floor[period] - TOLERANCE - _FLOOR_ROUNDING
-        self.capacity = evaluator.resources.allowance[period] * (1 + _FLOOR_ROUNDING)
+        self.floor = pm.floor[period] - TOLERANCE - _FLOOR_ROUNDING
+        self.capacity = pm.resources.allowance[period] * (1 + _FLOOR_ROUNDING)
         self.cost_to_go = guide.costs_to_go[period][states.in_graph]
 
-        actions = evaluator.cost.shape[2]
+        actions = pm.choices[2]
         state, self.action = np.divmod(np.arange(len(states.wear) * actions), actions)
         component = states.component[state]
-        after, reliability = evaluator.ageing.step(component, states.wear[state], self.action)
+        # No component here has a second mode, so a mode has its component's number.
+        _, after, reliability, failures, _ = pm.machines.step(
+            component, component, states.wear[state], self.action
+        )
         in_graph = paths.spans[period].start + states.in_graph[state] * actions + self.action
-        own_failure = evaluator.component_failure_cost[component, period] * (1 - reliability)
-        self.cost = paths.action_cost[in_graph] + own_failure
-        allowed = evaluator.too_worn(component, after, reliability) == 0
+        self.cost = (
+            paths.action_cost[in_graph] + pm.component_failure_cost[component, period] * failures
+        )
+        allowed = pm.machines.faults(component, after, reliability) == 0
         allowed &= (self.cost < np.inf) & (self.cost_to_go[state] < np.inf)
         reached = States(component, after, paths.target[in_graph])
         self.target, self.following = _following(reached, allowed)
@@ -92,7 +96,7 @@ class Stage:
         figures[:, COST] = (self.cost + onward)[moves] - self.cost_to_go[state[moves]]
         figures[:, COST] += guide.dual.prices.resource[period] * use
 
-        self.first_state = np.searchsorted(states.component, np.arange(evaluator.shape[0] + 1))
+        self.first_state = np.searchsorted(states.component, np.arange(pm.shape[0] + 1))
         starts = np.searchsorted(state[moves], np.arange(len(states.wear) + 1))
         self.patterns = self._by_component(Patterns(figures, moves[:, None], starts))
         """For each component, a list of moves for each of its states."""
@@ -108,8 +112,8 @@ class Stage:
             risk, in_service = 1 - figures[:, kernels.RELIABILITY], figures[:, kernels.IN_SERVICE]
             rest = completion_at(self.completions[component], risk, in_service)
             figures[:, REDUCED_COST] = figures[:, COST] + rest
-            own = Patterns(figures, everyone.picks[rows], starts - starts[0])
-            found.append(own.select(kernels.ALL))
+            listed = Patterns(figures, everyone.picks[rows], starts - starts[0])
+            found.append(listed.select(kernels.ALL))
         return found
 
 

@@ -44,9 +44,10 @@ def widen(
     evaluator: Evaluator, graph: Graph, proof: Proof, memory: Memory, control: Control
 ) -> list[str]:
     """Improve `proof` in place until it is settled. If memory stops that, the notes say so."""
-    ceiling, rounding = cost_ceiling(evaluator), _RISK_ROUNDING * evaluator.failure_cost.sum()
-    usual = np.zeros(evaluator.shape, dtype=int) if proof.decisions is None else proof.decisions
-    relaxation = Relaxation(evaluator, graph, usual)
+    pm = evaluator.pm
+    ceiling, rounding = cost_ceiling(pm), _RISK_ROUNDING * pm.failure_cost.sum()
+    usual = np.zeros(pm.shape, dtype=int) if proof.decisions is None else proof.decisions
+    relaxation = Relaxation(pm, graph, usual)
     if not relaxation.has_paths:
         raise_bound(proof, ceiling, ceiling, RELAXATION)
         return []

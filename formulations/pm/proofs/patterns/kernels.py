@@ -1,7 +1,7 @@
 """The inner loops over patterns and labels, written for numba.
 
 Patterns are rows of figures. A list of patterns is a run of rows, from one entry of `starts` to
-the next. The kernels share a file because numba's cache notices changes only in a kernel's own.
+the next.
 """
 
 import numpy as np

@@ -68,7 +68,7 @@ def _joined_starts(pieces: Sequence[Patterns]) -> Array:
 
 
 @dataclass
-class Merger:
+class Combiner:
     """Combines the patterns of a node's members, within the limits that the node must keep.
 
     A pattern's reduced cost is its cost plus the `completion` at its reliability.
@@ -169,22 +169,24 @@ def hulls(
     """
     no_floors = np.full(len(floors), -np.inf)
     floors_of = [floors if in_series else no_floors for in_series in tree.in_series]
-    found = [own.select(HULL, floors_of[slot]) for slot, own in enumerate(components)]
+    found = [listed.select(HULL, floors_of[slot]) for slot, listed in enumerate(components)]
     for node in tree.nodes[:-1]:
         pieces = all_combinations(node, found, control)
-        found.append(joined([own.select(HULL, floors_of[node.slot][rows]) for rows, own in pieces]))
+        found.append(
+            joined([listed.select(HULL, floors_of[node.slot][rows]) for rows, listed in pieces])
+        )
     return found
 
 
 def all_combinations(
     node: Node, patterns: Sequence[Patterns], control: Control
 ) -> Iterator[tuple[slice, Patterns]]:
-    """List k of the node, from list k of each member; in pieces, as `Merger.pieces` gives them."""
+    """List k of the node, from list k of each member; in pieces, as `Combiner.pieces` gives them."""
     members = [patterns[member] for member in node.block.members]
     count = len(members[0].starts) - 1
     lists = np.repeat(np.arange(count)[:, None], len(members), axis=1)
-    merger = Merger(node, members, _MOST_HULL_PICKS / len(members), _NO_COMPLETION)
-    return merger.pieces(lists, np.full(count, np.inf), control)
+    combiner = Combiner(node, members, _MOST_HULL_PICKS / len(members), _NO_COMPLETION)
+    return combiner.pieces(lists, np.full(count, np.inf), control)
 
 
 def moves_of(tree: Tree, patterns: Sequence[Patterns], picks: Array) -> Array:

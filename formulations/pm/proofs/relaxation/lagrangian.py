@@ -2,7 +2,13 @@
 
 Each component chooses a path, and each period a pattern, on its own. A path is paid for each move
 what a pattern is charged for it; the reliability floor and the resources have prices too. At any
-multipliers, the sum of all the cheapest choices is a bound.
+multipliers, the sum of all the cheapest choices is a bound:
+
+    bound = sum over components of the least path cost, at  cost[m] - prices.moves[m]  for move m
+          + sum over periods n of the least pattern cost, which is
+                sum of (prices.moves[m] + prices.resource[n] * use[m]) over its moves
+                + (failure_cost[n] + prices.floor[n]) * (1 - R) + downtime_cost[n] * down
+          - sum over n of (prices.floor[n] * (1 - floor[n]) + prices.resource[n] * capacity[n])
 """
 
 import copy
@@ -14,7 +20,8 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.graph import Graph, count_moves
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.model.features import Feature, beyond
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.proofs.patterns import kernels
 from maintopt.formulations.pm.proofs.patterns.kernels import COST, IN_SERVICE, RELIABILITY
 from maintopt.formulations.pm.proofs.patterns.merging import (
@@ -25,11 +32,13 @@ from maintopt.formulations.pm.proofs.patterns.merging import (
 )
 from maintopt.formulations.pm.proofs.patterns.tree import MOST_MEMBERS, Tree, widest_block
 from maintopt.formulations.pm.proofs.relaxation.completion import completions, system_completion
-from maintopt.formulations.pm.proofs.relaxation.multipliers import Multipliers, Prices
+from maintopt.formulations.pm.proofs.relaxation.multipliers import MovePrices, Multipliers
 from maintopt.formulations.pm.proofs.relaxation.paths import Paths
 from maintopt.instances.limits import TOLERANCE
 
 RELAXATION = "our Lagrangian relaxation"
+
+_TAKES = {Feature.BARRED_ACTIONS, Feature.COMPONENT_FAILURE_COSTS, Feature.COMPONENT_LIMITS}
 
 _ROUNDING = 1e-12
 """A bound is lowered by this share of the figures that were added up to give it."""
@@ -44,7 +53,7 @@ class Dual(NamedTuple):
     multipliers: Array
     bound: float
     subgradient: Array
-    prices: Prices
+    prices: MovePrices
     charges: Array
     """What a pattern is charged for each move, its resources included."""
     path_costs: Array
@@ -56,15 +65,15 @@ class Dual(NamedTuple):
     rounding: float
 
 
-def why_not_relax(evaluator: Evaluator) -> str | None:
+def why_not_relax(pm: PmModel) -> str | None:
     """What in the instance is beyond the relaxation, if anything is."""
-    if not evaluator.for_cost:
+    if not pm.for_cost:
         return "its objective is reliability"
-    if beyond := sorted(evaluator.uses & {"setup_cost", "limits", "failed"}):
-        return f"it has the key {' and the key '.join(beyond)}"
-    if not all(block.members for block in evaluator.system.blocks):
+    if reason := beyond(pm.features, _TAKES):
+        return reason
+    if not all(block.members for block in pm.system.blocks):
         return "one of its networks depends on no component"
-    members = widest_block(evaluator.system)
+    members = widest_block(pm.system)
     if members > MOST_MEMBERS:
         group = "a k-of-n group, a network or a block with shared parts"
         return f"{group} has {members} members, and the most is {MOST_MEMBERS}"
@@ -74,16 +83,14 @@ def why_not_relax(evaluator: Evaluator) -> str | None:
 class Relaxation:
     """Of the plans that make only `usable` moves. The incumbent only shapes the multipliers."""
 
-    def __init__(self, evaluator: Evaluator, graph: Graph, incumbent: Array) -> None:
+    def __init__(self, pm: PmModel, graph: Graph, incumbent: Array) -> None:
         self.is_small = count_moves(graph) <= _SMALL_MOVES and len(graph) <= _SMALL_COMPONENTS
         if not self.is_small:
-            kernels.loops.compile()
-        self.evaluator, self.tree = evaluator, Tree(evaluator.system)
-        self.paths = Paths(evaluator, graph)
-        self.multipliers = Multipliers(evaluator, self.paths, incumbent)
-        self._capacity = np.where(
-            evaluator.resources.capacity < np.inf, evaluator.resources.allowance, 0.0
-        )
+            kernels.loops.expect(np.inf)
+        self.pm, self.tree = pm, Tree(pm.system)
+        self.paths = Paths(pm, graph)
+        self.multipliers = Multipliers(pm, self.paths, incumbent)
+        self._capacity = np.where(pm.resources.capacity < np.inf, pm.resources.allowance, 0.0)
         self._use(self.paths.reduced_costs(self.paths.cost) < np.inf)
 
     def _use(self, usable: Array) -> None:
@@ -100,7 +107,7 @@ class Relaxation:
     @property
     def has_paths(self) -> bool:
         """Whether every component has a path of usable moves."""
-        return all(len(own.picks) for own in self._ends)
+        return all(len(listed.picks) for listed in self._ends)
 
     def only(self, usable: Array) -> "Relaxation":
         narrower = copy.copy(self)
@@ -113,25 +120,25 @@ class Relaxation:
         moves = moves[np.lexsort((paths.period[moves], paths.component[moves]))]
         ends = np.searchsorted(paths.component[moves], np.arange(1, paths.components))
         found = []
-        for own in np.split(moves, ends):
-            figures = np.zeros((len(own), kernels.FIGURES))
-            figures[:, RELIABILITY] = paths.reliability[own]
-            figures[:, IN_SERVICE] = paths.action[own] == 0
-            starts = np.searchsorted(paths.period[own], np.arange(paths.periods + 1))
-            found.append(Patterns(figures, own[:, None], starts))
+        for listed in np.split(moves, ends):
+            figures = np.zeros((len(listed), kernels.FIGURES))
+            figures[:, RELIABILITY] = paths.reliability[listed]
+            figures[:, IN_SERVICE] = paths.action[listed] == 0
+            starts = np.searchsorted(paths.period[listed], np.arange(paths.periods + 1))
+            found.append(Patterns(figures, listed[:, None], starts))
         return found
 
     def hulls(self, patterns: list[Patterns], charges: Array, control: Control) -> list[Patterns]:
         """Every slot's hull in each period, at these charges for the moves."""
-        for own in patterns:
-            own.figures[:, COST] = charges[own.picks[:, 0]]
-        return hulls(self.tree, patterns, self.evaluator.floor - 2 * TOLERANCE, control)
+        for listed in patterns:
+            listed.figures[:, COST] = charges[listed.picks[:, 0]]
+        return hulls(self.tree, patterns, self.pm.floor - 2 * TOLERANCE, control)
 
     def completions(self, dual: Dual, period: int) -> dict[int, Array]:
         """For every slot, what the rest of a pattern adds to its reduced cost in this period."""
-        risk_price = self.evaluator.failure_cost[period] + dual.prices.floor[period]
+        risk_price = self.pm.failure_cost[period] + dual.prices.floor[period]
         downtime_cost, cheapest = (
-            self.evaluator.downtime_cost[period],
+            self.pm.downtime_cost[period],
             dual.cheapest_pattern[period],
         )
         system = system_completion(risk_price, downtime_cost, -cheapest)
@@ -139,11 +146,11 @@ class Relaxation:
 
     def solve(self, multipliers: Array | None, control: Control) -> Dual:
         """At these multipliers, or with all at zero."""
-        evaluator, paths = self.evaluator, self.paths
+        pm, paths = self.pm, self.paths
         multipliers = np.zeros(len(self.multipliers.lowest)) if multipliers is None else multipliers
         prices = self.multipliers.prices(multipliers)
         charges = prices.moves + prices.resource[paths.period] * paths.use
-        risk_price = evaluator.failure_cost + prices.floor
+        risk_price = pm.failure_cost + prices.floor
 
         found = self.hulls(self._ends, charges, control)
         costs, reliability, picks = self._cheapest_patterns(found, risk_price, control)
@@ -152,12 +159,12 @@ class Relaxation:
         path_costs = self._cost - prices.moves
         on_paths, in_paths = paths.cheapest(path_costs)
 
-        constants = costs - prices.floor * (1 - evaluator.floor + TOLERANCE)
+        constants = costs - prices.floor * (1 - pm.floor + TOLERANCE)
         constants -= prices.resource * self._capacity
         bound = on_paths + constants.sum()
         magnitude = risk_price.sum() + np.abs(charges).max() * len(in_paths) + abs(bound)
         rounding = _ROUNDING * float(magnitude)
-        shortfall = evaluator.floor - reliability
+        shortfall = pm.floor - reliability
         overuse = paths.use[in_patterns].sum(axis=1) - self._capacity
         return Dual(
             multipliers,
@@ -179,10 +186,10 @@ class Relaxation:
         cheapest = []
         for periods, (figures, picks, starts) in all_combinations(self.tree.root, found, control):
             for period, (begin, end) in enumerate(pairwise(starts), periods.start):
-                own = figures[begin:end]
-                costs = own[:, COST] + risk_price[period] * (1 - own[:, RELIABILITY])
-                costs += self.evaluator.downtime_cost[period] * (1 - own[:, IN_SERVICE])
+                listed = figures[begin:end]
+                costs = listed[:, COST] + risk_price[period] * (1 - listed[:, RELIABILITY])
+                costs += self.pm.downtime_cost[period] * (1 - listed[:, IN_SERVICE])
                 row = costs.argmin()
-                cheapest.append((costs[row], own[row, RELIABILITY], picks[begin + row]))
+                cheapest.append((costs[row], listed[row, RELIABILITY], picks[begin + row]))
         costs, reliability, picks = map(np.array, zip(*cheapest, strict=True))
         return costs, reliability, picks

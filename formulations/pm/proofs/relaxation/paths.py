@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.pm.graph import Graph, Moves
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 
 class Paths:
@@ -16,8 +16,8 @@ class Paths:
     A cell is one component in one period, and `edges` are where each cell's moves begin.
     """
 
-    def __init__(self, evaluator: Evaluator, graph: Graph) -> None:
-        self.components, self.periods, self._actions = evaluator.cost.shape
+    def __init__(self, pm: PmModel, graph: Graph) -> None:
+        self.components, self.periods, self._actions = pm.choices
         by_cell = [layers[n] for n in range(self.periods) for layers in graph]
         sizes = np.array([len(moves.source) for moves in by_cell])
         moves = Moves(*map(np.concatenate, zip(*by_cell, strict=True)))
@@ -25,16 +25,12 @@ class Paths:
         self.cell = np.repeat(np.arange(len(by_cell)), sizes)
         self.period, self.component = np.divmod(self.cell, self.components)
         self.action, self.reliability = moves.action, moves.reliability
-        self.use = evaluator.resources.use[self.component, self.period, self.action]
+        self.use = pm.resources.use[self.component, self.period, self.action]
         cells, choices = (self.component, self.period), (self.component, self.period, self.action)
-        forbidden = evaluator.too_worn(self.component, moves.age, self.reliability) > 0
-        forbidden |= self.use > evaluator.resources.allowance[self.period]
-        self.action_cost = np.where(
-            forbidden | ~evaluator.allowed[choices], np.inf, evaluator.cost[choices]
-        )
-        self.cost = self.action_cost + evaluator.component_failure_cost[cells] * (
-            1 - self.reliability
-        )
+        forbidden = pm.machines.faults(self.component, moves.age, self.reliability) > 0
+        forbidden |= self.use > pm.resources.allowance[self.period]
+        self.action_cost = np.where(forbidden | ~pm.allowed[choices], np.inf, pm.cost[choices])
+        self.cost = self.action_cost + pm.component_failure_cost[cells] * moves.failures
 
         # States are numbered within their period, across components. All last moves end in state 0.
         states = (sizes // self._actions).reshape(self.periods, self.components)

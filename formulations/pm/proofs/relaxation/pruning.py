@@ -55,11 +55,11 @@ def _in_best_pattern(
 
 def _too_worn(relaxation: Relaxation, kept: Array) -> Array:
     """The moves that miss the floor even if every other component is at its best."""
-    paths, evaluator = relaxation.paths, relaxation.evaluator
-    best = np.zeros(evaluator.shape)
+    paths, pm = relaxation.paths, relaxation.pm
+    best = np.zeros(pm.shape)
     np.maximum.at(best, (paths.component[kept], paths.period[kept]), paths.reliability[kept])
     cells = paths.component, paths.period
-    loss = evaluator.system.importance(best)[cells] * (best[cells] - paths.reliability)
-    to_spare = evaluator.system.reliability(best) - evaluator.floor + 2 * TOLERANCE
+    loss = pm.system.importance(best)[cells] * (best[cells] - paths.reliability)
+    to_spare = pm.system.reliability(best) - pm.floor + 2 * TOLERANCE
     worn: Array = loss > to_spare[paths.period]
     return worn

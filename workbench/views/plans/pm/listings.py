@@ -17,7 +17,7 @@ _MOST_JOBS_SHOWN = 200
 
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     plan, metrics = result.plan or {}, result.metrics or {}
-    periods, routine = evaluator.shape[1], evaluator.instance.actions[0].id
+    periods, routine = evaluator.pm.shape[1], evaluator.instance.actions[0].id
     if periods <= _WIDEST:
         rows = [[name, *("." if a == routine else a for a in row)] for name, row in plan.items()]
         headings = ["component", *map(str, range(1, periods + 1))]
@@ -32,17 +32,18 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
 
 def _jobs(evaluator: Evaluator, plan: dict[str, Any]) -> Table:
     """Every action but the routine one, with its cost undiscounted."""
-    instance, decisions = evaluator.instance, evaluator.decisions(plan)
-    rows = []
-    for period, component in np.argwhere(decisions.T).tolist():
-        cell = component, period, decisions[component, period]
-        job = [period + 1, evaluator.ids[component], instance.actions[cell[2]].id]
-        uses = [float(limit.use[cell]) for limit in evaluator.limits]
-        rows.append(
-            [instance.begins(period), *job, float(evaluator.undiscounted_cost[cell]), *uses]
+    instance, pm, decisions = evaluator.instance, evaluator.pm, evaluator.decisions(plan)
+    periods, components = np.nonzero(decisions.T)
+    cells = components, periods, decisions[components, periods]
+    figures = [pm.undiscounted_cost[cells], *(limit.use_of(*cells) for limit in pm.binding_limits)]
+    rows = [
+        [instance.begins(n), n + 1, pm.ids[i], pm.action_ids[action], *numbers]
+        for i, n, action, *numbers in zip(
+            *(column.tolist() for column in (*cells, *figures)), strict=True
         )
+    ]
     headings = ["date", "period", "component", "action", "cost"]
-    for limit in evaluator.limits:
+    for limit in evaluator.pm.binding_limits:
         headings.append(f"{limit.name} (limit)" if limit.name in headings else limit.name)
     first = 0 if instance.start_date else 1
     rows = [row[first:] for row in rows]
@@ -53,7 +54,7 @@ def _jobs(evaluator: Evaluator, plan: dict[str, Any]) -> Table:
 
 def _limits(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator[Table]:
     every, fullest = [], []
-    for limit in evaluator.stated_limits:
+    for limit in evaluator.pm.stated_limits:
         used = metrics["limits"][limit.name]
         rows: list[list[Any]] = [
             [limit.name, limit.where(w), used[w], most]

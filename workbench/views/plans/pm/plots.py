@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.arrays import Array
+from maintopt.formulations.pm.model.limits import Limit
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.pricing.limits import SharedLimit
 from maintopt.formulations.result import Result
 from maintopt.views.canvas import LIMIT, colour, label, new_figure, whole_ticks
 
@@ -16,8 +16,8 @@ _MOST_NAMED, _MOST_LIMITS = 400, 8
 
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
-    components, periods = evaluator.shape
-    decisions, limits = evaluator.decisions(result.plan), evaluator.limits[:_MOST_LIMITS]
+    components, periods = evaluator.pm.shape
+    decisions, limits = evaluator.decisions(result.plan), evaluator.pm.binding_limits[:_MOST_LIMITS]
     height = (
         9.0 if components > _MOST_NAMED else 0.8 + min(0.28 * components, 3 + 0.125 * components)
     )
@@ -40,15 +40,20 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
         markersize=4,
         label="system",
     )
-    if evaluator.floor.any():
-        below.stairs(evaluator.floor, edges, baseline=None, label="floor", **LIMIT)
+    if evaluator.pm.floor.any():
+        below.stairs(evaluator.pm.floor, edges, baseline=None, label="floor", **LIMIT)
     below.set_ylabel("reliability")
     below.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    pm = evaluator.pm
+    used, rows = (
+        pm.rows.loads(decisions[..., None])[:, 0],
+        dict(zip(pm.limits, pm.rows.of_limits, strict=True)),
+    )
     for axes, limit in zip(loads, limits, strict=True):
-        _draw_load(axes, limit, decisions, edges)
+        _draw_load(axes, limit, used[rows[limit]], edges)
 
     bottom, begins = [below, *loads][-1], evaluator.instance.begins(0)
-    more = len(evaluator.limits) - len(limits)
+    more = len(evaluator.pm.binding_limits) - len(limits)
     unseen = f" ({more} more limits are in loads.csv)" if more else ""
     bottom.set_xlabel(("period" if begins is None else f"period, from {begins}") + unseen)
     whole_ticks(bottom.xaxis)
@@ -59,7 +64,7 @@ def _draw_grid(axes: Any, evaluator: Evaluator, decisions: Array, edges: Array) 
     from matplotlib.colors import ListedColormap
     from matplotlib.patches import Patch
 
-    actions, (components, periods) = evaluator.instance.actions, evaluator.shape
+    actions, (components, periods) = evaluator.instance.actions, evaluator.pm.shape
     colours = ["#eeeeee", *map(colour, range(len(actions) - 1))]
     axes.pcolormesh(
         edges,
@@ -73,7 +78,7 @@ def _draw_grid(axes: Any, evaluator: Evaluator, decisions: Array, edges: Array) 
     )
     axes.invert_yaxis()
     step = 1 if components <= _MOST_NAMED else -(-components // 60)
-    names = [label(name) for name in evaluator.ids[::step]]
+    names = [label(name) for name in evaluator.pm.ids[::step]]
     axes.set_yticks(range(1, components + 1, step), names, fontsize=10 if components <= 30 else 7)
     axes.set_ylabel("component")
     axes.tick_params(labeltop=components > 40)
@@ -84,9 +89,8 @@ def _draw_grid(axes: Any, evaluator: Evaluator, decisions: Array, edges: Array) 
     axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _draw_load(axes: Any, limit: SharedLimit, decisions: Array, edges: Array) -> None:
-    windows = np.append(edges[limit.starts], edges[-1])
-    used = limit.used(decisions[..., None])[:, 0]
+def _draw_load(axes: Any, limit: Limit, used: Array, edges: Array) -> None:
+    windows = np.append(edges[: -1 : limit.every], edges[-1])
     axes.bar(
         windows[:-1] + 0.06,
         used,

@@ -12,8 +12,11 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.pm.groups.response import group_response
+from maintopt.formulations.pm.groups.schedule import Scheduler
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.proofs.by_groups.relaxation import GroupRelaxation
+from maintopt.formulations.pm.proofs.columns.coupling import Coupling
+from maintopt.formulations.pm.proofs.columns.relaxation import BlockRelaxation
 from maintopt.formulations.proof import Proof
 
 _FIRST_STIFFNESS = 2.0
@@ -28,6 +31,8 @@ _MOST_SWEEPS = 14
 _LAST_SWEEPS = 3
 """At the wall."""
 
+_MOST_STATES = 400
+
 
 @dataclass
 class _AugmentedPenalty:
@@ -41,29 +46,30 @@ class _AugmentedPenalty:
 
 
 def settle_plan(
-    relaxation: GroupRelaxation,
-    plan: Array,
+    evaluator: Evaluator,
+    relaxation: BlockRelaxation,
     prices: Array,
+    plan: Array,
     proof: Proof,
     control: Control,
 ) -> None:
     """Offer the `proof` each feasible plan on the way, within the limits of `control`."""
-    evaluator, rng = relaxation.evaluator, np.random.default_rng(0)
-    # The relaxation's prices are for a row's scale, and these multipliers for a unit of violation.
-    of_floors = evaluator.floor_unit / np.maximum(evaluator.floor, 1e-9)
-    of_limits = (np.full(len(limit.capacity), limit.unit) for limit in evaluator.limits)
-    multipliers = prices * np.concatenate([of_floors, *of_limits]) / relaxation.scale
-    cost, overruns = _priced(evaluator, plan)
-    a_period = max(proof.bound, 0.0 if cost == np.inf else cost, 1e-300) / evaluator.shape[1]
+    pm, rng = evaluator.pm, np.random.default_rng(0)
+    schedulers = [
+        relaxation.schedulers.get(block) or Scheduler(pm, group, _MOST_STATES)
+        for block, group in enumerate(relaxation.groups)
+    ]
+    cost, overruns = _priced(pm, plan)
+    a_period = max(proof.bound, 0.0 if cost == np.inf else cost, 1e-300) / pm.shape[1]
+    multipliers = _for_a_violation(pm, relaxation.coupling, prices)
     penalty, rows = _AugmentedPenalty(multipliers, _FIRST_STIFFNESS * a_period), slice(None)
 
     for sweep in range(_MOST_SWEEPS + _LAST_SWEEPS):
         control.activity.step = f"fitting the groups' schedules together, sweep {sweep + 1}"
         began, before = control.elapsed, plan
-        for group in rng.permutation(len(relaxation.schedulers)):
-            scheduler = relaxation.schedulers[group]
-            answered = group_response(evaluator, scheduler, plan, penalty, control)
-            new_cost, new_overruns = _priced(evaluator, answered)
+        for group in rng.permutation(len(schedulers)):
+            answered = group_response(schedulers[group], plan, penalty, control)
+            new_cost, new_overruns = _priced(pm, answered)
             if new_overruns.max() <= 0 and new_cost < proof.value:
                 proof.consider(evaluator, answered, "the groups")
             rise = penalty(rows, new_overruns) - penalty(rows, overruns)
@@ -77,10 +83,18 @@ def settle_plan(
         penalty.stiffness *= (_WALL * a_period / penalty.stiffness) ** (1 / sweeps_left)
 
 
-def _priced(evaluator: Evaluator, plan: Array) -> tuple[float, Array]:
-    """The plan's cost, infinite if a component passes its own limit; and each row's overrun."""
-    course = evaluator.unfold(plan[None])
-    shortfall = (evaluator.floor - course.reliability[:, 0]) / evaluator.floor_unit
-    overuse = (limit.overruns(limit.used(course.actions))[:, 0] for limit in evaluator.limits)
-    cost = np.inf if evaluator.own_violation(course)[0] else float(evaluator.total_cost(course)[0])
-    return cost, np.concatenate([shortfall, *overuse])
+def _for_a_violation(pm: PmModel, coupling: Coupling, prices: Array) -> Array:
+    """From the master's prices, those for a unit of violation of the floors and the model's rows."""
+    for_a_unit, of_rows = prices / coupling.scale, np.zeros(len(pm.rows))
+    windows = slice(pm.rows.of_limits[-1].stop)
+    of_rows[windows] = for_a_unit[coupling.rest][windows]
+    of_floors = for_a_unit[coupling.floors] * pm.floor_unit / np.maximum(pm.floor, 1e-9)
+    return np.concatenate([of_floors, of_rows * pm.rows.unit])
+
+
+def _priced(pm: PmModel, plan: Array) -> tuple[float, Array]:
+    """The plan's cost, infinite if a component has a fault; and each floor's and row's overrun."""
+    course = pm.unfold(plan[None])
+    shortfall = (pm.floor - course.reliability[:, 0]) / pm.floor_unit
+    cost = np.inf if pm.component_faults(course)[0] else float(pm.total_cost(course)[0])
+    return cost, np.concatenate([shortfall, pm.rows.overruns(course.loads)[:, 0]])

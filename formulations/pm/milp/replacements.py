@@ -1,4 +1,10 @@
-"""Components that are only ever left alone or made new, which need no states of wear."""
+"""Components that are only ever left alone or made new, which need no states of wear.
+
+With work[i, n] equal to 1 if component i is replaced in period n, they are stated in one of two ways:
+
+    sum over t of interval[i, n, t] = work[i, n] = sum over s of interval[i, s, n]   (interval_...)
+    sum of work[i, n] over s < n <= the latest end after a start s  >= 1        (replaced_in_time)
+"""
 
 from typing import Any, NamedTuple
 
@@ -6,7 +12,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 
 class Intervals(NamedTuple):
@@ -29,26 +35,26 @@ class Intervals(NamedTuple):
         return latest
 
 
-def only_replaced(evaluator: Evaluator, component: int) -> bool:
-    """Whether each action but the first makes it new in the same way, and it is not broken."""
-    ageing, usable = evaluator.ageing, evaluator.allowed[component].any(axis=0)
-    works = np.flatnonzero(usable[1:]) + 1
-    added = ageing.coefficients(component, works)[1]
-    alike = not ageing.kept[component, works].any() and len(set(added.tolist())) <= 1
-    return alike and not ageing.failed[component]
+def only_replaced(pm: PmModel, component: int) -> bool:
+    """Whether it has one mode, and each action but the first makes it new in the same way."""
+    table, usable = pm.machines.table_of(component), pm.allowed[component].any(axis=0)
+    works = table[0, np.flatnonzero(usable[1:]) + 1]
+    return len(table) == 1 and not works["kept"].any() and len(set(works["added"].tolist())) <= 1
 
 
-def intervals_of(evaluator: Evaluator, component: int) -> Intervals:
+def intervals_of(pm: PmModel, component: int) -> Intervals:
     """Those that keep the component's own floor and age."""
-    periods = evaluator.shape[1]
-    replacement = 1 + int(evaluator.allowed[component].any(axis=0)[1:].argmax())
+    periods = pm.shape[1]
+    replacement = 1 + int(pm.allowed[component].any(axis=0)[1:].argmax())
     once = replacement * np.eye(periods, periods + 1, k=1, dtype=int)  # periods by starts
-    ages, reliability, _ = evaluator.ageing.course(once[None], np.array([component]))
-    within = np.arange(1, periods + 1)[:, None] >= np.arange(periods + 1)
-    kept = ~np.logical_or.accumulate(
-        within & (evaluator.too_worn(component, ages[0], reliability[0]) > 0)
+    steps = pm.machines.course(once[None], np.array([component]))
+    within, reliability = (
+        np.arange(1, periods + 1)[:, None] >= np.arange(periods + 1),
+        steps.reliability,
     )
-    risks = within * evaluator.component_failure_cost[component, :, None] * (1 - reliability[0])
+    faults = pm.machines.faults(component, steps.wear[0], reliability[0])
+    kept = ~np.logical_or.accumulate(within & (faults > 0))
+    risks = within * pm.component_failure_cost[component, :, None] * steps.failures[0]
     last, start = np.nonzero(within & kept)
     costs = risks.cumsum(axis=0)[last, start]
     # The first interval is empty if the component is replaced at once.
@@ -61,12 +67,12 @@ def _work(model: Model, i: str, n: int) -> Any:
     return sum(model.act[i, n, a] for a in list(model.actions)[1:])
 
 
-def add_covers(model: Model, spans: dict[str, Intervals]) -> None:
+def add_covers(model: Model, by_component: dict[str, Intervals]) -> None:
     """For components whose reliability costs nothing (Almgren and others, 2012)."""
     runs = {}
-    for i, own in spans.items():
+    for i, spans in by_component.items():
         # After each start, the next replacement is due by the latest end that it allows.
-        for start, due in enumerate(own.latest_ends.tolist()):
+        for start, due in enumerate(spans.latest_ends.tolist()):
             if due <= len(model.periods):
                 runs[i, start] = range(start + 1, due + 1)
 
@@ -75,12 +81,13 @@ def add_covers(model: Model, spans: dict[str, Intervals]) -> None:
         return sum(_work(model, i, n) for n in runs[i, start]) >= 1
 
 
-def add_intervals(model: Model, spans: dict[str, Intervals]) -> None:
+def add_intervals(model: Model, by_component: dict[str, Intervals]) -> None:
     pairs = {
-        i: list(zip(own.start.tolist(), own.end.tolist(), strict=True)) for i, own in spans.items()
+        i: list(zip(spans.start.tolist(), spans.end.tolist(), strict=True))
+        for i, spans in by_component.items()
     }
     model.intervals = pyo.Set(
-        initialize=[(i, *pair) for i in spans for pair in pairs[i]],
+        initialize=[(i, *pair) for i in by_component for pair in pairs[i]],
         dimen=3,
         doc="Component, and two periods of replacement; 0 is the beginning",
     )
@@ -93,25 +100,27 @@ def add_intervals(model: Model, spans: dict[str, Intervals]) -> None:
         ends.setdefault((i, end, 1), []).append(model.interval[i, start, end])
 
     @model.Constraint(
-        list(spans), [0, *model.periods], doc="An interval starts at first and at each replacement"
+        list(by_component),
+        [0, *model.periods],
+        doc="An interval starts at first and at each replacement",
     )
     def interval_starts(model: Model, i: str, n: int) -> Any:
         return sum(ends.get((i, n, 0), [])) == (_work(model, i, n) if n else 1)
 
-    @model.Constraint(list(spans), model.periods, doc="An interval ends at each replacement")
+    @model.Constraint(list(by_component), model.periods, doc="An interval ends at each replacement")
     def interval_ends(model: Model, i: str, n: int) -> Any:
         return sum(ends.get((i, n, 1), [])) == _work(model, i, n)
 
-    @model.Expression(list(spans), doc="A component's own failure cost, over its intervals")
+    @model.Expression(list(by_component), doc="A component's own failure cost, over its intervals")
     def interval_cost(model: Model, i: str) -> Any:
-        costs = zip(pairs[i], spans[i].risk_cost.tolist(), strict=True)
+        costs = zip(pairs[i], by_component[i].risk_cost.tolist(), strict=True)
         return sum(cost * model.interval[i, *pair] for pair, cost in costs if cost)
 
 
-def interval_states(model: Model, i: str, n: int, own: Intervals) -> list[tuple[float, Any]]:
+def interval_states(model: Model, i: str, n: int, spans: Intervals) -> list[tuple[float, Any]]:
     """Each reliability that the component can have in period n, with the 0-1 sum that gives it."""
     covering: dict[int, list[Any]] = {}
-    rows = (own.start <= n) & (n < own.end)
-    for start, end in zip(own.start[rows].tolist(), own.end[rows].tolist(), strict=True):
+    rows = (spans.start <= n) & (n < spans.end)
+    for start, end in zip(spans.start[rows].tolist(), spans.end[rows].tolist(), strict=True):
         covering.setdefault(start, []).append(model.interval[i, start, end])
-    return [(float(own.reliability[start, n - 1]), sum(each)) for start, each in covering.items()]
+    return [(float(spans.reliability[start, n - 1]), sum(each)) for start, each in covering.items()]

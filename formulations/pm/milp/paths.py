@@ -1,4 +1,8 @@
-"""Components whose schedules are paths through their states of wear."""
+"""Components whose schedules are paths through their states. A move m is a state and an action.
+
+act[i, n, a] = sum of move[i, n, m] over the moves that take action a      (move_by_action)
+the moves out of a state in period n sum to those into it in period n - 1  (path)
+"""
 
 from typing import Any
 
@@ -8,37 +12,40 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.milp.building import grouped
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.pm.graph import Moves
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, excess, overdue_by
+from maintopt.formulations.pm.model.machines import excess, overdue_by
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 Layers = dict[tuple[str, int], Moves]
 """By component and period."""
 
 
-def add_paths(model: Model, evaluator: Evaluator, layers: Layers) -> None:
-    numbered = [(*cell, move) for cell, own in layers.items() for move in range(len(own.source))]
+def add_paths(model: Model, pm: PmModel, layers: Layers) -> None:
+    numbered = [
+        (*cell, move) for cell, moves in layers.items() for move in range(len(moves.source))
+    ]
     model.moves = pyo.Set(
         initialize=numbered, dimen=3, doc="Component, period, and a state of wear with an action"
     )
     model.move = pyo.Var(model.moves, bounds=(0, 1), doc="1 if the component makes this move")
-    if evaluator.ageing.law != "improvement_factor":
+    if pm.machines.law != "improvement_factor":
         ages = {
             (*cell, at): age
-            for cell, own in layers.items()
-            for at, age in enumerate(own.age.tolist())
+            for cell, moves in layers.items()
+            for at, age in enumerate(moves.age.tolist())
         }
         model.age = pyo.Param(
             model.moves, initialize=ages, doc="The age at the end of a move's period"
         )
     chances = {
         (*cell, at): r
-        for cell, own in layers.items()
-        for at, r in enumerate(own.reliability.tolist())
+        for cell, moves in layers.items()
+        for at, r in enumerate(moves.reliability.tolist())
     }
     model.survival = pyo.Param(model.moves, initialize=chances, doc="A move's reliability, r")
 
-    by_action = {cell: grouped_moves(model, cell, own.action) for cell, own in layers.items()}
-    leaving = {cell: grouped_moves(model, cell, own.source) for cell, own in layers.items()}
-    arriving = {cell: grouped_moves(model, cell, own.target) for cell, own in layers.items()}
+    by_action = {cell: grouped_moves(model, cell, moves.action) for cell, moves in layers.items()}
+    leaving = {cell: grouped_moves(model, cell, moves.source) for cell, moves in layers.items()}
+    arriving = {cell: grouped_moves(model, cell, moves.target) for cell, moves in layers.items()}
     choices = [(*cell, a) for cell in layers for a in model.actions]
     states = [(i, n, state) for (i, n), out in leaving.items() if n > 1 for state in out]
 
@@ -54,15 +61,15 @@ def add_paths(model: Model, evaluator: Evaluator, layers: Layers) -> None:
         moves = [model.move[i, n, move] for move in np.flatnonzero(broken).tolist()]
         return sum(moves) == 0 if moves else pyo.Constraint.Skip
 
-    row = evaluator.system.parts
+    row = pm.system.parts
 
     @model.Constraint(list(layers), doc="No move under the component's own reliability floor")
     def component_min_reliability(model: Model, i: str, n: int) -> Any:
-        return none_of(i, n, excess(evaluator.component_floor[row[i]], layers[i, n].reliability))
+        return none_of(i, n, excess(pm.machines.floor[row[i]], layers[i, n].reliability))
 
     @model.Constraint(list(layers), doc="No move past the component's max_age")
     def max_age(model: Model, i: str, n: int) -> Any:
-        return none_of(i, n, overdue_by(layers[i, n].age, evaluator.max_age[row[i]]))
+        return none_of(i, n, overdue_by(layers[i, n].age, pm.machines.max_age[row[i]]))
 
 
 def grouped_moves(model: Model, cell: tuple[str, int], keys: Array) -> dict[Any, list[Any]]:

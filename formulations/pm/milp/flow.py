@@ -1,4 +1,12 @@
-"""The whole model: the system's reliability and downtime, and the objective."""
+"""The system's terms in the Pyomo model, and its objective. For each period n,
+
+    reliability[n] <= the flow of probability that reaches "works"     (working)
+    reliability[n] >= floor[n]                                         (min_reliability)
+    1 - down[n]    <= the same flow, on whether components serve       (in_service)
+
+In a series, log_reliability[n] = sum over i of log r[i, n] can stand for the first flow (series),
+and down[n] >= 1 - serving[i, n] for the second (stops).
+"""
 
 import math
 from dataclasses import replace
@@ -14,44 +22,62 @@ from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.milp.room import SLACK, with_room
 from maintopt.formulations.pm.graph import holds
-from maintopt.formulations.pm.model.layout import Layout, compact_layout, exact_graph
-from maintopt.formulations.pm.model.paths import add_paths, grouped_moves
-from maintopt.formulations.pm.model.replacements import add_covers, add_intervals, interval_states
-from maintopt.formulations.pm.model.schedules import schedule_model
+from maintopt.formulations.pm.milp.layout import Layout, compact_layout, exact_graph
+from maintopt.formulations.pm.milp.paths import add_paths, grouped_moves
+from maintopt.formulations.pm.milp.replacements import add_covers, add_intervals, interval_states
+from maintopt.formulations.pm.milp.schedules import schedule_model
+from maintopt.formulations.pm.model.features import Feature, beyond
+from maintopt.formulations.pm.model.machines import excess
+from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.structures.flow import OneOf, Terms, probability_flow
+from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
+
+TAKES = {
+    Feature.MODES,
+    Feature.SHARED_ROWS,
+    Feature.CHARGES,
+    Feature.BARRED_ACTIONS,
+    Feature.COMPONENT_FAILURE_COSTS,
+    Feature.COMPONENT_LIMITS,
+}
 
 LOWEST_LOG = -100.0
 """Stands for the logarithm of any reliability that is smaller still, and so flatters it."""
 
 
 def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
-    layout = Layout.full(exact_graph(evaluator)) if form is Form.FULL else compact_layout(evaluator)
-    return flow_model(evaluator, replace(layout, exact=form is not Form.FOR_SOLVERS), control)
+    pm = evaluator.pm
+    if reason := beyond(pm.features, TAKES):
+        raise UnsuitableError(
+            f"the Pyomo model cannot state this instance, as {reason}; use a search"
+        )
+    layout = Layout.full(exact_graph(pm)) if form is Form.FULL else compact_layout(pm)
+    return flow_model(pm, replace(layout, exact=form is not Form.FOR_SOLVERS), control)
 
 
-def flow_model(evaluator: Evaluator, layout: Layout, control: Control) -> Model:
+def flow_model(pm: PmModel, layout: Layout, control: Control) -> Model:
     """The model for as many periods as the layout has."""
-    model, ids = schedule_model(evaluator, len(layout.flows)), evaluator.ids
+    model, ids = schedule_model(pm, len(layout.flows)), pm.ids
     control.check()
     if layout.paths:
         numbered = ((ids[i], enumerate(layers, 1)) for i, layers in layout.paths.items())
-        add_paths(model, evaluator, {(i, n): own for i, layers in numbered for n, own in layers})
+        add_paths(model, pm, {(i, n): moves for i, layers in numbered for n, moves in layers})
     if layout.intervals:
-        add_intervals(model, {ids[i]: own for i, own in layout.intervals.items()})
+        add_intervals(model, {ids[i]: spans for i, spans in layout.intervals.items()})
     if layout.covers:
-        add_covers(model, {ids[i]: own for i, own in layout.covers.items()})
+        add_covers(model, {ids[i]: spans for i, spans in layout.covers.items()})
 
-    states = partial(_states, model, evaluator, layout)
+    states = partial(_states, model, pm, layout)
     if layout.flows.any():
-        _add_flows(model, evaluator, layout, states, control)
+        _add_flows(model, pm, layout, states, control)
     if layout.logs.any():
-        _add_logs(model, evaluator, _periods(layout.logs), states, control)
-    if evaluator.for_cost or not layout.compact:
-        _add_downtime(model, evaluator, layout, control)
-        _add_cost(model, evaluator, layout)
-    if not evaluator.for_cost:
+        _add_logs(model, pm, _periods(layout.logs), states, control)
+    if pm.for_cost or not layout.compact:
+        _add_downtime(model, pm, layout, control)
+        _add_cost(model, pm, layout)
+    if not pm.for_cost:
         _add_lowest_reliability(model, in_logs=bool(layout.logs.any()))
     return model
 
@@ -60,35 +86,31 @@ def _periods(chosen: Array) -> list[int]:
     return [int(n) + 1 for n in np.flatnonzero(chosen)]
 
 
-def _states(model: Model, evaluator: Evaluator, layout: Layout, i: str, n: int) -> Terms:
+def _states(model: Model, pm: PmModel, layout: Layout, i: str, n: int) -> Terms:
     """Each reliability that a component can have in a period, with the 0-1 sum that gives it."""
-    row = evaluator.system.parts[i]
+    row = pm.system.parts[i]
     if row in layout.intervals:
         return interval_states(model, i, n, layout.intervals[row]) or [(0.0, 1)]
     alike = grouped_moves(model, (i, n), layout.paths[row][n - 1].reliability)
     return [(reliability, sum(moves)) for reliability, moves in alike.items()]
 
 
-def _add_flows(
-    model: Model, evaluator: Evaluator, layout: Layout, states: Any, control: Control
-) -> None:
+def _add_flows(model: Model, pm: PmModel, layout: Layout, states: Any, control: Control) -> None:
     periods = _periods(layout.flows)
     model.reliability = pyo.Var(periods, bounds=(0, 1), doc="The system's reliability, R")
     model.working = pyo.Block(periods, doc="The flow of probability that gives R")
     for n, block in model.working.items():
         control.check()
         parts = {i: OneOf(states(i, n)) for i in model.components}
-        probability_flow(block, evaluator.system.diagram, parts, model.reliability[n], layout.exact)
+        probability_flow(block, pm.system.diagram, parts, model.reliability[n], layout.exact)
 
     @model.Constraint(periods, doc="R is at least the period's floor")
     def min_reliability(model: Model, n: int) -> Any:
-        floor = float(evaluator.floor[n - 1]) - TOLERANCE
+        floor = float(pm.floor[n - 1]) - TOLERANCE
         return model.reliability[n] >= with_room(model, floor, floor - SLACK)
 
 
-def _add_logs(
-    model: Model, evaluator: Evaluator, periods: list[int], states: Any, control: Control
-) -> None:
+def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, control: Control) -> None:
     model.log_reliability = pyo.Var(
         periods, bounds=(None, 0), doc="The logarithm of the system's R"
     )
@@ -102,7 +124,7 @@ def _add_logs(
 
     @model.Constraint(periods, doc="log R is at least that of the period's floor")
     def min_log_reliability(model: Model, n: int) -> Any:
-        floor = evaluator.floor[n - 1] - TOLERANCE
+        floor = pm.floor[n - 1] - TOLERANCE
         if floor <= 0:
             return pyo.Constraint.Skip
         return model.log_reliability[n] >= with_room(
@@ -110,18 +132,18 @@ def _add_logs(
         )
 
 
-def _add_downtime(model: Model, evaluator: Evaluator, layout: Layout, control: Control) -> None:
+def _add_downtime(model: Model, pm: PmModel, layout: Layout, control: Control) -> None:
     """The same flow, with a component working just when it is in service."""
-    charged = [n for n in model.periods if evaluator.downtime_cost[n - 1]]
+    charged = [n for n in model.periods if pm.downtime_cost[n - 1]]
     model.down = pyo.Var(charged, bounds=(0, 1), doc="1 if the system is down in the period")
 
     def serving(i: str, n: int) -> Any:
-        row = evaluator.system.parts[i]
-        if not evaluator.ageing.failed[row]:
+        row = pm.system.parts[i]
+        if len(pm.machines.modes_of(row)) == 1:
             return model.act[i, n, model.actions.first()]
         return sum(grouped_moves(model, (i, n), layout.paths[row][n - 1].serving)[True])
 
-    if layout.compact and evaluator.system.is_series:
+    if layout.compact and pm.system.is_series:
 
         @model.Constraint(model.components, charged, doc="A series is down if any component is")
         def stops(model: Model, i: str, n: int) -> Any:
@@ -132,44 +154,36 @@ def _add_downtime(model: Model, evaluator: Evaluator, layout: Layout, control: C
     for n, block in model.in_service.items():
         control.check()
         on = {i: serving(i, n) for i in model.components}
-        parts = {i: OneOf([(1.0, own), (0.0, 1 - own)]) for i, own in on.items()}
-        probability_flow(block, evaluator.system.diagram, parts, 1 - model.down[n], layout.exact)
+        parts = {i: OneOf([(1.0, on[i]), (0.0, 1 - on[i])]) for i in on}
+        probability_flow(block, pm.system.diagram, parts, 1 - model.down[n], layout.exact)
 
 
-def _add_cost(model: Model, evaluator: Evaluator, layout: Layout) -> None:
+def _add_cost(model: Model, pm: PmModel, layout: Layout) -> None:
     @model.Expression(model.periods, doc="The expected cost of the system's failure")
     def failure_cost(model: Model, n: int) -> Any:
-        cost = float(evaluator.failure_cost[n - 1])
+        cost = float(pm.failure_cost[n - 1])
         return cost * (1 - model.reliability[n]) if cost else 0.0
 
     @model.Expression(model.periods, doc="The cost of downtime")
     def downtime_cost(model: Model, n: int) -> Any:
-        return float(evaluator.downtime_cost[n - 1]) * model.down[n] if n in model.down else 0.0
+        return float(pm.downtime_cost[n - 1]) * model.down[n] if n in model.down else 0.0
 
-    def own_failures(model: Model, n: int) -> Any:
+    def failures(model: Model, n: int) -> Any:
         total = 0.0
         for row, layers in layout.paths.items():
-            costs = evaluator.component_failure_cost[row, n - 1] * (1 - layers[n - 1].reliability)
-            moves = (model.move[evaluator.ids[row], n, at] for at in range(len(costs)))
+            costs = pm.component_failure_cost[row, n - 1] * layers[n - 1].failures
+            moves = (model.move[pm.ids[row], n, at] for at in range(len(costs)))
             total += weighted_sum(costs, moves)
         return total
 
-    if "failure_cost" in evaluator.uses and layout.paths:
+    if Feature.COMPONENT_FAILURE_COSTS in pm.features and layout.paths:
         doc = "The expected cost of the components' own failures"
-        model.component_failure_cost = pyo.Expression(model.periods, rule=own_failures, doc=doc)
-    parts = [model.component(name) for name in _COSTS]
+        model.component_failure_cost = pyo.Expression(model.periods, rule=failures, doc=doc)
+    charges = [f"{charge.name}_cost" for charge in pm.charges]
+    names = ["action_cost", "failure_cost", "downtime_cost", *charges, "component_failure_cost"]
+    parts = map(model.component, [*names, "interval_cost"])
     total = sum(term for part in parts if part is not None for term in part.values())
     model.cost = pyo.Objective(expr=total, doc="The whole cost, discounted")
-
-
-_COSTS = (
-    "action_cost",
-    "failure_cost",
-    "downtime_cost",
-    "setup_cost",
-    "component_failure_cost",
-    "interval_cost",
-)
 
 
 def _add_lowest_reliability(model: Model, in_logs: bool) -> None:
@@ -188,10 +202,10 @@ def _add_lowest_reliability(model: Model, in_logs: bool) -> None:
 
 def choices_in(evaluator: Evaluator, model: Model) -> Choices:
     """For a model from `build_model`."""
-    return choices_of(model)
+    return choices_of(evaluator.pm, model)
 
 
-def choices_of(model: Model, layout: Layout | None = None) -> Choices:
+def choices_of(pm: PmModel, model: Model, layout: Layout | None = None) -> Choices:
     """Given a pruned `layout`, a plan that it lacks is not handed to the solver."""
     shape = (len(model.components), len(model.periods), len(model.actions))
     paths = layout.paths if layout else {}
@@ -204,7 +218,13 @@ def choices_of(model: Model, layout: Layout | None = None) -> Choices:
         decisions: Array = ones.reshape(shape).argmax(axis=2)
         return decisions
 
-    choices = Choices(list(model.act.values()), decode, encode)
+    def to_blame(ones: Array) -> Array:
+        """The periods up to the first in which the floor is missed, as later ones cannot mend it."""
+        reliability = pm.unfold(decode(ones)[None]).reliability[:, 0]
+        last = np.append(excess(pm.floor, reliability), 1.0).astype(bool).argmax()
+        return np.broadcast_to(np.arange(shape[1])[:, None] <= last, shape).ravel()
+
+    choices = Choices(list(model.act.values()), decode, encode, to_blame=to_blame)
     if model.component("lowest_log_reliability") is None:
         return choices
     return choices._replace(true_bound=_reliability_bound)
@@ -212,7 +232,7 @@ def choices_of(model: Model, layout: Layout | None = None) -> Choices:
 
 def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
     """The values that a plan gives to the model's variables for reliability and downtime."""
-    course = evaluator.unfold(decisions[None])
+    course = evaluator.pm.unfold(decisions[None])
     reliability = course.reliability[:, 0]
     figures = {
         "reliability": reliability,

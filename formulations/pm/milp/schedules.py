@@ -1,24 +1,30 @@
-"""The part of the model that is linear in the actions: their costs, limits and rules."""
+"""The part of the Pyomo model that is linear in the actions.
+
+    sum over a of act[i, n, a] = 1                                        (one_action)
+    sum of use[i, n, a] * act[i, n, a] over a window <= its capacity      (resources, limits)
+    sum of act[i, n, a] over the actions that are not allowed = 0         (rules)
+    sum of act[i, n, a] over the actions that incur it <= setup[n]        (work_needs_setup)
+
+Any other charge is stated like the setup, under its own name.
+"""
 
 from typing import Any
-
-import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.milp.building import weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.room import SLACK, with_room
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.pricing.limits import SharedLimit
+from maintopt.formulations.pm.model.features import Feature
+from maintopt.formulations.pm.model.limits import Charge, Limit
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 
-def schedule_model(evaluator: Evaluator, periods: int) -> Model:
+def schedule_model(pm: PmModel, periods: int) -> Model:
     """For the first so many `periods`."""
     model: Model = pyo.ConcreteModel("pm")
-    actions = [action.id for action in evaluator.instance.actions]
-    model.components = pyo.Set(initialize=evaluator.ids, doc="The components")
+    model.components = pyo.Set(initialize=pm.ids, doc="The components")
     model.periods = pyo.Set(initialize=range(1, periods + 1), doc="The periods, from 1")
-    model.actions = pyo.Set(initialize=actions, doc="The actions; the first is routine")
+    model.actions = pyo.Set(initialize=pm.action_ids, doc="The actions; the first is routine")
     model.act = pyo.Var(
         model.components,
         model.periods,
@@ -33,43 +39,44 @@ def schedule_model(evaluator: Evaluator, periods: int) -> Model:
 
     @model.Expression(model.periods, doc="The cost of the period's actions")
     def action_cost(model: Model, n: int) -> Any:
-        return _total(model, evaluator.cost, n)
+        return _total(model, pm.cost[:, n - 1], n)
 
-    _add_resources(model, evaluator.resources)
-    if evaluator.stated_limits:
-        _add_limits(model, evaluator.stated_limits)
-    if "rules" in evaluator.uses:
-        _add_rules(model, evaluator)
-    if "setup_cost" in evaluator.uses:
-        _add_setups(model, evaluator)
+    _add_resources(model, pm.resources)
+    if pm.stated_limits:
+        _add_limits(model, pm.stated_limits)
+    if Feature.BARRED_ACTIONS in pm.features:
+        _add_rules(model, pm)
+    for charge in pm.charges:
+        _add_charge(model, charge)
     return model
 
 
 def _total(model: Model, table: Array, n: int) -> Any:
+    """For a table of components by actions."""
     acts = (model.act[i, n, a] for i in model.components for a in model.actions)
-    return weighted_sum(table[:, n - 1].ravel(), acts)
+    return weighted_sum(table.ravel(), acts)
 
 
-def _within(model: Model, limit: SharedLimit, window: int, periods: list[int], used: Any) -> Any:
+def _within(model: Model, limit: Limit, window: int, periods: list[int], used: Any) -> Any:
     """The row for one window, in units of its largest job; none if it cannot bind."""
-    most = limit.use[:, np.array(periods) - 1].max(axis=2).sum()
+    most = sum(limit.use_in(n - 1).max(axis=1).sum() for n in periods)
     if most <= limit.allowance[window]:
         return pyo.Constraint.Skip
     room = float(limit.allowance[window]) / limit.largest_job
     return used / limit.largest_job <= with_room(model, room, room + SLACK)
 
 
-def _add_resources(model: Model, limit: SharedLimit) -> None:
+def _add_resources(model: Model, limit: Limit) -> None:
     @model.Expression(model.periods, doc="The resources used in the period")
     def used(model: Model, n: int) -> Any:
-        return _total(model, limit.use, n)
+        return _total(model, limit.use_in(n - 1), n)
 
     @model.Constraint(model.periods, doc="The resources used are within those of the period")
     def resources(model: Model, n: int) -> Any:
         return _within(model, limit, n - 1, [n], model.used[n])
 
 
-def _add_limits(model: Model, stated: list[SharedLimit]) -> None:
+def _add_limits(model: Model, stated: list[Limit]) -> None:
     by_name, periods = {limit.name: limit for limit in stated}, dict[tuple[str, int], list[int]]()
     for limit in stated:
         for n in model.periods:
@@ -78,7 +85,7 @@ def _add_limits(model: Model, stated: list[SharedLimit]) -> None:
 
     @model.Expression(model.windows, doc="A limit's use in a window")
     def limit_use(model: Model, name: str, window: int) -> Any:
-        return sum(_total(model, by_name[name].use, n) for n in periods[name, window])
+        return sum(_total(model, by_name[name].use_in(n - 1), n) for n in periods[name, window])
 
     @model.Constraint(model.windows, doc="A limit's use in a window is within its max")
     def limits(model: Model, name: str, window: int) -> Any:
@@ -87,24 +94,29 @@ def _add_limits(model: Model, stated: list[SharedLimit]) -> None:
         )
 
 
-def _add_rules(model: Model, evaluator: Evaluator) -> None:
+def _add_rules(model: Model, pm: PmModel) -> None:
     @model.Constraint(model.components, model.periods, doc="No action that a rule forbids")
     def rules(model: Model, i: str, n: int) -> Any:
-        allowed = evaluator.allowed[evaluator.system.parts[i], n - 1]
+        allowed = pm.allowed[pm.system.parts[i], n - 1]
         barred = [
             model.act[i, n, a] for a, ok in zip(model.actions, allowed, strict=True) if not ok
         ]
         return sum(barred) == 0 if barred else pyo.Constraint.Skip
 
 
-def _add_setups(model: Model, evaluator: Evaluator) -> None:
-    charged = [n for n in model.periods if evaluator.setup_cost[n - 1]]
-    model.setup = pyo.Var(charged, domain=pyo.Binary, doc="1 if any work is done in the period")
+def _add_charge(model: Model, charge: Charge) -> None:
+    name, charged = charge.name, [n for n in model.periods if charge.cost[n - 1]]
+    paid = pyo.Var(charged, domain=pyo.Binary, doc=f"1 if the period's {name} is paid for")
 
-    @model.Constraint(model.components, charged, doc="Work on a component needs a setup")
-    def work_needs_setup(model: Model, i: str, n: int) -> Any:
-        return sum(model.act[i, n, a] for a in list(model.actions)[1:]) <= model.setup[n]
+    def needs(model: Model, i: str, n: int) -> Any:
+        incurs = 1 * charge.incurs[model.components.ord(i) - 1]
+        return weighted_sum(incurs, (model.act[i, n, a] for a in model.actions)) <= paid[n]
 
-    @model.Expression(model.periods, doc="The period's setup cost")
-    def setup_cost(model: Model, n: int) -> Any:
-        return float(evaluator.setup_cost[n - 1]) * model.setup[n] if n in model.setup else 0.0
+    def cost(model: Model, n: int) -> Any:
+        return float(charge.cost[n - 1]) * paid[n] if n in paid else 0.0
+
+    model.add_component(name, paid)
+    rows = pyo.Constraint(model.components, charged, rule=needs, doc=f"Work needs a {name}")
+    model.add_component(f"work_needs_{name}", rows)
+    costs = pyo.Expression(model.periods, rule=cost, doc=f"The period's {name} cost")
+    model.add_component(f"{name}_cost", costs)

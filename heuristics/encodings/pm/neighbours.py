@@ -1,4 +1,4 @@
-"""Random changes to maintenance plans that tend to keep them sensible."""
+"""Random changes to maintenance plans that tend to keep them sensible, for many plans at once."""
 
 from typing import Any
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.model.pm_model import PmModel
 
 _IDLE_WEIGHT = 0.15
 """How likely a component that is left alone is to be disturbed, beside one that is worked on."""
@@ -19,14 +19,22 @@ _TURN_TWO, _TURN_STRETCH = 0.4, 0.5
 _CHANGE_ONE, _CHANGE_TWO_OWN = 0.7, 0.85
 
 
-class Mover:
-    def __init__(self, evaluator: Evaluator) -> None:
-        self._components, self._periods, self._actions = evaluator.cost.shape
-        system = evaluator.system
-        # Components in the structure's order, in which those that stand in for each other are near.
-        self._order = np.array(
-            [m for b in system.blocks for m in b.members if m < self._components] or [0]
-        )
+def component_order(pm: PmModel) -> Array:
+    """The structure's order, in which components that stand in for each other are near."""
+    members = [member for block in pm.system.blocks for member in block.members]
+    return np.array([member for member in members if member < pm.shape[0]] or [0], dtype=np.int64)
+
+
+def has_shutdowns(pm: PmModel) -> bool:
+    """Whether work on different components gains by being done in the same period."""
+    shares_downtime = pm.downtime_cost.any() and (pm.system.stops_alone > 0).sum() > 1
+    return pm.for_cost and bool(pm.charges or shares_downtime)
+
+
+class Neighbours:
+    def __init__(self, pm: PmModel) -> None:
+        self._components, self._periods, self._actions = pm.choices
+        self._order = component_order(pm)
         self._place = np.argsort(self._order)
 
     def related(self, components: Array, rng: Generator) -> Any:

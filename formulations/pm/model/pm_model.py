@@ -1,0 +1,137 @@
+"""A compiled instance. With act, r and serving from the state machines, it is the problem
+
+    minimise  sum of  cost[i, n, a] * act[i, n, a] + component_failure_cost[i, n] * failures[i, n]
+            + sum of  failure_cost[n] * (1 - R[n]) + downtime_cost[n] * down[n]
+            + the charges of the shared rows
+    such that R[n] >= floor[n], the rows hold, each action is allowed, and no machine has a fault,
+
+where R[n] is the system's reliability from the components' r, and down[n] is 1 if it cannot work
+on the components that are serving. Unless it is `for_cost`, the least R[n] is maximised instead.
+"""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.pm.model.features import Feature
+from maintopt.formulations.pm.model.limits import Charge, Limit
+from maintopt.formulations.pm.model.machines import Machines, Step, excess
+from maintopt.formulations.pm.model.rows import Rows
+from maintopt.formulations.structures.system import System
+
+
+class Course(NamedTuple):
+    """How plans unfold. Every array has the plans along its last axis."""
+
+    actions: Array
+    components: Step
+    reliability: Array
+    down: Array
+    loads: Array
+
+
+@dataclass(eq=False)
+class PmModel:
+    """The modules in `keys` fill it in. Costs are discounted, and action 0 is the routine one."""
+
+    ids: list[str]
+    action_ids: list[str]
+    system: System
+    for_cost: bool
+    discount: Array
+
+    machines: Machines = field(init=False)
+    cost: Array = field(init=False)
+    undiscounted_cost: Array = field(init=False)
+    allowed: Array = field(init=False)
+    component_failure_cost: Array = field(init=False)
+    failure_cost: Array = field(init=False)
+    downtime_cost: Array = field(init=False)
+    floor: Array = field(init=False)
+    resources: Limit = field(init=False)
+    stated_limits: list[Limit] = field(default_factory=list)
+    charges: list[Charge] = field(default_factory=list)
+    features: dict[Feature, list[str]] = field(default_factory=dict)
+    """Each with the keys that brought it."""
+
+    def note(self, feature: Feature, key: str) -> None:
+        self.features.setdefault(feature, []).append(key)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.ids), len(self.discount)
+
+    @property
+    def choices(self) -> tuple[int, int, int]:
+        return *self.shape, len(self.action_ids)
+
+    @property
+    def limits(self) -> list[Limit]:
+        """In the order of the rows."""
+        return [self.resources, *self.stated_limits]
+
+    @cached_property
+    def binding_limits(self) -> list[Limit]:
+        return [limit for limit in self.limits if limit.binds]
+
+    @cached_property
+    def rows(self) -> Rows:
+        return Rows(self.limits, self.charges, self.choices)
+
+    @cached_property
+    def floor_unit(self) -> Array:
+        """Shortfalls are counted in units that make a reliability and a resource comparable."""
+        return np.maximum(1 - self.floor, 1e-9)
+
+    def unfold(self, population: Array) -> Course:
+        """For plans by components by periods."""
+        actions = np.ascontiguousarray(population.transpose(1, 2, 0), dtype=np.intp)
+        steps, system = self.machines.course(actions), self.system
+        reliability, up = system.reliability(steps.reliability), system.reliability(steps.serving)
+        return Course(actions, steps, reliability, 1 - up, self.rows.loads(actions))
+
+    def costs(self, course: Course) -> dict[str, Array]:
+        """The parts of the cost that this model has, each by plan."""
+        costs = {
+            "action_cost": total(self.cost, course.actions),
+            "failure_cost": self.failure_cost @ (1 - course.reliability),
+            "downtime_cost": self.downtime_cost @ course.down,
+        }
+        for charge, rows in zip(self.charges, self.rows.of_charges, strict=True):
+            costs[f"{charge.name}_cost"] = charge.cost @ (course.loads[rows] > 0)
+        if Feature.COMPONENT_FAILURE_COSTS in self.features:
+            failures = course.components.failures
+            costs["component_failure_cost"] = np.tensordot(self.component_failure_cost, failures)
+        return costs
+
+    def total_cost(self, course: Course) -> Any:
+        return sum(self.costs(course).values())
+
+    def component_faults(self, course: Course) -> Any:
+        """By plan: how far the components are from their own floors, ages and rules."""
+        faults, steps = np.zeros(course.actions.shape[2]), course.components
+        if Feature.COMPONENT_LIMITS in self.features:
+            everyone = np.arange(self.shape[0])[:, None, None]
+            faults += self.machines.faults(everyone, steps.wear, steps.reliability).sum(axis=(0, 1))
+        if Feature.BARRED_ACTIONS in self.features:
+            faults += self.shape[0] * self.shape[1] - total(self.allowed, course.actions)
+        return faults
+
+    def price(self, population: Array) -> Prices:
+        course = self.unfold(population)
+        violation = (1 / self.floor_unit) @ excess(self.floor[:, None], course.reliability)
+        violation += np.maximum(self.rows.overruns(course.loads), 0.0).sum(axis=0)
+        objective = self.total_cost(course) if self.for_cost else -course.reliability.min(axis=0)
+        return Prices(objective, violation + self.component_faults(course))
+
+
+def total(table: Array, actions: Array) -> Any:
+    """By plan: the sum of a table's figures, for actions by component, period and plan."""
+    components, periods, choices = table.shape
+    everyone = np.arange(components)[:, None, None]
+    if table.strides[1] == 0:
+        return table[:, 0].ravel().take(actions + everyone * choices).sum(axis=(0, 1))
+    return table[everyone, np.arange(periods)[:, None], actions].sum(axis=(0, 1))

@@ -1,0 +1,1 @@
+"""Walks that reprice only what a move changes, written for numba."""

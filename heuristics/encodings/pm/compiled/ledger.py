@@ -1,0 +1,150 @@
+"""The arrays that a compiled walk works on: the model's tables, and the ledger of one plan."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.pm.model.stepping import parts_of
+from maintopt.formulations.structures.circuit import Circuit
+from maintopt.instances.limits import TOLERANCE
+
+KEPT, TRIED = 0, 1
+"""The ledger has each figure twice: for the plan that is kept, and with the move being tried."""
+
+RELIABILITY, SERVICE = 0, 1
+"""The circuit is worked out for each."""
+
+_DRIFT = 1e-11
+"""A load is a running sum, so it may pass its allowance by this share of the row's unit."""
+
+
+def record(whole: str = "", real: str = "") -> Any:
+    fields = [(name, np.int64) for name in whole.split()]
+    return np.dtype(fields + [(name, float) for name in real.split()])
+
+
+CELL = record("action mode", "wear logs cost fault")
+"""A component in a period, as it was last priced."""
+
+CHANGE = record("first stop", "penalty")
+"""For a component: the periods that the move has touched, and the price of a unit of its faults."""
+
+PERIOD = record(real="failure_cost downtime_cost floor unit penalty")
+
+ROW = record("is_touched", "allowance unit charge penalty price step")
+"""A best response pays a `price` for its use of a row of several periods, which ties its jobs."""
+
+TALLY = record(
+    "components rows broken evaluations work steps adapted_at found_at",
+    "objective guide typical samples best best_broken",
+)
+"""The counts of touched components and rows, and running totals."""
+
+
+class Sparse(NamedTuple):
+    """The entries of line k are those from `starts[k]` to `starts[k + 1]`."""
+
+    starts: Array
+    places: Array
+    values: Array
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Sparse":
+        return cls(
+            matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), 1.0 * matrix.data
+        )
+
+
+class Tables(NamedTuple):
+    """`PmModel`, `Rows` and `Circuit` say what these are."""
+
+    for_cost: bool
+    parts: Array
+    transitions: Array
+    cost: Array
+    allowed: Array
+    component_failure_cost: Array
+    amounts: Sparse
+    weights: Sparse
+    gates: Array
+    affected: Sparse
+    root: int
+    lanes: int
+    """How many of reliability and service matter."""
+
+
+class Ledger(NamedTuple):
+    """A move writes to `plan`, and touches the cells. The arrays after it have `KEPT` and `TRIED`."""
+
+    plan: Array
+    cells: Array
+    nodes: Array
+    """By lane, node of the circuit and period."""
+    loads: Array
+    changes: Array
+    periods: Array
+    rows: Array
+    touched_components: Array
+    touched_rows: Array
+    tally: Array
+    best_plan: Array
+
+
+def lanes_of(pm: PmModel) -> int:
+    if pm.for_cost and pm.downtime_cost.any():
+        return 2
+    return int(not pm.for_cost or pm.floor.any() or pm.failure_cost.any())
+
+
+def tables_of(pm: PmModel, circuit: Circuit | None) -> Tables:
+    """With no `circuit`, the system's terms must not matter."""
+    affected = circuit.affected if circuit else [[]] * pm.shape[0]
+    starts = np.cumsum([0, *map(len, affected)], dtype=np.int64)
+    nodes = np.array([node for nodes in affected for node in nodes], dtype=np.int64)
+    return Tables(
+        pm.for_cost,
+        parts_of(pm.machines),
+        pm.machines.transitions,
+        np.multiply(pm.cost, 1.0 * pm.for_cost, order="C"),
+        np.array(pm.allowed, order="C"),
+        np.multiply(pm.component_failure_cost, 1.0 * pm.for_cost, order="C"),
+        Sparse.of(pm.rows.amounts),
+        Sparse.of(pm.rows.weights),
+        circuit.inputs() if circuit else np.zeros((0, 3), dtype=np.int64),
+        Sparse(starts, nodes, np.empty(0)),
+        int(circuit.root) if circuit else 0,
+        lanes_of(pm),
+    )
+
+
+def empty_ledger(pm: PmModel, tables: Tables) -> Ledger:
+    """It has priced nothing, so every cell differs from the first plan that it is given."""
+    (components, count), rows = pm.shape, np.zeros(len(pm.rows), ROW)
+    cells, periods = np.zeros((2, components, count), CELL), np.zeros(count, PERIOD)
+    cells["action"] = cells["mode"] = -1
+    nodes = np.zeros((2, tables.lanes, len(tables.gates), count))
+    nodes[:, :, components + 1 : components + 2] = 1.0
+    periods["floor"], periods["unit"] = pm.floor - TOLERANCE, pm.floor_unit
+    rows["allowance"], rows["unit"] = pm.rows.allowance + _DRIFT * pm.rows.unit, pm.rows.unit
+    if pm.for_cost:
+        periods["failure_cost"], periods["downtime_cost"] = pm.failure_cost, pm.downtime_cost
+        rows["charge"] = pm.rows.charge
+
+    tally, works = np.zeros(1, TALLY), float(tables.root == components + 1)
+    tally["broken"] = (rows["allowance"] < 0).sum() + (periods["floor"] > works).sum()
+    tally["objective"] = (1 - works) * (periods["failure_cost"] + periods["downtime_cost"]).sum()
+    return Ledger(
+        np.full(pm.shape, -1, dtype=np.int16),
+        cells,
+        nodes,
+        np.zeros((2, len(rows))),
+        np.zeros(components, CHANGE),
+        periods,
+        rows,
+        np.zeros(components, dtype=np.int64),
+        np.zeros(len(rows), dtype=np.int64),
+        tally,
+        np.zeros(pm.shape, dtype=np.int16),
+    )

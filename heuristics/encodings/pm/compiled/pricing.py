@@ -1,0 +1,186 @@
+"""Pricing a move: each touched component is followed until its state is again what it was."""
+
+import math
+from typing import Any
+
+from maintopt.formulations.compilation import Kernels
+from maintopt.formulations.pm.model import stepping
+from maintopt.formulations.pm.model.stepping import fault, logs_at, step
+from maintopt.heuristics.encodings.pm.compiled.ledger import (
+    KEPT,
+    RELIABILITY,
+    SERVICE,
+    TRIED,
+    Ledger,
+    Tables,
+)
+
+_SHARPNESS = 8
+"""For the objective reliability, the periods' odds of failure are added up at this power."""
+
+_TINY = 1e-300
+
+loops = Kernels(stepping.loops)
+
+
+@loops.helper
+def touch(ledger: Ledger, component: int, period: int) -> None:
+    change, tally = ledger.changes[component], ledger.tally[0]
+    if not change["stop"]:
+        ledger.touched_components[tally["components"]] = component
+        tally["components"] += 1
+        change["first"] = period
+    change["first"], change["stop"] = min(change["first"], period), max(change["stop"], period + 1)
+
+
+@loops.helper
+def add_load(
+    tables: Tables, ledger: Ledger, component: int, period: int, action: int, times: float
+) -> None:
+    amounts, weights, tally = tables.amounts, tables.weights, ledger.tally[0]
+    choice = component * tables.cost.shape[2] + action
+    for entry in range(amounts.starts[choice], amounts.starts[choice + 1]):
+        line = amounts.places[entry] * len(ledger.periods) + period
+        for at in range(weights.starts[line], weights.starts[line + 1]):
+            row = weights.places[at]
+            ledger.loads[TRIED, row] += times * amounts.values[entry] * weights.values[at]
+            if not ledger.rows[row]["is_touched"]:
+                ledger.rows[row]["is_touched"] = 1
+                ledger.touched_rows[tally["rows"]] = row
+                tally["rows"] += 1
+
+
+@loops.helper
+def update_gates(tables: Tables, ledger: Ledger, component: int) -> None:
+    """Those that depend on the component, in the periods in which it is touched."""
+    first, stop = ledger.changes[component]["first"], ledger.changes[component]["stop"]
+    for lane in range(tables.lanes):
+        values = ledger.nodes[TRIED, lane]
+        for at in range(tables.affected.starts[component], tables.affected.starts[component + 1]):
+            gate = tables.affected.places[at]
+            condition, then, otherwise = (
+                tables.gates[gate, 0],
+                tables.gates[gate, 1],
+                tables.gates[gate, 2],
+            )
+            for n in range(max(first, 0), stop):
+                low = values[otherwise, n]
+                values[gate, n] = low + values[condition, n] * (values[then, n] - low)
+
+
+@loops.helper
+def reprice(tables: Tables, ledger: Ledger, component: int) -> None:
+    """Bring a touched component's `TRIED` figures in line with the plan."""
+    part, change = tables.parts[component], ledger.changes[component]
+    cells, first = ledger.cells[TRIED, component], change["first"]
+    if first:
+        mode, wear, logs = (
+            cells[first - 1]["mode"],
+            cells[first - 1]["wear"],
+            cells[first - 1]["logs"],
+        )
+    else:
+        mode, wear, logs = part["first_mode"], part["first_wear"], logs_at(part, part["first_wear"])
+    for n in range(first, len(cells)):
+        cell, action = cells[n], ledger.plan[component, n]
+        if action != cell["action"]:
+            if cell["action"] >= 0:
+                add_load(tables, ledger, component, n, cell["action"], -1.0)
+            add_load(tables, ledger, component, n, int(action), 1.0)
+        transition = tables.transitions[mode, action]
+        mode = transition["mode"]
+        wear, logs, reliability, failures = step(part, transition, wear, logs)
+        is_as_before = wear == cell["wear"] and mode == cell["mode"]
+        cell["action"], cell["mode"], cell["wear"], cell["logs"] = action, mode, wear, logs
+        cell["cost"] = (
+            tables.cost[component, n, action]
+            + tables.component_failure_cost[component, n] * failures
+        )
+        cell["fault"] = fault(part, wear, reliability) + (not tables.allowed[component, n, action])
+        if tables.lanes > RELIABILITY:
+            ledger.nodes[TRIED, RELIABILITY, component, n] = reliability
+        if tables.lanes > SERVICE:
+            ledger.nodes[TRIED, SERVICE, component, n] = transition["serving"]
+        if n + 1 >= change["stop"]:
+            change["stop"] = n + 1
+            if is_as_before:
+                break
+    ledger.tally[0]["work"] += change["stop"] - first
+    update_gates(tables, ledger, component)
+
+
+@loops.helper
+def row_costs(row: Any, load: float) -> tuple[float, float]:
+    """Its charge, and its penalty."""
+    overrun = (load - row["allowance"]) / row["unit"]
+    return row["charge"] * (load > 0.5), row["penalty"] * (
+        overrun + row["step"]
+    ) if overrun > 0 else 0.0
+
+
+@loops.helper
+def _lowest_and_guide(reliability: Any) -> tuple[float, float]:
+    """The least reliability, and a smooth stand-in for it that other periods bear on too."""
+    lowest, total = 1.0, 0.0
+    for value in reliability:
+        lowest = min(lowest, value)
+    highest_odds = (1 - lowest + _TINY) / max(lowest, _TINY)
+    for value in reliability:
+        total += (max(1 - value, 0.0) / max(value, _TINY) / highest_odds) ** _SHARPNESS
+    return lowest, math.log(highest_odds) + math.log(max(total, 1.0)) / _SHARPNESS
+
+
+@loops.helper
+def assess(tables: Tables, ledger: Ledger) -> tuple[float, float, float, int]:
+    """What the move adds to the objective, its guide, the penalties and the count of broken limits."""
+    tally, cost, penalty, broken = ledger.tally[0], 0.0, 0.0, 0
+    first, stop = len(ledger.periods), 0
+    for component in ledger.touched_components[: tally["components"]]:
+        change = ledger.changes[component]
+        first, stop = min(first, change["first"]), max(stop, change["stop"])
+        for n in range(change["first"], change["stop"]):
+            old, new = ledger.cells[KEPT, component, n], ledger.cells[TRIED, component, n]
+            cost += new["cost"] - old["cost"]
+            penalty += change["penalty"] * (new["fault"] - old["fault"])
+            broken += int(new["fault"] > 0) - int(old["fault"] > 0)
+    for copy, sign in ((KEPT, -1), (TRIED, 1)):
+        for at in ledger.touched_rows[: tally["rows"]]:
+            charge, overrun = row_costs(ledger.rows[at], ledger.loads[copy, at])
+            cost, penalty = cost + sign * charge, penalty + sign * overrun
+            broken += sign * int(overrun > 0)
+        for n in range(first, stop if tables.lanes else 0):
+            period, reliability = ledger.periods[n], ledger.nodes[copy, RELIABILITY, tables.root, n]
+            cost -= sign * period["failure_cost"] * reliability
+            if tables.lanes > SERVICE:
+                cost -= sign * period["downtime_cost"] * ledger.nodes[copy, SERVICE, tables.root, n]
+            if reliability < period["floor"]:
+                penalty += (
+                    sign * period["penalty"] * (period["floor"] - reliability) / period["unit"]
+                )
+                broken += sign
+    if tables.for_cost:
+        return cost, cost, penalty, broken
+    lowest, guide = _lowest_and_guide(ledger.nodes[TRIED, RELIABILITY, tables.root])
+    return -lowest - tally["objective"], guide - tally["guide"], penalty, broken
+
+
+@loops.helper
+def settle(tables: Tables, ledger: Ledger, source: int) -> None:
+    """End the move, with both copies as the `source` is: `TRIED` keeps it, and `KEPT` undoes it."""
+    tally, target, affected = ledger.tally[0], 1 - source, tables.affected
+    for component in ledger.touched_components[: tally["components"]]:
+        change = ledger.changes[component]
+        first, stop = max(change["first"], 0), change["stop"]
+        for n in range(first, stop):
+            ledger.cells[target, component, n] = ledger.cells[source, component, n]
+            ledger.plan[component, n] = ledger.cells[source, component, n]["action"]
+        for lane in range(tables.lanes):
+            for at in range(affected.starts[component] - 1, affected.starts[component + 1]):
+                node = affected.places[at] if at >= affected.starts[component] else component
+                for n in range(first, stop):
+                    ledger.nodes[target, lane, node, n] = ledger.nodes[source, lane, node, n]
+        change["stop"] = 0
+    for row in ledger.touched_rows[: tally["rows"]]:
+        ledger.loads[target, row] = ledger.loads[source, row]
+        ledger.rows[row]["is_touched"] = 0
+    tally["components"] = tally["rows"] = 0

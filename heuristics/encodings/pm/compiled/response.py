@@ -1,0 +1,127 @@
+"""One component's best schedule, given all the others' as the ledger has them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.compilation import Kernels
+from maintopt.formulations.pm import schedules
+from maintopt.formulations.pm.schedules import TERMS, Labels, cheapest_schedule, room_for
+from maintopt.heuristics.encodings.pm.compiled import pricing
+from maintopt.heuristics.encodings.pm.compiled.ledger import (
+    RELIABILITY,
+    SERVICE,
+    TRIED,
+    Ledger,
+    Tables,
+)
+from maintopt.heuristics.encodings.pm.compiled.pricing import (
+    add_load,
+    row_costs,
+    touch,
+    update_gates,
+)
+
+_LABELS = 16
+"""More come nearer the best schedule, and take longer."""
+
+_PRICE_UP, _PRICE_DOWN, _LEAST_PRICE = 1.02, 0.99, 1e-4
+"""The last is a share of the row's penalty, which is also the most."""
+
+loops = Kernels(pricing.loops, schedules.loops)
+
+
+class Workspace(NamedTuple):
+    action_costs: Array
+    terms: Array
+    system: Array
+    """With the component failed and then perfect: the system's figures by lane and period."""
+    labels: Labels
+
+
+def workspace_for(tables: Tables) -> Workspace:
+    _, periods, actions = tables.cost.shape
+    labels = room_for(tables.parts, periods, actions, _LABELS)
+    return Workspace(
+        np.zeros((periods, actions)), np.zeros(periods, TERMS), np.zeros((2, 2, periods)), labels
+    )
+
+
+@loops.helper
+def _price_actions(tables: Tables, ledger: Ledger, component: int, action_costs: Array) -> None:
+    """Each with what it adds to the rows' charges and penalties, beside the others' loads."""
+    amounts, weights, (periods, actions) = tables.amounts, tables.weights, action_costs.shape
+    for n in range(periods):
+        for action in range(actions):
+            choice, cost = component * actions + action, tables.cost[component, n, action]
+            for entry in range(amounts.starts[choice], amounts.starts[choice + 1]):
+                line = amounts.places[entry] * periods + n
+                for at in range(weights.starts[line], weights.starts[line + 1]):
+                    row, load = (
+                        ledger.rows[weights.places[at]],
+                        ledger.loads[TRIED, weights.places[at]],
+                    )
+                    use = amounts.values[entry] * weights.values[at]
+                    with_it, without = row_costs(row, load + use), row_costs(row, load)
+                    cost += with_it[0] + with_it[1] - without[0] - without[1]
+                    cost += row["price"] * use / row["unit"]
+            action_costs[n, action] = cost if tables.allowed[component, n, action] else math.inf
+
+
+@loops.helper
+def _price_reliability(tables: Tables, ledger: Ledger, component: int, work: Workspace) -> None:
+    """The system's reliability is a line in the component's, and so is whether it is in service."""
+    system, periods = work.system, len(work.terms)
+    for works in range(2 if tables.lanes else 0):
+        for lane in range(tables.lanes):
+            for n in range(periods):
+                ledger.nodes[TRIED, lane, component, n] = works
+        update_gates(tables, ledger, component)
+        for lane in range(tables.lanes):
+            for n in range(periods):
+                system[works, lane, n] = ledger.nodes[TRIED, lane, tables.root, n]
+    for n in range(periods):
+        terms, period, without = work.terms[n], ledger.periods[n], system[0, RELIABILITY, n]
+        slope = max(system[1, RELIABILITY, n] - without, 1e-300)
+        terms["failure"] = tables.component_failure_cost[component, n]
+        terms["stop"] = period["downtime_cost"] * (system[1, SERVICE, n] - system[0, SERVICE, n])
+        terms["risk"] = slope * period["failure_cost"]
+        terms["shortfall"] = slope * period["penalty"] / period["unit"]
+        terms["floor"] = min((period["floor"] - without) / slope, 1.0)
+        if not tables.for_cost:  # periods near the lowest count most
+            risk = max(1 + ledger.tally[0]["objective"], 1e-12)
+            terms["risk"] = (
+                slope / risk * min((1 - without - slope) / risk + 0.5, 1.0) ** 4 / periods
+            )
+
+
+@loops.helper
+def respond(tables: Tables, ledger: Ledger, component: int, work: Workspace) -> None:
+    """Write that schedule to the plan. The component must then be repriced."""
+    periods, cells = len(work.terms), ledger.cells[TRIED, component]
+    touch(ledger, component, 0)
+    ledger.changes[component]["stop"] = periods
+    for n in range(periods):
+        add_load(tables, ledger, component, n, cells[n]["action"], -1.0)
+        cells[n]["action"] = -1
+    _price_actions(tables, ledger, component, work.action_costs)
+    _price_reliability(tables, ledger, component, work)
+    given = tables.parts[component], tables.transitions, work.action_costs, work.terms
+    cheapest_schedule(
+        given[0], given[1], given[2], given[3], periods < 0, work.labels, ledger.plan[component]
+    )
+    ledger.tally[0]["work"] += _LABELS * periods
+
+
+@loops.helper
+def adapt_prices(ledger: Ledger) -> None:
+    """After responses: a row's price rises if they overran it, and else falls a little."""
+    for at in ledger.touched_rows[: ledger.tally[0]["rows"]]:
+        row = ledger.rows[at]
+        if row["price"]:
+            factor = _PRICE_UP if ledger.loads[TRIED, at] > row["allowance"] else _PRICE_DOWN
+            row["price"] = min(
+                max(row["price"] * factor, _LEAST_PRICE * row["penalty"]), row["penalty"]
+            )

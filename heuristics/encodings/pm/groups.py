@@ -1,0 +1,40 @@
+"""The move that gives a whole group of components its best schedule."""
+
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.random import Generator
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.control import Control
+from maintopt.formulations.pm.groups.partition import MOST_MEMBERS, small_groups
+from maintopt.formulations.pm.groups.response import group_response
+from maintopt.formulations.pm.groups.schedule import Scheduler, can_schedule
+from maintopt.formulations.pm.model.pm_model import PmModel
+
+_GROUP_STATES = 15_000
+"""More joint states give truer schedules, and take longer."""
+
+
+class GroupMoves:
+    def __init__(self, pm: PmModel) -> None:
+        matters = pm.for_cost and (pm.floor + pm.failure_cost + pm.downtime_cost).any()
+        groups = small_groups(pm.system, MOST_MEMBERS) if matters else []
+        self._pm, self._groups = pm, list(compress(groups, can_schedule(pm, groups)))
+        self._schedulers: dict[int, Scheduler] = {}
+
+    def __len__(self) -> int:
+        return len(self._groups)
+
+    def reschedule(self, plan: Array, weights: Any, rng: Generator, control: Control) -> Array:
+        """With a random group rescheduled. `weights` are the floors' and the rows' penalties."""
+        number, pm = int(rng.integers(len(self))), self._pm
+        if number not in self._schedulers:
+            self._schedulers[number] = Scheduler(pm, self._groups[number], _GROUP_STATES)
+        by_row = np.broadcast_to(weights, pm.shape[1] + len(pm.rows))
+
+        def penalty(rows: Any, overrun: Array) -> Any:
+            return by_row[rows] * np.maximum(overrun, 0.0)
+
+        return group_response(self._schedulers[number], plan, penalty, control)

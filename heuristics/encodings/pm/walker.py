@@ -1,0 +1,209 @@
+"""The walker that reprices only what a move changes, as the searches see it."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.heuristics.encodings.pm.compiled import moves, walk
+from maintopt.heuristics.encodings.pm.compiled.ledger import Tables, empty_ledger
+from maintopt.heuristics.encodings.pm.compiled.response import workspace_for
+from maintopt.heuristics.encodings.pm.groups import GroupMoves
+from maintopt.heuristics.encodings.pm.neighbours import component_order, has_shutdowns
+from maintopt.heuristics.operators.walking import PENALTY_RANGE, Plans, Walker
+from maintopt.heuristics.run import Run
+
+_JOB_MOVES = {
+    moves.ADD: 10,
+    moves.ALTER: 12,
+    moves.SHIFT: 30,
+    moves.EXCHANGE: 12,
+    moves.EJECT: 4,
+    moves.HAND_OVER: 10,
+    moves.MERGE: 6,
+    moves.SPLIT: 4,
+    moves.SLIDE: 6,
+    moves.TRADE: 6,
+}
+_SHUTDOWN_MOVES = {
+    moves.SWAP_PERIODS: 5,
+    moves.SLIDE_PERIODS: 1,
+    moves.CLOSE_PERIOD: 2,
+    moves.OPEN_PERIOD: 2,
+}
+"""How often each is drawn. These are for so many components, and are rarer with more."""
+_FEW_COMPONENTS = 5
+
+_SHARE_TO_SHUTDOWNS = 0.8
+
+_PENALTY_UP, _PENALTY_DOWN = 1.03, 1.01
+
+_ADAPTATIONS_A_RUN, _MOST_MOVES_A_LIMIT = 3_000, 10
+"""Penalties adapt so often; but in a long run, after so many moves for each limit at the latest."""
+
+_LEAST_OVERRUN = 0.02
+"""A broken row counts as so much further over, or tiny overruns would drive its penalty up."""
+
+_MOST_TYPICAL_SHARE = 0.2
+"""Of the objective for each job. Most moves are plainly bad, and would make the walk too hot."""
+
+_SLOWER_IN_REBUILDS, _REBUILDS_FOR_PLANTS, _REBUILDS_FOR_GROUPS = 25.0, 0.005, 0.1
+
+_SECONDS_A_MOVE, _SECONDS_A_PERIOD = 6e-7, 3e-8
+
+_WORK_AT_ONCE = 400_000
+"""Periods of one component that are priced between two looks at the clock."""
+
+_LEVELS = 16
+"""Of temperature, in one cooling."""
+
+_STEPS_A_PERIOD = 10
+"""In plain Python."""
+
+_EVALUATIONS_A_GROUP_MOVE = 400
+
+
+class CompiledWalker(Walker):
+    def __init__(self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves) -> None:
+        super().__init__(run)
+        self.rate, self.free_chains = 1 / (_SECONDS_A_MOVE + _SECONDS_A_PERIOD * pm.shape[1]), 1
+        self._tables, self._groups, self.ledger = tables, groups, empty_ledger(pm, tables)
+        self._tally, self._pace = self.ledger.tally[0], np.zeros(1, walk.PACE)[0]
+        self._mover = _mover(pm, self.ledger.plan)
+        memory = walk.Memory(np.zeros(pm.shape), moves.room_for_edits(*pm.shape), np.zeros(1, int))
+        self._arguments = (
+            tables,
+            self.ledger,
+            self._mover,
+            workspace_for(tables),
+            memory,
+            self._pace,
+        )
+        self._slower_in_rebuilds = _SLOWER_IN_REBUILDS
+        self._rebuilds_in_time = _REBUILDS_FOR_GROUPS if groups else _REBUILDS_FOR_PLANTS
+        self._is_long = (pm.rows.periods > 1) & (pm.rows.allowance < np.inf)
+        self._steps_a_move = _STEPS_A_PERIOD * pm.shape[1]
+        budget = run.budget(self.rate)
+        walk.loops.expect((budget + pm.shape[0]) * self._steps_a_move)
+
+        limits = len(pm.rows) + sum(pm.shape)
+        self._pace["adapt_every"] = pm.shape[1] * max(
+            1, min(budget / _ADAPTATIONS_A_RUN, _MOST_MOVES_A_LIMIT * limits)
+        )
+        self._pace["penalty_up"], self._pace["penalty_down"] = _PENALTY_UP, _PENALTY_DOWN
+        self._pace["least_rise"] = math.inf
+
+    def energy(self, plans: Plans) -> Any:
+        return plans.objective + self._usual_penalty() * plans.violation
+
+    def anneal(
+        self, plans: Plans, hot: float, cold: float, evaluations: int, rebuilds: float = 0.0
+    ) -> tuple[Plans, Plans]:
+        cost = 2 * walk.EVALUATIONS_A_RESPONSE
+        self._pace["rebuilds"] = rebuilds / (rebuilds + (1 + cost) * (1 - rebuilds))
+        self._pace["candidates"] = 0
+        temperatures = (
+            [hot] if hot == cold else np.geomspace(hot, cold, min(max(evaluations, 1), _LEVELS))
+        )
+        last, best = plans.genes.copy(), plans.genes.copy()
+        try:
+            for chain in range(len(last)):
+                self._begin(plans, chain)
+                for temperature in temperatures:
+                    self._pace["temperature"] = temperature
+                    self._go(evaluations // len(temperatures), best[chain])
+                    self._move_groups(rebuilds * evaluations / len(temperatures), best[chain])
+                last[chain] = self.ledger.plan.ravel()
+        finally:
+            both = np.concatenate([last, best])
+            priced = Plans.of(both, self.run.confirm(both))
+        self.typical_rise = float(self._tally["typical"])
+        if self._tables.for_cost:
+            a_job = abs(self._tally["objective"]) / max(1, np.count_nonzero(self.ledger.plan))
+            self.typical_rise = min(self.typical_rise, _MOST_TYPICAL_SHARE * a_job)
+        return priced.only(slice(len(last))), priced.only(slice(len(last), None))
+
+    def tabu(self, plan: Plans, candidates: int, tenure: float, patience: int) -> None:
+        self._pace["candidates"] = 0
+        self._begin(plan, 0)
+        self._pace["candidates"], self._pace["tenure"], self._pace["rebuilds"] = (
+            candidates,
+            tenure,
+            0,
+        )
+        best, tally = plan.genes.copy(), self._tally
+        while (steps_left := tally["found_at"] + patience - tally["steps"]) > 0:
+            found_at = tally["found_at"]
+            try:
+                self._go(int(steps_left) * candidates, best[0])
+            finally:
+                if tally["found_at"] > found_at:
+                    self.run.confirm(best)
+
+    def _usual_penalty(self) -> float:
+        ledger = self.ledger
+        return float(max(np.median(own["penalty"]) for own in (ledger.rows, ledger.periods)))
+
+    def _begin(self, plans: Plans, chain: int) -> None:
+        ledger, pace = self.ledger, self._pace
+        if not pace["most_penalty"]:
+            scale = (
+                float(np.abs(plans.objective).min()) / len(ledger.periods)
+                if self._tables.for_cost
+                else 1.0
+            )
+            pace["least_penalty"], pace["most_penalty"] = (scale or 1.0) * PENALTY_RANGE
+            for holder in (ledger.rows, ledger.periods, ledger.changes):
+                holder["penalty"] = scale or 1.0
+            ledger.rows["price"] = (scale or 1.0) * self._is_long
+            ledger.rows["step"] = _LEAST_OVERRUN
+        self._tally["best_broken"] = math.inf
+        self._take(plans.genes[chain])
+
+    def _take(self, genes: Array) -> None:
+        """Make these the ledger's plan."""
+        plan = genes.reshape(self.ledger.plan.shape)
+        cells = np.nonzero(plan != self.ledger.plan)
+        count = self._mover.count[0] = len(cells[0])
+        self._mover.edits[:count] = np.column_stack([*cells, plan[cells]])
+        self._pace["is_listed"] = 1
+        self._call(0, _STEPS_A_PERIOD * min(count * plan.shape[1], plan.size))
+
+    def _go(self, evaluations: int, best: Array) -> None:
+        """Walk for so many evaluations, and keep the genes in `best` up to date."""
+        run, end = self.run, self._tally["evaluations"] + evaluations
+        while (before := int(self._tally["evaluations"])) < end:
+            run.control.check()
+            wanted = int(min(end - before, run.allowance(), _WORK_AT_ONCE))
+            self._call(wanted, wanted * self._steps_a_move)
+            best[:] = self.ledger.best_plan.ravel()
+            run.charge(int(self._tally["evaluations"]) - before)
+
+    def _call(self, evaluations: int, steps: float) -> None:
+        self._pace["most_evaluations"] = self._tally["evaluations"] + evaluations
+        self._pace["most_work"] = self._tally["work"] + _WORK_AT_ONCE
+        walk.loops.run(walk.walk, steps, *self._arguments, self.run.rng)
+
+    def _move_groups(self, evaluations: float, best: Array) -> None:
+        """Among so many evaluations of rebuilds, a few give a whole group its best schedule."""
+        run, ledger = self.run, self.ledger
+        for _ in range(
+            run.rng.poisson(evaluations / _EVALUATIONS_A_GROUP_MOVE) if self._groups else 0
+        ):
+            run.charge(1 + 2 * walk.EVALUATIONS_A_RESPONSE)
+            weights = np.concatenate([ledger.periods["penalty"], ledger.rows["penalty"]])
+            self._take(self._groups.reschedule(ledger.plan, weights, run.rng, run.control))
+            best[:] = ledger.best_plan.ravel()
+
+
+def _mover(pm: PmModel, plan: Array) -> moves.Mover:
+    is_shared, order = has_shutdowns(pm), component_order(pm)
+    rarity = max(1, pm.shape[0] // _FEW_COMPONENTS) * (1 if is_shared else 10)
+    weights = {kind: weight * rarity for kind, weight in _JOB_MOVES.items()} | _SHUTDOWN_MOVES
+    kinds = np.repeat(list(weights), list(weights.values())).astype(np.int8)
+    edits, share = moves.room_for_edits(*pm.shape), _SHARE_TO_SHUTDOWNS * is_shared
+    return moves.Mover(
+        plan, pm.choices[2], kinds, share, order, np.argsort(order), edits, np.zeros(1, int)
+    )

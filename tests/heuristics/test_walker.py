@@ -1,0 +1,117 @@
+"""The compiled walker's parts, each against the evaluator or enumeration."""
+
+import itertools
+
+import numpy as np
+import pytest
+from oracles import plant, pm
+
+import maintopt
+from maintopt.formulations import survival
+from maintopt.formulations.control import Control
+from maintopt.heuristics.encodings.pm import Encoding
+from maintopt.heuristics.encodings.pm.compiled import pricing, response, walk
+from maintopt.heuristics.encodings.pm.compiled.ledger import KEPT, TRIED
+from maintopt.heuristics.encodings.pm.groups import GroupMoves
+from maintopt.heuristics.encodings.pm.response import Schedules
+from maintopt.heuristics.encodings.pm.walker import CompiledWalker
+from maintopt.heuristics.operators.walking import Plans
+from maintopt.heuristics.run import Run
+from maintopt.solving.cases import open_case
+
+
+def walker_on(data, objective="cost", seed=0):
+    space = Encoding(open_case(data, objective).evaluator)
+    run = Run(space, Control(seed))
+    genes = space.sample(1, run.rng)
+    walker = CompiledWalker(run, space.pm, space.tables, GroupMoves(space.pm))
+    return walker, Plans.of(genes, space.price(genes))
+
+
+def assert_ledger_is_true(walker):
+    model, ledger = walker.run.space.pm, walker.ledger
+    course, tally = model.unfold(ledger.plan[None]), ledger.tally[0]
+    (objective,), (violation,) = model.price(ledger.plan[None])
+    size = model.cost.max() + model.failure_cost.max() + model.downtime_cost.max()
+    assert tally["objective"] == pytest.approx(objective, rel=1e-8, abs=1e-9 * size)
+    assert (tally["broken"] == 0) == (violation == 0)
+    assert ledger.loads[KEPT] == pytest.approx(course.loads[:, 0], abs=1e-9 * model.rows.unit.max())
+    assert ledger.cells[KEPT]["wear"] == pytest.approx(course.components.wear[..., 0])
+    for copies in (ledger.cells, ledger.nodes, ledger.loads):
+        assert np.array_equal(copies[KEPT], copies[TRIED])
+
+
+@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("objective", ["cost", "reliability"])
+def test_the_ledger_equals_the_evaluator_after_many_moves_and_undos(seed, objective):
+    data = pm.awkward_instance(seed) if seed % 4 == 0 else plant.random_instance(seed)
+    walker, plans = walker_on(data, objective, seed)
+    plans, _ = walker.anneal(plans, 0.0, 0.0, 10)
+    for heat, rebuilds in itertools.product((100, 1), (0, 0.3)):
+        temperature = heat * walker.typical_rise
+        plans, _ = walker.anneal(plans, temperature, temperature, 500, rebuilds * (seed % 2))
+        assert_ledger_is_true(walker)
+    walker.tabu(plans, candidates=5, tenure=2, patience=20)
+    assert_ledger_is_true(walker)
+
+
+@pytest.mark.parametrize("name", ["pm-plant", "pm-14x10", "pm-network-5x5"])
+def test_the_ledger_of_a_large_case_does_not_drift(name):
+    walker, plans = walker_on(name)
+    walker.anneal(plans, 300.0, 3.0, 100_000)
+    assert_ledger_is_true(walker)
+
+
+def test_plain_python_and_compiled_code_walk_alike(monkeypatch):
+    def walked():
+        walker, plans = walker_on(plant.random_instance(7))
+        return walker.anneal(plans, 50.0, 1.0, 300, rebuilds=0.2)[0].genes, walker.run.rng.random()
+
+    compiled = walked()
+    monkeypatch.setattr(walk.loops, "run", lambda kernel, _, *arguments: kernel(*arguments))
+    assert all(map(np.array_equal, compiled, walked()))
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_both_best_responses_are_the_best_schedule(seed):
+    data = plant.random_instance(seed, without=("max_age", "rules"))
+    data["limits"] = [limit for limit in data.get("limits", []) if limit["every"] == 1]
+    for row in (*data["actions"], *data["components"]):
+        row.pop("min_reliability", None)
+        for key in ("hours", "a1_hours") * all(x["of"] != "hours" for x in data["limits"]):
+            row.pop(key, None)
+    walker, plans = walker_on(data, seed=seed)
+    model, ledger, tables = walker.run.space.pm, walker.ledger, walker.run.space.tables
+    walker.anneal(plans, 0.0, 0.0, 0)
+    weight, (_, periods, actions) = ledger.rows["penalty"][0], model.choices
+
+    def energy(schedules):
+        every = np.repeat(plans.genes.reshape(1, *model.shape), len(schedules), axis=0)
+        every[:, 0] = schedules
+        cost, violation = model.price(every)
+        return (cost + weight * violation).min()
+
+    least = pytest.approx(energy(list(itertools.product(range(actions), repeat=periods))), rel=1e-6)
+    listed = Schedules(model).best(ledger.plan[None], np.array([0]), np.array([weight]))
+    assert energy(listed) == least
+    work = response.workspace_for(tables)._replace(
+        labels=response.room_for(tables.parts, periods, actions, actions**periods)
+    )
+    response.respond(tables, ledger, 0, work)
+    pricing.reprice(tables, ledger, 0)
+    assert energy(ledger.plan[:1]) == least
+
+
+@pytest.mark.parametrize("family", range(3))
+@pytest.mark.parametrize("shape", [0.05, 0.7, 1.0, 3.5, 80.0, 3000.0])
+def test_the_survival_of_a_single_time_is_that_of_arrays(family, shape):
+    times = np.append(0.0, 7 * np.geomspace(1e-9, 1e6, 300))
+    expected = survival.FAMILIES[family](np.log(7), shape).log_survival(times)
+    found = [survival.log_survival(family, np.log(7), shape, time) for time in times]
+    assert found == pytest.approx(expected, rel=1e-9, abs=1e-15)
+
+
+def test_a_structure_too_large_for_gates_is_priced_whole(monkeypatch):
+    monkeypatch.setattr("maintopt.heuristics.encodings.pm._MOST_GATE_WORK", 5)
+    for method in ("memetic", "lns", "sa", "tabu"):
+        assert maintopt.solve("pm-14x10", method, evaluations=300).status == "feasible"
