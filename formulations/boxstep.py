@@ -33,6 +33,9 @@ class Master:
         self._highs.addVars(len(costs), np.full_like(costs, -np.inf), np.full_like(costs, np.inf))
         self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
 
+    def __len__(self) -> int:
+        return len(self._costs)
+
     def add(self, blocks: Array, costs: Array, loads: Any) -> None:
         """Columns, each with its block, its cost and its load on every row."""
         loads, count = sparse.csr_array(loads), len(costs)
@@ -53,6 +56,12 @@ class Master:
         caps = np.full(self._blocks, np.inf)
         np.minimum.at(caps, self._block, self._costs + self._loads @ prices)
         return caps
+
+    def cheapest(self, prices: Array) -> Array:
+        """For each block, the number of that column, in the order in which they were added."""
+        order = np.lexsort((self._costs + self._loads @ prices, self._block))
+        columns: Array = order[np.unique(self._block[order], return_index=True)[1]]
+        return columns
 
     def value(self, prices: Array) -> float:
         return float(self.caps(prices).sum() - prices @ self._capacity)

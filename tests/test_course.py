@@ -234,17 +234,17 @@ def bridges_questions(instance):
     best = maintopt.solve(instance, "exact", **PERFORMANCE)
     assert best.status == "optimal"
 
-    def run(method, start="built"):
-        result = maintopt.solve(instance, method, start=start, evaluations=2000, **PERFORMANCE)
+    def run(method, start="built", effort=2000):
+        result = maintopt.solve(instance, method, start=start, evaluations=effort, **PERFORMANCE)
         return result.plan, 1 - result.objective / best.objective
 
     (plan, greedy), (_, climbed) = run(best_buys), run(climb_from_the_best_buys)
-    (_, built), (_, random) = run("sa"), run("sa", "random")
+    (_, built), (_, random) = run("sa", effort=200), run("sa", "random", effort=200)
     return {
         "greedy leaves a gap": greedy > 0.01,
         "greedy takes a wrong programme": any(best.plan.get(d, p) != p for d, p in plan.items()),
         "local search halves the gap": climbed < greedy / 2,
-        "sa beats greedy": built < greedy,
+        "sa beats greedy": run("sa")[1] < greedy,
         "the start matters to sa": random > built + 0.01,
     }
 

@@ -54,13 +54,13 @@ def room_for(parts: Array, periods: int, actions: int, width: int) -> Labels:
 
 @loops.helper
 def _period_cost(terms: Any, reliability: float, failures: float, serving: bool) -> float:
-    cost: float = terms["failure"] * failures + terms["risk"] * (1 - reliability)
+    cost = terms["failure"] * failures + terms["risk"] * (1 - reliability)
     if terms["hazard"]:
         cost -= terms["hazard"] * math.log(max(reliability, LEAST_RELIABILITY))
     if terms["curved"]:
         cost += terms["curved"] * (1 - reliability ** terms["exponent"])
     cost += terms["shortfall"] * max(terms["floor"] - reliability, 0.0)
-    return cost if serving else cost + float(terms["stop"])
+    return float(cost if serving else cost + terms["stop"])
 
 
 @loops.helper

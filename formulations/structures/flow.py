@@ -94,17 +94,23 @@ def _split(
     """What leaves a node by its failing exit, and what by its working one."""
     mass = block.mass[part, node]
     shares = [block.share[part, node, term] for term in range(len(chances))]
-    working = sum(r * share for r, share in zip(chances, shares, strict=True))
+    working = _weighted(chances, shares)
     if isinstance(states, OneOf):
         block.split.add(sum(shares) <= mass)
-        return sum((1 - r) * share for r, share in zip(chances, shares, strict=True)), working
+        return _weighted([1 - r for r in chances], shares), working
     for share in shares:
         block.split.add(share <= mass)
-    working += with_room(block, states.base, rounded_up(states.base)) * mass
+    working += _weighted([with_room(block, states.base, rounded_up(states.base))], [mass])
     # Rounding up may take the sum past 1, and what fails must not fall under 0 by that.
     most = rounded_up(states.base) + sum(rounded_up(gain) for gain, _ in states.terms)
     whole = with_room(block, 1.0, max(1.0, most) + NEAR_AN_END * (0 < abs(1 - most) < NEAR_AN_END))
     return whole * mass - working, working
+
+
+def _weighted(chances: list[Any], shares: list[Any]) -> Any:
+    """Without the terms that are plainly zero."""
+    pairs = zip(chances, shares, strict=True)
+    return sum(r * share for r, share in pairs if not isinstance(r, float | int) or r)
 
 
 def _lose_nothing(

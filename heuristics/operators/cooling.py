@@ -21,7 +21,8 @@ _FEWEST_A_GENE, _FULL_HEAT_A_GENE = 8, 100
 """Evaluations, for a chain that takes no extra time, and for a run at its full temperature."""
 
 _PROBE, _WARM, _COOLING = 20, 0.3, 0.03
-"""A short cooling measures so many moves, starts at this share of their effect, and ends at this of that."""
+"""A short cooling measures so many moves, starts at this share of their effect, and ends at this of
+that."""
 
 _LONGEST_CYCLE = 10**9
 

@@ -25,6 +25,9 @@ _SECONDS_A_PLAN, _SECONDS_A_CELL = 6e-6, 5e-8
 _REBUILDING_A_GENE, _MOST_REBUILDS = 100, 0.9
 """A run that is limited by evaluations gives so many of them to rebuilds."""
 
+_MOST_TYPICAL_SHARE = 0.2
+"""Of the objective, for each gene that is not 0."""
+
 _CANDIDATES_A_RANDOM_MOVE = 8
 """In tabu search, for so many candidates of each kind there is one of the space's own moves."""
 
@@ -64,7 +67,7 @@ class Walker:
 
     def __init__(self, run: Run[Any]) -> None:
         self.run, cells = run, run.space.cells_a_plan
-        self.rate = 1 / (_SECONDS_A_PLAN + _SECONDS_A_CELL * cells)
+        self.rate: float = 1 / (_SECONDS_A_PLAN + _SECONDS_A_CELL * cells)
         """About how many evaluations it makes in a second."""
         self.free_chains = min(_MOST_CHAINS, max(2, _CELLS_A_STEP // cells))
         """So many chains side by side take hardly longer than one."""
@@ -120,7 +123,13 @@ class Walker:
             self._adapt(last.violation, _PENALTY_STEP_IN_REBUILDS if is_rebuild else _PENALTY_STEP)
         sizes = np.abs(np.ravel(rises[-_MOST_CHAINS:]))
         self.typical_rise = float(np.median(sizes[sizes > 0])) if sizes.any() else self.typical_rise
+        self._temper(last)
         return last, best
+
+    def _temper(self, plans: Plans) -> None:
+        """Most moves are plainly bad, so their typical effect alone would make a walk too hot."""
+        for_a_job = np.abs(plans.objective).sum() / max(1, np.count_nonzero(plans.genes))
+        self.typical_rise = min(self.typical_rise, _MOST_TYPICAL_SHARE * for_a_job or np.inf)
 
     def tabu(self, plan: Plans, candidates: int, tenure: float, patience: int) -> None:
         """Take the best move that is not tabu, until `patience` steps have found no new best.

@@ -56,9 +56,9 @@ def test_a_population_is_priced_as_by_enumeration(seed):
     data = pm.random_instance(seed)
     evaluator, (cost, feasible) = open_case(data).evaluator, pm.enumerate_plans(data)
     choices = len(data["actions"])
-    plans = np.random.default_rng(seed).integers(choices, size=(200, *evaluator.shape))
+    plans = np.random.default_rng(seed).integers(choices, size=(200, *evaluator.pm.shape))
     numbers = tuple((plans @ choices ** np.arange(data["periods"])[::-1]).T)
-    prices = evaluator.price(plans)
+    prices = evaluator.pm.price(plans)
     assert prices.objective == pytest.approx(cost[numbers], rel=1e-9)
     assert ((prices.violation == 0) == feasible[numbers]).all()
 

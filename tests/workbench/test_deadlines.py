@@ -44,4 +44,4 @@ def test_large_plans_are_drawn_afresh_only_before_the_limit(seconds, all_differ)
 
 def test_a_hurried_first_plan_of_a_large_system_is_feasible():
     evaluator = open_case(maintopt.generate("pm", components=500, periods=52)).evaluator
-    assert evaluator.price(construct(evaluator.pm, Frozen(time_limit=1.0))).violation.min() == 0
+    assert evaluator.pm.price(construct(evaluator.pm, Frozen(time_limit=1.0))).violation.min() == 0

@@ -82,6 +82,13 @@ class Grid:
         self.following = self.rounded(modes, actions, step.wear)
         self.failures, self.serving = step.failures, step.serving
         self.barrier = np.where(faults > 0, np.inf, 0.0)
+        self.ways = [
+            (action, serving, np.where(by_point == serving, 0.0, np.inf))
+            for action, by_point in enumerate(step.serving)
+            for serving in set(by_point.tolist())
+        ]
+        """Each action, with whether it leaves the component serving, and the points where it
+        does."""
 
     def rounded(self, modes: Any, actions: Any, after: Any) -> Any:
         """The most worn point that is no worse than the wear `after` these transitions."""

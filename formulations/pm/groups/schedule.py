@@ -68,14 +68,15 @@ class Scheduler:
     def best(self, costs: Costs, control: Control) -> Schedule:
         """The schedule follows the true wear, with the grids' costs to go as its guide."""
         to_go, machines = self._costs_to_go(costs, control), self.pm.machines
-        members = self.group.members[:, None]
+        members, has_limits = self.group.members[:, None], machines.has_limits
         modes, wear, chosen = machines.first_mode[members], machines.first_wear[members], []
         joint = np.arange(len(members))[:, None], self._joint_actions
         for period in range(len(to_go)):
             step = machines.step(members, modes, wear, self._actions)
             paid = costs.actions[:, period] + self._barred[:, period]
             paid += self._failure_cost[:, period, None] * step.failures
-            paid[machines.faults(members, step.wear, step.reliability) > 0] = np.inf
+            if has_limits:
+                paid[machines.faults(members, step.wear, step.reliability) > 0] = np.inf
             each = zip(self._grids, modes, step.wear, strict=True)
             points = np.array([grid.rounded(at, self._actions, after) for grid, at, after in each])
             totals = paid[joint].sum(axis=0) + to_go[period][tuple(points[joint])]
@@ -146,17 +147,14 @@ class Scheduler:
         tables = {tuple(truth.ravel().tolist()): arriving}
         for axis, grid in enumerate(self._grids):
             along = (-1, *[1] * (arriving.ndim - 1 - axis))
-            choices = [
-                (action, serving, np.where(grid.serving[action] == serving, paid, np.inf))
-                for action, paid in enumerate(self._member_costs(axis, period, costs))
-                for serving in set(grid.serving[action].tolist())
-            ]
+            paid = self._member_costs(axis, period, costs)
+            choices = [(a, serving, paid[a] + barred) for a, serving, barred in grid.ways]
             narrowed: dict[tuple[float, ...], Array] = {}
             for rest, table in tables.items():
                 if_stopped, if_serving = rest[: len(rest) // 2], rest[len(rest) // 2 :]
-                for action, serving, paid in choices:
+                for action, serving, cost in choices:
                     option = table.take(grid.following[action], axis=axis, mode="clip")
-                    option += paid.reshape(along)
+                    option += cost.reshape(along)
                     least = narrowed.setdefault(if_serving if serving else if_stopped, option)
                     if least is not option:
                         np.minimum(least, option, out=least)

@@ -34,4 +34,5 @@ def clash(instance: Instance, component: int, period: int) -> str:
         for number, rule in enumerate(instance.rules or (), 1)
         if part.is_among(rule.components) and period_mask(rule.periods, instance.periods)[period]
     ]
-    return f"No action is left for {part.id} in period {period + 1}: {', and '.join(told[:_MOST_TOLD])}."
+    reasons = ", and ".join(told[:_MOST_TOLD])
+    return f"No action is left for {part.id} in period {period + 1}: {reasons}."

@@ -219,7 +219,8 @@ def choices_of(pm: PmModel, model: Model, layout: Layout | None = None) -> Choic
         return decisions
 
     def to_blame(ones: Array) -> Array:
-        """The periods up to the first in which the floor is missed, as later ones cannot mend it."""
+        """The periods up to the first in which the floor is missed, as later ones cannot mend
+        it."""
         reliability = pm.unfold(decode(ones)[None]).reliability[:, 0]
         last = np.append(excess(pm.floor, reliability), 1.0).astype(bool).argmax()
         return np.broadcast_to(np.arange(shape[1])[:, None] <= last, shape).ravel()

@@ -1,6 +1,6 @@
 """Components that are only ever left alone or made new, which need no states of wear.
 
-With work[i, n] equal to 1 if component i is replaced in period n, they are stated in one of two ways:
+With work[i, n] equal to 1 if component i is replaced in period n, there are two forms:
 
     sum over t of interval[i, n, t] = work[i, n] = sum over s of interval[i, s, n]   (interval_...)
     sum of work[i, n] over s < n <= the latest end after a start s  >= 1        (replaced_in_time)

@@ -84,7 +84,8 @@ class PmModel:
     @cached_property
     def floor_unit(self) -> Array:
         """Shortfalls are counted in units that make a reliability and a resource comparable."""
-        return np.maximum(1 - self.floor, 1e-9)
+        unit: Array = np.maximum(1 - self.floor, 1e-9)
+        return unit
 
     def unfold(self, population: Array) -> Course:
         """For plans by components by periods."""

@@ -98,7 +98,7 @@ def best_case(pm: PmModel) -> tuple[Array, BestCase]:
 def _broken(pm: PmModel, best: BestCase, allowed: Array) -> list[Violation]:
     usable = _open_actions(allowed)
     loads = np.concatenate([_least_load(limit, usable) for limit in pm.limits])
-    system, clashing = pm.system.reliability(best.reliability), ~allowed.any(axis=2)
+    system, clashing = pm.system.reliability(best.reliability), allowed.sum(axis=2) == 0
     return broken_limits(pm, system, loads, best.age, best.reliability, clashing)
 
 

@@ -1,5 +1,6 @@
 """A plan and a valid bound for a system that is too large to prove."""
 
+import math
 from contextlib import suppress
 from typing import Annotated
 
@@ -46,14 +47,17 @@ _USUAL_LABELS, _MOST_LABELS = 10_000_000, 3_000
 """Extended in a round of column generation, and kept for a component in a period."""
 
 _SMALL_CELLS, _LARGE_GAP, _SMALL_GAP = 600, 0.05, 0.005
-"""Merged states are tried on few components times periods, or a large gap."""
+"""Merged states are tried on few components times periods, or a large gap. No search follows the
+groups' own plan if its gap is small."""
 
-_SHARE_FOR_COLUMNS, _SHARE_FOR_SETTLING, _SHARE_FOR_MERGED_STATES = 0.55, 0.9, 0.7
-_SHARE_FOR_COMPONENTS_ALONE = 0.15
+_SHARE_FOR_COMPONENTS_ALONE, _SHARE_FOR_COLUMNS = 0.15, 0.55
+_SHARE_FOR_SHORT_SEARCH, _SHARE_FOR_MERGED_STATES = 0.3, 0.5
 """Each is of the time that is left."""
 
-_FIRST_EVALUATIONS, _EVALUATIONS_AT_A_SMALL_GAP, _MOST_EVALUATIONS = 10, 50, 5_000
-"""For each choice of a component, a period and an action."""
+_FIRST_SEARCH, _SHORT_SEARCH, _LONG_SEARCH = 10, 200, 5_000
+"""Evaluations, for each choice of a component, a period and an action."""
+
+_EVALUATIONS_BEFORE_GROUPS = 20
 
 
 def objection(pm: PmModel) -> str | None:
@@ -75,28 +79,22 @@ def solve(
         raise UnsuitableError(reason)
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    proof = first_proof(evaluator, control, _FIRST_EVALUATIONS * pm.cost.size)
+    # Groups make a better plan than a short search, so there it is only in case.
+    has_groups = _settles(pm, scheduled_groups(pm))
+    first = _EVALUATIONS_BEFORE_GROUPS if has_groups else _FIRST_SEARCH * pm.cost.size
+    proof, is_small = first_proof(evaluator, control, first), math.prod(pm.shape) <= _SMALL_CELLS
+    width = states or max(FEWEST_STATES, _USUAL_LABELS // pm.cost.size)
     with suppress(LimitReached):
-        width = min(_MOST_LABELS, max(FEWEST_STATES, _USUAL_LABELS // pm.cost.size))
-        bound_by_columns(evaluator, min(states or width, _MOST_LABELS), proof, control)
+        bound_by_columns(evaluator, min(width, _MOST_LABELS), proof, control)
 
-    is_small = pm.shape[0] * pm.shape[1] <= _SMALL_CELLS
     if is_small or proof.gap > _LARGE_GAP:
-        _search(
-            evaluator,
-            proof,
-            control.part(1 - _SHARE_FOR_MERGED_STATES),
-            _EVALUATIONS_AT_A_SMALL_GAP,
-        )
+        _search(evaluator, proof, control.part(_SHARE_FOR_SHORT_SEARCH), _SHORT_SEARCH)
     if not proof.settled and (is_small or proof.gap > _LARGE_GAP):
         with suppress(LimitReached):
-            notes = _bound_by_merged_states(
-                evaluator, states, proof, control.part(_SHARE_FOR_MERGED_STATES)
-            )
-    is_near = proof.gap <= _SMALL_GAP
-    _search(
-        evaluator, proof, control, _EVALUATIONS_AT_A_SMALL_GAP if is_near else _MOST_EVALUATIONS
-    )
+            limits = control.part(_SHARE_FOR_MERGED_STATES)
+            notes = _bound_by_merged_states(evaluator, states, proof, limits)
+    if proof.gap > _SMALL_GAP or not has_groups:
+        _search(evaluator, proof, control, _LONG_SEARCH)
     return conclude(evaluator, proof, control, notes)
 
 
@@ -113,8 +111,15 @@ def scheduled_groups(pm: PmModel) -> list[Group]:
     return [group for group, can in fit if can or len(group.members) == 1]
 
 
+def _settles(pm: PmModel, groups: list[Group]) -> bool:
+    """Whether the system is a series of these groups, which can then be fitted into a plan."""
+    is_whole = len(groups) < sum(len(group.members) for group in groups) == pm.shape[0]
+    return is_whole and not pm.charges and all(can_schedule(pm, groups))
+
+
 def bound_by_columns(evaluator: Evaluator, width: int, proof: Proof, control: Control) -> None:
-    """Improve `proof` in place: first its bound, and then its plan if there are groups to settle."""
+    """Improve `proof` in place: first its bound, and then its plan if there are groups to
+    settle."""
     pm, groups = evaluator.pm, scheduled_groups(evaluator.pm)
     lives = pm.machines.lives.each
     if proof.settled or any(isinstance(x, Gamma) and x.shape > LARGEST_GAMMA_SHAPE for x in lives):
@@ -125,12 +130,17 @@ def bound_by_columns(evaluator: Evaluator, width: int, proof: Proof, control: Co
         alone = BlockRelaxation(pm, singles, width, proof.decisions, control)
         generate_columns(alone, proof, control.part(_SHARE_FOR_COMPONENTS_ALONE))
     relaxation = BlockRelaxation(pm, groups, width, proof.decisions, control)
-    best = generate_columns(relaxation, proof, control.part(_SHARE_FOR_COLUMNS))
-    if best is None or proof.settled:
-        return
-    proof.consider(evaluator, best[1], COLUMNS)
-    if relaxation.schedulers and relaxation.blocks == len(groups) and all(can_schedule(pm, groups)):
-        settle_plan(evaluator, relaxation, *best, proof, control.part(_SHARE_FOR_SETTLING))
+    if _settles(pm, groups):
+        # Groups that need not stop the system would each learn, round by round, that they could.
+        limits = control.part(_SHARE_FOR_COLUMNS)
+        if (
+            best := generate_columns(relaxation, proof, limits, even_shares=True)
+        ) and not proof.settled:
+            settle_plan(evaluator, relaxation, *best, proof, control)
+        if proof.gap <= _SMALL_GAP or not pm.downtime_cost.any():
+            return
+    if best := generate_columns(relaxation, proof, control.part(_SHARE_FOR_COLUMNS)):
+        proof.consider(evaluator, best[1], COLUMNS)
 
 
 def _bound_by_merged_states(

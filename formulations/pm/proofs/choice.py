@@ -41,8 +41,8 @@ CHOICES: tuple[tuple[str, str, Callable[[_Traits], object]], ...] = (
     (
         "dp",
         f"There are at most {_FEW_CELLS} components times periods, `dp` takes the instance, and no "
-        f"block that cannot be taken apart has more than {_FEW_MEMBERS} members (or twice that over "
-        f"at most {_FEW_PERIODS} periods).",
+        f"block that cannot be taken apart has more than {_FEW_MEMBERS} members (or twice "
+        f"that over at most {_FEW_PERIODS} periods).",
         lambda case: case.suits_labels and case.cells <= _FEW_CELLS,
     ),
     (

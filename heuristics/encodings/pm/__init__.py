@@ -27,7 +27,8 @@ _SMALL_CELLS, _FEW_SCHEDULES = 64, 729
 """A case with no more components times periods, and schedules a component, is never compiled."""
 
 _MOST_GATE_WORK, _MOST_GATE_CELLS = 2_000_000, 20_000_000
-"""Past these, the circuit would take too long to make or too much memory, and plans are priced whole."""
+"""Past these, the circuit would take too long to make or too much memory, and plans are priced
+whole."""
 
 _CHAINS_A_GROUP_MOVE = 6
 """With up to so many chains, every step has a group move. With more it pays less, and is rarer."""

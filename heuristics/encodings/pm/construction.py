@@ -160,7 +160,7 @@ class _Period:
             + pm.downtime_cost[n] * importance[..., 1:] * serving
         )
         for charge in pm.charges:
-            is_paid = np.take_along_axis(charge.incurs, chosen, axis=1).any(axis=0)
+            is_paid = np.take_along_axis(charge.incurs, chosen, axis=1).sum(axis=0) > 0
             extra_cost += (
                 charge.cost[n] * ~is_paid[:, None] * charge.incurs[:, None] / _JOBS_A_SETUP
             )

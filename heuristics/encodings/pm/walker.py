@@ -38,16 +38,13 @@ _FEW_COMPONENTS = 5
 
 _SHARE_TO_SHUTDOWNS = 0.8
 
-_PENALTY_UP, _PENALTY_DOWN = 1.03, 1.01
+_PENALTY_UP, _PENALTY_UP_WITH_NO_PLAN, _PENALTY_DOWN = 1.03, 1.15, 1.01
 
 _ADAPTATIONS_A_RUN, _MOST_MOVES_A_LIMIT = 3_000, 10
 """Penalties adapt so often; but in a long run, after so many moves for each limit at the latest."""
 
 _LEAST_OVERRUN = 0.02
 """A broken row counts as so much further over, or tiny overruns would drive its penalty up."""
-
-_MOST_TYPICAL_SHARE = 0.2
-"""Of the objective for each job. Most moves are plainly bad, and would make the walk too hot."""
 
 _SLOWER_IN_REBUILDS, _REBUILDS_FOR_PLANTS, _REBUILDS_FOR_GROUPS = 25.0, 0.005, 0.1
 
@@ -84,15 +81,13 @@ class CompiledWalker(Walker):
         self._slower_in_rebuilds = _SLOWER_IN_REBUILDS
         self._rebuilds_in_time = _REBUILDS_FOR_GROUPS if groups else _REBUILDS_FOR_PLANTS
         self._is_long = (pm.rows.periods > 1) & (pm.rows.allowance < np.inf)
-        self._steps_a_move = _STEPS_A_PERIOD * pm.shape[1]
-        budget = run.budget(self.rate)
-        walk.loops.expect((budget + pm.shape[0]) * self._steps_a_move)
+        budget = self._budget = run.budget(self.rate)
 
         limits = len(pm.rows) + sum(pm.shape)
         self._pace["adapt_every"] = pm.shape[1] * max(
             1, min(budget / _ADAPTATIONS_A_RUN, _MOST_MOVES_A_LIMIT * limits)
         )
-        self._pace["penalty_up"], self._pace["penalty_down"] = _PENALTY_UP, _PENALTY_DOWN
+        self._pace["penalty_down"] = _PENALTY_DOWN
         self._pace["least_rise"] = math.inf
 
     def energy(self, plans: Plans) -> Any:
@@ -121,8 +116,7 @@ class CompiledWalker(Walker):
             priced = Plans.of(both, self.run.confirm(both))
         self.typical_rise = float(self._tally["typical"])
         if self._tables.for_cost:
-            a_job = abs(self._tally["objective"]) / max(1, np.count_nonzero(self.ledger.plan))
-            self.typical_rise = min(self.typical_rise, _MOST_TYPICAL_SHARE * a_job)
+            self._temper(priced)
         return priced.only(slice(len(last))), priced.only(slice(len(last), None))
 
     def tabu(self, plan: Plans, candidates: int, tenure: float, patience: int) -> None:
@@ -134,6 +128,7 @@ class CompiledWalker(Walker):
             0,
         )
         best, tally = plan.genes.copy(), self._tally
+        tally["found_at"] = tally["steps"]
         while (steps_left := tally["found_at"] + patience - tally["steps"]) > 0:
             found_at = tally["found_at"]
             try:
@@ -142,12 +137,18 @@ class CompiledWalker(Walker):
                 if tally["found_at"] > found_at:
                     self.run.confirm(best)
 
+    @property
+    def _steps_an_evaluation(self) -> float:
+        slower = 1 + self._pace["rebuilds"] * _SLOWER_IN_REBUILDS
+        return float(_STEPS_A_PERIOD * len(self.ledger.periods) * slower)
+
     def _usual_penalty(self) -> float:
         ledger = self.ledger
         return float(max(np.median(own["penalty"]) for own in (ledger.rows, ledger.periods)))
 
     def _begin(self, plans: Plans, chain: int) -> None:
         ledger, pace = self.ledger, self._pace
+        walk.loops.expect(self._budget * self._steps_an_evaluation)
         if not pace["most_penalty"]:
             scale = (
                 float(np.abs(plans.objective).min()) / len(ledger.periods)
@@ -159,6 +160,9 @@ class CompiledWalker(Walker):
                 holder["penalty"] = scale or 1.0
             ledger.rows["price"] = (scale or 1.0) * self._is_long
             ledger.rows["step"] = _LEAST_OVERRUN
+        pace["penalty_up"] = (
+            _PENALTY_UP_WITH_NO_PLAN if self.run.best_fitness.values[0] else _PENALTY_UP
+        )
         self._tally["best_broken"] = math.inf
         self._take(plans.genes[chain])
 
@@ -166,10 +170,10 @@ class CompiledWalker(Walker):
         """Make these the ledger's plan."""
         plan = genes.reshape(self.ledger.plan.shape)
         cells = np.nonzero(plan != self.ledger.plan)
-        count = self._mover.count[0] = len(cells[0])
+        count = self._mover.listed[0] = len(cells[0])
         self._mover.edits[:count] = np.column_stack([*cells, plan[cells]])
         self._pace["is_listed"] = 1
-        self._call(0, _STEPS_A_PERIOD * min(count * plan.shape[1], plan.size))
+        self._call(0, _STEPS_A_PERIOD * min(count * len(self.ledger.periods), plan.size))
 
     def _go(self, evaluations: int, best: Array) -> None:
         """Walk for so many evaluations, and keep the genes in `best` up to date."""
@@ -177,7 +181,7 @@ class CompiledWalker(Walker):
         while (before := int(self._tally["evaluations"])) < end:
             run.control.check()
             wanted = int(min(end - before, run.allowance(), _WORK_AT_ONCE))
-            self._call(wanted, wanted * self._steps_a_move)
+            self._call(wanted, wanted * self._steps_an_evaluation)
             best[:] = self.ledger.best_plan.ravel()
             run.charge(int(self._tally["evaluations"]) - before)
 

@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Collection, Iterator
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from maintopt.instances import checks, limits
@@ -117,8 +118,7 @@ def _may_take(data: Data, actions: list[str], periods: int) -> NDArray[Any]:
         (_names(rule, "components"), _names(rule, "periods"), _names(rule, "allow"))
         for _, rule in checks.rows(data, "rules")
     )
-    is_open: NDArray[Any] = ~barred_periods(roster, rules, max(periods, 1), actions).all(axis=1)
-    return is_open
+    return np.asarray(~barred_periods(roster, rules, max(periods, 1), actions).all(axis=1))
 
 
 def _callable_names(data: Data) -> dict[str, None]:

@@ -1,7 +1,7 @@
 """Column generation: the prices at which the blocks' relaxation gives its highest bound.
 
-In each round the blocks answer the master's prices with their cheapest schedules. Those prices would
-swing from round to round, so they are kept in a box around the best so far, the centre.
+In each round the blocks answer the master's prices with their cheapest schedules. Those prices
+would swing from round to round, so they are kept in a box around the best so far, the centre.
 """
 
 from contextlib import suppress
@@ -32,14 +32,18 @@ _MOST_ROUNDS = 300
 
 
 def generate_columns(
-    relaxation: BlockRelaxation, proof: Proof, control: Control
+    relaxation: BlockRelaxation, proof: Proof, control: Control, even_shares: bool = False
 ) -> tuple[Array, Array] | None:
-    """Raise the proof's bound. Gives the best prices and their plan, if a round was finished."""
+    """Raise the proof's bound. Gives the best prices and their plan, if a round was finished.
+
+    With `even_shares`, the prices of the rows that a switch opens stay as they are at first.
+    """
     coupling, ceiling = relaxation.coupling, cost_ceiling(relaxation.pm)
     a_period = min(proof.value, ceiling / 10) / relaxation.pm.shape[1] or 1.0
-    master = _master(coupling, relaxation.blocks, a_period)
+    master = _master(coupling, relaxation.blocks, a_period, even_shares)
     centre = trial = _first_prices(coupling, a_period)
-    box, tolerance, promised, best = _FIRST_BOX, _COARSEST, -np.inf, None
+    box, tolerance, promised = _FIRST_BOX, _COARSEST, -np.inf
+    plans, first_columns = [], []
 
     with suppress(LimitReached):
         for number in range(1, _MOST_ROUNDS + 1):
@@ -51,10 +55,12 @@ def generate_columns(
             priced = columns.costs + columns.loads @ trial
             is_new = priced + TOLERANCE * np.abs(priced) < master.caps(trial)[: len(priced)]
             new = np.flatnonzero(is_new)
+            plans.append(columns.plan)
+            first_columns.append(len(master))
             master.add(new, columns.costs[new], columns.loads[new])
             at_centre, at_trial = master.value(centre), master.value(trial)
             if at_trial >= at_centre:
-                centre, best = trial, (trial, columns.plan)
+                centre = trial
                 box *= _AFTER_GOOD_STEP if 2 * at_trial > at_centre + promised else 1.0
             else:
                 box *= _AFTER_BAD_STEP
@@ -70,14 +76,19 @@ def generate_columns(
             true_enough = lost_to_grids <= enough or (tolerance == _FINEST and not refined)
             if proof.settled or (to_gain <= enough and true_enough):
                 break
-    return best
+    if not plans:
+        return None
+    rounds = np.searchsorted(first_columns, master.cheapest(centre), side="right") - 1
+    return centre, np.array([plans[rounds[block]][i] for i, block in enumerate(relaxation.owner)])
 
 
-def _master(coupling: Coupling, blocks: int, a_period: float) -> Master:
+def _master(coupling: Coupling, blocks: int, a_period: float, even_shares: bool) -> Master:
     """Each switch that costs anything is a block too, whose two columns are off and on."""
     # A window's price is spread over its periods, so it must be able to move as much further.
     reach = np.where(
-        np.isnan(coupling.shared_cost), a_period * coupling.periods, coupling.shared_cost
+        np.isnan(coupling.shared_cost),
+        a_period * coupling.periods,
+        coupling.shared_cost * (not even_shares),
     )
     switches = np.flatnonzero(coupling.switch_costs)
     master = Master(

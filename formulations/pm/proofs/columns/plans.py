@@ -84,7 +84,8 @@ def settle_plan(
 
 
 def _for_a_violation(pm: PmModel, coupling: Coupling, prices: Array) -> Array:
-    """From the master's prices, those for a unit of violation of the floors and the model's rows."""
+    """From the master's prices, those for a unit of violation of the floors and the model's
+    rows."""
     for_a_unit, of_rows = prices / coupling.scale, np.zeros(len(pm.rows))
     windows = slice(pm.rows.of_limits[-1].stop)
     of_rows[windows] = for_a_unit[coupling.rest][windows]

@@ -35,7 +35,8 @@ _STEPS_A_LABEL, _USUAL_ROUNDS = 5, 20
 
 
 class Columns(NamedTuple):
-    """Each block's cheapest schedule: together as a plan, and by block their true costs and loads."""
+    """Each block's cheapest schedule: together as a plan, and by block their true costs and
+    loads."""
 
     bound: float
     plan: Array
@@ -44,7 +45,8 @@ class Columns(NamedTuple):
 
 
 class BlockRelaxation:
-    """The `groups` are the members of the series that are scheduled whole, and are the first blocks.
+    """The `groups` are the members of the series that are scheduled whole, and are the first
+    blocks.
 
     A component has at most `width` labels in a period. The `usual` plan only shapes the weights.
     """

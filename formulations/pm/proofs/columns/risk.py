@@ -48,7 +48,7 @@ class Risk:
 
         typical = np.median(usual, axis=1)
         weights = typical + _LEAST_WEIGHT * typical.mean() + 1e-300
-        weights[-1] = weights[-1] if least[-1].any() else 1e-300 * weights[-1]
+        weights[-1] *= len(weights) == 1 or least[-1].any()
         self._weights = np.maximum(weights / weights.sum(), 1e-300)
         at_no_hazard = (by_chord * pm.failure_cost) @ (-np.expm1(-lowest) - slope * lowest)
         self.constant = float(at_no_hazard + self.cost(-1, slice(None), least[-1]).sum())

@@ -112,7 +112,8 @@ class Extension:
         """The patterns of every slot but the system, and the slack of each block's states.
 
         `members` has each block's states, as those of its members. `slacks` give, for the system's
-        listed members, some states with a slack for each. A state has the most of those it is part of.
+        listed members, some states with a slack for each. A state has the most of those it is part
+        of.
         """
         slack_of = {slot: np.full(len(states), -np.inf) for slot, states in members.items()}
         waiting = list(slacks)

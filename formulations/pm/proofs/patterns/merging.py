@@ -181,7 +181,8 @@ def hulls(
 def all_combinations(
     node: Node, patterns: Sequence[Patterns], control: Control
 ) -> Iterator[tuple[slice, Patterns]]:
-    """List k of the node, from list k of each member; in pieces, as `Combiner.pieces` gives them."""
+    """List k of the node, from list k of each member; in pieces, as `Combiner.pieces` gives
+    them."""
     members = [patterns[member] for member in node.block.members]
     count = len(members[0].starts) - 1
     lists = np.repeat(np.arange(count)[:, None], len(members), axis=1)

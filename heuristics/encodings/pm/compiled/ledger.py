@@ -76,7 +76,8 @@ class Tables(NamedTuple):
 
 
 class Ledger(NamedTuple):
-    """A move writes to `plan`, and touches the cells. The arrays after it have `KEPT` and `TRIED`."""
+    """A move writes to `plan`, and touches the cells. The arrays after it have `KEPT` and
+    `TRIED`."""
 
     plan: Array
     cells: Array

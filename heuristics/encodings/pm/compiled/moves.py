@@ -38,8 +38,8 @@ class Mover(NamedTuple):
     place: Array
     edits: Array
     """Rows of component, period and action, which apply in order."""
-    count: Array
-    """Of the edits, as its one entry."""
+    listed: Array
+    """The number of edits, as its one entry."""
 
 
 def room_for_edits(components: int, periods: int) -> Array:
@@ -63,9 +63,9 @@ def related(order: Array, place: Array, rng: Generator, component: int) -> int:
 
 @loops.helper
 def _edit(mover: Mover, component: int, period: int, action: int) -> None:
-    at = mover.count[0]
+    at = mover.listed[0]
     mover.edits[at, 0], mover.edits[at, 1], mover.edits[at, 2] = component, period, action
-    mover.count[0] += 1
+    mover.listed[0] += 1
 
 
 @loops.helper
@@ -169,7 +169,7 @@ def _shutdown_move(mover: Mover, rng: Generator, kind: int, at: int) -> None:
 @loops.helper
 def propose(mover: Mover, rng: Generator) -> int:
     """List the edits of a random move, and give its kind."""
-    mover.count[0], (components, periods) = 0, mover.plan.shape
+    mover.listed[0], (components, periods) = 0, mover.plan.shape
     kind, one = int(mover.kinds[draw(rng, len(mover.kinds))]), draw(rng, components)
     at = _next_job(mover.plan[one], draw(rng, periods))
     if kind >= FIRST_SHUTDOWN_MOVE:

@@ -132,7 +132,8 @@ def _lowest_and_guide(reliability: Any) -> tuple[float, float]:
 
 @loops.helper
 def assess(tables: Tables, ledger: Ledger) -> tuple[float, float, float, int]:
-    """What the move adds to the objective, its guide, the penalties and the count of broken limits."""
+    """What the move adds to the objective, its guide, the penalties and the count of broken
+    limits."""
     tally, cost, penalty, broken = ledger.tally[0], 0.0, 0.0, 0
     first, stop = len(ledger.periods), 0
     for component in ledger.touched_components[: tally["components"]]:

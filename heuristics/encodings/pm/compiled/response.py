@@ -11,6 +11,7 @@ from maintopt.formulations.pm import schedules
 from maintopt.formulations.pm.schedules import TERMS, Labels, cheapest_schedule, room_for
 from maintopt.heuristics.encodings.pm.compiled import pricing
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
+    KEPT,
     RELIABILITY,
     SERVICE,
     TRIED,
@@ -66,7 +67,10 @@ def _price_actions(tables: Tables, ledger: Ledger, component: int, action_costs:
                     use = amounts.values[entry] * weights.values[at]
                     with_it, without = row_costs(row, load + use), row_costs(row, load)
                     cost += with_it[0] + with_it[1] - without[0] - without[1]
-                    cost += row["price"] * use / row["unit"]
+                    is_over = (
+                        row["price"] and ledger.loads[KEPT, weights.places[at]] > row["allowance"]
+                    )
+                    cost += (row["penalty"] if is_over else row["price"]) * use / row["unit"]
             action_costs[n, action] = cost if tables.allowed[component, n, action] else math.inf
 
 

@@ -50,12 +50,12 @@ class Memory(NamedTuple):
 
     free_from: Array
     edits: Array
-    count: Array
+    listed: Array
 
 
 @loops.helper
 def _apply(tables: Tables, ledger: Ledger, mover: Mover, obeys_rules: bool) -> None:
-    for at in range(mover.count[0]):
+    for at in range(mover.listed[0]):
         component, period, action = (
             int(mover.edits[at, 0]),
             int(mover.edits[at, 1]),
@@ -151,8 +151,8 @@ def _adapt_penalties(tables: Tables, ledger: Ledger, pace: Any) -> None:
 
 @loops.helper
 def _copy_edits(source: Any, target: Any) -> None:
-    target.count[0] = source.count[0]
-    for at in range(source.count[0]):
+    target.listed[0] = source.listed[0]
+    for at in range(source.listed[0]):
         for column in range(3):
             target.edits[at, column] = source.edits[at, column]
 
@@ -163,7 +163,7 @@ def _consider(
 ) -> None:
     """In tabu search. After the last candidate of a step, the best is listed as the next move."""
     is_tabu = False
-    for at in range(0 if is_record else mover.count[0]):
+    for at in range(0 if is_record else mover.listed[0]):
         is_tabu |= memory.free_from[mover.edits[at, 0], mover.edits[at, 1]] > step
     if not is_tabu and rise != 0 and rise < pace["least_rise"]:
         pace["least_rise"] = rise
@@ -171,10 +171,10 @@ def _consider(
     pace["looked_at"] += 1
     if pace["looked_at"] >= pace["candidates"]:
         _copy_edits(memory, mover)
-        for at in range(mover.count[0]):
+        for at in range(mover.listed[0]):
             stays = pace["tenure"] * (1 + (step * 0.618034 + at * 0.5) % 1)
             memory.free_from[mover.edits[at, 0], mover.edits[at, 1]] = step + 1 + stays
-        pace["is_listed"], pace["looked_at"], pace["least_rise"], memory.count[0] = (
+        pace["is_listed"], pace["looked_at"], pace["least_rise"], memory.listed[0] = (
             1,
             0,
             math.inf,
@@ -192,7 +192,8 @@ def walk(
     pace: Any,
     rng: Generator,
 ) -> None:
-    """Until the tally has the pace's most evaluations or most work. A listed move is not counted."""
+    """Until the tally has the pace's most evaluations or most work. A listed move is not
+    counted."""
     tally = ledger.tally[0]
     while pace["is_listed"] or (
         tally["evaluations"] < pace["most_evaluations"] and tally["work"] < pace["most_work"]
