@@ -13,7 +13,7 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
-from oracles import bridges, hard, plant, pm
+from oracles import bridges, failures, hard, plant, pm
 
 import maintopt
 from maintopt.instances.bundled import suite_files
@@ -56,12 +56,16 @@ def groups() -> Iterator[str]:
         yield verdict(maintopt.solve(data, "bound"), optimum(data), seed)
 
 
-def plants() -> Iterator[str]:
+def outages() -> Iterator[str]:
+    return plants(failures)
+
+
+def plants(oracle: Any = plant) -> Iterator[str]:
     for seed in range(1000):
-        data = plant.random_instance(seed)
+        data = oracle.random_instance(seed)
         params = {"formulation": ("auto", "plain", "compact")[seed // 3 % 3]}
         for objective, sense in (("cost", 1), ("reliability", -1)):
-            best = plant.optimum(data, objective)
+            best = oracle.optimum(data, objective)
             best = 0.0 if best is not None and abs(best) < 1e-12 else best
             result = maintopt.solve(data, "exact", params=params, objectives=objective)
             yield f"{objective}: {verdict(result, best, seed, sense)}"
@@ -133,7 +137,7 @@ def suites() -> Iterator[str]:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (tiny, groups, plants, agencies, larger, ill_conditioned, suites)
+        for part in (tiny, groups, plants, outages, agencies, larger, ill_conditioned, suites)
     }
     wrong = False
     for name in sys.argv[1:] or parts:

@@ -83,6 +83,8 @@ class Simulation(_Document):
     low: float
     high: float
     runs: int
+    percentiles: dict[str, float] | None = None
+    """Of the quantity over the runs, where its spread means something."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.model.machines import overdue_by
+from maintopt.formulations.pm.model.machines import Step, overdue_by
 from maintopt.formulations.pm.model.pm_model import PmModel
 
 FEWEST_STATES = 16
@@ -29,6 +29,13 @@ class Moves(NamedTuple):
     age: Array
     """At the period's end."""
     serving: Array
+    transition: Array
+
+    @property
+    def step(self) -> Step:
+        return Step(
+            self.target, self.age, self.reliability, self.failures, self.serving, self.transition
+        )
 
     def only(self, kept: Array) -> "Moves":
         return Moves(*(column[kept] for column in self))
@@ -55,11 +62,10 @@ def state_graph(
 ) -> Graph:
     """The graph, of the first `periods` if given; exact if no period has more than `width` states.
 
-    Past that, neighbouring states merge into a range of wear, with the best reliability found at
-    either end. That is the best in the range, as no hazard here falls and then rises. So the
-    merged graph flatters every plan, and bounds from it are valid.
+    Past that, neighbouring states merge into a range of wear, which has the best figures of any
+    wear in it. So the merged graph flatters every plan, and bounds from it are valid.
 
-    A move that a rule or `max_age` forbids is listed, but leads to no state of its own.
+    A move that a rule, a sequence or `max_age` forbids is listed, but leads to no state of its own.
     """
     components = range(pm.shape[0]) if components is None else components
     periods, actions = periods or pm.shape[1], pm.choices[2]
@@ -90,9 +96,11 @@ def _layer(
 ) -> tuple[Moves, Array, Array]:
     """The moves from states with these modes and ranges of wear, and the same for the next."""
     source, action = np.divmod(np.arange(len(modes) * pm.choices[2]), pm.choices[2])
-    step = pm.machines.step(component, modes[source], ranges[:, source], action)
+    step = pm.machines.step_at_best(component, modes[source], ranges[:, source], action)
     least, most = step.wear
-    leads_on = pm.allowed[component, n, action]
+    leads_on = pm.allowed[component, n, action] & ~pm.machines.breaks(
+        step.transition, pm.is_last[n]
+    )
     leads_on &= overdue_by(least, pm.machines.max_age[component]) == 0
     leads_on[0] |= not leads_on.any()
     target = np.zeros_like(source)
@@ -104,8 +112,8 @@ def _layer(
     following = np.full((2, len(modes)), [[np.inf], [-np.inf]])
     np.minimum.at(following[0], target[leads_on], least[leads_on])
     np.maximum.at(following[1], target[leads_on], most[leads_on])
-    at_best = step.reliability.max(axis=0), step.failures.min(axis=0)
-    return Moves(source, action, target, *at_best, least, step.serving), modes, following
+    figures = step.reliability, step.failures, least, step.serving, step.transition
+    return Moves(source, action, target, *figures), modes, following
 
 
 def affordable_graph(pm: PmModel, most_moves: float, control: Control) -> Graph:

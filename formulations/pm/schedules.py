@@ -6,6 +6,8 @@ reliability r costs `action_costs[n, a]` and these `terms` of the period:
     failure * failures + risk * (1 - r) + hazard * -log r + curved * (1 - r ** exponent)
     + shortfall * max(floor - r, 0) + stop * (0 if it is serving, else 1)
 
+In an outage, the term `outage` takes the place of those in r.
+
 Where wear harms, a label is dropped if another of its mode is no dearer and no more worn.
 """
 
@@ -17,9 +19,9 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.compilation import Kernels
 from maintopt.formulations.pm.model import stepping
-from maintopt.formulations.pm.model.stepping import fault, logs_at, step
+from maintopt.formulations.pm.model.stepping import MachineTables, fault, logs_at, step
 
-_TERMS = ("failure", "risk", "hazard", "curved", "exponent", "shortfall", "floor", "stop")
+_TERMS = ("failure", "risk", "hazard", "curved", "exponent", "shortfall", "floor", "stop", "outage")
 TERMS = np.dtype([(name, float) for name in _TERMS])
 
 _LABEL = np.dtype(
@@ -53,40 +55,54 @@ def room_for(parts: Array, periods: int, actions: int, width: int) -> Labels:
 
 
 @loops.helper
-def _period_cost(terms: Any, reliability: float, failures: float, serving: bool) -> float:
-    cost = terms["failure"] * failures + terms["risk"] * (1 - reliability)
+def _period_cost(terms: Any, transition: Any, reliability: float, failures: float) -> float:
+    cost = terms["failure"] * failures + terms["stop"] * (not transition["serving"])
+    if transition["in_outage"]:
+        return float(cost + terms["outage"])
     if terms["hazard"]:
         cost -= terms["hazard"] * math.log(max(reliability, LEAST_RELIABILITY))
     if terms["curved"]:
         cost += terms["curved"] * (1 - reliability ** terms["exponent"])
     cost += terms["shortfall"] * max(terms["floor"] - reliability, 0.0)
-    return float(cost if serving else cost + terms["stop"])
+    return float(cost + terms["risk"] * (1 - reliability))
 
 
 @loops.helper
 def _extend(
-    part: Any, transitions: Array, action_costs: Array, terms: Any, labels: Array, candidates: Array
+    part: Any,
+    machines: MachineTables,
+    action_costs: Array,
+    terms: Any,
+    is_last: bool,
+    labels: Array,
+    candidates: Array,
 ) -> int:
-    """Each label by each action. A range of wear has the best that either of its ends has."""
-    count = 0
+    """Each label by each action. A range of wear is treated as by `Machines.step_at_best`."""
+    count, renewals = 0, machines.renewals
     for action in range(len(action_costs) - 1, -1, -1):
         if action_costs[action] == math.inf:
             continue
         for parent in range(len(labels)):
             label = labels[parent]
             new = candidates[count]
-            transition = transitions[label["mode"], action]
-            wear, logs, reliability, failures = step(part, transition, label["wear"], label["logs"])
-            new["wear"], new["most_wear"], new["logs"] = wear, wear, logs
+            transition = machines.transitions[label["mode"], action]
+            if transition["breaks"]:
+                continue
+            stepped = step(part, transition, renewals, label["wear"], label["logs"])
+            new["wear"], new["logs"], reliability, failures = stepped
+            new["most_wear"] = new["wear"]
             if label["most_wear"] > label["wear"]:
-                worn = step(part, transition, label["most_wear"], logs_at(part, label["most_wear"]))
+                most_logs = logs_at(part, label["most_wear"])
+                worn = step(part, transition, renewals, label["most_wear"], most_logs)
                 new["most_wear"], _, if_worn, failures_if_worn = worn
                 reliability, failures = max(reliability, if_worn), min(failures, failures_if_worn)
-            cost = _period_cost(terms, reliability, failures, transition["serving"])
+                if transition["renewals"]:
+                    reliability, failures = 1.0, 0.0
+            cost = _period_cost(terms, transition, reliability, failures)
             new["cost"] = label["cost"] + action_costs[action] + cost
             new["mode"], new["parent"], new["action"] = transition["mode"], parent, action
-            if fault(part, wear * (1 - _ROUNDING), reliability + _ROUNDING) == 0:
-                count += 1
+            wear = new["wear"] * (1 - _ROUNDING)
+            count += fault(part, transition, wear, reliability + _ROUNDING, is_last) == 0
     return count
 
 
@@ -160,8 +176,8 @@ def _sift(
 @loops.kernel()
 @loops.helper
 def cheapest_schedule(
-    part: Any,
-    transitions: Array,
+    machines: MachineTables,
+    component: int,
     action_costs: Array,
     terms: Array,
     flatter: bool,
@@ -173,12 +189,13 @@ def cheapest_schedule(
     To `flatter` makes that cost a lower bound, even where the labels are too many to keep.
     """
     kept, candidates, order = labels
-    first, size = kept[0, 0], 1
+    part, first, size = machines.parts[component], kept[0, 0], 1
     first["mode"], first["cost"] = part["first_mode"], 0.0
     first["wear"] = first["most_wear"] = part["first_wear"]
     first["logs"] = logs_at(part, part["first_wear"])
     for n in range(len(schedule)):
-        count = _extend(part, transitions, action_costs[n], terms[n], kept[n, :size], candidates)
+        is_last, latest = n == len(schedule) - 1, kept[n, :size]
+        count = _extend(part, machines, action_costs[n], terms[n], is_last, latest, candidates)
         if not count:
             return math.inf
         _sort(candidates, order, count)

@@ -49,11 +49,16 @@ class SumOf(NamedTuple):
 
 
 def probability_flow(
-    block: Any, diagram: Diagram, parts: Mapping[str, OneOf | SumOf], reliability: Any, exact: bool
+    block: Any,
+    diagram: Diagram,
+    parts: Mapping[str, OneOf | SumOf],
+    reliability: Any,
+    exact: bool,
+    outcome: int = WORKS,
 ) -> None:
     """Fill a Pyomo block with rows that hold `reliability` to the system's at most.
 
-    If it is to be `exact`, they hold it from below too.
+    If it is to be `exact`, they hold it from below too. It is the chance of the `outcome`.
     """
     levels = dict(diagram.exits())
     block.mass = pyo.Var(
@@ -82,7 +87,7 @@ def probability_flow(
             arriving[if_failed].append(failing)
             arriving[if_working].append(working)
 
-    through = sum(arriving[WORKS])
+    through = sum(arriving[outcome])
     block.total = pyo.Constraint(expr=reliability <= through, doc="R is at most what gets through")
     if exact:
         _lose_nothing(block, levels, parts, through - reliability)

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
-from oracles import plant, pm
+from oracles import failures, plant, pm
 
 import maintopt
 from maintopt.formulations import survival
@@ -44,7 +44,9 @@ def assert_ledger_is_true(walker):
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.parametrize("objective", ["cost", "reliability"])
 def test_the_ledger_equals_the_evaluator_after_many_moves_and_undos(seed, objective):
-    data = pm.awkward_instance(seed) if seed % 4 == 0 else plant.random_instance(seed)
+    data = (pm.awkward_instance, plant.random_instance, failures.random_instance)[min(seed % 5, 2)](
+        seed
+    )
     walker, plans = walker_on(data, objective, seed)
     plans, _ = walker.anneal(plans, 0.0, 0.0, 10)
     for heat, rebuilds in itertools.product((100, 1), (0, 0.3)):
@@ -95,7 +97,7 @@ def test_both_best_responses_are_the_best_schedule(seed):
     listed = Schedules(model).best(ledger.plan[None], np.array([0]), np.array([weight]))
     assert energy(listed) == least
     work = response.workspace_for(tables)._replace(
-        labels=response.room_for(tables.parts, periods, actions, actions**periods)
+        labels=response.room_for(tables.machines.parts, periods, actions, actions**periods)
     )
     response.respond(tables, ledger, 0, work)
     pricing.reprice(tables, ledger, 0)

@@ -106,13 +106,17 @@ def solve(
     return Result._of(found, case.instance)
 
 
-def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = None) -> Evaluation:
+def evaluate(
+    instance: Source, plan: PlanSource, *, objectives: Objectives = None, jobs: bool = False
+) -> Evaluation:
     """Price any plan, and check it against the instance's limits.
 
     Args:
         instance: A bundled name, a path, a dict, or a loaded instance.
         plan: A plan, a result, a data frame, or the path of a JSON, CSV or XLSX file.
         objectives: Which objectives count, for a problem that has several.
+        jobs: For pm, whether the metrics are to have `jobs`: for each job, what it would cost to
+            drop it or to move it by a period, and the limit that forbids that.
 
     Returns:
         The plan's `objective` and `metrics`, whether it is `feasible`, and its `violations`.
@@ -123,6 +127,11 @@ def evaluate(instance: Source, plan: PlanSource, *, objectives: Objectives = Non
     if trial and trial.instance is case.instance:
         return trial.evaluate(plan)
     evaluation = case.evaluator.evaluate(plan, subject)
+    if jobs:
+        if case.problem.job_margins is None:
+            raise InputError(f"jobs: {case.name} has no jobs to drop or move; leave that out")
+        margins = case.problem.job_margins(case.evaluator, case.evaluator.decisions(plan))
+        evaluation.metrics["jobs"] = margins
     # For `save`. It is no field, as it is not stored or compared.
     vars(evaluation)["_priced"] = plan, case.evaluator.objectives
     return evaluation

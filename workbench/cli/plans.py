@@ -96,6 +96,9 @@ def evaluate(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write its tables and plots.")
     ] = None,
+    jobs: Annotated[
+        bool, typer.Option("--jobs", help="Price dropping each job, and moving it by a period.")
+    ] = False,
     sets: options.Sets = None,
     as_json: options.Json = False,
 ) -> None:
@@ -109,7 +112,7 @@ def evaluate(
     from maintopt.views.table import figures_table
 
     loaded = options.loaded(instance, sets)
-    evaluation = maintopt.evaluate(loaded, plan, objectives=objectives)
+    evaluation = maintopt.evaluate(loaded, plan, objectives=objectives, jobs=jobs)
     if out and out.resolve() == Path(plan).resolve().parent:
         raise maintopt.InputError(
             f"{out} holds the plan, which might be written over; name another folder"
@@ -122,6 +125,8 @@ def evaluate(
         value = "" if evaluation.objective is None else f", objective {evaluation.objective:.10g}"
         terminal.say(verdict + value, "bold")
         terminal.show_violations(evaluation.violations)
+        for note in open_case(loaded, objectives).evaluator.warnings(evaluation):
+            terminal.say(note)
         terminal.show_table(figures_table("Metrics (--json has them all)", evaluation.metrics))
         if more := EVALUATION_TABLES.get(loaded.problem):
             for table in more(open_case(loaded, objectives).evaluator, evaluation.metrics):
@@ -158,6 +163,9 @@ def simulate(
     side = "inside" if found.low - rounding <= found.formula <= found.high + rounding else "outside"
     interval = f"95 % interval {found.low:.7g} to {found.high:.7g}, from {found.runs:,} runs"
     terminal.say(f"Simulated {found.quantity}: {found.estimate:.7g} ({interval})")
+    if found.percentiles:
+        spread = ", ".join(f"{value:.7g} ({share} %)" for share, value in found.percentiles.items())
+        terminal.say(f"Percentiles of a single run: {spread}")
     terminal.say(f"By formula: {found.formula:.7g}, {side} the interval")
 
 

@@ -90,6 +90,9 @@ class Problem(Generic[InstanceT, EvaluatorT]):
     with_periods_kept: Callable[[InstanceT, Plan, int], dict[str, Any]] | None = None
     """The data of an instance whose first so many periods must be as they are in a plan."""
 
+    job_margins: Callable[[EvaluatorT, Array], list[dict[str, Any]]] | None = None
+    """For each job of a plan, what it would cost to drop or move it."""
+
     build_model: Callable[[EvaluatorT, Form, Control], Model] | None = None
     choices: Callable[[EvaluatorT, Model], Choices] | None = None
     """That model's binary variables, and how they stand for decisions."""

@@ -5,6 +5,7 @@ from typing import Any
 from maintopt.formulations.pm.milp.flow import build_model, choices_in, implied_by
 from maintopt.formulations.pm.pricing import plans
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.jobs import job_margins
 from maintopt.formulations.pm.pricing.replanning import with_periods_kept
 from maintopt.formulations.pm.pricing.simulation import simulate
 from maintopt.formulations.pm.proofs import bound, dp, exact
@@ -32,6 +33,7 @@ PROBLEM = Problem[Instance, Evaluator](
     plan_from_table=plans.from_table,
     headline=headline,
     with_periods_kept=with_periods_kept,
+    job_margins=job_margins,
     build_model=build_model,
     choices=choices_in,
     implied=implied_by,

@@ -2,20 +2,27 @@
 
 import itertools
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from maintopt.formulations.pareto import Scale, points_of
-from maintopt.formulations.result import FORMAT_VERSION, Result, strict
+from maintopt.formulations.proof import Proof
+from maintopt.formulations.result import FORMAT_VERSION, Outcome, Result, strict
+from maintopt.instances.errors import InputError
 from maintopt.instances.overrides import values_at
 from maintopt.instances.schema import Instance
 from maintopt.solving import progress
 from maintopt.solving.cases import Case, Objectives, load, open_case
+from maintopt.studies.known import repriced
 from maintopt.studies.variations import Changes, curves_of
 
 _NOT_MEASURES = ("method", "status", "change", "points")
+
+_ROWS_TO_ASK = 200
+"""On either side of a row. A sweep of no more rows than this shares every plan."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +38,7 @@ class SweepRows:
     series: list[list[int]]
     measures: list[str]
     notes: list[str]
+    objectives: tuple[str, ...] = ()
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON document that the command line prints."""
@@ -48,15 +56,20 @@ def run_sweep(
     changes = [{}, *itertools.chain(*curves)]
     instances = [load(base, change) for change in changes]  # all are checked before any is solved
 
-    rows, fronts = [], []
+    cases, results = [], []
     for number, changed in enumerate(instances, 1):
         progress.now.stage = f"point {number} of {len(instances)}"
-        case = open_case(changed, objectives)
-        result = solve(case)
-        rows.append({"method": result.method, "status": result.status} | _figures(case, result))
-        fronts.append(points_of(result.front or [], result.objectives, case.evaluator.senses))
+        cases.append(case := open_case(changed, objectives))
+        results.append(solve(case))
+    progress.now.stage = "trying the rows' plans on each other"
+    shared = [] if case.has_front else _share_plans(cases, results)
+    rows = [
+        {"method": result.method, "status": result.status} | _figures(case, result)
+        for case, result in zip(cases, results, strict=True)
+    ]
+    fronts = [points_of(x.front or [], x.objectives, case.evaluator.senses) for x in results]
     notes = _add_hypervolumes(case, rows, fronts) if case.has_front else _add_changes(rows)
-    notes.append(f"Start: {result.start}.")
+    notes += [*shared, f"Start: {results[0].start}."]
 
     keys = list(dict.fromkeys(key for row in rows for key in row))
     rows = [{key: row.get(key) for key in keys} for row in rows]
@@ -64,7 +77,28 @@ def run_sweep(
     ends = itertools.accumulate(map(len, curves), initial=1)
     series = [list(range(start, end)) for start, end in itertools.pairwise(ends)]
     measures = [key for key in keys if key not in _NOT_MEASURES and "_at_" not in key]
-    return SweepRows(case.name, changes, rows, series, measures, notes)
+    return SweepRows(case.name, changes, rows, series, measures, notes, case.evaluator.objectives)
+
+
+def _share_plans(cases: list[Case], results: list[Result]) -> list[str]:
+    """Give each row the best of its neighbours' plans, so that a looser limit never costs more."""
+    found, notes = list(results), []
+    for row, (case, result) in enumerate(zip(cases, found, strict=True)):
+        if result.status not in ("feasible", "no_solution"):
+            continue
+        evaluator, outcome = case.evaluator, Outcome(result.status, result.plan, result.bound)
+        proof = Proof.of(outcome, evaluator)
+        for other in range(max(0, row - _ROWS_TO_ASK), min(len(found), row + _ROWS_TO_ASK)):
+            with suppress(InputError):  # it may have no plan, or one of another shape
+                proof.consider(
+                    evaluator, evaluator.decisions(found[other].plan), f"row {other + 1}"
+                )
+        if proof.plan_from:
+            results[row] = replace(
+                repriced(case, result.method, proof.outcome(evaluator)), start=result.start
+            )
+            notes.append(f"row {row + 1} has the plan of {proof.plan_from}")
+    return [f"Where another row's plan was better, it is used: {'; '.join(notes)}."] * bool(notes)
 
 
 def _varied(instances: list[Instance], changes: list[Changes]) -> list[Changes]:

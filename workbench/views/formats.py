@@ -1,5 +1,6 @@
 """How numbers and text are shown, in every table, line and page."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,6 +8,8 @@ Format = Callable[[Any], str]
 
 
 def plain(value: Any) -> str:
+    if isinstance(value, float) and 0.9999 < value < 1 - 1e-13:  # the nines, and what follows them
+        return f"{value:.{3 - int(math.log10(1 - value))}f}".rstrip("0")
     if isinstance(value, float):
         return f"{value:,.0f}" if 1e6 <= abs(value) < 1e15 else f"{value:.7g}"
     return "".join(c if c.isprintable() or c == "\u200c" else " " for c in str(value))

@@ -96,6 +96,10 @@ def _curves(sweep: SweepRows) -> Any:
         if sweep.rows[0][measure] is not None:
             axes.axhline(sweep.rows[0][measure], **LIMIT)
         axes.ticklabel_format(axis="y", useOffset=False)
+        if "reliability" in (sweep.objectives[0] if measure == "objective" else measure):
+            _show_nines(axes.yaxis, axes.set_yscale, [row[measure] for row in sweep.rows])
+        if "reliability" in path and not relative:
+            _show_nines(axes.xaxis, axes.set_xscale, places)
         others = len(held) if len(by_path[path]) == 1 else 0
         axes.set(
             xlabel=label(path, 36)
@@ -107,6 +111,19 @@ def _curves(sweep: SweepRows) -> Any:
             axes.legend(fontsize=7, framealpha=0.8, edgecolor="none")
     figure.suptitle(f"{label(sweep.instance)} (dashed: as it is)")
     return figure
+
+
+def _show_nines(axis: Any, set_scale: Any, values: list[Any]) -> None:
+    """Where risks differ tenfold, each further nine gets as much of the axis as the last."""
+    from matplotlib.ticker import FuncFormatter, NullFormatter
+
+    known = [value for value in values if value is not None]
+    if known and all(is_number(value) and 0 < value < 1 for value in known):
+        risks = 1 - np.array(known)
+        if risks.max() >= 10 * risks.min():
+            set_scale("logit")
+            axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:.15g}"))
+            axis.set_minor_formatter(NullFormatter())
 
 
 def _short(names: list[str]) -> list[str]:

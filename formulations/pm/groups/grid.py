@@ -75,9 +75,10 @@ class Grid:
 
         modes, actions = self._mode[self._points.real.astype(int)], self._actions[:, None]
         step = self._machines.step(self._component, modes, self._points.imag, actions)
-        faults = self._machines.faults(
-            self._component, step.wear * (1 - 2 * _SAME_WEAR), step.reliability + 1e-10
+        flattered = step._replace(
+            wear=step.wear * (1 - 2 * _SAME_WEAR), reliability=step.reliability + 1e-10
         )
+        faults = self._machines.faults(self._component, flattered)
         # These are by action and point. The barrier is infinite where a limit of its own is passed.
         self.following = self.rounded(modes, actions, step.wear)
         self.failures, self.serving = step.failures, step.serving

@@ -34,6 +34,9 @@ def group_response(scheduler: Scheduler, plan: Array, penalty: Penalty, control:
     states = np.concatenate([steps.reliability, steps.serving] * 2, axis=2)
     states[members] = [0.0, 0.0, 1.0, 1.0]
     without, up_without, perfect, up_with = pm.system.reliability(states).T
+    if pm.machines.has_outages:  # of others, as no member has any
+        stopped = pm.stopped(pm.machines.field("in_outage", steps.transition))[:, 0]
+        without, perfect = without + stopped, perfect + stopped
 
     def risk(period: int, reliability: Array) -> Any:
         system = without[period] + (perfect[period] - without[period]) * reliability

@@ -22,8 +22,9 @@ _MOST_WORK = 1_000_000
 
 
 def can_schedule(pm: PmModel, groups: list[Group]) -> list[bool]:
-    """For each group, whether wear harms all its members, and their states are few enough."""
+    """For each group, whether wear harms its members, which have few states and no sequences."""
     harmed, actions = pm.machines.wear_harms() > 0, pm.choices[2]
+    harmed &= ~(pm.machines.any_of("in_outage") | pm.machines.any_of("breaks")).any(axis=1)
 
     def work(group: Group) -> int:
         modes = (len(pm.machines.modes_of(member)) for member in group.members)
@@ -68,7 +69,7 @@ class Scheduler:
     def best(self, costs: Costs, control: Control) -> Schedule:
         """The schedule follows the true wear, with the grids' costs to go as its guide."""
         to_go, machines = self._costs_to_go(costs, control), self.pm.machines
-        members, has_limits = self.group.members[:, None], machines.has_limits
+        members, has_limits = self.group.members[:, None], machines.has_faults
         modes, wear, chosen = machines.first_mode[members], machines.first_wear[members], []
         joint = np.arange(len(members))[:, None], self._joint_actions
         for period in range(len(to_go)):
@@ -76,7 +77,7 @@ class Scheduler:
             paid = costs.actions[:, period] + self._barred[:, period]
             paid += self._failure_cost[:, period, None] * step.failures
             if has_limits:
-                paid[machines.faults(members, step.wear, step.reliability) > 0] = np.inf
+                paid[machines.faults(members, step) > 0] = np.inf
             each = zip(self._grids, modes, step.wear, strict=True)
             points = np.array([grid.rounded(at, self._actions, after) for grid, at, after in each])
             totals = paid[joint].sum(axis=0) + to_go[period][tuple(points[joint])]

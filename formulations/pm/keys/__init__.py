@@ -2,12 +2,23 @@
 
 import numpy as np
 
-from maintopt.formulations.pm.keys import ageing, costs, failed, floors, limits, rules, setups
+from maintopt.formulations.pm.keys import (
+    ageing,
+    costs,
+    failed,
+    floors,
+    intervals,
+    limits,
+    on_failure,
+    outages,
+    rules,
+    setups,
+)
 from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.structures.system import System
 from maintopt.instances.problems.pm import Instance
 
-_KEYS = (ageing, failed, floors, costs, setups, limits, rules)
+_KEYS = (ageing, on_failure, outages, failed, intervals, floors, costs, setups, limits, rules)
 """In order, as a module may change what an earlier one has set."""
 
 

@@ -26,4 +26,5 @@ def contribute(instance: Instance, pm: PmModel) -> None:
     transitions = np.zeros(kept.shape, TRANSITION)
     transitions["factor"], transitions["added"], transitions["kept"] = factor, added, kept
     transitions["works"], transitions["serving"][:, 0] = True, True
+    transitions["starts"][:, 1:] = True
     pm.machines = Machines(instance.ageing, lives, first_wear, transitions, instance.period_length)

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from maintopt.formulations.pm.keys.figures import action_figures, period_figures
+from maintopt.formulations.pm.keys.figures import action_figures, period_figures, spread
 from maintopt.formulations.pm.model.features import Feature
 from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.instances.problems.pm import Instance
 
 
 def contribute(instance: Instance, pm: PmModel) -> None:
-    pm.cost = pm.undiscounted_cost = action_figures(instance, "cost")
+    pm.cost = pm.undiscounted_cost = spread(action_figures(instance, "cost"), pm.lengths)
     if instance.discount_rate:
         pm.cost = pm.cost * pm.discount[:, None]
     pm.failure_cost = pm.discount * period_figures(instance, instance.failure_cost)

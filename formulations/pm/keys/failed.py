@@ -22,4 +22,5 @@ def _broken_at_first(sound: Array) -> Array:
     table["mode"] += 1
     table[0, 0] = np.zeros((), TRANSITION)
     table["factor"][0, 0] = table["kept"][0, 0] = 1.0
+    table["down_is_failure"][0, 0] = not (sound["repaired"][0, 0] or sound["renewals"][0, 0])
     return table

@@ -24,3 +24,14 @@ def action_figures(instance: Instance, name: str) -> Array:
     else:
         table = np.array(values, dtype=float)[:, None, :]
     return np.broadcast_to(table, (len(parts), instance.periods, len(actions)))
+
+
+def spread(table: Array, lengths: Array) -> Array:
+    """Each period of a job bears an equal share of its figure."""
+    return scaled(table, 1 / lengths) if lengths.max() > 1 else table
+
+
+def scaled(table: Array, factors: Array) -> Array:
+    """By factors for each component and action. It still has one period stored if it had."""
+    stored = table[:, :1] if table.strides[1] == 0 else table
+    return np.broadcast_to(stored * np.atleast_2d(factors)[:, None], table.shape)

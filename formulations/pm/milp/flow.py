@@ -1,8 +1,9 @@
 """The system's terms in the Pyomo model, and its objective. For each period n,
 
-    reliability[n] <= the flow of probability that reaches "works"     (working)
-    reliability[n] >= floor[n]                                         (min_reliability)
-    1 - down[n]    <= the same flow, on whether components serve       (in_service)
+    reliability[n] <= stopped[n] + the flow of probability that reaches "works"   (working)
+    reliability[n] >= floor[n]                                                    (min_reliability)
+    stopped[n]     <= the flow that reaches "fails", with only outages failing    (in_outage)
+    1 - down[n]    <= the flow that reaches "works", on the components serving    (in_service)
 
 In a series, log_reliability[n] = sum over i of log r[i, n] can stand for the first flow (series),
 and down[n] >= 1 - serving[i, n] for the second (stops).
@@ -31,6 +32,7 @@ from maintopt.formulations.pm.model.machines import excess
 from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.structures.flow import OneOf, Terms, probability_flow
+from maintopt.formulations.structures.network import FAILS
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
 
@@ -41,6 +43,9 @@ TAKES = {
     Feature.BARRED_ACTIONS,
     Feature.COMPONENT_FAILURE_COSTS,
     Feature.COMPONENT_LIMITS,
+    Feature.COUNTED_FAILURES,
+    Feature.OUTAGES,
+    Feature.SEQUENCES,
 }
 
 LOWEST_LOG = -100.0
@@ -99,15 +104,34 @@ def _add_flows(model: Model, pm: PmModel, layout: Layout, states: Any, control: 
     periods = _periods(layout.flows)
     model.reliability = pyo.Var(periods, bounds=(0, 1), doc="The system's reliability, R")
     model.working = pyo.Block(periods, doc="The flow of probability that gives R")
+    stopped = _add_stops(model, pm, layout, periods, control) if pm.machines.has_outages else {}
     for n, block in model.working.items():
         control.check()
         parts = {i: OneOf(states(i, n)) for i in model.components}
-        probability_flow(block, pm.system.diagram, parts, model.reliability[n], layout.exact)
+        probability_flow(
+            block, pm.system.diagram, parts, model.reliability[n] - stopped.get(n, 0), layout.exact
+        )
 
     @model.Constraint(periods, doc="R is at least the period's floor")
     def min_reliability(model: Model, n: int) -> Any:
         floor = float(pm.floor[n - 1]) - TOLERANCE
         return model.reliability[n] >= with_room(model, floor, floor - SLACK)
+
+
+def _add_stops(
+    model: Model, pm: PmModel, layout: Layout, periods: list[int], control: Control
+) -> dict[int, Any]:
+    model.stopped = pyo.Var(periods, domain=pyo.Binary, doc="1 if outages alone stop the system")
+    model.in_outage = pyo.Block(periods, doc="The flow that says whether they do")
+    for n, block in model.in_outage.items():
+        control.check()
+        parts = {i: OneOf([(1.0, 1)]) for i in model.components}
+        for row, layers in layout.paths.items():
+            is_out = pm.machines.field("in_outage", layers[n - 1].transition)
+            out = sum(grouped_moves(model, (pm.ids[row], n), is_out)[True])
+            parts[pm.ids[row]] = OneOf([(1.0, 1 - out), (0.0, out)])
+        probability_flow(block, pm.system.diagram, parts, model.stopped[n], layout.exact, FAILS)
+    return dict(model.stopped.items())
 
 
 def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, control: Control) -> None:
@@ -139,7 +163,7 @@ def _add_downtime(model: Model, pm: PmModel, layout: Layout, control: Control) -
 
     def serving(i: str, n: int) -> Any:
         row = pm.system.parts[i]
-        if len(pm.machines.modes_of(row)) == 1:
+        if pm.machines.table_of(row)["serving"][:, 0].all():
             return model.act[i, n, model.actions.first()]
         return sum(grouped_moves(model, (i, n), layout.paths[row][n - 1].serving)[True])
 
@@ -233,12 +257,15 @@ def choices_of(pm: PmModel, model: Model, layout: Layout | None = None) -> Choic
 
 def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
     """The values that a plan gives to the model's variables for reliability and downtime."""
-    course = evaluator.pm.unfold(decisions[None])
+    pm, course = evaluator.pm, evaluator.pm.unfold(decisions[None])
     reliability = course.reliability[:, 0]
     figures = {
         "reliability": reliability,
         "log_reliability": np.log(np.maximum(reliability, math.exp(LOWEST_LOG))),
         "down": course.down[:, 0].round(),
+        "stopped": pm.stopped(pm.machines.field("in_outage", course.components.transition))[
+            :, 0
+        ].round(),
     }
     return {name: dict(enumerate(values.tolist(), 1)) for name, values in figures.items()}
 

@@ -93,7 +93,7 @@ def reliability_forms(pm: PmModel) -> tuple[Array, Array]:
     """By period: where a compact model needs a flow, and where a logarithm will do."""
     priced = (pm.failure_cost > 0) & pm.for_cost
     limited = (pm.floor > 0) | (not pm.for_cost)
-    logs = limited & ~priced & pm.system.is_series
+    logs = limited & ~priced & (pm.system.is_series and not pm.machines.has_outages)
     return priced | (limited & ~logs), logs
 
 
@@ -106,7 +106,10 @@ def compact_layout(pm: PmModel) -> Layout:
     for component in range(pm.shape[0]):
         priced = pm.for_cost and pm.component_failure_cost[component].any()
         limited = machines.floor[component] > 0 or machines.max_age[component] < np.inf
-        if not (in_system or priced or limited or len(machines.modes_of(component)) > 1):
+        table = machines.table_of(component)
+        if not (
+            in_system or priced or limited or not table["works"].all() or table["breaks"].any()
+        ):
             continue
         if not only_replaced(pm, component) or pm.shape[1] == 1:
             on_paths.append(component)

@@ -65,11 +65,17 @@ def add_paths(model: Model, pm: PmModel, layers: Layers) -> None:
 
     @model.Constraint(list(layers), doc="No move under the component's own reliability floor")
     def component_min_reliability(model: Model, i: str, n: int) -> Any:
-        return none_of(i, n, excess(pm.machines.floor[row[i]], layers[i, n].reliability))
+        return none_of(
+            i, n, excess(pm.machines.floor[row[i]], pm.machines.for_floors(layers[i, n].step))
+        )
 
     @model.Constraint(list(layers), doc="No move past the component's max_age")
     def max_age(model: Model, i: str, n: int) -> Any:
         return none_of(i, n, overdue_by(layers[i, n].age, pm.machines.max_age[row[i]]))
+
+    @model.Constraint(list(layers), doc="No move that cuts a job short or breaks an interval")
+    def sequence(model: Model, i: str, n: int) -> Any:
+        return none_of(i, n, pm.machines.breaks(layers[i, n].transition, pm.is_last[n - 1]))
 
 
 def grouped_moves(model: Model, cell: tuple[str, int], keys: Array) -> dict[Any, list[Any]]:

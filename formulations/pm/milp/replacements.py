@@ -36,10 +36,11 @@ class Intervals(NamedTuple):
 
 
 def only_replaced(pm: PmModel, component: int) -> bool:
-    """Whether it has one mode, and each action but the first makes it new in the same way."""
+    """Whether each action but the first makes it new in the same way, and it is never idle."""
     table, usable = pm.machines.table_of(component), pm.allowed[component].any(axis=0)
-    works = table[0, np.flatnonzero(usable[1:]) + 1]
-    return len(table) == 1 and not works["kept"].any() and len(set(works["added"].tolist())) <= 1
+    works = table[:, np.flatnonzero(usable[1:]) + 1].ravel()
+    is_plain = table["works"].all() and not table["breaks"].any()
+    return bool(is_plain and not works["kept"].any() and (works == works[:1]).all())
 
 
 def intervals_of(pm: PmModel, component: int) -> Intervals:
@@ -52,7 +53,7 @@ def intervals_of(pm: PmModel, component: int) -> Intervals:
         np.arange(1, periods + 1)[:, None] >= np.arange(periods + 1),
         steps.reliability,
     )
-    faults = pm.machines.faults(component, steps.wear[0], reliability[0])
+    faults = pm.machines.faults(component, steps)[0]
     kept = ~np.logical_or.accumulate(within & (faults > 0))
     risks = within * pm.component_failure_cost[component, :, None] * steps.failures[0]
     last, start = np.nonzero(within & kept)

@@ -8,7 +8,10 @@
 Any other charge is stated like the setup, under its own name.
 """
 
+from functools import partial
 from typing import Any
+
+import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.milp.building import weighted_sum
@@ -58,12 +61,20 @@ def _total(model: Model, table: Array, n: int) -> Any:
 
 
 def _within(model: Model, limit: Limit, window: int, periods: list[int], used: Any) -> Any:
-    """The row for one window, in units of its largest job; none if it cannot bind."""
-    most = sum(limit.use_in(n - 1).max(axis=1).sum() for n in periods)
-    if most <= limit.allowance[window]:
+    """The row for one window, in units of its largest job; none if it cannot bind.
+
+    A model of the first periods alone has a part of a window only if later ones cannot mend it.
+    """
+    tables = (table for n in periods for _, table in limit.terms_in(n - 1))
+    is_cut_short = len(periods) < np.count_nonzero(limit.window == window)
+    if sum(table.max(axis=1).sum() for table in tables) <= limit.allowance[window]:
+        return pyo.Constraint.Skip
+    if is_cut_short and not limit.only_grows:
         return pyo.Constraint.Skip
     room = float(limit.allowance[window]) / limit.largest_job
-    return used / limit.largest_job <= with_room(model, room, room + SLACK)
+    if used.is_fixed():  # Pyomo wants a variable in every row, even one that no plan can keep
+        return next(iter(model.act.values())) >= 2
+    return limit.sign * used / limit.largest_job <= with_room(model, room, room + SLACK)
 
 
 def _add_resources(model: Model, limit: Limit) -> None:
@@ -78,20 +89,31 @@ def _add_resources(model: Model, limit: Limit) -> None:
 
 def _add_limits(model: Model, stated: list[Limit]) -> None:
     by_name, periods = {limit.name: limit for limit in stated}, dict[tuple[str, int], list[int]]()
-    for limit in stated:
+    for limit in by_name.values():
         for n in model.periods:
             periods.setdefault((limit.name, int(limit.window[n - 1]) + 1), []).append(n)
     model.windows = pyo.Set(initialize=list(periods), doc="Each limit, with its windows from 1")
 
     @model.Expression(model.windows, doc="A limit's use in a window")
     def limit_use(model: Model, name: str, window: int) -> Any:
-        return sum(_total(model, by_name[name].use_in(n - 1), n) for n in periods[name, window])
+        limit = by_name[name]
+        terms = (term for n in periods[name, window] for term in limit.terms_in(n - 1))
+        return sum(_total(model, limit.sign * table, period + 1) for period, table in terms)
 
-    @model.Constraint(model.windows, doc="A limit's use in a window is within its max")
-    def limits(model: Model, name: str, window: int) -> Any:
-        return _within(
-            model, by_name[name], window - 1, periods[name, window], model.limit_use[name, window]
-        )
+    def rule(sign: int, model: Model, name: str, window: int) -> Any:
+        if (limit := by_end.get((name, sign))) is None:
+            return pyo.Constraint.Skip
+        used = model.limit_use[name, window]
+        return _within(model, limit, window - 1, periods[name, window], used)
+
+    by_end, doc = (
+        {(limit.name, limit.sign): limit for limit in stated},
+        "A limit's use in a window is",
+    )
+    model.limits = pyo.Constraint(model.windows, rule=partial(rule, 1), doc=f"{doc} within its max")
+    if any(limit.sign < 0 for limit in stated):
+        rows = partial(rule, -1)
+        model.least_limits = pyo.Constraint(model.windows, rule=rows, doc=f"{doc} at least its min")
 
 
 def _add_rules(model: Model, pm: PmModel) -> None:

@@ -14,6 +14,12 @@ class Feature(Enum):
     COMPONENT_FAILURE_COSTS = auto()
     COMPONENT_LIMITS = auto()
     """A component has a floor or a greatest age of its own."""
+    COUNTED_FAILURES = auto()
+    """A component may fail more than once in a period."""
+    OUTAGES = auto()
+    """A job takes a component out, and the system's reliability is 1 if that alone stops it."""
+    SEQUENCES = auto()
+    """Some transitions are faults."""
 
 
 def beyond(features: Mapping[Feature, Sequence[str]], taken: Collection[Feature]) -> str | None:

@@ -1,5 +1,6 @@
 """What components share: limits on the sum of their work, and charges that are paid once."""
 
+from collections.abc import Iterator
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -17,13 +18,23 @@ class Limit:
 
     `use` is by component, period and action. Many limits may share that table, so it has figures
     for other components too, which do not count. A plan is within the limit up to its `allowance`.
+
+    A least sum is held as a limit on the negated use, and its `sign` is -1. `long_jobs` has, by
+    component and action, the length of each job that counts only in its first period, and else 0.
     """
 
     def __init__(
-        self, name: str, members: Array, use: Array, capacity: Array, every: int = 1
+        self,
+        name: str,
+        members: Array,
+        use: Array,
+        capacity: Array,
+        every: int = 1,
+        sign: int = 1,
+        long_jobs: Array | None = None,
     ) -> None:
         self.name, self.members, self.use = name, members, use
-        self.capacity, self.every = capacity, every
+        self.capacity, self.every, self.sign, self.long_jobs = capacity, every, sign, long_jobs
         self.allowance = capacity + TOLERANCE * np.abs(capacity)
         self.window = np.arange(use.shape[1]) // every
         """For each period."""
@@ -33,6 +44,11 @@ class Limit:
         return bool((self.capacity < np.inf).any())
 
     @property
+    def only_grows(self) -> bool:
+        """Whether `use` says all, and no action takes anything off the load."""
+        return self.long_jobs is None and self.stored_use.min(initial=0) >= 0
+
+    @property
     def stored_use(self) -> Array:
         """Members by periods by actions, with a single period if all are alike."""
         stored: Array = (self.use[:, :1] if self.use.strides[1] == 0 else self.use)[self.members]
@@ -40,7 +56,10 @@ class Limit:
 
     @cached_property
     def largest_job(self) -> float:
-        return float(np.abs(self.stored_use).max(initial=0.0)) or 1 / _JOBS_A_UNIT
+        return (
+            float(np.abs(self.stored_use).max(initial=self.long_jobs is not None))
+            or 1 / _JOBS_A_UNIT
+        )
 
     @property
     def unit(self) -> float:
@@ -52,13 +71,36 @@ class Limit:
         use[self.members] = self.use[self.members, period]
         return use
 
+    def terms_in(self, period: int) -> Iterator[tuple[int, Array]]:
+        """The use in a period, as tables of components by actions for it and earlier periods."""
+        yield period, self.use_in(period)
+        for length, jobs in self.jobs_by_length():
+            for earlier, weight in enumerate(start_weights(period + 1, length)[:, period].tolist()):
+                yield from [(earlier, self.sign * weight * jobs)] if weight else []
+
+    def jobs_by_length(self) -> Iterator[tuple[int, Array]]:
+        if self.long_jobs is not None:
+            for length in np.unique(self.long_jobs[self.long_jobs > 0]).tolist():
+                yield length, self.long_jobs == length
+
     def use_of(self, components: Array, periods: Array, actions: Array) -> Any:
-        return self.use[components, periods, actions] * np.isin(components, self.members)
+        """As users count it, for periods in which jobs start."""
+        use = self.sign * self.use[components, periods, actions] * np.isin(components, self.members)
+        return use + (0 if self.long_jobs is None else self.long_jobs[components, actions] > 0)
 
     def where(self, window: int) -> str:
         first = window * self.every + 1
         last = min(first + self.every - 1, len(self.window))
         return f"period {first}" if first == last else f"periods {first}-{last}"
+
+
+def start_weights(periods: int, length: int) -> Array:
+    """A job of this `length` starts in period n if the sum over m of weights[m, n] * act[m] is 1.
+
+    That is start[n] = act[n] - act[n - 1] + start[n - length], written out.
+    """
+    ago = np.arange(periods) - np.arange(periods)[:, None]
+    return np.where(ago < 0, 0, 1 * (ago % length == 0) - (ago % length == 1))
 
 
 class Charge(NamedTuple):

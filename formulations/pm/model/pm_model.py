@@ -6,9 +6,11 @@
     such that R[n] >= floor[n], the rows hold, each action is allowed, and no machine has a fault,
 
 where R[n] is the system's reliability from the components' r, and down[n] is 1 if it cannot work
-on the components that are serving. Unless it is `for_cost`, the least R[n] is maximised instead.
+on the components that are serving. If the components in an outage alone stop the system, it cannot
+fail by surprise, and R[n] is 1. Unless it is `for_cost`, the least R[n] is maximised instead.
 """
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -20,7 +22,14 @@ from maintopt.formulations.pm.model.features import Feature
 from maintopt.formulations.pm.model.limits import Charge, Limit
 from maintopt.formulations.pm.model.machines import Machines, Step, excess
 from maintopt.formulations.pm.model.rows import Rows
+from maintopt.formulations.result import Violation
 from maintopt.formulations.structures.system import System
+
+Breach = tuple[int, Violation]
+"""With the period in which it happens, from 0."""
+
+Reporter = Callable[[Array, Array], Iterable[Breach]]
+"""From a plan's actions and whether each starts a job, to the faults of one key's transitions."""
 
 
 class Course(NamedTuple):
@@ -54,6 +63,9 @@ class PmModel:
     resources: Limit = field(init=False)
     stated_limits: list[Limit] = field(default_factory=list)
     charges: list[Charge] = field(default_factory=list)
+    lengths: Array = field(init=False)
+    """By component and action: the periods that a job takes."""
+    reporters: list[Reporter] = field(default_factory=list)
     features: dict[Feature, list[str]] = field(default_factory=dict)
     """Each with the keys that brought it."""
 
@@ -87,52 +99,69 @@ class PmModel:
         unit: Array = np.maximum(1 - self.floor, 1e-9)
         return unit
 
+    @property
+    def is_last(self) -> Array:
+        """By period."""
+        return np.arange(self.shape[1]) >= self.shape[1] - 1
+
     def unfold(self, population: Array) -> Course:
         """For plans by components by periods."""
         actions = np.ascontiguousarray(population.transpose(1, 2, 0), dtype=np.intp)
         steps, system = self.machines.course(actions), self.system
         reliability, up = system.reliability(steps.reliability), system.reliability(steps.serving)
+        if self.machines.has_outages:
+            reliability = reliability + self.stopped(
+                self.machines.field("in_outage", steps.transition)
+            )
         return Course(actions, steps, reliability, 1 - up, self.rows.loads(actions))
 
+    def stopped(self, in_outage: Array) -> Any:
+        """1 where these components alone stop the system, and else 0."""
+        return 1 - self.system.reliability(~in_outage)
+
     def costs(self, course: Course) -> dict[str, Array]:
-        """The parts of the cost that this model has, each by plan."""
+        """The parts of the cost that this model has, each by period and plan."""
         costs = {
             "action_cost": total(self.cost, course.actions),
-            "failure_cost": self.failure_cost @ (1 - course.reliability),
-            "downtime_cost": self.downtime_cost @ course.down,
+            "failure_cost": self.failure_cost[:, None] * (1 - course.reliability),
+            "downtime_cost": self.downtime_cost[:, None] * course.down,
         }
         for charge, rows in zip(self.charges, self.rows.of_charges, strict=True):
-            costs[f"{charge.name}_cost"] = charge.cost @ (course.loads[rows] > 0)
+            costs[f"{charge.name}_cost"] = charge.cost[:, None] * (course.loads[rows] > 0)
         if Feature.COMPONENT_FAILURE_COSTS in self.features:
-            failures = course.components.failures
-            costs["component_failure_cost"] = np.tensordot(self.component_failure_cost, failures)
+            figures = self.component_failure_cost, course.components.failures
+            costs["component_failure_cost"] = np.einsum("in,inp->np", *figures)
         return costs
 
     def total_cost(self, course: Course) -> Any:
-        return sum(self.costs(course).values())
+        return sum(cost.sum(axis=0) for cost in self.costs(course).values())
+
+    def objective(self, course: Course) -> Any:
+        """By plan, and turned so that less is better."""
+        return self.total_cost(course) if self.for_cost else -course.reliability.min(axis=0)
 
     def component_faults(self, course: Course) -> Any:
         """By plan: how far the components are from their own floors, ages and rules."""
         faults, steps = np.zeros(course.actions.shape[2]), course.components
-        if Feature.COMPONENT_LIMITS in self.features:
+        if self.machines.has_faults:
             everyone = np.arange(self.shape[0])[:, None, None]
-            faults += self.machines.faults(everyone, steps.wear, steps.reliability).sum(axis=(0, 1))
+            faults += self.machines.faults(everyone, steps, self.is_last[:, None]).sum(axis=(0, 1))
         if Feature.BARRED_ACTIONS in self.features:
-            faults += self.shape[0] * self.shape[1] - total(self.allowed, course.actions)
+            faults += (self.shape[0] - total(self.allowed, course.actions)).sum(axis=0)
         return faults
 
     def price(self, population: Array) -> Prices:
         course = self.unfold(population)
         violation = (1 / self.floor_unit) @ excess(self.floor[:, None], course.reliability)
         violation += np.maximum(self.rows.overruns(course.loads), 0.0).sum(axis=0)
-        objective = self.total_cost(course) if self.for_cost else -course.reliability.min(axis=0)
-        return Prices(objective, violation + self.component_faults(course))
+        return Prices(self.objective(course), violation + self.component_faults(course))
 
 
 def total(table: Array, actions: Array) -> Any:
-    """By plan: the sum of a table's figures, for actions by component, period and plan."""
+    """By period and plan: the sum of a table's figures, for actions by component, period and
+    plan."""
     components, periods, choices = table.shape
     everyone = np.arange(components)[:, None, None]
     if table.strides[1] == 0:
-        return table[:, 0].ravel().take(actions + everyone * choices).sum(axis=(0, 1))
-    return table[everyone, np.arange(periods)[:, None], actions].sum(axis=(0, 1))
+        return table[:, 0].ravel().take(actions + everyone * choices).sum(axis=0)
+    return table[everyone, np.arange(periods)[:, None], actions].sum(axis=0)

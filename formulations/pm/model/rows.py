@@ -7,7 +7,7 @@ With act[i, n, a] equal to 1 if component i takes action a in period n,
 
 A plan must have load[r] <= allowance[r], and pays charge[r] if load[r] > 0. The matrix comes in
 these two factors so that a figure which is the same in every period is stored once. A track t is
-either one limit, or one action of one component whose figures change by period.
+one limit, its jobs of one length, or one action of one component whose figures change by period.
 """
 
 from collections.abc import Sequence
@@ -18,7 +18,10 @@ import numpy as np
 from scipy import sparse
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.model.limits import Charge, Limit
+from maintopt.formulations.pm.model.limits import Charge, Limit, start_weights
+
+Entries = tuple[Array, Array, Array]
+"""Of a sparse matrix: values, rows and columns."""
 
 
 class Rows:
@@ -91,30 +94,43 @@ def _factors(
     families: Sequence[Limit], spans: Sequence[slice], shape: tuple[int, ...]
 ) -> tuple[Any, Any]:
     components, periods, actions = shape
-    every_period, amounts, weights, changing = np.arange(periods), [], [], []
-    for track, (family, span) in enumerate(zip(families, spans, strict=True)):
+    amounts, weights, changing = list[Entries](), list[Entries](), []
+
+    def add_track(pairs: Array, figures: Array, by_period: Entries) -> None:
+        track = len(amounts)
+        amounts.append((figures, pairs, np.full(len(pairs), track)))
+        weights.append((by_period[0], track * periods + by_period[1], by_period[2]))
+
+    for family, span in zip(families, spans, strict=True):
         use, rows = family.stored_use, span.start + family.window
         changes = (use != use[:, :1]).any(axis=1)
         member, action = np.nonzero(use[:, 0] * ~changes)
-        pairs = family.members[member] * actions + action
-        amounts.append((use[member, 0, action], pairs, np.full(len(pairs), track)))
-        weights.append((np.ones(periods), track * periods + every_period, rows))
+        plainly = np.ones(periods), np.arange(periods), rows
+        add_track(family.members[member] * actions + action, use[member, 0, action], plainly)
+        for length, jobs in family.jobs_by_length():
+            starts, pairs = sparse.coo_array(start_weights(periods, length)), np.flatnonzero(jobs)
+            add_track(
+                pairs,
+                np.full(len(pairs), 1.0 * family.sign),
+                (starts.data, starts.row, rows[starts.col]),
+            )
         member, period, action = np.nonzero(use * changes[:, None])
         pairs = family.members[member] * actions + action
         changing.append((use[member, period, action], pairs, period, rows[period]))
 
     figures, pairs, period, rows = map(np.concatenate, zip(*changing, strict=True))
     pairs, number = np.unique(pairs, return_inverse=True)
-    tracks = len(families) + np.arange(len(pairs))
+    tracks, count = len(amounts) + np.arange(len(pairs)), len(amounts) + len(pairs)
     amounts.append((np.ones(len(pairs)), pairs, tracks))
     weights.append((figures, tracks[number] * periods + period, rows))
-    count = len(families) + len(pairs)
     return (
         _matrix(amounts, (components * actions, count)),
         _matrix(weights, (count * periods, spans[-1].stop)),
     )
 
 
-def _matrix(entries: Sequence[tuple[Array, Array, Array]], shape: tuple[int, int]) -> Any:
+def _matrix(entries: Sequence[Entries], shape: tuple[int, int]) -> Any:
     values, rows, columns = map(np.concatenate, zip(*entries, strict=True))
-    return sparse.csr_array((values, (rows, columns)), shape=shape)
+    matrix = sparse.csr_array((values, (rows, columns)), shape=shape)
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,26 +1,76 @@
-"""A plan's cost, from drawing each component's state in each period."""
+"""A plan's cost, from playing each component's failures."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.estimates import in_batches, mean_estimate
+from maintopt.formulations.pm.model.pm_model import Course, PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.result import Simulation
+from maintopt.instances.errors import InputError
+
+_PERCENTILES = (10, 50, 90)
+
+_MOST_FAILURES = 2e9
+"""In all runs together."""
 
 
 def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
 ) -> Simulation:
     pm, course = evaluator.pm, evaluator.pm.unfold(decisions[None])
-    costs = pm.costs(course)
-    certain = sum(cost[0] for part, cost in costs.items() if not part.endswith("failure_cost"))
+    machines, steps = pm.machines, course.components
+    certain = sum(
+        x.sum() for part, x in pm.costs(course).items() if not part.endswith("failure_cost")
+    )
+    works, in_outage = (machines.field(name, steps.transition) for name in ("works", "in_outage"))
+    is_counted = (machines.any_of("repaired") | machines.any_of("renewals")).any(axis=1)
+    if runs * steps.failures[is_counted].sum() > _MOST_FAILURES:
+        raise InputError("simulate: the plan has too many failures to play; ask for fewer runs")
 
     def play(count: int) -> Array:
-        working = rng.random((*pm.shape, count)) < course.components.reliability
-        drawn: Array = certain + pm.failure_cost @ (1 - pm.system.reliability(working))
-        if "component_failure_cost" in costs:
-            drawn += np.tensordot(pm.component_failure_cost, ~working)
-        return drawn
+        failures = 1.0 * (rng.random((*pm.shape, count)) < steps.failures)
+        for component in np.flatnonzero(is_counted).tolist():
+            failures[component] = _played(pm, course, component, count, rng)
+        up = pm.system.reliability(works & (failures == 0))
+        up += pm.stopped(in_outage) * machines.has_outages
+        drawn: Array = pm.failure_cost @ (1 - up) + np.tensordot(
+            pm.component_failure_cost, failures
+        )
+        return drawn + certain
 
-    formula = float(pm.total_cost(course)[0])
-    return mean_estimate("cost", formula, in_batches(play, runs, decisions.size))
+    costs = in_batches(play, runs, decisions.size)
+    spread = dict(
+        zip(map(str, _PERCENTILES), np.percentile(costs, _PERCENTILES).tolist(), strict=True)
+    )
+    return replace(
+        mean_estimate("cost", float(pm.total_cost(course)[0]), costs), percentiles=spread
+    )
+
+
+def _played(
+    pm: PmModel, course: Course, component: int, count: int, rng: np.random.Generator
+) -> Array:
+    """Periods by runs: the failures of a component that is repaired or replaced at each.
+
+    A run has an age, and fails when its cumulative hazard reaches a level that is drawn ahead.
+    """
+    life, failures = pm.machines.lives.each[component], np.zeros((pm.shape[1], count))
+    ages = np.full(count, pm.machines.first_wear[component])
+    transitions = pm.machines.transitions.ravel()[course.components.transition[component, :, 0]]
+    for n, transition in enumerate(transitions):
+        ages *= transition["kept"]
+        if not transition["works"]:
+            continue
+        runs, ends = np.arange(count), ages + transition["added"]
+        while len(runs):
+            level = life.log_survival(ages[runs]) - rng.exponential(size=len(runs))
+            fails = level > life.log_survival(ends[runs])
+            runs, when = runs[fails], life.time_at(level[fails])
+            failures[n, runs] += 1
+            ages[runs] = 0.0 if transition["renewals"] else when
+            ends[runs] -= when * bool(transition["renewals"])
+        ages = ends
+    return failures

@@ -11,7 +11,8 @@ from maintopt.formulations.pm.keys.rules import allowed_actions, clash
 from maintopt.formulations.pm.model.features import Feature
 from maintopt.formulations.pm.model.limits import Limit
 from maintopt.formulations.pm.model.pm_model import PmModel
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, broken_limits
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.violations import broken_limits, in_order
 from maintopt.formulations.result import Outcome, Violation
 
 BEST_CASE = "our best case for each component"
@@ -26,6 +27,14 @@ class BestCase(NamedTuple):
     reliability: Array
     failures: Array
     age: Array
+    may_be_out: Array
+
+    def may_stop(self, pm: PmModel) -> Array:
+        """By period: whether outages may stop the system."""
+        return np.asarray(pm.stopped(self.may_be_out > 0) * pm.machines.has_outages > 0)
+
+    def of_system(self, pm: PmModel) -> Array:
+        return np.where(self.may_stop(pm), 1.0, pm.system.reliability(self.reliability))
 
 
 def _least_use(limit: Limit, usable: Array) -> tuple[tuple[Array, Array], Array]:
@@ -44,6 +53,8 @@ def _open_actions(allowed: Array) -> Array:
 
 
 def _least_load(limit: Limit, usable: Array) -> Array:
+    if limit.long_jobs is not None:  # nothing is known of those
+        return np.full(len(limit.capacity), -np.inf)
     (_, period), least = _least_use(limit, usable)
     return np.bincount(limit.window[period], least, len(limit.capacity))
 
@@ -73,19 +84,25 @@ def best_courses(pm: PmModel, usable: Array) -> BestCase:
     owner = np.searchsorted(first, modes, side="right") - 1
     wears, reached = np.zeros((2, len(modes))), np.zeros(len(modes), dtype=bool)
     wears[:, first], reached[first] = machines.first_wear, True
-    best = BestCase(*np.empty((3, *pm.shape)))
+    best = BestCase(*np.empty((4, *pm.shape)))
     for n in range(pm.shape[1]):
-        step = machines.step(owner, modes, wears[..., None], actions)
+        step = machines.step_at_best(owner, modes, wears[..., None], actions)
         is_open = usable[owner[:, 0], n] & reached[:, None]
-        for table, figure in zip(best, (-step.reliability, step.failures, step.wear), strict=True):
-            least = np.where(is_open, np.minimum(*figure), np.inf)
+        figures = (
+            -step.reliability,
+            step.failures,
+            step.wear[0],
+            -1.0 * machines.transitions["in_outage"],
+        )
+        for table, figure in zip(best, figures, strict=True):
+            least = np.where(is_open, figure, np.inf)
             table[:, n] = np.minimum.reduceat(least.ravel(), first * len(actions))
         wears[:], following = [[np.inf], [0.0]], step.mode[is_open]
         np.minimum.at(wears[0], following, step.wear[0][is_open])
         np.maximum.at(wears[1], following, step.wear[1][is_open])
         reached = wears[0] < np.inf
         wears[0, ~reached] = 0.0
-    return best._replace(reliability=0.0 - best.reliability)
+    return best._replace(reliability=0.0 - best.reliability, may_be_out=0.0 - best.may_be_out)
 
 
 @lru_cache(maxsize=1)
@@ -98,8 +115,8 @@ def best_case(pm: PmModel) -> tuple[Array, BestCase]:
 def _broken(pm: PmModel, best: BestCase, allowed: Array) -> list[Violation]:
     usable = _open_actions(allowed)
     loads = np.concatenate([_least_load(limit, usable) for limit in pm.limits])
-    system, clashing = pm.system.reliability(best.reliability), allowed.sum(axis=2) == 0
-    return broken_limits(pm, system, loads, best.age, best.reliability, clashing)
+    components, clashing = np.maximum(best.reliability, best.may_be_out), allowed.sum(axis=2) == 0
+    return in_order(broken_limits(pm, best.of_system(pm), loads, best.age, components, clashing))
 
 
 def plainly_infeasible(evaluator: Evaluator) -> Outcome | None:

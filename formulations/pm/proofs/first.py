@@ -20,7 +20,7 @@ def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Pro
     The search has so many `evaluations`.
     """
     pm, (usable, best) = evaluator.pm, best_case(evaluator.pm)
-    reliability = pm.system.reliability(best.reliability)
+    reliability = best.of_system(pm)
     bound = pm.cost.min(axis=2, where=usable, initial=np.inf).sum()
     bound += pm.failure_cost @ (1 - reliability - _ROUNDING).clip(0)
     bound += np.vdot(pm.component_failure_cost, (best.failures - _ROUNDING).clip(0))
@@ -37,7 +37,11 @@ def first_proof(evaluator: Evaluator, control: Control, evaluations: int) -> Pro
 
 def cost_ceiling(pm: PmModel) -> float:
     """Well over what any plan can cost. A bound that comes near it shows that there is no plan."""
-    dearest = pm.cost.max(axis=2).sum() + pm.rows.charge.sum() + pm.component_failure_cost.sum()
+    dearest = (
+        pm.cost.max(axis=2).sum()
+        + pm.rows.charge.sum()
+        + pm.component_failure_cost.sum(axis=1) @ pm.machines.most_failures(pm.shape[1])
+    )
     dearest += pm.failure_cost.sum() + pm.downtime_cost.sum()
     return 2 * float(dearest) or 1.0
 

@@ -16,7 +16,8 @@ from maintopt.formulations.pm.graph import Graph
 from maintopt.formulations.pm.milp.flow import choices_of, flow_model
 from maintopt.formulations.pm.milp.layout import Layout, exact_graph
 from maintopt.formulations.pm.model.pm_model import PmModel
-from maintopt.formulations.pm.pricing.evaluation import Evaluator, violations_of
+from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.violations import violations_of
 from maintopt.formulations.proof import Proof, searched
 from maintopt.formulations.result import Outcome, Violation
 from maintopt.instances.errors import UnsuitableError
@@ -106,10 +107,10 @@ def _aims(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
 
     shortfall = 0.0
     for component, (i, layers) in enumerate(zip(pm.ids, graph, strict=True)):
-        for rows in (model.component_min_reliability, model.max_age):
+        for rows in (model.component_min_reliability, model.max_age, model.sequence):
             if (i, last) in rows:
                 rows[i, last].deactivate()
-        misses = pm.machines.faults(component, layers[-1].age, layers[-1].reliability)
+        misses = pm.machines.faults(component, layers[-1].step, pm.is_last[last - 1])
         shortfall += weighted_sum(misses, (model.move[i, last, at] for at in range(len(misses))))
     yield shortfall
 
@@ -117,13 +118,16 @@ def _aims(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
 def _aims_at_limits(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
     """Each of the user's limits alone, so that one which is enough is named; then all together."""
     last = len(graph[0])
-    rows = {(limit.name, int(limit.window[last - 1]) + 1): limit for limit in pm.stated_limits}
-    rows = {row: limit for row, limit in rows.items() if row in model.limits}
-    for row in rows:
-        model.limits[row].deactivate()
-        yield model.limit_use[row]
-        model.limits[row].activate()
-    for row in rows:
-        model.limits[row].deactivate()
+    rows = []
+    for limit in pm.stated_limits:
+        family = model.limits if limit.sign > 0 else model.least_limits
+        if (window := (limit.name, int(limit.window[last - 1]) + 1)) in family:
+            rows.append((family[window], limit.sign * model.limit_use[window] / limit.unit))
+    for row, aim in rows:
+        row.deactivate()
+        yield aim
+        row.activate()
+    for row, _ in rows:
+        row.deactivate()
     if len(rows) > 1:
-        yield sum(model.limit_use[row] / limit.unit for row, limit in rows.items())
+        yield sum(aim for _, aim in rows)

@@ -9,19 +9,32 @@ from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control
-from maintopt.formulations.pm.model.features import Feature
+from maintopt.formulations.pm.model.features import Feature, beyond
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.result import Plan
 from maintopt.formulations.structures.circuit import Circuit, TooManyGates
 from maintopt.heuristics.encodings.pm.compiled.ledger import Tables, lanes_of, tables_of
 from maintopt.heuristics.encodings.pm.construction import construct
 from maintopt.heuristics.encodings.pm.groups import GroupMoves
-from maintopt.heuristics.encodings.pm.neighbours import Neighbours
+from maintopt.heuristics.encodings.pm.neighbours import Neighbours, whole_jobs
 from maintopt.heuristics.encodings.pm.response import Schedules
 from maintopt.heuristics.encodings.pm.walker import CompiledWalker
 from maintopt.heuristics.operators.walking import Walker
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
+
+_COMPILED = {
+    Feature.MODES,
+    Feature.SHARED_ROWS,
+    Feature.CHARGES,
+    Feature.BARRED_ACTIONS,
+    Feature.COMPONENT_FAILURE_COSTS,
+    Feature.COMPONENT_LIMITS,
+    Feature.COUNTED_FAILURES,
+    Feature.OUTAGES,
+    Feature.SEQUENCES,
+}
+"""What the compiled walker takes. With anything else, plans are priced whole by the model."""
 
 _SMALL_CELLS, _FEW_SCHEDULES = 64, 729
 """A case with no more components times periods, and schedules a component, is never compiled."""
@@ -58,7 +71,7 @@ class Encoding(RebuildingSpace):
         return decisions.ravel().astype(self.dtype)
 
     def repair(self, genes: Array, rng: Generator) -> Array:
-        return self._within_rules(self._grids(genes)).reshape(genes.shape)
+        return self._within_rules(whole_jobs(self.pm, self._grids(genes), rng)).reshape(genes.shape)
 
     def _within_rules(self, plans: Array) -> Array:
         """With the first action that is allowed in place of each that is not."""
@@ -73,10 +86,10 @@ class Encoding(RebuildingSpace):
     def neighbours(self, genes: Array, rng: Generator) -> Array:
         components = rng.integers(self.pm.shape[0], size=len(genes))
         moved = self._neighbours.move(self._grids(genes), components, rng)
-        return self._within_rules(moved).reshape(genes.shape)
+        return self.repair(moved.reshape(genes.shape), rng)
 
     def walker(self, run: Run[Any]) -> Walker:
-        tables = None if self._is_small else self.tables
+        tables = None if self._is_small or beyond(self.pm.features, _COMPILED) else self.tables
         return CompiledWalker(run, self.pm, tables, self._groups) if tables else Walker(run)
 
     @cached_property

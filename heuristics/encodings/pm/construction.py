@@ -1,5 +1,6 @@
 """Plans by rule of thumb: in each period, do the most useful work while it is worth its cost."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -46,7 +47,7 @@ def construct(pm: PmModel, control: Control) -> Array:
         np.tile(first[:, None, None], (1, len(eagerness), 1))
         for first in (pm.machines.first_mode, pm.machines.first_wear)
     )
-    spent = [np.zeros(len(eagerness)) for _ in pm.binding_limits]
+    spent = [np.zeros(len(eagerness)) for _ in _pacing(pm)]
     is_hurried = control.remaining < _SECONDS_A_CELL * components * periods
     leaders = 1 + components // (
         _HURRIED_COMPONENTS_A_LEADER if is_hurried else _COMPONENTS_A_LEADER
@@ -54,17 +55,22 @@ def construct(pm: PmModel, control: Control) -> Array:
     for n in range(periods):
         step = pm.machines.step(parts, mode, wear, actions)
         spent = [
-            used * (n % limit.every > 0)
-            for used, limit in zip(spent, pm.binding_limits, strict=True)
+            used * (n % limit.every > 0) for used, limit in zip(spent, _pacing(pm), strict=True)
         ]
         period = _Period(pm, n, step, eagerness, spent)
         chosen = period.choose(group, leaders, control)
         plans[:, :, n], mode, wear = chosen.T, _of(step.mode, chosen), _of(step.wear, chosen)
-        for used, limit in zip(spent, pm.binding_limits, strict=True):
+        for used, limit in zip(spent, _pacing(pm), strict=True):
             used += np.take_along_axis(limit.use_in(n), chosen, axis=1).sum(axis=0)
         if not control.remaining:
             break
     return plans
+
+
+@lru_cache(maxsize=1)
+def _pacing(pm: PmModel) -> list[Limit]:
+    """The limits that hold work back."""
+    return [limit for limit in pm.binding_limits if limit.only_grows]
 
 
 def _of(table: Array, chosen: Array) -> Array:
@@ -86,15 +92,13 @@ class _Period:
         self._pm, self._n, self._reliability = pm, n, reliability
         shape, parts = reliability.shape, np.arange(len(after))[:, None, None]
         self._cost = np.broadcast_to(pm.cost[:, n, None], shape)
-        self._uses = [
-            np.broadcast_to(limit.use_in(n)[:, None], shape) for limit in pm.binding_limits
-        ]
+        self._uses = [np.broadcast_to(limit.use_in(n)[:, None], shape) for limit in _pacing(pm)]
         self._faults = (
-            pm.machines.faults(parts, after, reliability) + _A_RULE * ~pm.allowed[:, n, None]
+            pm.machines.faults(parts, step, pm.is_last[n]) + _A_RULE * ~pm.allowed[:, n, None]
         )
         self._serving, self._broken = step.serving, ~step.serving & (np.arange(shape[2]) == 0)
         self._room = [
-            _room(limit, n) - used for limit, used in zip(pm.binding_limits, spent, strict=True)
+            _room(limit, n) - used for limit, used in zip(_pacing(pm), spent, strict=True)
         ]
 
         # What a unit of reliability is priced at, and a unit of each limit.
@@ -109,7 +113,7 @@ class _Period:
             * self._usual_cost
             / limit.unit
             * (limit.capacity[limit.window[n]] < np.inf)
-            for limit in pm.binding_limits
+            for limit in _pacing(pm)
         ]
         # A component's own risk, and its nearness to its max_age, count as costs of its own.
         periods = _PERIODS_OF_BENEFIT + eagerness.clip(max=_MOST_FORESIGHT)[:, None]
@@ -122,8 +126,7 @@ class _Period:
     def choose(self, group: Array, leaders: int, control: Control) -> Array:
         """Actions, components by plans."""
         uses = (
-            used / limit.unit
-            for used, limit in zip(self._uses, self._pm.binding_limits, strict=True)
+            used / limit.unit for used, limit in zip(self._uses, _pacing(self._pm), strict=True)
         )
         chosen: Array = np.lexsort((self._cost, sum(uses, 0 * self._cost), self._faults))[..., 0]
         for _ in range(_MOST_ROUNDS):

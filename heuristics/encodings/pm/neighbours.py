@@ -85,3 +85,21 @@ class Neighbours:
         moved = plans.copy()
         moved[rows, other], moved[rows, one] = theirs, mine
         return moved
+
+
+def whole_jobs(pm: PmModel, plans: Array, rng: Generator) -> Array:
+    """With each job that is cut short either completed or dropped, by chance."""
+    if (longest := min(int(pm.lengths.max()), pm.shape[1] + 1)) == 1:
+        return plans
+    padded = np.pad(plans, ((0, 0), (0, 0), (0, longest)))
+    free_from, offsets = np.zeros(plans.shape[:2], dtype=int), np.arange(longest)
+    for n in range(pm.shape[1]):
+        ahead, action = padded[:, :, n : n + longest], padded[:, :, n, None].copy()
+        length = pm.lengths[np.arange(pm.shape[0]), action[..., 0]]
+        starts, is_inside = free_from <= n, offsets < length[..., None]
+        is_short = (is_inside & (ahead != action)).any(axis=2)
+        drops = starts & is_short & ((rng.random(length.shape) < 0.5) | (n + length > pm.shape[1]))
+        np.copyto(ahead, action, where=is_inside & (starts & ~drops)[..., None])
+        np.copyto(ahead, 0, where=is_inside & (ahead == action) & drops[..., None])
+        free_from = np.where(starts & ~drops, n + length, free_from)
+    return padded[:, :, : pm.shape[1]]

@@ -18,14 +18,13 @@ class Schedules:
         self._every = np.indices([actions] * periods).reshape(periods, -1).T
         self._digits = actions ** np.arange(periods)[::-1]
         steps = pm.machines.course(np.tile(self._every.T, (components, 1, 1)))
-        self._reliability, self._serving = (
-            steps.reliability.swapaxes(1, 2),
-            steps.serving.swapaxes(1, 2),
-        )
+        is_available = ~pm.machines.field("in_outage", steps.transition)
+        figures = np.stack([steps.reliability, steps.serving, is_available], axis=1)
+        self._states = np.ascontiguousarray(np.moveaxis(figures, 3, 1))
         everyone, cells = np.arange(components)[:, None, None], (np.arange(periods), self._every)
         self._cost = pm.cost[:, *cells].sum(axis=2)
         self._cost += (pm.component_failure_cost[..., None] * steps.failures).sum(axis=1)
-        self._faults = pm.machines.faults(everyone, steps.wear, steps.reliability).sum(axis=1)
+        self._faults = pm.machines.faults(everyone, steps, pm.is_last[:, None]).sum(axis=1)
         self._faults += (~pm.allowed[:, *cells]).sum(axis=2)
         self._rows = np.flatnonzero((pm.rows.allowance < np.inf) | (pm.rows.charge > 0))
         alone = (np.where(everyone == i, self._every.T, -1) for i in range(components))
@@ -35,18 +34,21 @@ class Schedules:
         """For each plan, a schedule for its one of the `components`, at its `penalty`."""
         pm, rows, chains = self._pm, self._rows, np.arange(len(plans))
         taken = np.arange(pm.shape[0]), plans @ self._digits
-        own_loads = self._loads[components]
+        theirs = self._loads[components]
         loads = (
-            own_loads
-            + (self._loads[taken].sum(axis=1) - own_loads[chains, taken[1][chains, components]])[
+            theirs
+            + (self._loads[taken].sum(axis=1) - theirs[chains, taken[1][chains, components]])[
                 :, None
             ]
         )
-        # The system's reliability is a line in the component's, and so is whether it is in service.
-        states = np.stack([self._reliability[taken], self._serving[taken]] * 2)
-        states[:, chains, components] = np.array([0.0, 0.0, 1.0, 1.0])[:, None, None]
-        without, up_without, perfect, up_with = pm.system.reliability(np.moveaxis(states, 2, 0))
-        level = without[:, None] + (perfect - without)[:, None] * self._reliability[components]
+        # Each of the system's figures is a line in the component's.
+        states = np.stack([self._states[taken]] * 2)
+        states[:, chains, components] = np.array([0.0, 1.0])[:, None, None, None]
+        without, perfect = pm.system.reliability(np.moveaxis(states, 2, 0))[:, :, None]
+        level, up, available = np.moveaxis(
+            without + (perfect - without) * self._states[components], 2, 0
+        )
+        level = level + (1 - available) * pm.machines.has_outages
 
         violation = self._faults[components] + excess(pm.floor, level) @ (1 / pm.floor_unit)
         violation += np.maximum(loads - pm.rows.allowance[rows], 0.0) @ (1 / pm.rows.unit[rows])
@@ -56,8 +58,7 @@ class Schedules:
                 - level @ pm.failure_cost
                 + (loads > 0.5) @ pm.rows.charge[rows]
             )
-            saved = pm.downtime_cost * (up_with - up_without)
-            objective -= np.einsum("csn,cn->cs", self._serving[components], saved)
+            objective -= up @ pm.downtime_cost
         else:
             objective = np.linalg.norm(1 - level, _SHARPNESS, axis=2)
         best: Array = self._every[(objective + penalty[:, None] * violation).argmin(axis=1)]

@@ -68,7 +68,7 @@ class CompiledWalker(Walker):
         self.rate, self.free_chains = 1 / (_SECONDS_A_MOVE + _SECONDS_A_PERIOD * pm.shape[1]), 1
         self._tables, self._groups, self.ledger = tables, groups, empty_ledger(pm, tables)
         self._tally, self._pace = self.ledger.tally[0], np.zeros(1, walk.PACE)[0]
-        self._mover = _mover(pm, self.ledger.plan)
+        self._mover = _mover(pm, self.ledger.starts)
         memory = walk.Memory(np.zeros(pm.shape), moves.room_for_edits(*pm.shape), np.zeros(1, int))
         self._arguments = (
             tables,

@@ -12,6 +12,7 @@ from maintopt.instances.distributions import distribution_faults, states_a_life
 from maintopt.instances.errors import Fault, KeyPath, quote, suggest
 from maintopt.instances.periods import period_faults, span_faults
 from maintopt.instances.problems.pm import keys
+from maintopt.instances.problems.pm.failure_faults import failure_faults
 from maintopt.instances.problems.pm.rows import Action, Component
 from maintopt.instances.problems.pm.selection import Roster, barred_periods
 from maintopt.instances.schema import Data, as_id
@@ -35,9 +36,12 @@ def cross_faults(data: Data) -> Iterator[Fault]:
         yield from period_faults(data.get(key), (key,), periods)
     yield from _date_faults(data, periods)
     yield from _action_faults(data)
-    yield from _component_faults(data, periods)
+    may_take = _may_take(data, list(checks.ids(data, "actions")), periods)
+    yield from _component_faults(data, periods, may_take)
     yield from _limit_faults(data, periods)
     yield from _rule_faults(data, periods)
+    yield from _interval_faults(data)
+    yield from failure_faults(data, periods, may_take)
 
 
 def _size_faults(data: Data, periods: int) -> Iterator[Fault]:
@@ -62,20 +66,20 @@ def _date_faults(data: Data, periods: int) -> Iterator[Fault]:
 
 
 def _action_faults(data: Data) -> Iterator[Fault]:
-    known = [*Action.model_fields, *keys.own_figures(data)]
+    known = [*Action.model_fields, *keys.action_figures(data)]
     for path, row in checks.rows(data, "actions"):
         for key in row:
             if key not in known:
                 yield Fault((*path, key), f"unknown key; {suggest(key, known)}")
 
 
-def _component_faults(data: Data, periods: int) -> Iterator[Fault]:
+def _component_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Iterator[Fault]:
     actions, ids = list(checks.ids(data, "actions")), checks.ids(data, "components")
     known = dict.fromkeys([*keys.component_figures(data), *Component.model_fields])
     single = {f"{action}_{name}": name for action in actions for name in keys.AGEING_FIGURES}
     costs = {f"{action}_cost": number for number, action in enumerate(actions) if number}
     rows = checks.rows(data, "components")
-    for (path, row), may_take in zip(rows, _may_take(data, actions, periods), strict=True):
+    for (path, row), is_open in zip(rows, may_take, strict=True):
         if row.get("max_age") is None or states_a_life(row):
             yield from distribution_faults(row, path)
         if row.get("max_age") is not None and data.get("ageing") == "improvement_factor":
@@ -84,7 +88,7 @@ def _component_faults(data: Data, periods: int) -> Iterator[Fault]:
         if (group := checks.text(row, "group")) in ids:
             yield Fault((*path, "group"), f"{quote(group)} is a component's id; use another name")
         for key, action in costs.items():
-            if key not in row and may_take[action]:
+            if key not in row and is_open[action]:
                 yield Fault((*path, key), "missing; every action but the first needs a cost")
         for key, value in row.items():
             if actions and key not in known:
@@ -140,18 +144,22 @@ def _limit_faults(data: Data, periods: int) -> Iterator[Fault]:
     stated_by_actions = {key for _, row in checks.rows(data, "actions") for key in row}
     for path, row in checks.rows(data, "limits"):
         yield from _unknown(row, path, "components", "components and groups", names)
+        yield from _unknown(row, path, "actions", "actions", actions)
+        if row.get("max") is None and row.get("min") is None:
+            yield Fault((*path, "max"), "missing; give a max, a min, or both")
         every = checks.number(row, "every") or 1
         if periods and every >= 1:
             windows, unit = -(-periods // int(every)), "period" if every == 1 else "window"
-            yield from period_faults(row.get("max"), (*path, "max"), windows, unit=unit)
+            for end in ("max", "min"):
+                yield from period_faults(row.get(end), (*path, end), windows, unit=unit)
         figure = checks.text(row, "of")
-        if figure is None or figure in keys.BUILT_IN_FIGURES:
+        if figure is None or figure in (*keys.BUILT_IN_FIGURES, "starts"):
             continue
-        own = {f"{action}_{figure}" for action in actions}
-        if figure not in keys.own_figures(data) or own & Component.model_fields.keys():
-            remedy = "give jobs, cost, resource, or a name of your own"
+        columns = {f"{action}_{figure}" for action in actions}
+        if figure not in keys.counted_figures(data) or columns & Component.model_fields.keys():
+            remedy = "give jobs, starts, cost, resource, or a name of your own"
             yield Fault((*path, "of"), f"{quote(figure)} cannot be limited; {remedy}")
-        elif stated and figure not in stated_by_actions and not own & stated:
+        elif stated and figure not in stated_by_actions and not columns & stated:
             remedy = f"give an action the key {figure}, or a component the key <action>_{figure}"
             if figure.casefold() in keys.BUILT_IN_FIGURES:
                 remedy = f"write {figure.casefold()}"
@@ -165,3 +173,17 @@ def _rule_faults(data: Data, periods: int) -> Iterator[Fault]:
         yield from _unknown(row, path, "allow", "actions", actions)
         for stated in dict.fromkeys(_names(row, "periods")) if periods else ():
             yield from span_faults(stated, (*path, "periods"), periods)
+
+
+def _interval_faults(data: Data) -> Iterator[Fault]:
+    names, actions = _callable_names(data), checks.ids(data, "actions")
+    for path, row in checks.rows(data, "intervals"):
+        yield from _unknown(row, path, "components", "components and groups", names)
+        yield from _unknown(row, path, "actions", "actions", actions)
+        if actions and next(iter(actions)) in _names(row, "actions"):
+            yield Fault((*path, "actions"), "the first action is no job; name only the others")
+        most, least = checks.number(row, "at_most"), checks.number(row, "at_least")
+        if row.get("at_most") is None and row.get("at_least") is None:
+            yield Fault((*path, "at_most"), "missing; give at_most, at_least, or both")
+        elif most and least and least > most:
+            yield Fault((*path, "at_least"), f"{least:g} is over at_most; give {most:g} or less")

@@ -2,7 +2,7 @@
 
 import datetime
 from collections.abc import Iterator
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Field
 
@@ -11,8 +11,8 @@ from maintopt.instances import schema
 from maintopt.instances.errors import Fault
 from maintopt.instances.periods import Amounts, Fractions
 from maintopt.instances.problems.pm import faults, keys
-from maintopt.instances.problems.pm.rows import Action, Component, Limit, Rule
-from maintopt.instances.schema import WHOLE, Data, NonNegative, Positive
+from maintopt.instances.problems.pm.rows import Action, Component, Interval, Limit, OnFailure, Rule
+from maintopt.instances.schema import WHOLE, Data, NonNegative, Positive, Whole
 from maintopt.instances.structure import Group, Node
 
 
@@ -29,7 +29,7 @@ class Instance(schema.Instance):
     """Preventive maintenance of a system of components over equal periods."""
 
     problem: Literal["pm"]
-    format_version: Literal[1, 2] = 1  # type: ignore[assignment]
+    format_version: Literal[1, 2, 3] = 1  # type: ignore[assignment]
     periods: Annotated[int, Field(strict=True, ge=1, le=most.PERIODS), WHOLE]
     period_length: Positive
     ageing: Literal["virtual_age", "mission", "improvement_factor"]
@@ -46,6 +46,16 @@ class Instance(schema.Instance):
     structure: Node | None = None
     limits: Annotated[tuple[Limit, ...], Field(max_length=most.SHARED_LIMITS)] | None = None
     rules: tuple[Rule, ...] | None = None
+    on_failure: OnFailure | None = None
+    intervals: Annotated[tuple[Interval, ...], Field(max_length=most.ROWS)] | None = None
+    look_ahead: Whole | None = None
+
+    _LABELS: ClassVar[dict[str, Any]] = {"components": {"__all__": {"name", "description"}}}
+
+    @property
+    def has_outages(self) -> bool:
+        """Whether `outage` is a job's length, as it is unless a limit counts such a figure."""
+        return all(limit.of != "outage" for limit in self.limits or ())
 
     @property
     def system(self) -> str | Group:
@@ -62,11 +72,15 @@ class Instance(schema.Instance):
     def extra_columns(cls, key: str, data: Data) -> list[str]:
         if key == "components":
             return keys.component_figures(data)
-        return keys.own_figures(data) if key == "actions" else []
+        return keys.action_figures(data) if key == "actions" else []
 
     @classmethod
     def later_columns(cls, key: str, data: Data) -> list[str]:
-        return [] if key != "components" or keys.is_version_2(data) else keys.later_columns(data)
+        return keys.later_columns(key, data)
+
+    @classmethod
+    def latest_columns(cls, key: str, data: Data) -> list[str]:
+        return keys.latest_columns(key, data)
 
     @classmethod
     def cross_faults(cls, data: Data) -> Iterator[Fault]:

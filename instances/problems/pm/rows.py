@@ -1,16 +1,27 @@
 """The rows of a pm instance: actions, components, limits and rules.
 
-The keys that format version 2 added are None by default, so that an instance without them is
+The keys that format versions 2 and 3 added are None by default, so that an instance without them is
 written out as it always was.
 """
 
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema
 
 from maintopt.instances.distributions import Distribution
 from maintopt.instances.periods import Amounts
-from maintopt.instances.schema import Count, Flag, Fraction, Id, NonNegative, Positive, Record
+from maintopt.instances.schema import (
+    WHOLE,
+    Count,
+    Flag,
+    Fraction,
+    Id,
+    NonNegative,
+    Positive,
+    Record,
+    Text,
+    as_id,
+)
 
 
 def _listed(value: Any) -> Any:
@@ -27,13 +38,23 @@ Names = Annotated[
 """A list, for which one entry may stand alone."""
 
 
+OnFailure = Literal["repair", "replace"]
+
+Label = Annotated[Text, BeforeValidator(as_id)]
+
+
+def _list_outage(schema: dict[str, Any]) -> None:
+    """It is no fixed field, since a limit may count a figure of that name."""
+    schema["properties"]["outage"] = {"type": "number", "minimum": 0, "title": "Outage"}
+
+
 class Action(Record):
     """What can be done to a component at the start of a period.
 
-    It may also have a figure under any name that a limit is `of`.
+    It may also have an `outage` in periods, and a figure under any name that a limit is `of`.
     """
 
-    model_config = ConfigDict(extra="allow")
+    model_config = ConfigDict(extra="allow", json_schema_extra=_list_outage)
     __pydantic_extra__: dict[str, NonNegative] = Field(init=False)
 
     id: Id
@@ -49,7 +70,7 @@ class Action(Record):
         return 0.0 if name == "cost" else self.__pydantic_extra__.get(name, 0.0)
 
 
-_OWN_KEYS = "id|dist|scale|shape|rate|mean|mu|sigma|age|failed|group|.+_.+"
+_OWN_KEYS = "id|dist|scale|shape|rate|mean|mu|sigma|age|failed|group|name|description|.+_.+"
 
 
 class Component(Distribution):
@@ -69,6 +90,9 @@ class Component(Distribution):
     max_age: NonNegative | None = None
     failed: Flag | None = None
     group: Id | None = None
+    on_failure: OnFailure | None = None
+    name: Label | None = None
+    description: Label | None = None
 
     def stated(self, key: str) -> Any:
         """The value of a key that is not a fixed field, or None."""
@@ -90,13 +114,15 @@ class Component(Distribution):
 
 
 class Limit(Record):
-    """In each window of `every` periods, the `components`' actions sum to `max` at most."""
+    """In each window of `every` periods, the `components`' actions sum to `min` to `max`."""
 
     id: Id
     of: Id
-    max: Amounts
+    max: Amounts | None = None
     every: Count = 1
     components: Names | None = None
+    min: Amounts | None = None
+    actions: Names | None = None
 
 
 class Rule(Record):
@@ -105,3 +131,13 @@ class Rule(Record):
     allow: Names
     periods: Names | None = None
     components: Names | None = None
+
+
+class Interval(Record):
+    """For each of the `components`, how far apart successive starts of the `actions` are."""
+
+    actions: Names
+    components: Names | None = None
+    at_most: Count | None = None
+    at_least: Count | None = None
+    last: Annotated[int, Field(strict=True, ge=-(10**9), le=0), WHOLE] | None = None

@@ -100,7 +100,7 @@ def _gates(limits: list[Limit], needs: Array) -> list[tuple[Limit, Array]]:
     for limit in limits:
         use = limit.stored_use
         is_gated = ~(use.any(axis=1) & ~needs[limit.members]).any(axis=1)
-        if limit.every == 1 and use.min(initial=0) >= 0 and use[is_gated].any():
+        if limit.every == 1 and limit.only_grows and use[is_gated].any():
             members, closed = limit.members[is_gated], np.zeros(len(limit.capacity))
             gates.append((Limit("gate", members, limit.use, closed), limit.allowance))
     return gates

@@ -18,7 +18,7 @@ from maintopt.formulations.pm import schedules
 from maintopt.formulations.pm.groups.partition import Group
 from maintopt.formulations.pm.groups.schedule import Costs, Schedule, Scheduler
 from maintopt.formulations.pm.model.pm_model import PmModel
-from maintopt.formulations.pm.model.stepping import parts_of
+from maintopt.formulations.pm.model.stepping import tables_for
 from maintopt.formulations.pm.proofs.best_case import best_case
 from maintopt.formulations.pm.proofs.columns.coupling import Coupling
 from maintopt.formulations.pm.proofs.columns.risk import Risk, hazard
@@ -74,10 +74,11 @@ class BlockRelaxation:
         usable, best = best_case(pm)
         self._costs = np.where(usable, pm.cost, np.inf)
         typical = best if usual is None else pm.machines.course(usual[..., None].astype(np.intp))
-        self.risk = Risk(pm, self._hazards(best.reliability), self._hazards(typical.reliability))
+        least, usually = self._hazards(best.reliability), self._hazards(typical.reliability)
+        self.risk = Risk(pm, least, usually, best.may_stop(pm))
         self.coupling = Coupling(pm, self.risk.capacity, len(groups))
 
-        self._parts = parts_of(pm.machines)
+        self._machines = tables_for(pm.machines)
         self._most_width, self._width = width, 0
         self._widen(_FIRST_WIDTH)
         likely_labels = min(width, pm.shape[1], pm.choices[2] ** min(pm.shape[1], 10))
@@ -146,7 +147,7 @@ class BlockRelaxation:
             self.risk.terms(block, floors) if in_series else np.zeros(len(stops), schedules.TERMS)
         )
         terms["failure"], terms["stop"] = pm.component_failure_cost[members[0]], stops
-        given = self._parts[members[0]], pm.machines.transitions, np.array(actions[0], order="C")
+        given = self._machines, int(members[0]), np.array(actions[0], order="C")
         arguments = *given, terms, True, self._labels, schedule
         return schedules.loops.run(schedules.cheapest_schedule, self._steps, *arguments), schedule
 
@@ -167,7 +168,7 @@ class BlockRelaxation:
     def _widen(self, width: int) -> bool:
         if is_wider := (width := min(width, self._most_width)) > self._width:
             self._width = width
-            self._labels = schedules.room_for(self._parts, *self.pm.choices[1:], width)
+            self._labels = schedules.room_for(self._machines.parts, *self.pm.choices[1:], width)
         return is_wider
 
     def refine(self, tolerance: float) -> bool:

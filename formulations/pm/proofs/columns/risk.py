@@ -6,7 +6,8 @@ H <= most_hazard. The risk 1 - exp(-H) is concave, which gives two bounds on it:
     the chord from the least H that can be had to most_hazard, where the floor is high, and else
     sum over blocks of  weight * (1 - exp(-h / weight)),  for any weights that sum to 1.
 
-A block that cannot be scheduled is taken to have its least hazard, and these count as one.
+A block that cannot be scheduled is taken to have its least hazard, and these count as one. Both
+terms are left out of a period in which outages may stop the system.
 """
 
 from typing import Any
@@ -34,23 +35,24 @@ class Risk:
     The `usual` ones are those of a good plan, and the weighted bound is truest near them.
     """
 
-    def __init__(self, pm: PmModel, least: Array, usual: Array) -> None:
-        most_hazard, lowest = hazard(pm.floor - TOLERANCE), least.sum(axis=0)
-        self.capacity = np.where(pm.floor > TOLERANCE, most_hazard - least[-1], np.inf)
+    def __init__(self, pm: PmModel, least: Array, usual: Array, may_stop: Array) -> None:
+        floor, failure_cost = pm.floor * ~may_stop, pm.failure_cost * ~may_stop
+        most_hazard, lowest = hazard(floor - TOLERANCE), least.sum(axis=0)
+        self.capacity = np.where(floor > TOLERANCE, most_hazard - least[-1], np.inf)
         """For the hazards of the blocks that are scheduled."""
         by_chord, span = (
-            pm.floor >= _LOWEST_FLOOR_FOR_CHORD,
+            floor >= _LOWEST_FLOOR_FOR_CHORD,
             np.maximum(most_hazard - lowest, 1e-12),
         )
         slope = -np.exp(-lowest) * np.expm1(-span) / span
-        self._hazard_cost = by_chord * pm.failure_cost * slope
-        self._curved_cost = ~by_chord * pm.failure_cost
+        self._hazard_cost = by_chord * failure_cost * slope
+        self._curved_cost = ~by_chord * failure_cost
 
         typical = np.median(usual, axis=1)
         weights = typical + _LEAST_WEIGHT * typical.mean() + 1e-300
         weights[-1] *= len(weights) == 1 or least[-1].any()
         self._weights = np.maximum(weights / weights.sum(), 1e-300)
-        at_no_hazard = (by_chord * pm.failure_cost) @ (-np.expm1(-lowest) - slope * lowest)
+        at_no_hazard = (by_chord * failure_cost) @ (-np.expm1(-lowest) - slope * lowest)
         self.constant = float(at_no_hazard + self.cost(-1, slice(None), least[-1]).sum())
 
     def cost(self, block: Any, period: Any, hazards: Array) -> Any:

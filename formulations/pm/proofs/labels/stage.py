@@ -75,14 +75,13 @@ class Stage:
         state, self.action = np.divmod(np.arange(len(states.wear) * actions), actions)
         component = states.component[state]
         # No component here has a second mode, so a mode has its component's number.
-        _, after, reliability, failures, _ = pm.machines.step(
-            component, component, states.wear[state], self.action
-        )
+        step = pm.machines.step(component, component, states.wear[state], self.action)
+        after, reliability, failures = step.wear, step.reliability, step.failures
         in_graph = paths.spans[period].start + states.in_graph[state] * actions + self.action
         self.cost = (
             paths.action_cost[in_graph] + pm.component_failure_cost[component, period] * failures
         )
-        allowed = pm.machines.faults(component, after, reliability) == 0
+        allowed = pm.machines.faults(component, step) == 0
         allowed &= (self.cost < np.inf) & (self.cost_to_go[state] < np.inf)
         reached = States(component, after, paths.target[in_graph])
         self.target, self.following = _following(reached, allowed)

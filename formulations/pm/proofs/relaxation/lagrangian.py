@@ -38,7 +38,12 @@ from maintopt.instances.limits import TOLERANCE
 
 RELAXATION = "our Lagrangian relaxation"
 
-_TAKES = {Feature.BARRED_ACTIONS, Feature.COMPONENT_FAILURE_COSTS, Feature.COMPONENT_LIMITS}
+_TAKES = {
+    Feature.BARRED_ACTIONS,
+    Feature.COMPONENT_FAILURE_COSTS,
+    Feature.COMPONENT_LIMITS,
+    Feature.COUNTED_FAILURES,
+}
 
 _ROUNDING = 1e-12
 """A bound is lowered by this share of the figures that were added up to give it."""

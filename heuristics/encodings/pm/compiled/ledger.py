@@ -6,15 +6,15 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.pm.model.pm_model import PmModel
-from maintopt.formulations.pm.model.stepping import parts_of
+from maintopt.formulations.pm.model.stepping import MachineTables, tables_for
 from maintopt.formulations.structures.circuit import Circuit
 from maintopt.instances.limits import TOLERANCE
 
 KEPT, TRIED = 0, 1
 """The ledger has each figure twice: for the plan that is kept, and with the move being tried."""
 
-RELIABILITY, SERVICE = 0, 1
-"""The circuit is worked out for each."""
+RELIABILITY, SERVICE, AVAILABILITY = 0, 1, 2
+"""The circuit is worked out for each. A component is available unless it is in an outage."""
 
 _DRIFT = 1e-11
 """A load is a running sum, so it may pass its allowance by this share of the row's unit."""
@@ -25,7 +25,7 @@ def record(whole: str = "", real: str = "") -> Any:
     return np.dtype(fields + [(name, float) for name in real.split()])
 
 
-CELL = record("action mode", "wear logs cost fault")
+CELL = record("action mode starts", "wear logs cost fault")
 """A component in a period, as it was last priced."""
 
 CHANGE = record("first stop", "penalty")
@@ -61,8 +61,8 @@ class Tables(NamedTuple):
     """`PmModel`, `Rows` and `Circuit` say what these are."""
 
     for_cost: bool
-    parts: Array
-    transitions: Array
+    machines: MachineTables
+    lengths: Array
     cost: Array
     allowed: Array
     component_failure_cost: Array
@@ -72,7 +72,7 @@ class Tables(NamedTuple):
     affected: Sparse
     root: int
     lanes: int
-    """How many of reliability and service matter."""
+    """How many of reliability, service and availability matter."""
 
 
 class Ledger(NamedTuple):
@@ -80,6 +80,8 @@ class Ledger(NamedTuple):
     `TRIED`."""
 
     plan: Array
+    starts: Array
+    """The plan with each job in its first period only."""
     cells: Array
     nodes: Array
     """By lane, node of the circuit and period."""
@@ -94,9 +96,10 @@ class Ledger(NamedTuple):
 
 
 def lanes_of(pm: PmModel) -> int:
-    if pm.for_cost and pm.downtime_cost.any():
-        return 2
-    return int(not pm.for_cost or pm.floor.any() or pm.failure_cost.any())
+    is_reliable = not pm.for_cost or pm.floor.any() or pm.failure_cost.any()
+    if is_reliable and pm.machines.has_outages:
+        return AVAILABILITY + 1
+    return SERVICE + 1 if pm.for_cost and pm.downtime_cost.any() else int(is_reliable)
 
 
 def tables_of(pm: PmModel, circuit: Circuit | None) -> Tables:
@@ -104,10 +107,16 @@ def tables_of(pm: PmModel, circuit: Circuit | None) -> Tables:
     affected = circuit.affected if circuit else [[]] * pm.shape[0]
     starts = np.cumsum([0, *map(len, affected)], dtype=np.int64)
     nodes = np.array([node for nodes in affected for node in nodes], dtype=np.int64)
+    machines = tables_for(pm.machines)
+    # A renewal density soon levels out, so for a search it will do to take a rising hazard's word.
+    renews = pm.machines.any_of("renewals").any(axis=1)
+    machines.parts["wear_harms"] |= renews & [
+        life.hazard_trend > 0 for life in pm.machines.lives.each
+    ]
     return Tables(
         pm.for_cost,
-        parts_of(pm.machines),
-        pm.machines.transitions,
+        machines,
+        np.array(pm.lengths, dtype=np.int64, order="C"),
         np.multiply(pm.cost, 1.0 * pm.for_cost, order="C"),
         np.array(pm.allowed, order="C"),
         np.multiply(pm.component_failure_cost, 1.0 * pm.for_cost, order="C"),
@@ -134,10 +143,13 @@ def empty_ledger(pm: PmModel, tables: Tables) -> Ledger:
         rows["charge"] = pm.rows.charge
 
     tally, works = np.zeros(1, TALLY), float(tables.root == components + 1)
-    tally["broken"] = (rows["allowance"] < 0).sum() + (periods["floor"] > works).sum()
-    tally["objective"] = (1 - works) * (periods["failure_cost"] + periods["downtime_cost"]).sum()
+    reliability = 1.0 if tables.lanes > AVAILABILITY else works
+    tally["broken"] = (rows["allowance"] < 0).sum() + (periods["floor"] > reliability).sum()
+    costs = (1 - reliability) * periods["failure_cost"] + (1 - works) * periods["downtime_cost"]
+    tally["objective"] = costs.sum()
     return Ledger(
         np.full(pm.shape, -1, dtype=np.int16),
+        np.zeros(pm.shape, dtype=np.int16),
         cells,
         nodes,
         np.zeros((2, len(rows))),

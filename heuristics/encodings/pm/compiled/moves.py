@@ -28,6 +28,7 @@ loops = Kernels()
 
 class Mover(NamedTuple):
     plan: Array
+    """With each job in its first period only."""
     actions: int
     kinds: Array
     """A kind of move is drawn evenly from these."""
@@ -43,7 +44,7 @@ class Mover(NamedTuple):
 
 
 def room_for_edits(components: int, periods: int) -> Array:
-    return np.zeros((2 * components * periods + 8, 3), dtype=np.int32)
+    return np.zeros((2 * components * periods + 8, 3), dtype=np.int64)
 
 
 @loops.helper

@@ -7,6 +7,7 @@ from maintopt.formulations.compilation import Kernels
 from maintopt.formulations.pm.model import stepping
 from maintopt.formulations.pm.model.stepping import fault, logs_at, step
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
+    AVAILABILITY,
     KEPT,
     RELIABILITY,
     SERVICE,
@@ -53,32 +54,33 @@ def add_load(
 @loops.helper
 def update_gates(tables: Tables, ledger: Ledger, component: int) -> None:
     """Those that depend on the component, in the periods in which it is touched."""
-    first, stop = ledger.changes[component]["first"], ledger.changes[component]["stop"]
+    change, affected = ledger.changes[component], tables.affected
+    first, stop = max(change["first"], 0), change["stop"]  # numba then spares a test of each index
     for lane in range(tables.lanes):
         values = ledger.nodes[TRIED, lane]
-        for at in range(tables.affected.starts[component], tables.affected.starts[component + 1]):
-            gate = tables.affected.places[at]
-            condition, then, otherwise = (
-                tables.gates[gate, 0],
-                tables.gates[gate, 1],
-                tables.gates[gate, 2],
-            )
-            for n in range(max(first, 0), stop):
+        for gate in affected.places[affected.starts[component] : affected.starts[component + 1]]:
+            condition, then, otherwise = tables.gates[gate]
+            for n in range(first, stop):
                 low = values[otherwise, n]
                 values[gate, n] = low + values[condition, n] * (values[then, n] - low)
 
 
 @loops.helper
+def system_reliability(tables: Tables, ledger: Ledger, copy: int, period: int) -> float:
+    reliability = ledger.nodes[copy, RELIABILITY, tables.root, period]
+    if tables.lanes > AVAILABILITY:
+        reliability += 1 - ledger.nodes[copy, AVAILABILITY, tables.root, period]
+    return float(reliability)
+
+
+@loops.helper
 def reprice(tables: Tables, ledger: Ledger, component: int) -> None:
     """Bring a touched component's `TRIED` figures in line with the plan."""
-    part, change = tables.parts[component], ledger.changes[component]
-    cells, first = ledger.cells[TRIED, component], change["first"]
+    machines, change, nodes = tables.machines, ledger.changes[component], ledger.nodes[TRIED]
+    part, cells, first = machines.parts[component], ledger.cells[TRIED, component], change["first"]
     if first:
-        mode, wear, logs = (
-            cells[first - 1]["mode"],
-            cells[first - 1]["wear"],
-            cells[first - 1]["logs"],
-        )
+        before = cells[first - 1]
+        mode, wear, logs = before["mode"], before["wear"], before["logs"]
     else:
         mode, wear, logs = part["first_mode"], part["first_wear"], logs_at(part, part["first_wear"])
     for n in range(first, len(cells)):
@@ -87,20 +89,21 @@ def reprice(tables: Tables, ledger: Ledger, component: int) -> None:
             if cell["action"] >= 0:
                 add_load(tables, ledger, component, n, cell["action"], -1.0)
             add_load(tables, ledger, component, n, int(action), 1.0)
-        transition = tables.transitions[mode, action]
+        transition = machines.transitions[mode, action]
         mode = transition["mode"]
-        wear, logs, reliability, failures = step(part, transition, wear, logs)
+        wear, logs, reliability, failures = step(part, transition, machines.renewals, wear, logs)
         is_as_before = wear == cell["wear"] and mode == cell["mode"]
         cell["action"], cell["mode"], cell["wear"], cell["logs"] = action, mode, wear, logs
-        cell["cost"] = (
-            tables.cost[component, n, action]
-            + tables.component_failure_cost[component, n] * failures
-        )
-        cell["fault"] = fault(part, wear, reliability) + (not tables.allowed[component, n, action])
+        cell["starts"], cell["cost"] = transition["starts"], tables.cost[component, n, action]
+        cell["cost"] += tables.component_failure_cost[component, n] * failures
+        cell["fault"] = fault(part, transition, wear, reliability, n == len(cells) - 1)
+        cell["fault"] += not tables.allowed[component, n, action]
         if tables.lanes > RELIABILITY:
-            ledger.nodes[TRIED, RELIABILITY, component, n] = reliability
+            nodes[RELIABILITY, component, n] = reliability
         if tables.lanes > SERVICE:
-            ledger.nodes[TRIED, SERVICE, component, n] = transition["serving"]
+            nodes[SERVICE, component, n] = transition["serving"]
+        if tables.lanes > AVAILABILITY:
+            nodes[AVAILABILITY, component, n] = not transition["in_outage"]
         if n + 1 >= change["stop"]:
             change["stop"] = n + 1
             if is_as_before:
@@ -113,27 +116,26 @@ def reprice(tables: Tables, ledger: Ledger, component: int) -> None:
 def row_costs(row: Any, load: float) -> tuple[float, float]:
     """Its charge, and its penalty."""
     overrun = (load - row["allowance"]) / row["unit"]
-    return row["charge"] * (load > 0.5), row["penalty"] * (
-        overrun + row["step"]
-    ) if overrun > 0 else 0.0
+    penalty = row["penalty"] * (overrun + row["step"]) if overrun > 0 else 0.0
+    return row["charge"] * (load > 0.5), penalty
 
 
 @loops.helper
-def _lowest_and_guide(reliability: Any) -> tuple[float, float]:
+def _lowest_and_guide(tables: Tables, ledger: Ledger) -> tuple[float, float]:
     """The least reliability, and a smooth stand-in for it that other periods bear on too."""
     lowest, total = 1.0, 0.0
-    for value in reliability:
-        lowest = min(lowest, value)
+    for n in range(len(ledger.periods)):
+        lowest = min(lowest, system_reliability(tables, ledger, TRIED, n))
     highest_odds = (1 - lowest + _TINY) / max(lowest, _TINY)
-    for value in reliability:
+    for n in range(len(ledger.periods)):
+        value = system_reliability(tables, ledger, TRIED, n)
         total += (max(1 - value, 0.0) / max(value, _TINY) / highest_odds) ** _SHARPNESS
     return lowest, math.log(highest_odds) + math.log(max(total, 1.0)) / _SHARPNESS
 
 
 @loops.helper
 def assess(tables: Tables, ledger: Ledger) -> tuple[float, float, float, int]:
-    """What the move adds to the objective, its guide, the penalties and the count of broken
-    limits."""
+    """What the move adds to the objective, its guide, the penalties and the broken limits."""
     tally, cost, penalty, broken = ledger.tally[0], 0.0, 0.0, 0
     first, stop = len(ledger.periods), 0
     for component in ledger.touched_components[: tally["components"]]:
@@ -150,18 +152,17 @@ def assess(tables: Tables, ledger: Ledger) -> tuple[float, float, float, int]:
             cost, penalty = cost + sign * charge, penalty + sign * overrun
             broken += sign * int(overrun > 0)
         for n in range(first, stop if tables.lanes else 0):
-            period, reliability = ledger.periods[n], ledger.nodes[copy, RELIABILITY, tables.root, n]
+            period, reliability = ledger.periods[n], system_reliability(tables, ledger, copy, n)
             cost -= sign * period["failure_cost"] * reliability
             if tables.lanes > SERVICE:
                 cost -= sign * period["downtime_cost"] * ledger.nodes[copy, SERVICE, tables.root, n]
+            shortfall = period["floor"] - reliability
             if reliability < period["floor"]:
-                penalty += (
-                    sign * period["penalty"] * (period["floor"] - reliability) / period["unit"]
-                )
+                penalty += sign * period["penalty"] * shortfall / period["unit"]
                 broken += sign
     if tables.for_cost:
         return cost, cost, penalty, broken
-    lowest, guide = _lowest_and_guide(ledger.nodes[TRIED, RELIABILITY, tables.root])
+    lowest, guide = _lowest_and_guide(tables, ledger)
     return -lowest - tally["objective"], guide - tally["guide"], penalty, broken
 
 
@@ -173,8 +174,9 @@ def settle(tables: Tables, ledger: Ledger, source: int) -> None:
         change = ledger.changes[component]
         first, stop = max(change["first"], 0), change["stop"]
         for n in range(first, stop):
-            ledger.cells[target, component, n] = ledger.cells[source, component, n]
-            ledger.plan[component, n] = ledger.cells[source, component, n]["action"]
+            cell = ledger.cells[target, component, n] = ledger.cells[source, component, n]
+            ledger.plan[component, n] = cell["action"]
+            ledger.starts[component, n] = cell["action"] * cell["starts"]
         for lane in range(tables.lanes):
             for at in range(affected.starts[component] - 1, affected.starts[component + 1]):
                 node = affected.places[at] if at >= affected.starts[component] else component

@@ -11,6 +11,7 @@ from maintopt.formulations.pm import schedules
 from maintopt.formulations.pm.schedules import TERMS, Labels, cheapest_schedule, room_for
 from maintopt.heuristics.encodings.pm.compiled import pricing
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
+    AVAILABILITY,
     KEPT,
     RELIABILITY,
     SERVICE,
@@ -44,9 +45,9 @@ class Workspace(NamedTuple):
 
 def workspace_for(tables: Tables) -> Workspace:
     _, periods, actions = tables.cost.shape
-    labels = room_for(tables.parts, periods, actions, _LABELS)
+    labels = room_for(tables.machines.parts, periods, actions, _LABELS)
     return Workspace(
-        np.zeros((periods, actions)), np.zeros(periods, TERMS), np.zeros((2, 2, periods)), labels
+        np.zeros((periods, actions)), np.zeros(periods, TERMS), np.zeros((2, 3, periods)), labels
     )
 
 
@@ -60,16 +61,12 @@ def _price_actions(tables: Tables, ledger: Ledger, component: int, action_costs:
             for entry in range(amounts.starts[choice], amounts.starts[choice + 1]):
                 line = amounts.places[entry] * periods + n
                 for at in range(weights.starts[line], weights.starts[line + 1]):
-                    row, load = (
-                        ledger.rows[weights.places[at]],
-                        ledger.loads[TRIED, weights.places[at]],
-                    )
+                    place = weights.places[at]
+                    row, load = ledger.rows[place], ledger.loads[TRIED, place]
                     use = amounts.values[entry] * weights.values[at]
                     with_it, without = row_costs(row, load + use), row_costs(row, load)
                     cost += with_it[0] + with_it[1] - without[0] - without[1]
-                    is_over = (
-                        row["price"] and ledger.loads[KEPT, weights.places[at]] > row["allowance"]
-                    )
+                    is_over = row["price"] and ledger.loads[KEPT, place] > row["allowance"]
                     cost += (row["penalty"] if is_over else row["price"]) * use / row["unit"]
             action_costs[n, action] = cost if tables.allowed[component, n, action] else math.inf
 
@@ -88,17 +85,21 @@ def _price_reliability(tables: Tables, ledger: Ledger, component: int, work: Wor
                 system[works, lane, n] = ledger.nodes[TRIED, lane, tables.root, n]
     for n in range(periods):
         terms, period, without = work.terms[n], ledger.periods[n], system[0, RELIABILITY, n]
-        slope = max(system[1, RELIABILITY, n] - without, 1e-300)
+        slope, in_outage = max(system[1, RELIABILITY, n] - without, 1e-300), without
+        if tables.lanes > AVAILABILITY:
+            without += 1 - system[1, AVAILABILITY, n]
+            in_outage += 1 - system[0, AVAILABILITY, n]
+        perfect, for_shortfall = without + slope, period["penalty"] / period["unit"]
+        for_risk = period["failure_cost"]
+        if not tables.for_cost:  # periods near the lowest count most
+            highest = max(1 + ledger.tally[0]["objective"], 1e-12)
+            for_risk = min((1 - perfect) / highest + 0.5, 1.0) ** 4 / (highest * periods)
         terms["failure"] = tables.component_failure_cost[component, n]
         terms["stop"] = period["downtime_cost"] * (system[1, SERVICE, n] - system[0, SERVICE, n])
-        terms["risk"] = slope * period["failure_cost"]
-        terms["shortfall"] = slope * period["penalty"] / period["unit"]
+        terms["risk"], terms["shortfall"] = slope * for_risk, slope * for_shortfall
         terms["floor"] = min((period["floor"] - without) / slope, 1.0)
-        if not tables.for_cost:  # periods near the lowest count most
-            risk = max(1 + ledger.tally[0]["objective"], 1e-12)
-            terms["risk"] = (
-                slope / risk * min((1 - without - slope) / risk + 0.5, 1.0) ** 4 / periods
-            )
+        shortfall = max(period["floor"] - in_outage, 0.0) - max(period["floor"] - perfect, 0.0)
+        terms["outage"] = for_risk * (perfect - in_outage) + for_shortfall * shortfall
 
 
 @loops.helper
@@ -112,9 +113,9 @@ def respond(tables: Tables, ledger: Ledger, component: int, work: Workspace) -> 
         cells[n]["action"] = -1
     _price_actions(tables, ledger, component, work.action_costs)
     _price_reliability(tables, ledger, component, work)
-    given = tables.parts[component], tables.transitions, work.action_costs, work.terms
+    flatter, schedule = False, ledger.plan[component]
     cheapest_schedule(
-        given[0], given[1], given[2], given[3], periods < 0, work.labels, ledger.plan[component]
+        tables.machines, component, work.action_costs, work.terms, flatter, work.labels, schedule
     )
     ledger.tally[0]["work"] += _LABELS * periods
 

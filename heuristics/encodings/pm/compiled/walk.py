@@ -10,7 +10,6 @@ from maintopt.formulations.compilation import Kernels
 from maintopt.heuristics.encodings.pm.compiled import moves, response
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
     KEPT,
-    RELIABILITY,
     TRIED,
     Ledger,
     Tables,
@@ -23,7 +22,13 @@ from maintopt.heuristics.encodings.pm.compiled.moves import (
     propose,
     related,
 )
-from maintopt.heuristics.encodings.pm.compiled.pricing import assess, reprice, settle, touch
+from maintopt.heuristics.encodings.pm.compiled.pricing import (
+    assess,
+    reprice,
+    settle,
+    system_reliability,
+    touch,
+)
 from maintopt.heuristics.encodings.pm.compiled.response import Workspace, adapt_prices, respond
 
 PACE = record(
@@ -54,15 +59,45 @@ class Memory(NamedTuple):
 
 
 @loops.helper
-def _apply(tables: Tables, ledger: Ledger, mover: Mover, obeys_rules: bool) -> None:
-    for at in range(mover.listed[0]):
-        component, period, action = (
-            int(mover.edits[at, 0]),
-            int(mover.edits[at, 1]),
-            mover.edits[at, 2],
-        )
-        is_allowed = tables.allowed[component, period, action] or not obeys_rules
-        if is_allowed and ledger.plan[component, period] != action:
+def _write(
+    tables: Tables, ledger: Ledger, component: int, first: int, job: int, action: int
+) -> None:
+    """Put an action in the periods of a job that starts in `first`, where the rules allow it."""
+    for n in range(first, min(first + tables.lengths[component, job], len(ledger.periods))):
+        if tables.allowed[component, n, action] and (action or ledger.plan[component, n] == job):
+            ledger.plan[component, n], ledger.starts[component, n] = action, action * (n == first)
+            touch(ledger, component, n)
+
+
+@loops.helper
+def _place_job(tables: Tables, ledger: Ledger, component: int, period: int, action: int) -> None:
+    """In place of every job that it overlaps, and early enough to end within the horizon."""
+    length, periods = tables.lengths[component, action], len(ledger.periods)
+    first = max(min(period, periods - length), 0)
+    if ledger.starts[component, first] == action or not tables.allowed[component, first, action]:
+        return
+    for n in range(first, min(first + length, periods)):
+        job, start = ledger.plan[component, n], n
+        if job:
+            while (
+                start
+                and not ledger.starts[component, start]
+                and ledger.plan[component, start - 1] == job
+            ):
+                start -= 1
+            _write(tables, ledger, component, start, job, 0)
+    if action:
+        _write(tables, ledger, component, first, action, action)
+
+
+@loops.helper
+def _apply(tables: Tables, ledger: Ledger, mover: Mover, as_jobs: bool) -> None:
+    """The edits of a move are whole jobs. Those that lead to a given plan are single cells."""
+    for edit in mover.edits[: mover.listed[0]]:
+        component, period, action = edit
+        if as_jobs:
+            _place_job(tables, ledger, component, period, action)
+        else:
             ledger.plan[component, period] = action
             touch(ledger, component, period)
 
@@ -133,14 +168,10 @@ def _adapt_penalties(tables: Tables, ledger: Ledger, pace: Any) -> None:
     """Each limit's rises while it is broken, and falls only while the whole plan is feasible."""
     is_feasible = ledger.tally[0]["broken"] == 0
     for at in range(len(ledger.rows)):
-        _adapt(
-            ledger.rows[at],
-            ledger.loads[KEPT, at] > ledger.rows[at]["allowance"],
-            is_feasible,
-            pace,
-        )
+        row = ledger.rows[at]
+        _adapt(row, ledger.loads[KEPT, at] > row["allowance"], is_feasible, pace)
     for n in range(len(ledger.periods) if tables.lanes else 0):
-        is_short = ledger.nodes[KEPT, RELIABILITY, tables.root, n] < ledger.periods[n]["floor"]
+        is_short = system_reliability(tables, ledger, KEPT, n) < ledger.periods[n]["floor"]
         _adapt(ledger.periods[n], is_short, is_feasible, pace)
     for component in range(len(ledger.plan)):
         faults = 0.0
@@ -174,12 +205,8 @@ def _consider(
         for at in range(mover.listed[0]):
             stays = pace["tenure"] * (1 + (step * 0.618034 + at * 0.5) % 1)
             memory.free_from[mover.edits[at, 0], mover.edits[at, 1]] = step + 1 + stays
-        pace["is_listed"], pace["looked_at"], pace["least_rise"], memory.listed[0] = (
-            1,
-            0,
-            math.inf,
-            0,
-        )
+        pace["is_listed"], pace["looked_at"], pace["least_rise"] = 1, 0, math.inf
+        memory.listed[0] = 0
 
 
 @loops.kernel()

@@ -5,7 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.pm.model.limits import Limit
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
+from maintopt.formulations.pm.pricing.jobs import jobs_of
 from maintopt.formulations.result import Result
 from maintopt.views.table import Table, figures_table
 
@@ -31,51 +34,99 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
 
 
 def _jobs(evaluator: Evaluator, plan: dict[str, Any]) -> Table:
-    """Every action but the routine one, with its cost undiscounted."""
-    instance, pm, decisions = evaluator.instance, evaluator.pm, evaluator.decisions(plan)
-    periods, components = np.nonzero(decisions.T)
-    cells = components, periods, decisions[components, periods]
-    figures = [pm.undiscounted_cost[cells], *(limit.use_of(*cells) for limit in pm.binding_limits)]
-    rows = [
-        [instance.begins(n), n + 1, pm.ids[i], pm.action_ids[action], *numbers]
-        for i, n, action, *numbers in zip(
-            *(column.tolist() for column in (*cells, *figures)), strict=True
-        )
+    """Every job that starts before the look-ahead, with its whole cost undiscounted."""
+    instance, pm = evaluator.instance, evaluator.pm
+    planned = pm.shape[1] - (instance.look_ahead or 0)
+    jobs = [job for job in jobs_of(pm, evaluator.decisions(plan)) if job.period < planned]
+    parts = [instance.components[job.component] for job in jobs]
+    columns: dict[str, list[Any]] = {}
+    if instance.start_date:
+        columns["date"] = [instance.begins(job.period) for job in jobs]
+    columns |= {
+        "period": [job.period + 1 for job in jobs],
+        "component": [part.id for part in parts],
+    }
+    for key in ("name", "description"):
+        if any(getattr(part, key) for part in instance.components):
+            columns[key] = [getattr(part, key) for part in parts]
+    columns["action"] = [pm.action_ids[job.action] for job in jobs]
+    if pm.machines.has_outages:
+        columns["periods"] = [job.stop - job.period for job in jobs]
+
+    spans = [
+        (at, job.component, n, job.action)
+        for at, job in enumerate(jobs)
+        for n in range(job.period, job.stop)
     ]
-    headings = ["date", "period", "component", "action", "cost"]
-    for limit in evaluator.pm.binding_limits:
-        headings.append(f"{limit.name} (limit)" if limit.name in headings else limit.name)
-    first = 0 if instance.start_date else 1
-    rows = [row[first:] for row in rows]
-    return Table(
-        "jobs", "Jobs", headings[first:], rows, as_workbook=True, most_shown=_MOST_JOBS_SHOWN
-    )
+    number, *cells = np.array(spans, dtype=int).reshape(-1, 4).T
+    columns["cost"] = np.bincount(number, pm.undiscounted_cost[*cells]).tolist()
+    for name, limit in _by_name(pm.binding_limits).items():
+        use = np.bincount(number, limit.use_of(*cells))
+        use = use if limit.long_jobs is None else np.minimum(use, 1.0)
+        columns[f"{name} (limit)" if name in columns else name] = use.tolist()
+    title = f"Jobs in the first {planned} periods" if instance.look_ahead else "Jobs"
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    return Table("jobs", title, list(columns), rows, as_workbook=True, most_shown=_MOST_JOBS_SHOWN)
+
+
+def _by_name(limits: list[Limit]) -> dict[str, Limit]:
+    """A limit with both a max and a min is two in the model."""
+    return {limit.name: limit for limit in limits}
+
+
+def ends_of(limits: list[Limit], name: str) -> dict[str, Array]:
+    """By window: the `max` and the `min` that a limit has, with NaN where it has none."""
+    return {
+        "max" if limit.sign > 0 else "min": np.where(
+            limit.capacity < np.inf, limit.sign * limit.capacity, np.nan
+        )
+        for limit in limits
+        if limit.name == name
+    }
 
 
 def _limits(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator[Table]:
-    every, fullest = [], []
-    for limit in evaluator.pm.stated_limits:
-        used = metrics["limits"][limit.name]
-        rows: list[list[Any]] = [
-            [limit.name, limit.where(w), used[w], most]
-            for w, most in enumerate(limit.capacity.tolist())
+    stated, every, fullest = evaluator.pm.stated_limits, [], []
+    keys = ["max", "min"] if any(limit.sign < 0 for limit in stated) else ["max"]
+    for name, limit in _by_name(stated).items():
+        used, ends = np.array(metrics["limits"][name]), ends_of(stated, name)
+        stated_ends = [ends.get(key, np.nan * used).tolist() for key in keys]
+        rows = [
+            [name, limit.where(w), load, *(None if np.isnan(end) else end for end in both)]
+            for w, (load, *both) in enumerate(zip(used.tolist(), *stated_ends, strict=True))
         ]
-        every += [[*row[:3], row[3] if row[3] < np.inf else None] for row in rows]
-        fullest.append(max(rows, key=lambda row: row[2] / (row[3] or 1e-300)))
+        every += rows
+        tightness = used / np.maximum(ends["max"], 1e-100) if "max" in ends else ends["min"] - used
+        fullest.append(rows[int(np.nan_to_num(tightness, nan=-np.inf).argmax())])
     if every:
-        yield Table("loads", "", ["limit", "window", "used", "max"], every)
-        yield Table(
-            "", "Each limit where it is fullest", ["limit", "window", "used", "max"], fullest
+        headings = ["limit", "window", "used", *keys]
+        yield Table("loads", "", headings, every)
+        yield Table("", "Each limit where it is tightest", headings, fullest)
+
+
+def _margins(jobs: list[dict[str, Any]]) -> Table:
+    def cell(margin: dict[str, Any]) -> str:
+        return (
+            f"no: {margin['forbidden_by']}"
+            if margin["forbidden_by"]
+            else f"{margin['change']:+,.6g}"
         )
+
+    keys, changes = ["period", "component", "action"], ["drop", "earlier", "later"]
+    rows = [[*(job[key] for key in keys), *(cell(job[key]) for key in changes)] for job in jobs]
+    title = "The change in the objective if one job is dropped, or moved by a period"
+    return Table("", title, [*keys, *changes], rows, most_shown=len(rows))
 
 
 def evaluation_tables(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator[Table]:
     yield from _limits(evaluator, metrics)
     rows = []
-    for name, own in metrics["components"].items():
-        ages, reliability = own["age"], own["reliability"]
+    for name, figures in metrics["components"].items():
+        ages, reliability = figures["age"], figures["reliability"]
         oldest = None if ages[0] is None else max(ages)
         lowest = int(np.argmin(reliability))
         rows.append([name, ages[-1], oldest, reliability[-1], reliability[lowest], lowest + 1])
     headings = ["component", "last age", "highest age", "last reliability", "lowest", "in period"]
     yield Table("", "Components (--json has every period)", headings, rows, most_shown=len(rows))
+    if "jobs" in metrics:
+        yield _margins(metrics["jobs"])

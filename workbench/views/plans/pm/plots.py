@@ -10,6 +10,7 @@ from maintopt.formulations.pm.model.limits import Limit
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.result import Result
 from maintopt.views.canvas import LIMIT, colour, label, new_figure, whole_ticks
+from maintopt.views.plans.pm.listings import ends_of
 
 _MOST_NAMED, _MOST_LIMITS = 400, 8
 """A picture grows with its components, so that each name can be read, up to so many."""
@@ -17,7 +18,9 @@ _MOST_NAMED, _MOST_LIMITS = 400, 8
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
     components, periods = evaluator.pm.shape
-    decisions, limits = evaluator.decisions(result.plan), evaluator.pm.binding_limits[:_MOST_LIMITS]
+    decisions, binding = evaluator.decisions(result.plan), evaluator.pm.binding_limits
+    named = list({limit.name: limit for limit in binding}.values())
+    limits = named[:_MOST_LIMITS]
     height = (
         9.0 if components > _MOST_NAMED else 0.8 + min(0.28 * components, 3 + 0.125 * components)
     )
@@ -50,10 +53,15 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
         dict(zip(pm.limits, pm.rows.of_limits, strict=True)),
     )
     for axes, limit in zip(loads, limits, strict=True):
-        _draw_load(axes, limit, used[rows[limit]], edges)
+        _draw_load(axes, limit, limit.sign * used[rows[limit]], ends_of(binding, limit.name), edges)
+    if ahead := evaluator.instance.look_ahead:
+        for axes in (grid, below, *loads):
+            axes.axvspan(edges[-1 - ahead], edges[-1], color="white", alpha=0.6, zorder=3, lw=0)
+            axes.axvline(edges[-1 - ahead], color="black", linewidth=0.8, zorder=4)
+        grid.text(edges[-1], 0.4, "look-ahead", ha="right", va="bottom", fontsize=9)
 
     bottom, begins = [below, *loads][-1], evaluator.instance.begins(0)
-    more = len(evaluator.pm.binding_limits) - len(limits)
+    more = len(named) - len(limits)
     unseen = f" ({more} more limits are in loads.csv)" if more else ""
     bottom.set_xlabel(("period" if begins is None else f"period, from {begins}") + unseen)
     whole_ticks(bottom.xaxis)
@@ -89,7 +97,7 @@ def _draw_grid(axes: Any, evaluator: Evaluator, decisions: Array, edges: Array) 
     axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _draw_load(axes: Any, limit: Limit, used: Array, edges: Array) -> None:
+def _draw_load(axes: Any, limit: Limit, used: Array, ends: dict[str, Array], edges: Array) -> None:
     windows = np.append(edges[: -1 : limit.every], edges[-1])
     axes.bar(
         windows[:-1] + 0.06,
@@ -99,7 +107,8 @@ def _draw_load(axes: Any, limit: Limit, used: Array, edges: Array) -> None:
         color="#8a8a8a",
         label=label(limit.name, 20),
     )
-    most = np.where(limit.capacity < np.inf, limit.capacity, np.nan)
-    axes.stairs(most, windows, baseline=None, label="max", **LIMIT)
-    axes.set(ylabel="used", ylim=(0, 1.15 * max(used.max(), np.nanmax(most)) or 1))
+    for key, end in ends.items():
+        style = LIMIT if key == "max" else LIMIT | {"linestyle": ":"}
+        axes.stairs(end, windows, baseline=None, label=key, **style)
+    axes.set(ylabel="used", ylim=(0, 1.15 * np.nanmax([used, *ends.values()]) or 1))
     axes.legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
