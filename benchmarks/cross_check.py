@@ -13,7 +13,7 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
-from oracles import bridges, failures, hard, plant, pm
+from oracles import bridges, failures, hard, plant, pm, variants
 
 import maintopt
 from maintopt.instances.bundled import suite_files
@@ -116,6 +116,13 @@ def ill_conditioned(first: int = 0, last: int = 2000) -> Iterator[str]:
             yield from (f"{label} refuted" for note in result.notes[:1] if "refuted" in note)
 
 
+def extended() -> Iterator[str]:
+    for seed in range(500):
+        found = list(variants.disagreements(seed))
+        print(*found, sep="\n", end="\n" * bool(found), flush=True)
+        yield from [line.split()[0] for line in found] or ["agreed"]
+
+
 def suites() -> Iterator[str]:
     """Each stored proof of a linear problem, against a fresh run."""
     for name in suite_files():
@@ -137,7 +144,17 @@ def suites() -> Iterator[str]:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (tiny, groups, plants, outages, agencies, larger, ill_conditioned, suites)
+        for part in (
+            tiny,
+            groups,
+            plants,
+            outages,
+            agencies,
+            larger,
+            ill_conditioned,
+            extended,
+            suites,
+        )
     }
     wrong = False
     for name in sys.argv[1:] or parts:

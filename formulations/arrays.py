@@ -23,5 +23,9 @@ class Prices(NamedTuple):
     def only(self, rows: Any) -> "Prices":
         return Prices(self.objective[rows], self.violation[rows])
 
+    def plus(self, other: "Prices") -> "Prices":
+        """The other's objective is added to each of these."""
+        return Prices((self.objective.T + other.objective).T, self.violation + other.violation)
+
     def joined(self, *others: "Prices") -> "Prices":
         return Prices(*map(np.concatenate, zip(self, *others, strict=True))) if others else self

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control
 from maintopt.formulations.result import Plan
+from maintopt.instances.algebra import Algebra
 
 _SHARE_INTERCHANGES, _SHARE_DOUBLE_CHANGES = 0.4, 0.25
 """Of a choice space's random neighbours. The rest are single changes."""
@@ -29,6 +30,19 @@ class Space(ABC):
 
     @abstractmethod
     def price(self, genes: Array) -> Prices: ...
+
+    added: Callable[[Array], Prices] | None = None
+    """What a variant adds to the prices, from plans' decisions."""
+    algebra: Algebra | None = None
+    """The expressions that it is worked out from."""
+
+    def priced(self, genes: Array) -> Prices:
+        prices = self.price(genes)
+        return prices.plus(self.added(self.decisions(genes))) if self.added else prices
+
+    def decisions(self, genes: Array) -> Array:
+        """For each row, its evaluator's decisions."""
+        return genes
 
     @abstractmethod
     def plan(self, genes: Array) -> Plan: ...

@@ -17,7 +17,7 @@ from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.reading.grids import is_frame
 from maintopt.instances.reading.tables import Kind, Table, read_table
 from maintopt.instances.references import respell_references, texts_in
-from maintopt.instances.schema import Data, Instance
+from maintopt.instances.schema import DECLARED, Data, Instance, declaration_of, with_declaration
 from maintopt.instances.validation import check, leaf_types, place, record_type
 
 Source = str | os.PathLike[str] | Data | Instance
@@ -32,7 +32,22 @@ def load_instance(
     """Read, change and check an instance of one of the `problems`."""
     if isinstance(source, Instance) and not overrides:
         return source
+    if isinstance(source, Instance) and (declared := declaration_of(source)) and declared.again:
+        plain = with_declaration(source, None)
+        if source.problem in problems:
+            changed_plain = load_instance(plain, overrides, problems, type_of)
+        else:
+            changed_plain = load_instance(
+                plain, overrides, [source.problem], lambda _: type(source)
+            )
+        again: Instance = declared.again(changed_plain)
+        return again
     draft = _open(source)
+    if DECLARED in draft.data:
+        remedy = "give what extend or declare returned, or name a function as module:function"
+        raise InputError(
+            f"{draft.subject}: a part of it was declared in Pyomo, and is not data; {remedy}"
+        )
     problem = draft.data.get("problem")
     if not isinstance(problem, str) or problem not in problems:
         what = "missing" if problem is None else f"{quote(problem)} is unknown"

@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, ClassVar, Literal
+from typing import Annotated, Any, ClassVar, Literal, TypeVar
 
 from pydantic import (
     AfterValidator,
@@ -11,13 +11,18 @@ from pydantic import (
     BeforeValidator,
     ConfigDict,
     Field,
+    PrivateAttr,
     WithJsonSchema,
 )
 
 from maintopt.instances import limits
+from maintopt.instances.algebra import Declaration
 from maintopt.instances.errors import Fault
 
 Data = Mapping[str, Any]
+InstanceT = TypeVar("InstanceT", bound="Instance")
+
+DECLARED = "declared_in_pyomo"
 
 
 def as_id(value: Any) -> Any:
@@ -80,6 +85,8 @@ class Instance(Record):
     description: Text | None = None
     format_version: Literal[1] = 1
 
+    _declaration: Declaration | None = PrivateAttr(default=None)
+
     _LABELS: ClassVar[dict[str, Any]] = {}
     """Keys of rows that only label them, in the form of pydantic's `exclude`."""
 
@@ -108,11 +115,28 @@ class Instance(Record):
         return limits.ROWS
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that loads as an equal instance, with the defaults written out."""
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        """Plain data that loads as an equal instance, with the defaults written out.
+
+        Data cannot hold what was declared in Pyomo, so that leaves a mark which does not load.
+        """
+        mark = {DECLARED: self._declaration.digest} if self._declaration else {}
+        return self.model_dump(mode="json", by_alias=True, exclude_none=True) | mark
 
     def fingerprint(self) -> str:
         """A hash of all that bears on the answer. Defaults stay out, as a release may add some."""
         left_out = {"name": True, "description": True, "format_version": True} | self._LABELS
         data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=left_out)
+        data |= {DECLARED: self._declaration.digest} if self._declaration else {}
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+
+
+def declaration_of(instance: Instance) -> Declaration | None:
+    return instance._declaration
+
+
+def with_declaration(
+    instance: InstanceT, declaration: Declaration | None, **changes: Any
+) -> InstanceT:
+    copy = instance.model_copy(update=changes)
+    copy._declaration = declaration
+    return copy

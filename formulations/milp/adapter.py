@@ -36,6 +36,11 @@ _CHANGES_THE_QUESTION = ("cutoff", "objective_bound", "solve_relaxation", "nomip
 """With an option of such a name, `optimal` and `infeasible` would not be about the model."""
 
 
+def takes_nonlinear(solver: str) -> bool:
+    """Only solvers that find the global optimum count, as a local one's `optimal` is no proof."""
+    return solver.partition("_")[0] in ("scip", "baron", "couenne", "gurobi")
+
+
 def checked_solver(solver: Solver) -> Solver:
     """The solver under the name that reaches it, if it is there and takes the options."""
     for name in solver.options:
@@ -56,10 +61,13 @@ def solve_model(
     """Solve within the control's time. Incumbents have the values of the `watched` variables."""
     with room_made(model) if request.room else nullcontext():
         matrix = to_matrix(model, control)
+        if not (matrix.is_linear or takes_nonlinear(control.solver.name)):
+            raise InputError(f"{control.solver.name} takes only linear models; use the solver scip")
         scale, use = _scale(matrix, request.size), control.solver_use
         if not use.calls:
             use.variables, use.constraints = len(matrix.variables), len(matrix.row_bounds)
-            lp_bound = highs.lp_bound(matrix, scale, control.part(_SHARE_FOR_LP_BOUND))
+            limits = control.part(_SHARE_FOR_LP_BOUND)
+            lp_bound = highs.lp_bound(matrix, scale, limits) if matrix.is_linear else None
             use.lp_bound = None if lp_bound is None else int(objective_of(model).sense) * lp_bound
         if control.comparing_solvers:
             request = request._replace(warm=False, explore=True)

@@ -24,10 +24,14 @@ class Matrix:
     row_bounds: Array
     bounds: Array
     integer: Array
+    is_linear: bool = True
+    """If not, these are only the linear parts."""
 
     @property
     def least_value(self) -> float:
         """Of the objective, with the variables' own bounds alone."""
+        if not self.is_linear:
+            return -np.inf
         priced = self.costs != 0
         cheapest = np.where(self.costs > 0, *self.bounds.T)[priced]
         return self.offset + float(self.costs[priced] @ cheapest)
@@ -51,8 +55,8 @@ def objective_terms(model: Any) -> tuple[int, float, dict[str, float]]:
     return int(objective.sense), terms.constant, {own.name: weight for own, weight in pairs}
 
 
-def check_linear(model: Any) -> Any:
-    """The model, if it has one objective and only linear constraints. A user's may not."""
+def check_degree(model: Any, most: float = 1) -> Any:
+    """The model, if it has one objective and no expression of a higher degree. A user's may not."""
     if (count := len(list(model.component_data_objects(pyo.Objective, active=True)))) != 1:
         raise InputError(f"model: it has {count} active objectives; deactivate all but one")
     known = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.Param, pyo.Var, pyo.Expression, pyo.Suffix)
@@ -60,8 +64,11 @@ def check_linear(model: Any) -> Any:
         if part.ctype in (pyo.Constraint, pyo.Objective):
             for row in (row for row in part.values() if row.active):
                 body = row.body if part.ctype is pyo.Constraint else row.expr
-                if pyo.polynomial_degree(body) not in (0, 1):
-                    raise InputError(f"model: {row.name} is not linear; restate it as linear")
+                degree = pyo.polynomial_degree(body)
+                if (np.inf if degree is None else degree) > most:
+                    kind = "linear" if most == 1 else "linear or quadratic"
+                    remedy = "state it through maintopt.extend, or solve it with the solver scip"
+                    raise InputError(f"model: {row.name} is not {kind}; {remedy}")
         elif part.ctype not in known:
             kind = part.ctype.__name__
             raise InputError(f"model: {part.name} is a {kind}; restate it as linear constraints")
@@ -75,9 +82,11 @@ def to_matrix(model: Any, control: Control) -> Matrix:
     variables = list(model.component_data_objects(pyo.Var))
     column = {id(variable): at for at, variable in enumerate(variables)}
     starts, columns, values, row_bounds = [0], list[int](), list[float](), []
+    is_linear = True
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         control.check()
         row = generate_standard_repn(constraint.body, quadratic=False)
+        is_linear &= row.nonlinear_expr is None
         columns += [column[id(variable)] for variable in row.linear_vars]
         values += row.linear_coefs
         starts.append(len(columns))
@@ -98,6 +107,7 @@ def to_matrix(model: Any, control: Control) -> Matrix:
         np.array(row_bounds, dtype=float).reshape(-1, 2),
         np.array(bounds, dtype=float).reshape(-1, 2),
         np.array([variable.is_integer() for variable in variables], dtype=np.int32),
+        is_linear and terms.nonlinear_expr is None,
     )
 
 

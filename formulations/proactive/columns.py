@@ -50,6 +50,7 @@ def worthwhile(evaluator: Evaluator, most: int, control: Control, *, prune: bool
         control.check()
         price = orders.price(risks, choices, steps)
         kept = (cost < orders.no_action_cost[risks]) & (price <= evaluator.budget)
+        kept |= evaluator.keeps_every_order
         if prune and evaluator.crews >= len(orders.risks):
             costs = np.where(kept, cost, np.inf)
             by_price = (price[:, :1] > price[:, -1:]) & (evaluator.budget < np.inf)

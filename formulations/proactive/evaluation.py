@@ -19,6 +19,9 @@ _SECONDS_TO_REPORT_A_RISK = 1.5e-4
 class Evaluator(BaseEvaluator[Instance]):
     """Decisions are two rows, with a column for each risk: its choice, and its time step."""
 
+    keeps_every_order = False
+    """An order that saves nothing is usually left out. A variant's constraints may demand one."""
+
     def __init__(self, instance: Instance, objectives: Sequence[str] = ()) -> None:
         super().__init__(instance, objectives)
         self.orders = Orders(instance)

@@ -1,5 +1,6 @@
 """The time-indexed Pyomo model: a binary for each risk, action and time step."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -108,3 +109,19 @@ def choices_of(model: Model, columns: Columns) -> Choices:
         return np.append(ones, decisions[0] == 0) if whole else None
 
     return Choices([*model.order.values(), *model.no_action.values()], decode, encode)
+
+
+def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
+    """The values that a plan gives to the model's variables for the crews at work."""
+    instants = _instants(evaluator)[:, None]
+    starts, ends = evaluator.orders.busy(evaluator.orders.risks, *decisions)
+    return {
+        "under_way": dict(
+            enumerate(((starts <= instants) & (instants < ends)).sum(axis=1).tolist())
+        )
+    }
+
+
+@lru_cache(maxsize=1)
+def _instants(evaluator: Evaluator) -> Array:
+    return crew_spans(evaluator, _public_columns(evaluator))[0]

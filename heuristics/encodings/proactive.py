@@ -35,12 +35,14 @@ class Encoding(ChoiceSpace):
             least = cost.min(axis=1, keepdims=True)
             self._best_step[risks, choices] = cost.argmin(axis=1, keepdims=True)
             self._saving[risks, choices] = orders.no_action_cost[risks] - least
-        useful, count = self._saving > 0, len(orders.risks)
+        self._useful = (self._saving > 0) | (orders.allowed & evaluator.keeps_every_order)
+        useful, count = self._useful & (np.arange(self._useful.shape[1]) > 0), len(orders.risks)
         self._crews = int(evaluator.crews) if evaluator.crews < count else None
         work = orders.duration[useful].mean() * count / (self._crews or 1) if useful.any() else 0.0
         self._queue_step = 1.5 * work / _PLACES
 
         shifts = self._crews or (evaluator.budget < np.inf and orders.premium[useful].any())
+        shifts = shifts or evaluator.keeps_every_order
         digits = math.ceil(math.log(2 * len(orders.times), len(_DIGITS))) if shifts else 0
         self._units = len(_DIGITS) ** np.arange(digits)
         kinds = [useful.shape[1], _PLACES if self._crews else 1, *[len(_DIGITS)] * digits]
@@ -54,7 +56,7 @@ class Encoding(ChoiceSpace):
         parts[self._kinds] = genes.reshape(len(genes), -1, self.alike).swapaxes(0, 1)
         choices, places = parts[:2]
         shifts = np.tensordot(self._units, _DIGITS[parts[2:]], axes=1)
-        choices *= self._saving[orders.risks, choices] > 0
+        choices *= self._useful[orders.risks, choices]
         last = len(orders.times) - 1
         steps = np.clip(self._best_step[orders.risks, choices] + shifts, 0, last)
         wished = orders.busy(orders.risks, choices, steps)[0] + places * self._queue_step
@@ -87,6 +89,9 @@ class Encoding(ChoiceSpace):
 
     def price(self, genes: Array) -> Prices:
         return Prices(self.evaluator.costs(*self._build(genes)).sum(axis=1), np.zeros(len(genes)))
+
+    def decisions(self, genes: Array) -> Array:
+        return np.stack(self._build(genes), axis=1)
 
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(np.concatenate(self._build(genes[None])))

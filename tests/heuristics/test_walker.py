@@ -9,33 +9,32 @@ from oracles import failures, plant, pm
 import maintopt
 from maintopt.formulations import survival
 from maintopt.formulations.control import Control
-from maintopt.heuristics.encodings.pm import Encoding
 from maintopt.heuristics.encodings.pm.compiled import pricing, response, walk
 from maintopt.heuristics.encodings.pm.compiled.ledger import KEPT, TRIED
-from maintopt.heuristics.encodings.pm.groups import GroupMoves
 from maintopt.heuristics.encodings.pm.response import Schedules
-from maintopt.heuristics.encodings.pm.walker import CompiledWalker
 from maintopt.heuristics.operators.walking import Plans
 from maintopt.heuristics.run import Run
 from maintopt.solving.cases import open_case
 
 
 def walker_on(data, objective="cost", seed=0):
-    space = Encoding(open_case(data, objective).evaluator)
+    space = (case := open_case(data, objective)).problem.encoding(case.evaluator)
     run = Run(space, Control(seed))
     genes = space.sample(1, run.rng)
-    walker = CompiledWalker(run, space.pm, space.tables, GroupMoves(space.pm))
-    return walker, Plans.of(genes, space.price(genes))
+    walker = space.compiled_walker(run)
+    return walker, Plans.of(genes, space.priced(genes))
 
 
 def assert_ledger_is_true(walker):
     model, ledger = walker.run.space.pm, walker.ledger
     course, tally = model.unfold(ledger.plan[None]), ledger.tally[0]
-    (objective,), (violation,) = model.price(ledger.plan[None])
+    (objective,), (violation,) = walker.run.space.priced(ledger.plan.reshape(1, -1))
     size = model.cost.max() + model.failure_cost.max() + model.downtime_cost.max()
     assert tally["objective"] == pytest.approx(objective, rel=1e-8, abs=1e-9 * size)
     assert (tally["broken"] == 0) == (violation == 0)
-    assert ledger.loads[KEPT] == pytest.approx(course.loads[:, 0], abs=1e-9 * model.rows.unit.max())
+    assert walker.run.space.algebra or ledger.loads[KEPT] == pytest.approx(
+        course.loads[:, 0], abs=1e-9 * model.rows.unit.max()
+    )
     assert ledger.cells[KEPT]["wear"] == pytest.approx(course.components.wear[..., 0])
     for copies in (ledger.cells, ledger.nodes, ledger.loads):
         assert np.array_equal(copies[KEPT], copies[TRIED])
@@ -83,7 +82,7 @@ def test_both_best_responses_are_the_best_schedule(seed):
         for key in ("hours", "a1_hours") * all(x["of"] != "hours" for x in data["limits"]):
             row.pop(key, None)
     walker, plans = walker_on(data, seed=seed)
-    model, ledger, tables = walker.run.space.pm, walker.ledger, walker.run.space.tables
+    model, ledger, tables = walker.run.space.pm, walker.ledger, walker._tables
     walker.anneal(plans, 0.0, 0.0, 0)
     weight, (_, periods, actions) = ledger.rows["penalty"][0], model.choices
 

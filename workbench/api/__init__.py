@@ -1,5 +1,6 @@
 """The public functions, and the objects that they give. `maintopt` offers them by name."""
 
+from maintopt.api.declaring import declare, extend
 from maintopt.api.inventories import import_nbi
 from maintopt.api.models import build_model, export, plan_of
 from maintopt.api.objects import Benchmark, Comparison, Result, Sweep
@@ -28,8 +29,10 @@ __all__ = [
     "bench",
     "build_model",
     "compare",
+    "declare",
     "evaluate",
     "export",
+    "extend",
     "generate",
     "import_nbi",
     "load",

@@ -6,7 +6,7 @@ from typing import Any
 from maintopt.api.objects import FilePath
 from maintopt.formulations.milp.building import Form
 from maintopt.formulations.milp.export import check_format, write_model
-from maintopt.formulations.milp.matrix import check_linear
+from maintopt.formulations.milp.matrix import check_degree
 from maintopt.formulations.result import Plan
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
@@ -75,6 +75,9 @@ def export(
         raise InputError(f"{path} does not end in .{format}; leave the format out")
     if hasattr(instance, "component_objects"):
         model = instance
-    if model is not None:
-        return write_model(check_linear(model), Path(path))
-    return write_model(models.build(open_case(instance, objectives), form), Path(path))
+    if model is None and not (case := open_case(instance, objectives)).is_declared:
+        return write_model(models.build(case, form), Path(path))
+    model = models.build(case, form) if model is None else model
+    return write_model(
+        check_degree(model, 2 if check_format(Path(path)) == "lp" else 1), Path(path)
+    )

@@ -6,6 +6,7 @@ from maintopt.formulations.bridges import dp, exact, plans
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.model import build_model, choices_in, implied_by
 from maintopt.formulations.bridges.simulation import simulate
+from maintopt.formulations.declared.outline import Outline
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.bridges import Encoding
 from maintopt.heuristics.searches import (
@@ -21,7 +22,7 @@ from maintopt.heuristics.searches import (
 )
 from maintopt.instances.generators.bridges import generate
 from maintopt.instances.problems.bridges import Instance
-from maintopt.problems.description import Exact, Problem, Search, milp
+from maintopt.problems.description import Exact, Problem, Search, enumeration, listing_by, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -45,10 +46,13 @@ PROBLEM = Problem[Instance, Evaluator](
     build_model=build_model,
     choices=choices_in,
     implied=implied_by,
+    outline=lambda evaluator: Outline(evaluator, build_model, choices_in, implied_by),
+    listing=listing_by(Encoding),
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("dp", dp.solve, is_quick=dp.is_quick),
         milp(build_model, choices_in),
+        enumeration(listing_by(Encoding)),
     ),
     encoding=Encoding,
     searches=(

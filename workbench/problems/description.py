@@ -9,6 +9,8 @@ from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.declared.outline import Outline
+from maintopt.formulations.enumeration import Listing, enumerate_plans
 from maintopt.formulations.evaluator import BaseEvaluator
 from maintopt.formulations.milp.alone import solver_alone
 from maintopt.formulations.milp.building import Form
@@ -16,7 +18,8 @@ from maintopt.formulations.milp.declarations import Model
 from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.result import Outcome, Plan, Result, Simulation
 from maintopt.heuristics.run import Run
-from maintopt.heuristics.space import Space
+from maintopt.heuristics.space import ChoiceSpace, Space
+from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.schema import Instance
 
 InstanceT = TypeVar("InstanceT", bound=Instance)
@@ -53,6 +56,27 @@ def milp(
     build_model: Callable[[Any, Form, Control], Model], choices: Callable[[Any, Model], Choices]
 ) -> Exact[Any]:
     return Exact("milp", solver_alone(build_model, choices), uses_solver=True, is_seeded=True)
+
+
+def enumeration(listing: Callable[[Any], Listing]) -> Exact[Any]:
+    def solve(evaluator: Any, control: Control) -> Outcome:
+        return enumerate_plans(evaluator, listing(evaluator), control)
+
+    return Exact("enumerate", solve)
+
+
+def listing_by(encoding: Callable[[Any], Space]) -> Callable[[Any], Listing]:
+    """For an encoding that holds each plan once."""
+
+    def listing(evaluator: Any) -> Listing:
+        space = encoding(evaluator)
+        if not isinstance(space, ChoiceSpace):
+            raise UnsuitableError(
+                "enumerate needs decisions with few values each; use exact or a search"
+            )
+        return Listing(space.choices, space.priced, space.decisions, max(1, space.cells_a_plan))
+
+    return listing
 
 
 @dataclass(frozen=True)
@@ -98,6 +122,10 @@ class Problem(Generic[InstanceT, EvaluatorT]):
     """That model's binary variables, and how they stand for decisions."""
     implied: Callable[[EvaluatorT, Array], dict[str, Any]] = lambda evaluator, decisions: {}
     """For the model's variables that flows of probability set: a plan's values, by index."""
+    outline: Callable[[EvaluatorT], Outline] | None = None
+    """For a problem that users can extend."""
+    listing: Callable[[EvaluatorT], Listing] | None = None
+    """Every plan, for `enumerate`."""
     exact: tuple[Exact[EvaluatorT], ...]
     strongest: Callable[[EvaluatorT], str | None] | None = None
     """Names the exact method that proves the most on an instance, and always gives a plan too.

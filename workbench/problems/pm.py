@@ -10,12 +10,13 @@ from maintopt.formulations.pm.pricing.replanning import with_periods_kept
 from maintopt.formulations.pm.pricing.simulation import simulate
 from maintopt.formulations.pm.proofs import bound, dp, exact
 from maintopt.formulations.pm.proofs.choice import strongest_method
+from maintopt.formulations.pm.variants import PmOutline
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.pm import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, memetic, sa, tabu
 from maintopt.instances.generators.pm import generate
 from maintopt.instances.problems.pm import Instance
-from maintopt.problems.description import Exact, Problem, Search, milp
+from maintopt.problems.description import Exact, Problem, Search, enumeration, listing_by, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -37,11 +38,14 @@ PROBLEM = Problem[Instance, Evaluator](
     build_model=build_model,
     choices=choices_in,
     implied=implied_by,
+    outline=lambda evaluator: PmOutline(evaluator, build_model, choices_in, implied_by),
+    listing=listing_by(Encoding),
     exact=(
         Exact("dp", dp.solve),
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("bound", bound.solve, uses_solver=True, ends_in_a_search=True),
         milp(build_model, choices_in),
+        enumeration(listing_by(Encoding)),
     ),
     strongest=strongest_method,
     encoding=Encoding,

@@ -2,16 +2,18 @@
 
 from typing import Any
 
+from maintopt.formulations.declared.outline import Outline
 from maintopt.formulations.proactive import exact, plans
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.proactive.model import build_model, choices_in
+from maintopt.formulations.proactive.listing import listing
+from maintopt.formulations.proactive.model import build_model, choices_in, implied_by
 from maintopt.formulations.proactive.simulation import simulate
 from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.proactive import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, memetic, sa, tabu
 from maintopt.instances.generators.proactive import generate
 from maintopt.instances.problems.proactive import Instance
-from maintopt.problems.description import Exact, Problem, Search, milp
+from maintopt.problems.description import Exact, Problem, Search, enumeration, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -21,6 +23,11 @@ def headline(result: Result) -> dict[str, Any]:
         "orders": len(times),
         "mean_time": sum(times) / len(times) if times else None,
     }
+
+
+def outline(evaluator: Evaluator) -> Outline:
+    evaluator.keeps_every_order = True
+    return Outline(evaluator, build_model, choices_in, implied_by)
 
 
 PROBLEM = Problem[Instance, Evaluator](
@@ -34,9 +41,12 @@ PROBLEM = Problem[Instance, Evaluator](
     headline=headline,
     build_model=build_model,
     choices=choices_in,
+    outline=outline,
+    listing=listing,
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         milp(build_model, choices_in),
+        enumeration(listing),
     ),
     encoding=Encoding,
     searches=(

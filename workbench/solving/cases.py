@@ -1,7 +1,10 @@
 """An instance together with its problem and its evaluator."""
 
+import inspect
 import json
+import pickle
 from collections.abc import Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -9,7 +12,7 @@ from typing import Any
 from maintopt.formulations.evaluator import BaseEvaluator
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source, load_instance
-from maintopt.instances.schema import Instance
+from maintopt.instances.schema import Instance, declaration_of
 from maintopt.problems import PROBLEMS
 from maintopt.problems.description import AnyProblem
 
@@ -55,6 +58,26 @@ class Case:
         return self.instance.fingerprint()
 
     @property
+    def is_declared(self) -> bool:
+        """Whether it is a variant, or a problem of the user's own."""
+        return declaration_of(self.instance) is not None
+
+    @cached_property
+    def packed(self) -> str | bytes:
+        """The instance for another process: as JSON, or pickled if data cannot hold it."""
+        if (declaration := declaration_of(self.instance)) is None:
+            return json.dumps(self.instance.to_dict())
+        import cloudpickle
+
+        # A worker on another machine may lack the module of a price, so its code goes along.
+        home = declaration.price and inspect.getmodule(declaration.price)
+        with ExitStack() as undo:
+            if home and "." not in home.__name__ and home.__name__ != "functools":
+                cloudpickle.register_pickle_by_value(home)
+                undo.callback(cloudpickle.unregister_pickle_by_value, home)
+            return bytes(cloudpickle.dumps(self.instance))
+
+    @property
     def baselines(self) -> list[str]:
         return [method.name for method in self.problem.exact if not method.proves]
 
@@ -86,7 +109,7 @@ def open_case(source: Source, objectives: Objectives = None) -> Case:
     for asked, case in list(_recent):
         if case.instance is instance and asked == names:
             return case
-    problem = PROBLEMS[instance.problem]()
+    problem = _problem_of(instance)
     try:
         evaluator = problem.evaluator(instance, names)
     except InputError as error:
@@ -97,9 +120,18 @@ def open_case(source: Source, objectives: Objectives = None) -> Case:
 
 
 @lru_cache(maxsize=2)
-def reopened(data: str, objectives: tuple[str, ...]) -> Case:
-    """In another process, from the instance as JSON."""
-    return open_case(json.loads(data), objectives)
+def reopened(data: str | bytes, objectives: tuple[str, ...]) -> Case:
+    """In another process, from `Case.packed`."""
+    return open_case(json.loads(data) if isinstance(data, str) else pickle.loads(data), objectives)
+
+
+def _problem_of(instance: Instance) -> AnyProblem:
+    if declaration_of(instance) is None:
+        return PROBLEMS[instance.problem]()
+    from maintopt.problems import declared, variants
+
+    is_variant = instance.problem in PROBLEMS
+    return variants.variant_of(instance.problem) if is_variant else declared.problem_for(instance)
 
 
 def _names_of(objectives: Objectives) -> tuple[str, ...]:

@@ -59,10 +59,16 @@ def _run_default(
         return replace(result, notes=[f"The method {name} was chosen, as {why}", *result.notes])
 
     seconds = limits.time_limit or _EXACT_SECONDS
-    if not limits.evaluations and (strongest := case.strongest):
+    can_search = not (case.is_declared and case.evaluator.unpriced_helper)  # type: ignore[attr-defined]
+    if not (limits.evaluations and can_search) and (strongest := case.strongest):
         prover = next(method for method in case.problem.exact if method.name == strongest)
         why = "it proves the most here."
-        return run(strongest, Limits(time_limit=seconds), why, not prover.ends_in_a_search)
+        return run(
+            strongest,
+            Limits(time_limit=seconds),
+            why,
+            not (prover.ends_in_a_search or case.has_front),
+        )
 
     if case.has_front:
         seconds = min(_SHARE_FOR_FRONT * seconds, _MOST_SECONDS_FOR_FRONT)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -108,7 +109,9 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
         raise UnsuitableError("milp needs one objective, such as --objectives cost; or use exact")
 
     def search(limits: Control) -> Outcome:
-        return find_method(case, case.best_search(limits.evaluation_limit)).run(limits)
+        with suppress(UnsuitableError):  # no search takes a variable that no plan sets
+            return find_method(case, case.best_search(limits.evaluation_limit)).run(limits)
+        return Outcome("no_solution")
 
     def run(control: Control) -> Outcome:
         if not case.has_front:
@@ -121,6 +124,8 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
 def _search_method(case: Case, method: Search[Any], params: dict[str, Any]) -> Method:
     encoding = case.problem.encoding
     values = checked_parameters(method.name, params, method.search, encoding)
+    if case.is_declared:
+        case.evaluator.check_searchable()  # type: ignore[attr-defined]
 
     def run(control: Control) -> Outcome:
         space = encoding(case.evaluator, **{key: values[key] for key in keywords(encoding)})

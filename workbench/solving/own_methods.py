@@ -4,6 +4,7 @@ import ctypes
 import inspect
 import math
 import random
+import re
 import sys
 import threading
 import traceback
@@ -22,6 +23,7 @@ from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy
+from maintopt.instances.schema import Instance
 from maintopt.solving import processes
 from maintopt.solving.cases import Case
 from maintopt.solving.trial import Trial, current_trial, kept_by
@@ -86,8 +88,32 @@ def _imported(name: str) -> Callable[..., Any]:
         function: Callable[..., Any] = getattr(module_of(name), name.rpartition(":")[2])
     except (Exception, SystemExit) as error:
         remedy = "name a function in a module that imports cleanly from this folder"
-        raise InputError(f"{quote(name)} cannot be loaded ({_describe(error)}); {remedy}") from None
+        raise InputError(f"{quote(name)} cannot be loaded ({describe(error)}); {remedy}") from None
     return function
+
+
+def instance_named(source: Any, folder: Path = Path()) -> Any:
+    """What `module:function` returns, if the source has that form and is no file; else the
+    source."""
+    if (
+        not (isinstance(source, str) and re.fullmatch(r".*[\w.]:[^\W\d]\w*", source))
+        or (folder / source).is_file()
+    ):
+        return source
+    function = _imported(str(folder / source) if ".py:" in source else source)
+    try:
+        made = function()
+    except InputError:
+        raise
+    except Exception as error:  # the user's code may raise anything
+        raise InputError(
+            f"{source} failed ({describe(error)}); it must take no arguments"
+        ) from None
+    if not isinstance(made, Instance | dict):
+        raise InputError(
+            f"{source} returned no instance; return what extend, declare or load gives"
+        )
+    return made
 
 
 def _arguments(function: Callable[..., Any]) -> int:
@@ -96,7 +122,7 @@ def _arguments(function: Callable[..., Any]) -> int:
     return 1 + sum(p.kind not in (p.KEYWORD_ONLY, p.VAR_KEYWORD) for p in wanted)
 
 
-def _describe(error: BaseException) -> str:
+def describe(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)
     ours = str(Path(__file__).parents[2])
     theirs = [f for f in frames[1:] if not f.filename.startswith(("<", ours))] or frames[1:2]
@@ -128,7 +154,7 @@ def run(
             if control.elapsed <= control.time_limit + grace:
                 ending.append(_outcome(case, trial, returned))
         except BaseException as error:
-            ending.append(Outcome("error", notes=[_describe(error)]))
+            ending.append(Outcome("error", notes=[describe(error)]))
 
     states = random.getstate(), np.random.get_state()  # noqa: NPY002
     random.seed(control.seed)

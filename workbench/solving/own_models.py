@@ -10,10 +10,10 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached, Solver
-from maintopt.formulations.milp.adapter import solve_model
+from maintopt.formulations.milp.adapter import solve_model, takes_nonlinear
 from maintopt.formulations.milp.calls import Request
 from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.matrix import check_linear, objective_of, objective_terms
+from maintopt.formulations.milp.matrix import check_degree, objective_of, objective_terms
 from maintopt.formulations.milp.proving import Referee, prove
 from maintopt.formulations.proof import Proof, searched_rivals
 from maintopt.formulations.result import OPTIMAL_GAP, Outcome, strict
@@ -41,13 +41,14 @@ class _NoPlanError(Exception):
 
 def method_for(case: Case, model: Any, name: Any, solver: Solver | None) -> Method:
     method = find_method(case, name or "exact", solver=solver)
-    search = find_method(case, case.searches[0]).run
+    if case.is_declared:
+        raise InputError("model: state your changes in what you extend or declare, and solve that")
 
     def run(control: Control) -> Outcome:
-        control.search = search
+        control.search = find_method(case, case.best_search(1)).run
         return _OwnModel(case, model, control).solve()
 
-    check_linear(model)
+    check_degree(model, math.inf if takes_nonlinear(method.solver.name) else 1)
     return replace(method, run=run, parameters={"model": "given"})
 
 

@@ -1,6 +1,5 @@
 """Running one method."""
 
-import json
 import signal
 import threading
 from collections.abc import Iterator
@@ -83,7 +82,7 @@ def _run_in(
     limits: Limits,
     stop: threading.Event | None,
 ) -> Result:
-    data, objectives = json.dumps(case.instance.to_dict()), case.evaluator.objectives
+    data, objectives = case.packed, case.evaluator.objectives
     task = partial(
         _run_named, data, objectives, method.name, method.parameters, method.start, seed, limits
     )
@@ -105,7 +104,7 @@ def _run_in(
 
 
 def _run_named(
-    data: str,
+    data: str | bytes,
     objectives: tuple[str, ...],
     name: str,
     params: dict[str, Any],

@@ -9,7 +9,7 @@ from typing import Any
 from maintopt.formulations.control import BUILT, RANDOM, Start
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.schema import Record, Whole
-from maintopt.solving.cases import Case, open_case
+from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.settings import checked
 from maintopt.solving.storage import read_plan
 
@@ -40,6 +40,8 @@ def with_kept(case: Case, start: Start, periods: int) -> Case:
         raise InputError("keep holds periods of a plan; name that plan with --start")
     plan = case.evaluator.plan(start.decisions)
     data = case.problem.with_periods_kept(case.instance, plan, periods)
+    if case.is_declared:
+        return open_case(load(case.instance, {"rules": data["rules"]}), case.evaluator.objectives)
     return open_case(data, case.evaluator.objectives) if periods else case
 
 

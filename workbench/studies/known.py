@@ -9,7 +9,7 @@ import numpy as np
 
 from maintopt.formulations.control import Control
 from maintopt.formulations.result import Outcome, Result
-from maintopt.instances.errors import InputError
+from maintopt.instances.errors import InputError, warn
 from maintopt.instances.reading.documents import read_document
 from maintopt.solving.cases import Case
 from maintopt.solving.checking import to_result
@@ -44,6 +44,15 @@ def given_reference(case: Case, source: Any) -> Result:
     if stored and (stored.instance_hash, stored.objectives) == identity:
         claims = {"status": stored.status, "bound": stored.bound, "complete": bool(stored.complete)}
         outcome = replace(outcome, **claims)  # type: ignore[arg-type]
+    elif stored:
+        other = (
+            "other objectives"
+            if stored.instance_hash == case.fingerprint
+            else "another instance, or a changed model"
+        )
+        warn(
+            "reference", f"it is a result for {other}, so only its plan is used, and not its proof"
+        )
     return repriced(case, "the given reference", outcome)
 
 

@@ -158,7 +158,7 @@ def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, contro
 
 def _add_downtime(model: Model, pm: PmModel, layout: Layout, control: Control) -> None:
     """The same flow, with a component working just when it is in service."""
-    charged = [n for n in model.periods if pm.downtime_cost[n - 1]]
+    charged = [n for n in model.periods if pm.downtime_cost[n - 1] or layout.always_down]
     model.down = pyo.Var(charged, bounds=(0, 1), doc="1 if the system is down in the period")
 
     def serving(i: str, n: int) -> Any:

@@ -30,6 +30,8 @@ class Layout:
     compact: bool = False
     exact: bool = False
     """Whether the flows hold reliability and downtime from both sides."""
+    always_down: bool = False
+    """Whether downtime is stated even in periods in which it costs nothing."""
 
     @classmethod
     def full(cls, graph: Graph) -> "Layout":

@@ -22,8 +22,8 @@ from maintopt.formulations.pm.model.limits import Charge, Limit
 from maintopt.formulations.pm.model.pm_model import PmModel
 
 
-def schedule_model(pm: PmModel, periods: int) -> Model:
-    """For the first so many `periods`."""
+def schedule_model(pm: PmModel, periods: int, with_rows: bool = True) -> Model:
+    """For the first so many `periods`. Without its rows, it has the sets, `act` and the sums."""
     model: Model = pyo.ConcreteModel("pm")
     model.components = pyo.Set(initialize=pm.ids, doc="The components")
     model.periods = pyo.Set(initialize=range(1, periods + 1), doc="The periods, from 1")
@@ -36,22 +36,36 @@ def schedule_model(pm: PmModel, periods: int) -> Model:
         doc="1 if the component gets this action in this period",
     )
 
-    @model.Constraint(model.components, model.periods, doc="A component gets one action a period")
-    def one_action(model: Model, i: str, n: int) -> Any:
-        return sum(model.act[i, n, a] for a in model.actions) == 1
-
     @model.Expression(model.periods, doc="The cost of the period's actions")
     def action_cost(model: Model, n: int) -> Any:
         return _total(model, pm.cost[:, n - 1], n)
 
-    _add_resources(model, pm.resources)
+    @model.Expression(model.periods, doc="The resources used in the period")
+    def used(model: Model, n: int) -> Any:
+        return _total(model, pm.resources.use_in(n - 1), n)
+
+    if pm.stated_limits:
+        _add_uses(model, pm.stated_limits)
+    if with_rows:
+        _add_rows(model, pm)
+    return model
+
+
+def _add_rows(model: Model, pm: PmModel) -> None:
+    @model.Constraint(model.components, model.periods, doc="A component gets one action a period")
+    def one_action(model: Model, i: str, n: int) -> Any:
+        return sum(model.act[i, n, a] for a in model.actions) == 1
+
+    @model.Constraint(model.periods, doc="The resources used are within those of the period")
+    def resources(model: Model, n: int) -> Any:
+        return _within(model, pm.resources, n - 1, model.used[n])
+
     if pm.stated_limits:
         _add_limits(model, pm.stated_limits)
     if Feature.BARRED_ACTIONS in pm.features:
         _add_rules(model, pm)
     for charge in pm.charges:
         _add_charge(model, charge)
-    return model
 
 
 def _total(model: Model, table: Array, n: int) -> Any:
@@ -60,11 +74,12 @@ def _total(model: Model, table: Array, n: int) -> Any:
     return weighted_sum(table.ravel(), acts)
 
 
-def _within(model: Model, limit: Limit, window: int, periods: list[int], used: Any) -> Any:
+def _within(model: Model, limit: Limit, window: int, used: Any) -> Any:
     """The row for one window, in units of its largest job; none if it cannot bind.
 
     A model of the first periods alone has a part of a window only if later ones cannot mend it.
     """
+    periods = _periods_of(model, limit, window)
     tables = (table for n in periods for _, table in limit.terms_in(n - 1))
     is_cut_short = len(periods) < np.count_nonzero(limit.window == window)
     if sum(table.max(axis=1).sum() for table in tables) <= limit.allowance[window]:
@@ -77,39 +92,35 @@ def _within(model: Model, limit: Limit, window: int, periods: list[int], used: A
     return limit.sign * used / limit.largest_job <= with_room(model, room, room + SLACK)
 
 
-def _add_resources(model: Model, limit: Limit) -> None:
-    @model.Expression(model.periods, doc="The resources used in the period")
-    def used(model: Model, n: int) -> Any:
-        return _total(model, limit.use_in(n - 1), n)
-
-    @model.Constraint(model.periods, doc="The resources used are within those of the period")
-    def resources(model: Model, n: int) -> Any:
-        return _within(model, limit, n - 1, [n], model.used[n])
+def _periods_of(model: Model, limit: Limit, window: int) -> range:
+    return range(window * limit.every + 1, min((window + 1) * limit.every, len(model.periods)) + 1)
 
 
-def _add_limits(model: Model, stated: list[Limit]) -> None:
-    by_name, periods = {limit.name: limit for limit in stated}, dict[tuple[str, int], list[int]]()
-    for limit in by_name.values():
-        for n in model.periods:
-            periods.setdefault((limit.name, int(limit.window[n - 1]) + 1), []).append(n)
-    model.windows = pyo.Set(initialize=list(periods), doc="Each limit, with its windows from 1")
+def _add_uses(model: Model, stated: list[Limit]) -> None:
+    by_name, last = {limit.name: limit for limit in stated}, len(model.periods) - 1
+    windows = [
+        (name, w + 1) for name, limit in by_name.items() for w in range(limit.window[last] + 1)
+    ]
+    model.windows = pyo.Set(initialize=windows, doc="Each limit, with its windows from 1")
 
     @model.Expression(model.windows, doc="A limit's use in a window")
     def limit_use(model: Model, name: str, window: int) -> Any:
         limit = by_name[name]
-        terms = (term for n in periods[name, window] for term in limit.terms_in(n - 1))
+        terms = (
+            term for n in _periods_of(model, limit, window - 1) for term in limit.terms_in(n - 1)
+        )
         return sum(_total(model, limit.sign * table, period + 1) for period, table in terms)
+
+
+def _add_limits(model: Model, stated: list[Limit]) -> None:
+    by_end = {(limit.name, limit.sign): limit for limit in stated}
 
     def rule(sign: int, model: Model, name: str, window: int) -> Any:
         if (limit := by_end.get((name, sign))) is None:
             return pyo.Constraint.Skip
-        used = model.limit_use[name, window]
-        return _within(model, limit, window - 1, periods[name, window], used)
+        return _within(model, limit, window - 1, model.limit_use[name, window])
 
-    by_end, doc = (
-        {(limit.name, limit.sign): limit for limit in stated},
-        "A limit's use in a window is",
-    )
+    doc = "A limit's use in a window is"
     model.limits = pyo.Constraint(model.windows, rule=partial(rule, 1), doc=f"{doc} within its max")
     if any(limit.sign < 0 for limit in stated):
         rows = partial(rule, -1)

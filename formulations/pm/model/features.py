@@ -27,4 +27,4 @@ def beyond(features: Mapping[Feature, Sequence[str]], taken: Collection[Feature]
     keys = sorted(
         {key for feature in features if feature not in taken for key in features[feature]}
     )
-    return f"it has the key {' and the key '.join(keys)}" if keys else None
+    return f"it has {' and '.join(keys)}" if keys else None

@@ -69,8 +69,8 @@ class PmModel:
     features: dict[Feature, list[str]] = field(default_factory=dict)
     """Each with the keys that brought it."""
 
-    def note(self, feature: Feature, key: str) -> None:
-        self.features.setdefault(feature, []).append(key)
+    def note(self, feature: Feature, name: str, kind: str = "the key") -> None:
+        self.features.setdefault(feature, []).append(f"{kind} {name}")
 
     @property
     def shape(self) -> tuple[int, int]:

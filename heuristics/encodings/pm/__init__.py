@@ -13,7 +13,8 @@ from maintopt.formulations.pm.model.features import Feature, beyond
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.formulations.result import Plan
 from maintopt.formulations.structures.circuit import Circuit, TooManyGates
-from maintopt.heuristics.encodings.pm.compiled.ledger import Tables, lanes_of, tables_of
+from maintopt.heuristics.encodings.pm.compiled.ledger import lanes_of, tables_of
+from maintopt.heuristics.encodings.pm.compiled.tape import empty_tape, lanes_for, tape_of
 from maintopt.heuristics.encodings.pm.construction import construct
 from maintopt.heuristics.encodings.pm.groups import GroupMoves
 from maintopt.heuristics.encodings.pm.neighbours import Neighbours, whole_jobs
@@ -58,20 +59,22 @@ class Encoding(RebuildingSpace):
         self._neighbours = Neighbours(self.pm)
         self._is_small = self.size <= _SMALL_CELLS and actions**periods <= _FEW_SCHEDULES
 
-    def _grids(self, genes: Array) -> Array:
+    def decisions(self, genes: Array) -> Array:
         return genes.reshape(-1, *self.pm.shape)
 
     def price(self, genes: Array) -> Prices:
-        return self.pm.price(self._grids(genes))
+        return self.pm.price(self.decisions(genes))
 
     def plan(self, genes: Array) -> Plan:
-        return self.evaluator.plan(self._grids(genes)[0])
+        return self.evaluator.plan(self.decisions(genes)[0])
 
     def genes(self, decisions: Array) -> Array:
         return decisions.ravel().astype(self.dtype)
 
     def repair(self, genes: Array, rng: Generator) -> Array:
-        return self._within_rules(whole_jobs(self.pm, self._grids(genes), rng)).reshape(genes.shape)
+        return self._within_rules(whole_jobs(self.pm, self.decisions(genes), rng)).reshape(
+            genes.shape
+        )
 
     def _within_rules(self, plans: Array) -> Array:
         """With the first action that is allowed in place of each that is not."""
@@ -85,22 +88,28 @@ class Encoding(RebuildingSpace):
 
     def neighbours(self, genes: Array, rng: Generator) -> Array:
         components = rng.integers(self.pm.shape[0], size=len(genes))
-        moved = self._neighbours.move(self._grids(genes), components, rng)
+        moved = self._neighbours.move(self.decisions(genes), components, rng)
         return self.repair(moved.reshape(genes.shape), rng)
 
     def walker(self, run: Run[Any]) -> Walker:
-        tables = None if self._is_small or beyond(self.pm.features, _COMPILED) else self.tables
-        return CompiledWalker(run, self.pm, tables, self._groups) if tables else Walker(run)
+        return (None if self._is_small else self.compiled_walker(run)) or Walker(run)
 
-    @cached_property
-    def tables(self) -> Tables | None:
-        if not lanes_of(self.pm):
-            return tables_of(self.pm, None)
+    def compiled_walker(self, run: Run[Any]) -> CompiledWalker | None:
+        """None if it cannot take this case."""
+        pm, tape = self.pm, empty_tape()
+        if self.algebra:
+            if not pm.for_cost or (taped := tape_of(pm, self.algebra)) is None:
+                return None
+            pm, tape = taped
+        lanes, circuit = max(lanes_of(pm), lanes_for(tape, pm)), None
         with suppress(TooManyGates):
-            circuit = Circuit(self.pm.system, _MOST_GATE_WORK)
-            if len(circuit.gates) * self.pm.shape[1] <= _MOST_GATE_CELLS:
-                return tables_of(self.pm, circuit)
-        return None
+            circuit = Circuit(pm.system, _MOST_GATE_WORK) if lanes else None
+        fits = circuit and len(circuit.gates) * pm.shape[1] <= _MOST_GATE_CELLS
+        if (lanes and not fits) or beyond(pm.features, _COMPILED):
+            return None
+        # A group's best schedule knows nothing of a variant's expressions.
+        groups = GroupMoves(pm, are_wanted=not self.algebra)
+        return CompiledWalker(run, pm, tables_of(pm, circuit, lanes), groups, tape)
 
     def rebuild(self, genes: Array, penalty: Array, rng: Generator, control: Control) -> Array:
         """Disturb one component, let a related one answer, then let the first answer that.
@@ -108,8 +117,8 @@ class Encoding(RebuildingSpace):
         Now and then one plan has a whole group rescheduled instead. This is for the cases that
         have no compiled walker, and only the small ones among them can answer.
         """
-        disturbed = self._neighbours.busy(self._grids(genes), rng)
-        plans = self._neighbours.move(self._grids(genes), disturbed, rng)
+        disturbed = self._neighbours.busy(self.decisions(genes), rng)
+        plans = self._neighbours.move(self.decisions(genes), disturbed, rng)
         for components in (self._neighbours.related(disturbed, rng), disturbed) * self._is_small:
             plans[np.arange(len(plans)), components] = self._schedules.best(
                 plans, components, penalty
@@ -117,7 +126,7 @@ class Encoding(RebuildingSpace):
         if self._groups and rng.random() * len(plans) < _CHAINS_A_GROUP_MOVE:
             chain = rng.integers(len(plans))
             plans[chain] = self._groups.reschedule(
-                self._grids(genes)[chain], penalty[chain], rng, control
+                self.decisions(genes)[chain], penalty[chain], rng, control
             )
         return self._within_rules(plans).reshape(genes.shape)
 

@@ -18,8 +18,10 @@ _GROUP_STATES = 15_000
 
 
 class GroupMoves:
-    def __init__(self, pm: PmModel) -> None:
-        matters = pm.for_cost and (pm.floor + pm.failure_cost + pm.downtime_cost).any()
+    def __init__(self, pm: PmModel, are_wanted: bool = True) -> None:
+        matters = (
+            are_wanted and pm.for_cost and (pm.floor + pm.failure_cost + pm.downtime_cost).any()
+        )
         groups = small_groups(pm.system, MOST_MEMBERS) if matters else []
         self._pm, self._groups = pm, list(compress(groups, can_schedule(pm, groups)))
         self._schedulers: dict[int, Scheduler] = {}

@@ -10,6 +10,7 @@ from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.heuristics.encodings.pm.compiled import moves, walk
 from maintopt.heuristics.encodings.pm.compiled.ledger import Tables, empty_ledger
 from maintopt.heuristics.encodings.pm.compiled.response import workspace_for
+from maintopt.heuristics.encodings.pm.compiled.tape import Tape
 from maintopt.heuristics.encodings.pm.groups import GroupMoves
 from maintopt.heuristics.encodings.pm.neighbours import component_order, has_shutdowns
 from maintopt.heuristics.operators.walking import PENALTY_RANGE, Plans, Walker
@@ -63,7 +64,9 @@ _EVALUATIONS_A_GROUP_MOVE = 400
 
 
 class CompiledWalker(Walker):
-    def __init__(self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves) -> None:
+    def __init__(
+        self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves, tape: Tape
+    ) -> None:
         super().__init__(run)
         self.rate, self.free_chains = 1 / (_SECONDS_A_MOVE + _SECONDS_A_PERIOD * pm.shape[1]), 1
         self._tables, self._groups, self.ledger = tables, groups, empty_ledger(pm, tables)
@@ -76,6 +79,7 @@ class CompiledWalker(Walker):
             self._mover,
             workspace_for(tables),
             memory,
+            tape,
             self._pace,
         )
         self._slower_in_rebuilds = _SLOWER_IN_REBUILDS
@@ -156,7 +160,7 @@ class CompiledWalker(Walker):
                 else 1.0
             )
             pace["least_penalty"], pace["most_penalty"] = (scale or 1.0) * PENALTY_RANGE
-            for holder in (ledger.rows, ledger.periods, ledger.changes):
+            for holder in (ledger.rows, ledger.periods, ledger.changes, ledger.tally):
                 holder["penalty"] = scale or 1.0
             ledger.rows["price"] = (scale or 1.0) * self._is_long
             ledger.rows["step"] = _LEAST_OVERRUN

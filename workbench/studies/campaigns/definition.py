@@ -101,7 +101,7 @@ def _cases(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
         return
     is_variant = isinstance(entry, dict) and "problem" not in entry
     variant = validate(_Variant, entry if is_variant else {"instance": entry}, "the entry")
-    source = variant.instance
+    source = own_methods.instance_named(variant.instance, folder)
     if isinstance(source, str) and source not in bundled_cases():
         source = str(folder / source)
     case = open_case(load(source, variant.set), variant.objectives)
@@ -142,7 +142,7 @@ def _jobs(
             instance=name,
             problem=case.problem.name,
             instance_hash=case.fingerprint,
-            data=json.dumps(case.instance.to_dict()),
+            data=case.packed,
             objectives=case.evaluator.objectives,
             label=entrant.label,
             method_name=method.name,

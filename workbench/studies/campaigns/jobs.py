@@ -38,7 +38,7 @@ _START_UP_SECONDS = 30
 
 @dataclass(frozen=True)
 class Job:
-    """`key` is a hash of everything that bears on the result; `data` is the instance as JSON."""
+    """`key` is a hash of everything that bears on the result; `data` is the packed instance."""
 
     key: str
     first_key: str
@@ -48,7 +48,7 @@ class Job:
     instance: str
     problem: str
     instance_hash: str
-    data: str
+    data: str | bytes
     objectives: tuple[str, ...]
     label: str
     method_name: str

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from maintopt.formulations.result import Result
-from maintopt.views.plans import bridges, inspection, pm, proactive, quality
+from maintopt.views.plans import bridges, declared, inspection, pm, proactive, quality
 from maintopt.views.table import Table
 
 
@@ -21,6 +21,7 @@ VIEWS: dict[str, View] = {
     "inspection": inspection,
     "proactive": proactive,
     "quality": quality,
+    "declared": declared,
 }
 
 EVALUATION_TABLES: dict[str, Callable[[Any, dict[str, Any]], Iterator[Table]]] = {

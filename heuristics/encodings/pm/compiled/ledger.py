@@ -38,9 +38,9 @@ ROW = record("is_touched", "allowance unit charge penalty price step")
 
 TALLY = record(
     "components rows broken evaluations work steps adapted_at found_at",
-    "objective guide typical samples best best_broken",
+    "objective guide typical samples best best_broken term violation penalty",
 )
-"""The counts of touched components and rows, and running totals."""
+"""The counts of touched components and rows, and running totals. The last three are a variant's."""
 
 
 class Sparse(NamedTuple):
@@ -102,7 +102,7 @@ def lanes_of(pm: PmModel) -> int:
     return SERVICE + 1 if pm.for_cost and pm.downtime_cost.any() else int(is_reliable)
 
 
-def tables_of(pm: PmModel, circuit: Circuit | None) -> Tables:
+def tables_of(pm: PmModel, circuit: Circuit | None, lanes: int) -> Tables:
     """With no `circuit`, the system's terms must not matter."""
     affected = circuit.affected if circuit else [[]] * pm.shape[0]
     starts = np.cumsum([0, *map(len, affected)], dtype=np.int64)
@@ -125,7 +125,7 @@ def tables_of(pm: PmModel, circuit: Circuit | None) -> Tables:
         circuit.inputs() if circuit else np.zeros((0, 3), dtype=np.int64),
         Sparse(starts, nodes, np.empty(0)),
         int(circuit.root) if circuit else 0,
-        lanes_of(pm),
+        lanes,
     )
 
 

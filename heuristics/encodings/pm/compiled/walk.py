@@ -7,7 +7,7 @@ from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.compilation import Kernels
-from maintopt.heuristics.encodings.pm.compiled import moves, response
+from maintopt.heuristics.encodings.pm.compiled import moves, response, tape
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
     KEPT,
     TRIED,
@@ -30,6 +30,7 @@ from maintopt.heuristics.encodings.pm.compiled.pricing import (
     touch,
 )
 from maintopt.heuristics.encodings.pm.compiled.response import Workspace, adapt_prices, respond
+from maintopt.heuristics.encodings.pm.compiled.tape import Tape, play
 
 PACE = record(
     "is_listed most_evaluations most_work candidates looked_at adapt_every",
@@ -47,7 +48,7 @@ _MOST_TRIES = 20
 
 _SLOWEST_LEARNING = 1e-3
 
-loops = Kernels(moves.loops, response.loops)
+loops = Kernels(moves.loops, response.loops, tape.loops)
 
 
 class Memory(NamedTuple):
@@ -167,6 +168,7 @@ def _adapt(holder: Any, is_broken: bool, is_feasible: bool, pace: Any) -> None:
 def _adapt_penalties(tables: Tables, ledger: Ledger, pace: Any) -> None:
     """Each limit's rises while it is broken, and falls only while the whole plan is feasible."""
     is_feasible = ledger.tally[0]["broken"] == 0
+    _adapt(ledger.tally[0], ledger.tally[0]["violation"] > 0, is_feasible, pace)
     for at in range(len(ledger.rows)):
         row = ledger.rows[at]
         _adapt(row, ledger.loads[KEPT, at] > row["allowance"], is_feasible, pace)
@@ -216,6 +218,7 @@ def walk(
     mover: Mover,
     work: Workspace,
     memory: Memory,
+    variant: Tape,
     pace: Any,
     rng: Generator,
 ) -> None:
@@ -236,6 +239,10 @@ def walk(
             answers = 2 if kind < FIRST_SHUTDOWN_MOVE else min(len(ledger.plan), _MOST_ANSWERS)
         _try(tables, ledger, mover, work, rng, answers)
         objective, guide, penalty, broken = assess(tables, ledger)
+        term, violation = play(variant, tables, ledger)
+        objective, guide = objective + (term - tally["term"]), guide + (term - tally["term"])
+        penalty += tally["penalty"] * (violation - tally["violation"])
+        broken += int(violation > 0) - int(tally["violation"] > 0)
         is_record = _note_if_best(ledger, tally["objective"] + objective, tally["broken"] + broken)
 
         is_kept, pace["is_listed"] = bool(is_listed), 0
@@ -252,6 +259,7 @@ def walk(
             tally["objective"] += objective
             tally["guide"] += guide
             tally["broken"] += broken
+            tally["term"], tally["violation"] = term, violation
         settle(tables, ledger, TRIED if is_kept else KEPT)
         tally["steps"] += is_kept or not pace["candidates"]
         if tally["work"] >= tally["adapted_at"] + pace["adapt_every"]:

@@ -1,0 +1,75 @@
+"""A declared problem's plan as users write it: {variable: {index: value}}, or a table of those."""
+
+from ast import literal_eval
+from collections.abc import Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.arrays import Array
+from maintopt.formulations.evaluator import table_of_keys
+from maintopt.formulations.result import Plan
+from maintopt.instances.algebra import Variable, key_text
+from maintopt.instances.checks import is_number, unknown_id
+from maintopt.instances.errors import InputError, quote, raise_if_any
+from maintopt.instances.reading.tables import read_table
+from maintopt.instances.schema import Instance, as_id
+
+_SHAPE = "{variable: {index: value}}"
+
+
+def to_plan(variables: Sequence[Variable], decisions: Array) -> Plan:
+    plan: Plan = {variable.name: {} for variable in variables}
+    for at in np.flatnonzero(decisions).tolist():
+        name, key, *_, is_whole = variables[at]
+        plan[name][key_text(key)] = round(decisions[at]) if is_whole else float(decisions[at])
+    return plan
+
+
+def parse(variables: Sequence[Variable], plan: Any, subject: str) -> Array:
+    places: dict[str, dict[str, int]] = {}
+    for at, variable in enumerate(variables):
+        places.setdefault(variable.name, {})[key_text(variable.key)] = at
+    decisions, faults = np.zeros(len(variables)), []
+    for name, entries in table_of_keys(plan, subject, _SHAPE).items():
+        if name not in places:
+            faults.append(unknown_id(name, "decisions", places))
+            continue
+        for key, value in table_of_keys(entries, f"{subject}, {name}", _SHAPE).items():
+            if (place := places[name].get(key, places[name].get(_from_python(key)))) is None:
+                faults.append(unknown_id(key, f"indices of {name}", places[name]))
+            elif not is_number(value) or (variables[place].is_whole and value % 1):
+                kind = "a whole number" if variables[place].is_whole else "a number"
+                faults.append(f"{variables[place]} is {quote(value)}; give {kind}")
+            else:
+                decisions[place] = value
+    raise_if_any(subject, faults[:200])
+    return decisions
+
+
+def _from_python(key: Any) -> str:
+    """A key that was a tuple or None has been made text by `str`."""
+    with suppress(ValueError, SyntaxError, TypeError, RecursionError, MemoryError):
+        return key_text(literal_eval(key))
+    return str(key)
+
+
+def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
+    rows = [[name, *entry] for name, entries in plan.items() for entry in entries.items()]
+    return [["variable", "index", "value"], *rows]
+
+
+def from_table(instance: Instance, path: Path) -> Plan:
+    table = read_table(path, {"variable": "text", "index": "text", "value": "number"}, sheet="plan")
+    table.check(required=["variable", "value"])
+    plan: Plan = {}
+    for row, line in zip(table.rows, table.lines, strict=True):
+        entries, key = plan.setdefault(row["variable"], {}), str(as_id(row.get("index", "")))
+        if key in entries:
+            raise InputError(
+                f"{table.path}, row {line}: {row['variable']}[{key}] is there twice; keep one"
+            )
+        entries[key] = row["value"]
+    return plan

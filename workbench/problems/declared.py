@@ -1,0 +1,104 @@
+"""A problem that a user has declared as a Pyomo model."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from typing import Any, NoReturn
+
+from maintopt.formulations.control import Control
+from maintopt.formulations.declared import exact, plans
+from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator
+from maintopt.formulations.enumeration import Listing
+from maintopt.formulations.milp.building import Form
+from maintopt.heuristics.encodings.declared import Genes, encoding
+from maintopt.heuristics.searches import (
+    cmaes,
+    deap_ga,
+    ga,
+    greedy,
+    memetic,
+    nelder_mead,
+    pso,
+    sa,
+    tabu,
+)
+from maintopt.instances.errors import InputError, UnsuitableError
+from maintopt.instances.problems.declared import Instance
+from maintopt.problems.description import (
+    AnyProblem,
+    Exact,
+    Problem,
+    Search,
+    enumeration,
+    listing_by,
+)
+
+_DIGITS_AT_ONCE, _DIGITS_IN_TIME = 5.0, 6.7
+"""With so many digits in the number of plans, `enumerate` is the quickest way, or is still likely
+to finish."""
+
+_FOR_CHOICES = (
+    Search("memetic", memetic.search),
+    Search("sa", sa.search),
+    Search("tabu", tabu.search),
+    Search("ga", ga.search),
+    Search("greedy", greedy.search),
+    Search("deap-ga", deap_ga.search, by_default=False),
+)
+_FOR_BOXES = (
+    Search("ga", ga.search),
+    Search("pso", pso.search),
+    Search("nelder-mead", nelder_mead.search),
+    Search("cmaes", cmaes.search, by_default=False),
+)
+
+
+def strongest_for(evaluator: Declared, listing: Callable[[Any], Listing]) -> str | None:
+    """Enumeration if it is quick, else a solver if there is a model, else a longer enumeration."""
+    digits = float("inf")
+    with suppress(UnsuitableError):
+        digits = listing(evaluator).digits
+    if digits <= _DIGITS_AT_ONCE:
+        return "enumerate"
+    if evaluator.unpriced_helper:
+        return "exact"
+    if not exact.objection(evaluator):
+        with suppress(UnsuitableError):
+            if not isinstance(evaluator, DeclaredEvaluator):
+                exact.build_model(evaluator, Form.FOR_SOLVERS, Control())
+            return "exact"
+    return "enumerate" if digits <= _DIGITS_IN_TIME else None
+
+
+def _not_here(*_: Any) -> NoReturn:
+    raise InputError("a declared problem has no model of failures to simulate; use evaluate")
+
+
+@cache
+def _problem(of_choices: bool) -> AnyProblem:
+    listing = listing_by(encoding)
+    return Problem[Instance, DeclaredEvaluator](
+        name="declared",
+        instance=Instance,
+        generate=_not_here,
+        evaluator=DeclaredEvaluator,
+        simulate=_not_here,
+        plan_to_table=plans.to_table,
+        plan_from_table=plans.from_table,
+        headline=lambda result: {},
+        build_model=exact.build_model,
+        choices=exact.choices_in,
+        exact=(
+            Exact("exact", exact.solve, uses_solver=True),
+            Exact("milp", exact.solve_alone, uses_solver=True, is_seeded=True),
+            enumeration(listing),
+        ),
+        strongest=lambda evaluator: strongest_for(evaluator, listing),
+        encoding=encoding,
+        searches=_FOR_CHOICES if of_choices else _FOR_BOXES,
+    )
+
+
+def problem_for(instance: Any) -> AnyProblem:
+    """Its searches depend on whether every decision is a choice among few."""
+    return _problem(Genes(DeclaredEvaluator(instance)).are_choices)

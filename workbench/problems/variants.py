@@ -1,0 +1,117 @@
+"""A variant of one of our problems, as a problem in its own right."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache, wraps
+from typing import Any
+
+from maintopt.formulations.algebra.arrays import Pricer
+from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.control import Control
+from maintopt.formulations.declared import exact
+from maintopt.formulations.declared.evaluation import VariantEvaluator
+from maintopt.formulations.enumeration import Listing
+from maintopt.formulations.result import Outcome, Simulation
+from maintopt.heuristics.space import Space
+from maintopt.instances.algebra import Algebra, indexed
+from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.schema import Instance, with_declaration
+from maintopt.problems import PROBLEMS
+from maintopt.problems.declared import strongest_for
+from maintopt.problems.description import AnyProblem, Exact, enumeration
+
+
+@cache
+def variant_of(name: str) -> AnyProblem:
+    plain = PROBLEMS[name]()
+    outline, plain_listing = plain.outline, plain.listing
+    assert outline and plain_listing
+
+    def evaluator(instance: Instance, objectives: Sequence[str]) -> VariantEvaluator:
+        return VariantEvaluator(
+            instance, outline(plain.evaluator(with_declaration(instance, None), objectives))
+        )
+
+    def encoding(variant: VariantEvaluator) -> Space:
+        variant.check_searchable()
+        folded, rest = variant.folded
+        space = plain.encoding(folded)
+        if _first_of(rest):
+            space.algebra, space.added = rest, _pricing(variant, rest)
+        return space
+
+    def listing(variant: VariantEvaluator) -> Listing:
+        variant.check_searchable()
+        every, added = plain_listing(variant.plain), _pricing(variant, variant.checked)
+        cells = (
+            every.cells_a_plan + len(variant.checked.variables) + len(variant.checked.operations)
+        )
+        return every._replace(
+            price=lambda genes: every.price(genes).plus(added(every.decisions(genes))),
+            cells_a_plan=cells,
+        )
+
+    def strongest(variant: VariantEvaluator) -> str | None:
+        folded, rest = variant.folded
+        if plain.strongest and not _first_of(rest):
+            return plain.strongest(folded)
+        return strongest_for(variant, listing)
+
+    def simulate(variant: VariantEvaluator, *arguments: Any) -> Simulation:
+        found = plain.simulate(variant.plain, *arguments)
+        return replace(
+            found, quantity=found.quantity + " without the added term" * bool(variant.checked.term)
+        )
+
+    provers = [method for method in plain.exact if method.name not in ("milp", "enumerate")]
+    return replace(
+        plain,
+        evaluator=evaluator,
+        simulate=simulate,
+        job_margins=None,
+        build_model=exact.build_model,
+        choices=exact.choices_in,
+        exact=(
+            *map(_where_folded, provers),
+            Exact("milp", exact.solve_alone, uses_solver=True, is_seeded=True),
+            enumeration(listing),
+        ),
+        strongest=strongest,
+        encoding=encoding,
+    )
+
+
+def _pricing(variant: VariantEvaluator, algebra: Algebra) -> Callable[[Array], Prices]:
+    pricer = Pricer(algebra)
+
+    def added(decisions: Array) -> Prices:
+        term, violation = pricer.price(variant.read(decisions))
+        return Prices(variant.senses[0] * term, violation)
+
+    return added
+
+
+def _first_of(algebra: Algebra) -> str | None:
+    if algebra.rows:
+        return f"the constraint {indexed(*algebra.rows[0][:2])}"
+    return "the added term" if algebra.term else None
+
+
+def _where_folded(method: Exact[Any]) -> Exact[Any]:
+    """The plain problem's method, if its model can hold all of the variant.
+
+    Otherwise `exact` gives the whole to a solver, and any other method declines.
+    """
+
+    @wraps(method.solve)
+    def solve(variant: VariantEvaluator, control: Control, **parameters: Any) -> Outcome:
+        folded, rest = variant.folded
+        if not (beyond := _first_of(rest)):
+            return method.solve(folded, control, **parameters)
+        if method.name != "exact":
+            raise UnsuitableError(
+                f"{method.name} cannot take {beyond}; use exact, enumerate or a search"
+            )
+        return exact.solve(variant, control, warm_start=parameters.get("warm_start", True))
+
+    return replace(method, solve=solve, is_quick=lambda variant: False)
