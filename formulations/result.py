@@ -5,6 +5,7 @@ from dataclasses import MISSING, asdict, dataclass, field, fields
 from typing import Any, Literal, Self
 
 from maintopt.formulations.arrays import Array
+from maintopt.instances.display import as_html
 
 Plan = dict[str, Any]
 Status = Literal[
@@ -72,6 +73,12 @@ class Evaluation(_Document):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "feasible", not self.violations)
+
+    def _repr_html_(self) -> str:
+        figures = {key: value for key, value in self.metrics.items() if not isinstance(value, dict)}
+        broken = {"violations": list(map(asdict, self.violations))} if self.violations else {}
+        title = "Feasible" if self.feasible else "Not feasible"
+        return as_html(title, {"objective": self.objective} | figures | broken)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from pydantic import (
 
 from maintopt.instances import limits
 from maintopt.instances.algebra import Declaration
+from maintopt.instances.display import as_html
 from maintopt.instances.errors import Fault
 
 Data = Mapping[str, Any]
@@ -121,6 +122,9 @@ class Instance(Record):
         """
         mark = {DECLARED: self._declaration.digest} if self._declaration else {}
         return self.model_dump(mode="json", by_alias=True, exclude_none=True) | mark
+
+    def _repr_html_(self) -> str:
+        return as_html(self.name or self.problem, self.to_dict())
 
     def fingerprint(self) -> str:
         """A hash of all that bears on the answer. Defaults stay out, as a release may add some."""

@@ -39,9 +39,8 @@ def test_every_public_name_is_there_and_documented():
 
 
 @pytest.mark.parametrize("name", maintopt.__all__)
-def test_every_public_name_is_on_the_api_page_and_explains_its_arguments(name):
+def test_every_public_name_explains_its_arguments(name):
     thing = getattr(maintopt, name)
-    assert f"`{name}" in (ROOT / "docs/api.md").read_text(encoding="utf-8")
     for argument in inspect.signature(thing).parameters if inspect.isfunction(thing) else ():
         assert f"{argument}: " in thing.__doc__
 

@@ -69,7 +69,7 @@ class PmOutline(Outline):
             values = np.zeros((len(variables), len(population)))
             component, period, action = cells[decided].T
             values[decided] = (population[:, component, period] == action).T
-            by_period = {"setup": population.any(axis=1).T}
+            by_period: dict[str, Any] = {"setup": population.any(axis=1).T}
             if figures.keys() - by_period.keys():
                 course = pm.unfold(population)
                 failures = pm.costs(course).get("component_failure_cost", 0 * course.down)
@@ -116,10 +116,9 @@ class PmOutline(Outline):
                 rest.append(row)
                 continue
             for sign, end, widest in zip((-1, 1), row[3:], allowances(algebra, row), strict=True):
-                ends = (sign * (x - row.body.constant) for x in (end, widest))
-                by_name.setdefault(row.name, []).extend(
-                    [(sign, entries, *ends)] * bool(np.isfinite(end))
-                )  # type: ignore[list-item]
+                if np.isfinite(end):
+                    ends = sign * (end - row.body.constant), sign * (widest - row.body.constant)
+                    by_name.setdefault(row.name, []).append((sign, entries, *ends))
         for name, rows in by_name.items():
             pm.note(Feature.SHARED_ROWS, name, "the constraint")
             for sign in (-1, 1):

@@ -56,7 +56,7 @@ def _proactive(seed, rng):
         (lambda m, r=r: m.no_action[r], lambda p, _, r=r: r not in p)
         for r in rng.choices(list(options), k=3)
     ]
-    for r, a in (order[:2] for order in rng.choices(seen, k=2) * bool(seen)):
+    for r, a in (order[:2] for order in rng.choices(seen, k=2 if seen else 0)):
         leaves.append(
             (
                 lambda m, r=r, a=a: sum(m.order[r, a, :]),

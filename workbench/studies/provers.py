@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.result import Result
-from maintopt.problems import find_problem
+from maintopt.problems import PROBLEMS, find_problem
 
 SHIFT_SECONDS = 1.0
 """Added to each time before a geometric mean, so that the quickest runs do not rule it."""
@@ -17,6 +17,8 @@ SHIFT_SECONDS = 1.0
 
 def is_prover(result: Result) -> bool:
     """Whether it is from a method that sets out to prove one objective's optimum."""
+    if result.problem not in PROBLEMS:  # it is a user's own
+        return result.method in ("exact", "milp", "enumerate")
     problem = find_problem(result.problem)
     provers = [method.name for method in problem.exact if method.proves]
     return result.method in provers and bool(problem.build_model) and len(result.objectives) == 1

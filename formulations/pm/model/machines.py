@@ -95,7 +95,7 @@ class Machines:
         is_limited = self.floor.any() or self.max_age.min() < np.inf
         return bool(is_limited or self.transitions["breaks"].any() or self.has_outages)
 
-    def any_of(self, name: str) -> Array:
+    def any_of(self, name: str) -> Any:
         """By component and action: whether the field is set in any of its modes."""
         return np.asarray(np.maximum.reduceat(self.transitions[name], self.first_mode) > 0)
 
@@ -121,7 +121,7 @@ class Machines:
         self.transitions["mode"] += self.first_mode.repeat(sizes)[:, None]
         self.has_idle_steps = not self.transitions["works"].all()
         self.has_outages = bool(self.transitions["in_outage"].any())
-        self.counts_failures = self.transitions["repaired"].any() or len(self.renewals) > 1
+        self.counts_failures = bool(self.transitions["repaired"].any()) or len(self.renewals) > 1
 
     def wear_harms(self) -> Array:
         """For each component: 1 if less wear is never worse, -1 if more is never worse, and 0 if
