@@ -11,11 +11,11 @@ from maintopt.instances.schema import Count, Data, Id, Record, as_id
 
 
 class Link(Record):
-    """An undirected link, usable when all the parts in `via` work."""
+    """An undirected link, usable when all the members in `via` work."""
 
     start: Id = Field(alias="from")
     end: Id = Field(alias="to")
-    via: tuple[Id, ...] = ()
+    via: "tuple[Node, ...]" = ()
 
 
 class Network(Record):
@@ -86,7 +86,7 @@ def _node_faults(
         yield Fault(path, "give exactly one of: series, parallel, k with of, network")
     for kind in kinds:
         if kind == "network":
-            yield from _network_faults(checks.table(node, kind), (*path, kind), named)
+            yield from _network_faults(checks.table(node, kind), (*path, kind), named, depth)
         elif isinstance(node[kind], list):
             for at, member in enumerate(node[kind]):
                 yield from _node_faults(member, (*path, kind, at), named, depth + 1)
@@ -96,14 +96,13 @@ def _node_faults(
 
 
 def _network_faults(
-    network: Data, path: KeyPath, named: list[tuple[KeyPath, str]]
+    network: Data, path: KeyPath, named: list[tuple[KeyPath, str]], depth: int
 ) -> Iterator[Fault]:
     places: dict[str, None] = {}
     for link_path, link in checks.rows(network, "links"):
         places |= dict.fromkeys(end for key in ("from", "to") if (end := checks.text(link, key)))
-        for at, part in enumerate(link["via"] if isinstance(link.get("via"), list) else ()):
-            if isinstance(name := as_id(part), str):
-                named.append(((*path, *link_path, "via", at), name))
+        for at, member in enumerate(link["via"] if isinstance(link.get("via"), list) else ()):
+            yield from _node_faults(member, (*path, *link_path, "via", at), named, depth + 1)
     for key in ("source", "target"):
         place = checks.text(network, key)
         if place and places and place not in places:

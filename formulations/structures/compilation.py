@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from maintopt.formulations.structures.network import FAILS, WORKS, sweep, sweep_order, too_tangled
-from maintopt.formulations.structures.ordering import occurrences, promising_orders
+from maintopt.formulations.structures.ordering import occurrences, parts_on, promising_orders
 from maintopt.instances import limits
 from maintopt.instances.structure import Group, Link, Network
 
@@ -93,7 +93,7 @@ class Compiler:
             self._sweeps[id(network)] = (links := sweep_order(network)), sweep(network, links)
         links, levels = self._sweeps[id(network)]
         usable = [self._at_least(len(k.via), [self._compile(p) for p in k.via]) for k in links]
-        for part in (part for link in network.links for part in link.via):
+        for part in (part for link in network.links for part in parts_on(link)):
             self._compile(part)  # one that is out of the source's reach is still a part
         below = [FAILS, WORKS, FAILS]
         for link, level in zip(usable[::-1], levels[::-1], strict=True):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from maintopt.formulations.arrays import Array
-from maintopt.instances.structure import Group
+from maintopt.instances.structure import Group, Link
 
 _LOCAL_SIZES = (3, 12)
 """Larger groups are left out of the graph whose band is narrowed, as they would join everything."""
@@ -26,10 +26,14 @@ def occurrences(node: str | Group) -> Iterator[str]:
     if isinstance(node, str):
         yield node
     elif node.network:
-        yield from (part for link in node.network.links for part in link.via)
+        yield from (part for link in node.network.links for part in parts_on(link))
     else:
         for member in node.members:
             yield from occurrences(member)
+
+
+def parts_on(link: Link) -> Iterator[str]:
+    return (part for member in link.via for part in occurrences(member))
 
 
 def promising_orders(structure: str | Group) -> list[list[str]]:
@@ -59,8 +63,10 @@ def _groups(node: str | Group) -> Iterator[set[str]]:
     if node.network:
         at_place: dict[str, set[str]] = defaultdict(set)
         for link in node.network.links:
-            at_place[link.start] |= {*link.via}
-            at_place[link.end] |= {*link.via}
+            at_place[link.start] |= {*parts_on(link)}
+            at_place[link.end] |= {*parts_on(link)}
+            for member in link.via:
+                yield from _groups(member)
         yield from at_place.values()
         return
     yield set(occurrences(node))

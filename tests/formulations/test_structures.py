@@ -29,11 +29,21 @@ def grid(size):
     return network(ends, places[0], places[-1])
 
 
-@pytest.mark.parametrize("seed", range(60))
-def test_reliability_and_importance_equal_a_sum_over_all_states(seed):
+def network_with_groups(rng, ids):
+    structure = common.random_network(rng, ids)
+    for link in rng.choices(structure["network"]["links"], k=2):
+        link["via"].append(common.random_structure(rng, rng.sample(ids, min(3, len(ids)))))
+    return structure
+
+
+@pytest.mark.parametrize(
+    ("seed", "draw"),
+    [(n, common.random_structure if n < 60 else network_with_groups) for n in range(90)],
+)
+def test_reliability_and_importance_equal_a_sum_over_all_states(seed, draw):
     rng = random.Random(seed)
     ids = [f"p{at}" for at in range(rng.randint(1, 8))]
-    structure, r = common.random_structure(rng, ids), np.array([rng.random() for _ in ids])
+    structure, r = draw(rng, ids), np.array([rng.random() for _ in ids])
     sets, system = common.working_sets(structure, ids), system_of(structure, ids)
 
     def expected(**fixed):
@@ -44,6 +54,21 @@ def test_reliability_and_importance_equal_a_sum_over_all_states(seed):
     assert system.importance(r) == pytest.approx(slopes, abs=1e-13)
     in_order = np.array([[r[ids.index(part)]] for part in system.diagram.parts]).reshape(-1, 1)
     assert system.diagram.reliability(in_order) == pytest.approx([expected()], abs=1e-13)
+
+
+@pytest.mark.parametrize("method", ["exact", "milp", "lns"])
+def test_a_link_may_depend_on_a_group(method):
+    path = Path(__file__).parents[1] / "data/group-on-link.toml"
+    result, part = maintopt.solve(path, method, evaluations=200), np.exp(-0.1)
+    best = maintopt.solve(path, method, evaluations=200, objectives="reliability")
+    assert (result.objective, best.objective) == pytest.approx((0, (1 - (1 - part) ** 2) * part))
+
+
+def test_a_fault_inside_a_links_group_is_told_with_its_place(case_data):
+    link = {"from": "s", "to": "t", "via": ["c1", "c2", {"parallel": ["c3", "c4", "c9"]}]}
+    structure = {"network": {"source": "s", "target": "t", "links": [link]}}
+    with pytest.raises(InputError, match=r"via.3.parallel.3.*c9"):
+        maintopt.load(case_data("pm-4x4") | {"structure": structure})
 
 
 def test_the_five_link_bridge_has_its_known_reliability():

@@ -28,7 +28,9 @@ def works(node, working):
     if "network" in node:
         network = node["network"]
         usable = [
-            {k["from"], k["to"]} for k in network["links"] if set(k.get("via", ())) <= working
+            {link["from"], link["to"]}
+            for link in network["links"]
+            if all(works(member, working) for member in link.get("via", ()))
         ]
         reached = {network["source"]}
         for _ in usable:
