@@ -10,7 +10,7 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -107,14 +107,15 @@ class Kernels:
         import numba
 
         function.__qualname__ = f"{function.__name__}_{self._version}"  # which names its cache
+        cached = partial(numba.njit, cache=True, error_model="numpy")
         try:
-            return numba.njit(signature, cache=True, error_model="numpy")(function)
+            return cached(signature)(function)
         except numba.core.errors.NumbaError:
             raise
         except Exception:  # the cache is damaged, or there is no folder that it can be kept in
-            for index in self._index_files():
-                with suppress(OSError):
-                    index.unlink()
+            with suppress(Exception):
+                cached()(function).recompile()  # which empties the cache, wherever it is kept
+                return cached(signature)(function)
             return numba.njit(signature, error_model="numpy")(function)
 
 
