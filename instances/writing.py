@@ -5,42 +5,76 @@ import io
 import json
 import os
 import re
-import tempfile
+import secrets
+import shutil
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 from maintopt.instances.errors import InputError
-from maintopt.instances.reading.cells import shield
+from maintopt.instances.reading.cells import shield, storable
 
 Rows = Iterable[Sequence[Any]]
 
 _NARROWEST_COLUMN, _WIDEST_COLUMN, _ROWS_FOR_WIDTH = 13, 50, 1_000
 _MOST_ROWS_INLINE = 1_000
-_CONTROL_CHARACTERS = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f]")
+
+
+class WriteError(InputError):
+    """A file could not be written, and is as it was."""
+
+    result: Any = None
+    """What was to be written, if the caller has no other way to get it."""
+
+
+def write_error(path: Path, error: OSError) -> WriteError:
+    remedy = "choose another"
+    # This is how Windows refuses a file that a spreadsheet program has open.
+    if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (Path's can raise)
+        remedy = "close the file if it is open in another program, and run this again"
+    return WriteError(f"{path} cannot be written ({error.strerror or error}); {remedy}")
+
+
+@contextmanager
+def _scratch_in(folder: Path, suffix: str = "") -> Iterator[Path]:
+    """A new, empty file.
+
+    It is not made by `tempfile`, whose files stay private to their owner when they are moved, and
+    which on Windows tries name after name in a folder that cannot be written to.
+    """
+    folder.mkdir(parents=True, exist_ok=True)
+    scratch = folder / f".{secrets.token_hex(6)}{suffix}"
+    scratch.touch(exist_ok=False)
+    try:
+        yield scratch
+    finally:
+        with suppress(OSError):
+            scratch.unlink()
 
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
     """A scratch file that takes the place of `path` once it is complete."""
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
         if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not an ordinary file; give a file name")
-        with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-            scratch = Path(folder) / path.name
+            raise WriteError(f"{path} is not an ordinary file; give a file name")
+        target = Path(os.path.realpath(path))
+        with _scratch_in(target.parent, path.suffix) as scratch:
             yield scratch
-            scratch.replace(os.path.realpath(path))
+            if os.name == "posix" and target.exists():
+                with suppress(OSError):  # not every file system has permissions
+                    shutil.copymode(target, scratch)
+            scratch.replace(target)
     except OSError as error:
-        raise InputError(f"{path} cannot be written ({error.strerror}); choose another") from None
+        raise write_error(path, error) from None
 
 
 def check_folder(folder: Path) -> None:
     """Fail now, and not after a long run, if nothing can be written here."""
     try:
-        folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        with _scratch_in(folder):
+            pass
     except OSError as error:
         reason = f"is no folder that can be written to ({error.strerror})"
         raise InputError(f"{folder} {reason}; choose another") from None
@@ -53,10 +87,18 @@ def check_file(path: Path) -> None:
     check_folder(path.parent)
 
 
+def is_same_file(one: Path, other: Path) -> bool:
+    """The file system is asked, as on macOS and Windows, Log.csv and log.csv are one file."""
+    try:
+        return one.samefile(other)
+    except (OSError, ValueError):
+        return False
+
+
 def check_not_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
-    read = {os.path.realpath(path) for path in inputs}
+    read = [Path(path) for path in inputs]
     for path in outputs:
-        if os.path.realpath(path) in read:
+        if any(is_same_file(path, other) for other in read):
             raise InputError(f"{path} is an input, and would be written over; choose another name")
 
 
@@ -94,8 +136,7 @@ def write_xlsx(path: Path, rows: Sequence[Sequence[Any]]) -> None:
         sheet.column_dimensions[get_column_letter(column)].width = min(_WIDEST_COLUMN, width)
 
     def as_text(value: str) -> Any:
-        text = _CONTROL_CHARACTERS.sub("\ufffd", value)
-        cell = WriteOnlyCell(sheet, shield(text) if text.startswith("'") else text)
+        cell = WriteOnlyCell(sheet, storable(value))
         cell.data_type, cell.number_format = "s", "@"
         return cell
 

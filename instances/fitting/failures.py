@@ -59,13 +59,16 @@ class FailureFit:
         )
 
 
-def fit_failures(records: Records, model: str = "power", *, period: float) -> FailureFit:
+def fit_failures(
+    records: Records, model: str = "power", *, period: float, sheet: str | None = None
+) -> FailureFit:
     """Fit the number of failures to the maintenance interval, by least squares.
 
     Args:
         records: The path of a table, or its rows or columns, `interval` and `failures`.
         model: "power" or "linear".
         period: The time over which each count of failures was made.
+        sheet: The name of the sheet to read, in a workbook.
 
     Returns:
         The fit, which prints with the keys that a quality instance takes.
@@ -73,7 +76,7 @@ def fit_failures(records: Records, model: str = "power", *, period: float) -> Fa
     if model not in _MODELS:
         raise InputError(f"{quote(model)} is no model to fit; {suggest(model, _MODELS)}")
     period = validate(_Period, {"period": period}, "fit failures").period
-    table = read_figures(records, ["interval", "failures"])
+    table = read_figures(records, ["interval", "failures"], sheet)
     x, y = (
         np.array([[row.interval, row.failures] for row in checked_rows(table, _Observation)])
         .reshape(-1, 2)

@@ -39,16 +39,17 @@ class PairedTest:
         return "\n".join([f"# At the 5 % level, two-sided, costs {verdict}.", *lines])
 
 
-def fit_paired(records: Records) -> PairedTest:
+def fit_paired(records: Records, *, sheet: str | None = None) -> PairedTest:
     """Test whether figures differ before and after a change, by the paired t-test.
 
     Args:
         records: The path of a table, or its rows or columns, `before` and `after`.
+        sheet: The name of the sheet to read, in a workbook.
 
     Returns:
         The test, with the mean difference, its interval and the p-value.
     """
-    table = read_figures(records, ["before", "after"])
+    table = read_figures(records, ["before", "after"], sheet)
     before, after = (
         np.array([[row.before, row.after] for row in checked_rows(table, _Pair)]).reshape(-1, 2).T
     )

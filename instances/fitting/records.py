@@ -2,9 +2,11 @@
 
 import os
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from maintopt.instances.errors import raise_if_any
+from maintopt.instances.errors import InputError, raise_if_any
+from maintopt.instances.reading.headings import Worksheet
 from maintopt.instances.reading.tables import Table, read_table
 from maintopt.instances.schema import Record
 from maintopt.instances.validation import check
@@ -23,9 +25,17 @@ class Estimate(NamedTuple):
     high: float
 
 
-def read_figures(records: Records, keys: Collection[str]) -> Table:
+def on_sheet(records: Records, sheet: str | None) -> Records | Worksheet:
+    if isinstance(records, str | os.PathLike):
+        return Worksheet(Path(records), None if sheet is None else str(sheet))
+    if sheet is not None:
+        raise InputError("sheet applies only to a workbook's file; leave it out")
+    return records
+
+
+def read_figures(records: Records, keys: Collection[str], sheet: str | None) -> Table:
     """A table that has a number in each row of each of these columns."""
-    table = read_table(records, dict.fromkeys(keys, "number"))
+    table = read_table(on_sheet(records, sheet), dict.fromkeys(keys, "number"))
     table.check(required=keys)
     return table
 

@@ -35,10 +35,16 @@ class Body:
         header, width, faults = self.header, len(self.header.headings), []
         headings = [header.headings[at] for at in self.positions.values()]
         first_line = 1 if header.grid.is_in_memory else header.line + 1
+        is_framed = header.grid.delimiter == "|" and not header.headings[0]
         for line, row in enumerate(islice(header.grid.rows(), header.line, None), first_line):
             if all(_tidy(cell) == "" for cell in row) or row == ["```"]:
                 continue
-            own = [_tidy(row[at]) if at < len(row) else "" for at in self.positions.values()]
+            if margins.is_ruled_line(row) and not self._is_known(row):
+                continue
+            if is_framed and len(row) == 1:
+                warn(header.path, f"row {line} is outside the table's frame, and is left out")
+                continue
+            own = [self._tidied(row[at]) if at < len(row) else "" for at in self.positions.values()]
             if own == headings and len(own) > 1:
                 warn(header.path, f"row {line} repeats the headings, and is left out")
                 continue
@@ -57,6 +63,12 @@ class Body:
                     f"{header.path} is past the limit of {most_rows:,} rows; use fewer"
                 )
         raise_if_any(str(header.path), faults)
+
+    def _tidied(self, cell: Cell) -> Cell:
+        """A known name keeps its spaces, as they may tell it from another."""
+        tidied = _tidy(cell)
+        is_name = isinstance(cell, str) and tidied != cell and cells.unshield(cell) in self._known
+        return cell if is_name else tidied
 
     def column(self, key: str) -> list[Cell]:
         at = list(self.positions).index(key)

@@ -25,7 +25,10 @@ YES, NO = ("1", "true", "yes", "y", "t"), ("0", "false", "no", "n", "f")
 _NO_VALUE = ("na", "n/a", "nan", "nat", "null", "none", "<na>", "\\n")
 """What R, pandas and databases write in an empty cell."""
 
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'", " ")
+"""A space is among them because a reader of CSV files would drop it."""
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def _pattern(point: str, separator: str) -> re.Pattern[str]:
@@ -87,6 +90,16 @@ def ascii_digits(text: str) -> str:
     if text.isascii():
         return text
     return "".join(str(unicodedata.decimal(char, char)) for char in text.translate(_FULL_WIDTH))
+
+
+def storable(text: str) -> str:
+    """With a mark in place of each character that would make a workbook unreadable."""
+    return _NOT_IN_XML.sub("\ufffd", text)
+
+
+def look_of(name: str) -> str:
+    """What is left of a name whichever file or spreadsheet program it has been through."""
+    return ascii_digits(as_seen(tidy(storable(re.sub(r"\r\n?", "\n", name)))))
 
 
 def shield(text: str) -> str:

@@ -1,5 +1,6 @@
 """From the cells of a table's columns to values, each column read as its kind."""
 
+from collections import Counter
 from collections.abc import Collection, Mapping
 from datetime import datetime
 from functools import cache
@@ -113,9 +114,16 @@ def read_dates(columns: Columns, stated_order: str | None) -> tuple[Columns, str
     )
 
 
-def read_texts(columns: Columns, kinds: Mapping[str, Kind], known: Collection[str]) -> Columns:
-    """Columns of names, words and flags. A name that looks like a `known` one is that one."""
-    by_look = {cells.ascii_digits(cells.as_seen(name)): name for name in sorted(known)}
+def read_texts(
+    columns: Columns, kinds: Mapping[str, Kind], known: Collection[str], is_shielded: bool
+) -> Columns:
+    """Columns of names, words and flags. A name that looks like a `known` one is that one.
+
+    A CSV file `is_shielded`: there, an apostrophe in front of a formula's sign is never a name's.
+    """
+    looks = {name: cells.look_of(name) for name in known}
+    counts = Counter(looks.values())
+    by_look = {look: name for name, look in looks.items() if counts[look] == 1}
     respell = cells.speller(known)
 
     @cache
@@ -125,13 +133,15 @@ def read_texts(columns: Columns, kinds: Mapping[str, Kind], known: Collection[st
         if isinstance(cell, datetime):
             remedy = "if it is a name, format the cell as text and retype it"
             return Unreadable(f"{cell:%Y-%m-%d}", f"is a date; {remedy}")
-        name = cells.unshield(str(as_id(cell)))
+        name = str(as_id(cell))
+        if is_shielded or not (name in known or cells.look_of(name) in by_look):
+            name = cells.unshield(name)
         if kind == "flag":
             return "" if cells.says_nothing(name) else cells.read_flag(name)
         if kind == "names" and name not in known:
             return [read(own.strip(" []\"'"), "text") for own in name.split(",")]
         if name not in known:
-            name = by_look.get(cells.ascii_digits(cells.as_seen(name)), cells.as_seen(name))
+            name = by_look.get(cells.look_of(name), cells.as_seen(name))
         return name.casefold() if kind == "word" else respell(name) if kind == "reference" else name
 
     return {key: [read(cell, kinds[key]) for cell in column] for key, column in columns.items()}

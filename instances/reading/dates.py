@@ -13,10 +13,18 @@ ORDERS = ("dmy", "mdy", "ymd")
 _DAY_AND_MONTH = re.compile(r"(\d\d?)([./-]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?!\d)\.?,?(.*)")
 _YEAR_FIRST = re.compile(r"(\d{4})[./年-] ?(\d\d?)[./月-] ?(\d\d?)(?!\d)[.日]?(.*)")
 _DOTTED_TIME = re.compile(r"(?<=\d\d[ T])\d\d?\.\d\d(?:\.\d\d)?(?![\d.])")
+_ZONE_BEFORE_OFFSET = re.compile(
+    r"(:\d\d(?:\.\d+)?(?: ?[AP]M)?) ?\(?(?![AP]M)[A-Z]{1,5} ?([+-][\d:]+)\)?(?: \(.*\))?", re.I
+)
+"""dateutil would read GMT+3 as POSIX does, as three hours behind, which nobody means."""
+
 _SERIAL = re.compile(r"\d{5}(?:[.,]\d+)?")
 _SERIAL_ZERO = datetime(1899, 12, 30)
 _YEARS = range(1850, 2200)
-_LONGEST = 60
+_LONGEST = 80
+
+_YEARS_AHEAD = 10
+"""Records are of the past, so a year of two digits is at most so far in the future."""
 
 _FEWEST_SWAPPED = 4
 """So many true dates with an early day, beside as many texts with a late one, are no chance."""
@@ -75,6 +83,15 @@ class _DoubtError(Exception):
     """A date that can be read in two ways."""
 
 
+class _Calendar(parser.parserinfo):  # type: ignore[misc]
+    def convertyear(self, year: int, century_specified: bool = False) -> int:
+        latest = datetime.now().year + _YEARS_AHEAD
+        return year if year >= 100 or century_specified else latest - (latest - year) % 100
+
+
+_CALENDAR = _Calendar()
+
+
 def _parsed(text: str, order: str | None, is_stated: bool) -> datetime:
     if len(text) > _LONGEST:
         raise ValueError
@@ -82,6 +99,7 @@ def _parsed(text: str, order: str | None, is_stated: bool) -> datetime:
         seconds = round(float(text.replace(",", ".")) * 86_400)
         return _SERIAL_ZERO + timedelta(seconds=seconds)
     text = _DOTTED_TIME.sub(lambda time: time[0].replace(".", ":"), text)
+    text = _ZONE_BEFORE_OFFSET.sub(r"\1 \2", text.replace("\u2212", "-"))
     if found := _DAY_AND_MONTH.fullmatch(text):
         first, mark, second, year, rest = found.groups()
         if mark == "-" and len(year) == 2 and not is_stated:
@@ -91,7 +109,7 @@ def _parsed(text: str, order: str | None, is_stated: bool) -> datetime:
         if order in (None, "ymd") and int(first) != int(second):
             raise _DoubtError("can be read in two ways; give --dates dmy or --dates mdy")
         day, month = (second, first) if order == "mdy" else (first, second)
-        text = f"{parser.parserinfo().convertyear(int(year))}-{month:0>2}-{day:0>2}{rest}"
+        text = f"{_CALENDAR.convertyear(int(year))}-{month:0>2}-{day:0>2}{rest}"
     if found := _YEAR_FIRST.fullmatch(text):
         year, month, day, rest = found.groups()
         text = f"{datetime(int(year), int(month), int(day)):%Y-%m-%d}{rest}"
@@ -103,7 +121,8 @@ def _parsed(text: str, order: str | None, is_stated: bool) -> datetime:
     # What the text leaves out comes from the default, and then the two differ.
     one: datetime
     one, other = (
-        parser.parse(text, default=datetime(n + 2000, n, n), tzinfos=_offset) for n in (1, 3)
+        parser.parse(text, _CALENDAR, default=datetime(n + 2000, n, n), tzinfos=_offset)
+        for n in (1, 3)
     )
     if one != other:
         raise ValueError

@@ -33,6 +33,14 @@ class Header:
     headings: list[str]
 
 
+@dataclass(frozen=True)
+class Worksheet:
+    """A file that is read by a command with `--sheet`, and the `title` that this gave, if any."""
+
+    path: Path
+    title: str | None
+
+
 def fold(heading: str) -> str:
     """One spelling for a heading in any case, and with spaces or hyphens for underscores."""
     text = cells.unshield(cells.ascii_digits(cells.as_seen(cells.tidy(heading))))
@@ -72,7 +80,7 @@ def find_header(
             return 2
         return int(not is_among_figures and not also.isdisjoint(forms))
 
-    if not isinstance(source, str | os.PathLike):
+    if not isinstance(source, str | os.PathLike | Worksheet):
         grid = memory_grid(source, lambda heading: weight(heading) > 0)
         name = "the data frame" if is_frame(source) else "the records"
         return Header(Path(name), grid, 1, _texts(next(grid.rows())))
@@ -82,8 +90,10 @@ def find_header(
         texts = set(filter(None, row))
         return sum(weight(text, is_among_figures) for text in texts), len(texts)
 
-    path = Path(source)
+    path = source.path if isinstance(source, Worksheet) else Path(source)
     grids = _file_grids(path, known, single_quotes)
+    if isinstance(source, Worksheet) and source.title is not None:
+        grids = [_titled(grids, source.title, path)]
     grids = [grid for grid in grids if grid.sheet and fold(grid.sheet) == sheet] or grids
     tops, errors = zip(*map(_top_rows, grids), strict=True) if grids else ((), ())
     found = []
@@ -105,9 +115,21 @@ def find_header(
     rivals = [own.grid.sheet for (n, _), own in found if own.grid.sheet and is_rival(n, own)]
     if len(rivals) > 1:
         remedy = f"name the right one {quote(sheet)}, or" if sheet else "please"
+        remedy = "name one with --sheet, or" if isinstance(source, Worksheet) else remedy
         cause = f"the sheets {', '.join(rivals)} could each be the table"
         raise InputError(f"{path}: {cause}; {remedy} keep only one")
     return header
+
+
+def _titled(grids: list[Grid], title: str, path: Path) -> Grid:
+    sheets = {grid.sheet: grid for grid in grids if grid.sheet}
+    if not sheets:
+        raise InputError(f"{path} is no workbook, and has no sheets; leave --sheet out")
+    alike = [name for name in sheets if fold(name) == fold(title)]
+    if title not in sheets and len(alike) != 1:
+        fault = f"has no sheet {quote(title)} that is visible"
+        raise InputError(f"{path} {fault}; give --sheet one of {listed(sheets)}")
+    return sheets.get(title) or sheets[alike[0]]
 
 
 def _file_grids(path: Path, known: Collection[str], single_quotes: bool) -> list[Grid]:

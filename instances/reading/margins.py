@@ -1,4 +1,4 @@
-"""Telling the rows that hold no data: units under the headings, and totals among or under them."""
+"""Telling the rows that hold no data: ruled lines, units under the headings, and totals."""
 
 import math
 import re
@@ -18,9 +18,18 @@ _LABEL = re.compile(rf"(?:.{{1,30}} )?{_TOTAL}(?: .{{0,30}}|:)?|(?:{_STATISTIC})
 _LABEL_ALONE = re.compile(rf"(?:{_TOTAL}|{_STATISTIC}):?", re.IGNORECASE)
 _SUBTOTAL = re.compile(r"sub[ -]?total|zwischensumme", re.IGNORECASE)
 
+_RULING, _STROKES = "-=_+|: \t", re.compile(r"[-=_]{3}")
+
 _FEWEST_ROWS, _FEWEST_TERMS = 3, 6
 """A row that is not called a total is taken for one only if it sums so many rows, and so many
 figures in all. With fewer it may be chance, as in 100, 200, 300."""
+
+
+def is_ruled_line(row: Sequence[Cell]) -> bool:
+    """Whether it only draws a line, as in a printed list or in Markdown."""
+    return all(isinstance(cell, str) and not cell.strip(_RULING) for cell in row) and any(
+        _STROKES.search(str(cell)) for cell in row
+    )
 
 
 def is_row_of_units(figures: Sequence[Cell], others: Sequence[Cell]) -> bool:

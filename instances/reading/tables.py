@@ -110,7 +110,9 @@ def read_columns(
     figures, faults = read_figures(columns_of(*_FIGURES), units, header.grid.delimiter)
     moments, date_order, date_faults = read_dates(columns_of("date"), date_order)
     raise_if_any(str(header.path), faults + date_faults)
-    texts = read_texts(columns_of("text", "reference", "word", "names", "flag"), kinds, known)
+    is_csv = header.grid.delimiter is not None and not header.grid.is_in_memory
+    worded = columns_of("text", "reference", "word", "names", "flag")
+    texts = read_texts(worded, kinds, known, is_csv)
     for key, column in columns_of("number or word").items():
         pairs = zip(column, figures[key], strict=True)
         figures[key] = [str(c).casefold() if v != "" and str(c).isalpha() else v for c, v in pairs]

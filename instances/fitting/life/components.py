@@ -7,6 +7,7 @@ from typing import Any
 
 from maintopt.instances.errors import InputError, listed, warn
 from maintopt.instances.fitting.life.likelihood import KEYS
+from maintopt.instances.fitting.life.lives import Lives
 from maintopt.instances.fitting.life.result import LifeFit
 from maintopt.instances.reading.cells import decimal_marks, shield, speller, unshield
 from maintopt.instances.reading.headings import bare_name, find_header
@@ -22,25 +23,28 @@ _AGES = ("scale", "mean", "age", "max_age")
 _PARAMETERS = ("dist", "rate", *dict.fromkeys(key for keys in KEYS.values() for key in keys))
 
 
-def write_components(
-    path: Path, fits: list[LifeFit], ages: Mapping[str | None, Mapping[str, float]]
-) -> None:
-    """A row for each asset in `ages`, which are by kind, or else for each fit.
+def write_components(path: Path, fits: list[LifeFit], lives: Lives, on_failure: str | None) -> None:
+    """A row for each asset that is in service, or if there are none, for each fit.
 
     What the user has added to an earlier table there, such as costs, is kept.
     """
+    ages = lives.ages
     rows = (
         _asset_rows(fits, ages)
         if any(ages.values())
         else [{"id": _POOLED_ID} | fit.as_row() for fit in fits]
     )
+    rows = [row | {"on_failure": on_failure} for row in rows] if on_failure else rows
+    named = {row["asset"] for row in lives.table.rows if "asset" in row} - lives.retired
+    if lacking := sorted(named.difference(*ages.values())):
+        warn(path, f"{listed(lacking)} got no row, as the records show no life that is running")
     if unfitted := [row["id"] for row in rows if "dist" not in row]:
         warn(path, f"there is no fit for {listed(unfitted)}; fill in the parameters")
     keys = list(dict.fromkeys(key for row in rows for key in row))
     if path.is_file() and path.stat().st_size:
         table = _EarlierTable(path)
         table.check_unit(fits[0].unit)
-        table.update(keys, rows)
+        table.update(keys, rows, lives.retired)
         table.write()
     else:
         write = write_xlsx if path.suffix.lower() == ".xlsx" else write_csv
@@ -90,14 +94,16 @@ class _EarlierTable:
                 if unit and stated not in (None, unit):
                     raise self._refusal(f"is in {stated} while this fit is in {unit}")
 
-    def update(self, keys: list[str], fitted: list[Row]) -> None:
+    def update(self, keys: list[str], fitted: list[Row], retired: set[str]) -> None:
         for key in keys:
             if self._position.setdefault(key, len(self._headings)) == len(self._headings):
                 self._headings.append(key)
         for row in self._body:
             row += [""] * (len(self._headings) - len(row))
         id_at = self._position["id"]
-        by_id = {unshield(str(as_id(row[id_at])).strip()): row for row in self._body}
+        by_id = {str(as_id(row[id_at])).strip(): row for row in self._body}
+        exact = set() if self._delimiter else {values["id"] for values in fitted}
+        by_id = {name if name in exact else unshield(name): row for name, row in by_id.items()}
         respell, has_commas = speller(by_id), self._has_decimal_commas()
         for values in fitted:
             if not (row := by_id.pop(respell(values["id"]), [])):
@@ -107,6 +113,9 @@ class _EarlierTable:
                 at = self._position.get(key)
                 if at is not None and not (key in ("id", "group") and row[at] != ""):
                     row[at] = self._as_written(value, has_commas)
+        if gone := [name for name in map(respell, sorted(retired)) if by_id.pop(name, None)]:
+            remedy = "the rows are kept for what you added to them, so remove them before you plan"
+            warn(self._path, f"the log has retired {listed(gone)}; {remedy}")
         if others_ids := [name for name in by_id if name]:
             warn(self._path, f"{listed(others_ids)} had no new figures, and kept the old ones")
 

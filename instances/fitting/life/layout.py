@@ -4,10 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 from maintopt.instances.errors import InputError, listed, quote
+from maintopt.instances.fitting.life.terms import NONE, option_of
 from maintopt.instances.reading.headings import Header, fold, spellings
-
-NONE = "none"
-"""In place of a column's name: there is no such column."""
 
 _USUAL = {
     "time": "age hours hrs duration life lifetime ttf time_to_failure failure_time survival_time"
@@ -38,19 +36,33 @@ _FORMS = {
     "intervals": ("lower", "upper"),
     "dates": ("start", "end"),
     "log": ("date", "asset"),
+    "meter": ("meter", "asset"),
+    "inspections": ("inspected", "time", "count"),
 }
 """The ways to state a life, each with the columns that it needs. The first that fits is taken."""
+
+_ONLY_ON_REQUEST = ("meter", "inspections")
+"""A heading such as "meter" may stand beside another form's, so these are never assumed."""
+
+LOGS = ("log", "meter")
 
 _MAY_HAVE = {
     "ages": ("event", "count", "entry"),
     "intervals": ("event", "count", "entry"),
     "dates": ("event", "count", "entry", "asset"),
     "log": ("event",),
+    "meter": ("event",),
+    "inspections": (),
+}
+
+_OTHERWISE = {
+    "asset": ", or if all the jobs are on one asset, give --asset none",
+    "date": ", or name a column of running hours or distance with --meter",
 }
 
 HOW_TO_NAME = (
     "name the column of ages with --time, or give --lower and --upper, --start and --end,"
-    " or --asset and --date"
+    " or for a log of jobs --asset with --date or --meter"
 )
 
 
@@ -79,9 +91,10 @@ def find_layout(header: Header, named: Mapping[str, str], needs_dates: bool) -> 
             return [given[role]] if role in given else []
         return _headed_as(role, for_assets if role == "asset" else free)
 
-    form = _form(header, given, {role: bool(candidates(role)) for role in _USUAL}, needs_dates)
+    found_roles = {*given, *filter(candidates, _USUAL)}
+    form = _form(header, given, found_roles, needs_dates, named.get("asset") == NONE)
     roles = [*_FORMS[form], *_MAY_HAVE[form]]
-    for role in given.keys() - {*roles, "by"}:
+    for role in {*map(option_of, given)} - {*roles, "by"}:
         raise _refusal(
             header, f"--{role} does not go with --{_FORMS[form][0]}; leave one of them out"
         )
@@ -96,7 +109,8 @@ def find_layout(header: Header, named: Mapping[str, str], needs_dates: bool) -> 
         if found:
             positions[role] = found[0]
     is_open = [role for role in _MAY_HAVE[form] if role not in positions and role not in named]
-    is_open += ["upper"] if form == "ages" and "upper" not in named else []
+    if form == "ages":
+        is_open += [role for role in ("upper", "inspected", "meter") if role not in named]
     guessed = [
         role
         for role, at in positions.items()
@@ -115,14 +129,15 @@ def _position(header: Header, role: str, name: str) -> int:
     if not found:
         have = f"its headings are {listed(filter(None, header.headings))}"
         raise _refusal(
-            header, f"the column {quote(name)} is missing; {have}; give one of them to --{role}"
+            header,
+            f"the column {quote(name)} is missing; {have}; give one of them to --{option_of(role)}",
         )
     return found[0]
 
 
 def _check_distinct(header: Header, given: Mapping[str, int]) -> None:
     for at in set(given.values()):
-        roles = [role for role, own in given.items() if own == at]
+        roles = [option_of(role) for role, own in given.items() if own == at]
         if len(roles) > 1 and set(roles) != {"by", "asset"}:
             both = " and ".join(f"--{role}" for role in roles)
             raise _refusal(header, f"{both} name the same column; give each its own")
@@ -139,12 +154,16 @@ def _headed_as(role: str, headings: Mapping[int, str]) -> list[int]:
 
 
 def _form(
-    header: Header, given: Mapping[str, int], is_found: Mapping[str, bool], needs_dates: bool
+    header: Header, given: Mapping[str, int], found: set[str], needs_dates: bool, is_one_asset: bool
 ) -> str:
+    usual = [form for form in _FORMS if form not in _ONLY_ON_REQUEST]
     # An asset alone does not tell a log from a list of dates.
-    asked = [form for form, roles in _FORMS.items() if (given.keys() - {"asset"}) & {*roles}]
-    possible = asked or (["log", "dates"] if "asset" in given else list(_FORMS))
-    complete = [form for form in possible if all(is_found[role] for role in _FORMS[form])]
+    asked = [form for form in _ONLY_ON_REQUEST if _FORMS[form][0] in given]
+    asked = asked or [form for form in usual if (given.keys() - {"asset"}) & {*_FORMS[form]}]
+    possible = asked or (["log", "dates"] if "asset" in given else usual)
+    if is_one_asset and not any(found >= {*_FORMS[form]} for form in possible):
+        found = found | {"asset"}
+    complete = [form for form in possible if found >= {*_FORMS[form]}]
     if needs_dates:
         complete = [form for form in complete if form in ("dates", "log")] or complete
     has_own_time = "time" in map(fold, header.headings)
@@ -157,8 +176,9 @@ def _form(
         return complete[0]
     have = f"its headings are {listed(filter(None, header.headings))}"
     if asked or "asset" in given:
-        lacking = next(role for role in _FORMS[possible[0]] if not is_found[role])
-        raise _refusal(header, f"the column {lacking} is missing; {have}; name it with --{lacking}")
+        lacking = next(role for role in _FORMS[possible[0]] if role not in found)
+        remedy = f"name it with --{lacking}" + _OTHERWISE.get(lacking, "")
+        raise _refusal(header, f"the column {lacking} is missing; {have}; {remedy}")
     raise _refusal(header, f"the column time is missing; {have}; {HOW_TO_NAME}")
 
 

@@ -1,7 +1,7 @@
 """Maximum likelihood for lives, with censoring of any kind and late entry."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import optimize, special, stats
@@ -17,6 +17,9 @@ KEYS = {
 }
 
 Loss = Callable[[Any], float]
+
+_STANDARD_ERRORS = stats.norm.ppf(0.975)
+"""To each side of a 95 % interval."""
 
 _STEP = 1e-4
 """Of finite differences, in the coordinates of the search."""
@@ -34,6 +37,15 @@ class NoMaximumError(Exception):
     """The likelihood has no peak. The message says why."""
 
 
+class Maximum(NamedTuple):
+    parameters: dict[str, Estimate]
+    log_likelihood: float
+    logs: Any
+    """The logarithms of the scale and of any shape."""
+    covariance: Any
+    """Of those logarithms."""
+
+
 def scipy_form(dist: str, logs: Any) -> tuple[Any, dict[str, float]]:
     """SciPy's distribution and its arguments, from the logarithms of scale and shape."""
     scale, *shape = np.exp(logs)
@@ -46,10 +58,8 @@ def scipy_form(dist: str, logs: Any) -> tuple[Any, dict[str, float]]:
     return family, {"scale": scale, **dict(zip([key], shape, strict=False))}
 
 
-def maximise(
-    dist: str, sample: Sample, shape: float | None = None
-) -> tuple[dict[str, Estimate], float]:
-    """The estimates, with Wald's intervals on the logarithmic scale, and the log-likelihood.
+def maximise(dist: str, sample: Sample, shape: float | None = None) -> Maximum:
+    """The estimates, with Wald's intervals on the logarithmic scale.
 
     A Weibull's `shape` may be fixed.
     """
@@ -73,14 +83,29 @@ def maximise(
         if is_far or not _is_convex(curvature) or (has_shape and not _is_peak(loss, point)):
             raise NoMaximumError(_NO_PEAK)
         slopes = _slopes(logs_at, point).T
-        variances = np.diag(slopes @ np.linalg.inv(curvature) @ slopes.T)
-        reach = stats.norm.ppf(0.975) * np.sqrt(variances)
+        covariance = slopes @ np.linalg.inv(curvature) @ slopes.T
+        reach = _STANDARD_ERRORS * np.sqrt(np.diag(covariance))
         ends = np.array([logs, logs - reach, logs + reach]).T
         estimates = {
             key: Estimate(*(row if key == "mu" else np.exp(row)).tolist())
             for key, row in zip(KEYS[dist], ends, strict=False)
         }
-        return estimates | ({"shape": Estimate(shape, shape, shape)} if shape else {}), -loss(point)
+        estimates |= {"shape": Estimate(shape, shape, shape)} if shape else {}
+        size = len(KEYS[dist])
+        return Maximum(estimates, -loss(point), logs[:size], covariance[:size, :size])
+
+
+def quantile_band(dist: str, logs: Any, covariance: Any, shares: Any) -> tuple[Any, Any]:
+    """The 95 % interval of the age by which each share fails, by the delta method on its log."""
+
+    def log_ages(at: Any) -> Any:
+        family, given = scipy_form(dist, at)
+        return np.log(family.ppf(shares, **given))
+
+    with np.errstate(all="ignore"):
+        middle, slopes = log_ages(logs), _slopes(log_ages, logs)
+        reach = _STANDARD_ERRORS * np.sqrt(np.sum(slopes * (covariance @ slopes), axis=0))
+        return np.exp(middle - reach), np.exp(middle + reach)
 
 
 def _check_informative(sample: Sample, has_shape: bool) -> None:

@@ -1,14 +1,17 @@
-"""From the rows of records to lives: stated as ages, as intervals, by dates, or in a log."""
+"""From the rows of records to lives: stated as ages, as intervals, by inspections or by dates."""
 
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
-from itertools import pairwise
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from maintopt.instances import limits
-from maintopt.instances.errors import listed, quote, warn
+from maintopt.instances.errors import InputError, quote, warn
+from maintopt.instances.fitting.life.events import Event, code_of
+from maintopt.instances.fitting.life.sample import Sample
 from maintopt.instances.reading.tables import Table
 
 Row = dict[str, Any]
@@ -24,133 +27,150 @@ class Life(NamedTuple):
     line: int
 
 
+def sample_of(lives: list[Life]) -> Sample:
+    time, upper, entry, units, _ = np.array(lives, dtype=float).reshape(-1, len(Life._fields)).T
+    return Sample(time, upper, entry, units)
+
+
 @dataclass
 class Lives:
     """Collects the lives of each kind, each asset's present age, and the faults on the way."""
 
     table: Table
     unit: timedelta
-    until: datetime | None
+    until: datetime | float | None
+    """When the records end, as a date or as the reading of a meter."""
     by_kind: dict[str | None, list[Life]] = field(default_factory=lambda: defaultdict(list))
-    ages: dict[str | None, dict[str, float]] = field(default_factory=lambda: defaultdict(dict))
+    running: dict[str | None, dict[str, Life]] = field(default_factory=lambda: defaultdict(dict))
+    """By kind and asset, the life that has not ended."""
+    retired: set[str] = field(default_factory=set)
+    events: dict[str | None, Counter[tuple[str, Event]]] = field(
+        default_factory=lambda: defaultdict(Counter)
+    )
+    """By kind, the number of rows that have each value of the event column."""
     faults: list[str] = field(default_factory=list)
+    _spellings: dict[str, str] = field(default_factory=dict)
+    _fittings: dict[tuple[Any, ...], int] = field(default_factory=dict)
 
-    def add_ages(self, line: int, row: Row, failed: bool | None) -> None:
-        time = self._figure(line, row, "time")
-        self._add(line, row, time, time if failed is not False else math.inf)
+    @property
+    def ages(self) -> dict[str | None, dict[str, float]]:
+        """By kind, each asset's present age."""
+        return {
+            kind: {asset: life.time for asset, life in lives.items()}
+            for kind, lives in self.running.items()
+        }
 
-    def add_interval(self, line: int, row: Row, failed: bool | None) -> None:
+    def add_ages(self, line: int, row: Row, event: Event | None) -> None:
+        self._add_ending_at(line, row, self.figure(line, row, "time"), event)
+
+    def add_inspection(self, line: int, row: Row, event: Event | None) -> None:
+        time, inspected, failed = (
+            self.figure(line, row, k) for k in ("time", "inspected", "count")
+        )
+        if failed > inspected:
+            fault = f"{failed:g} is more than the {inspected:g} that were inspected"
+            self.fault(line, "count", f"{fault}; correct one")
+        elif not inspected.is_integer():
+            self.fault(line, "inspected", f"{inspected:g} is no number of units; give a whole one")
+        else:
+            self._add_ending_at(line, row, time, Event.LEFT)
+            self._add(line, row | {"count": inspected - failed}, time, math.inf)
+
+    def add_interval(self, line: int, row: Row, event: Event | None) -> None:
         if "lower" not in row and "upper" not in row:
             warn(self.table.path, f"row {line} has no age, and is left out")
             return
-        lower = self._figure(line, row, "lower")
-        upper = math.inf
+        lower, upper = self.figure(line, row, "lower"), math.inf
         if row.get("upper", math.inf) != math.inf:
-            upper = self._figure(line, row, "upper")
+            upper = self.figure(line, row, "upper")
+        has_one_age = upper in (lower, math.inf)
         if upper < lower:
-            self._fault(line, "upper", f"{upper:g} is below {lower:g}; give the later age here")
-        elif failed is False and upper == lower:
+            self.fault(line, "upper", f"{upper:g} is below {lower:g}; give the later age here")
+        elif event is Event.LEFT and has_one_age:
+            lower, upper = 0.0, lower
+        elif event is Event.SUSPENSION and has_one_age:
             upper = math.inf
-        elif failed is not None and failed != (upper < math.inf):
+        elif event is Event.LEFT and lower > self.figure(line, row, "entry"):
+            self.fault(line, "event", "disagrees with the ages; between two ages, write Interval")
+        elif event is Event.SUSPENSION or (event and upper == math.inf):
             remedy = "a failure has an upper age, and a unit still running has none"
-            self._fault(line, "event", f"disagrees with the ages; {remedy}")
-        self._add(line, row, lower or self._figure(line, row, "entry"), upper)
+            self.fault(line, "event", f"disagrees with the ages; {remedy}")
+        self._add(line, row, lower or self.figure(line, row, "entry"), upper)
 
-    def add_dates(self, line: int, row: Row, failed: bool | None) -> None:
-        start, end = row["start"], row.get("end")
-        self._check_not_late(line, "end" if end else "start", end or start)
+    def add_dates(self, line: int, row: Row, event: Event | None) -> None:
+        start, end, asset, kind = row["start"], row.get("end"), row.get("asset"), row.get("by")
+        self.check_not_late(line, "end" if end else "start", end or start)
         if end is None:
-            time = self._age_now(start)
-            if failed:
-                self._fault(line, "end", "is empty, though the unit failed; fill it in")
-        elif (time := (end - start) / self.unit) < 0:
-            self._fault(line, "end", f"{end:%Y-%m-%d} is before {start:%Y-%m-%d}; correct one")
+            if event not in (None, Event.SUSPENSION):
+                self.fault(line, "end", "is empty, though the unit failed; fill it in")
+            self._add(line, row, self.age_now(start), math.inf)
+        elif end < start:
+            self.fault(line, "end", f"{end:%Y-%m-%d} is before {start:%Y-%m-%d}; correct one")
+        else:
+            self._add_ending_at(line, row, self.between(start, end), event)
+        if asset is None:
             return
-        if end is None and "asset" in row:
-            if row["asset"] in self.ages[row.get("by")]:
-                fault = f"{quote(row['asset'])} is still running in an earlier row too"
-                self._fault(line, "asset", f"{fault}; give one an end, or give --asset none")
-            self.ages[row.get("by")][row["asset"]] = time
-        self._add(line, row, time, time if end and failed is not False else math.inf)
+        apart = "if these are different units, give --asset none"
+        if end is None and asset in self.running[kind]:
+            fault = f"{quote(asset)} is still running in an earlier row too"
+            self.fault(line, "asset", f"{fault}; give one an end, or {apart}")
+        elif end != start and "entry" not in self.table.keys:
+            first = self._fittings.setdefault((asset, kind, start), line)
+            if first != line:
+                fault = f"{quote(asset)} starts on this date in row {first} too"
+                self.fault(line, "start", f"{fault}; give each life its own start, or {apart}")
+        if end is None:
+            self.running[kind][asset] = self.by_kind[kind][-1]
 
-    def add_log(self, events: list[bool | None]) -> None:
-        """Every job renews its asset, and ends a life that began with the job before it."""
-        jobs: dict[str, dict[datetime, tuple[bool, int]]] = defaultdict(dict)
-        kinds: dict[str, str] = {}
-        for line, row, failed in zip(self.table.lines, self.table.rows, events, strict=True):
-            asset, moment = row["asset"], row["date"]
-            self._check_not_late(line, "date", moment)
-            job = failed is not False, line
-            jobs[asset][moment] = max(job, jobs[asset].get(moment, job))
-            if "by" in row and kinds.setdefault(asset, row["by"]) != row["by"]:
-                fault = f"{quote(asset)} is of the kinds {listed([kinds[asset], row['by']])}"
-                self._fault(line, "by", f"{fault}; correct one, or give each part its own asset")
-        for asset, own in jobs.items():
-            kind, moments = kinds.get(asset), sorted(own)
-            last_line = own[moments[-1]][1]
-            if kind is None and "by" in self.table.keys:
-                self._fault(last_line, "by", f"is empty in each row of {quote(asset)}; fill it in")
-            for before, moment in pairwise(moments):
-                time, (failed, line) = (moment - before) / self.unit, own[moment]
-                self.by_kind[kind].append(Life(time, time if failed else math.inf, 0.0, 1, line))
-            age = self.ages[kind][asset] = self._age_now(moments[-1])
-            self.by_kind[kind].append(Life(age, math.inf, 0.0, 1, last_line))
+    def tally(self, kind: str | None, row: Row, event: Event) -> None:
+        if "event" in self.table.keys:
+            value = row.get("event", "")
+            self.events[kind][self._spellings.setdefault(code_of(value), value), event] += 1
 
-    def _age_now(self, renewed: datetime) -> float:
-        assert self.until is not None
-        return max((self.until - renewed) / self.unit, 0.0)
+    def between(self, earlier: Any, later: Any) -> float:
+        """From one date to another, or from one reading of a meter to another."""
+        span = later - earlier
+        return span / self.unit if isinstance(span, timedelta) else float(span)
 
-    def _check_not_late(self, line: int, key: str, moment: datetime) -> None:
-        if self.until and moment.date() > self.until.date():
-            fault = f"{moment:%Y-%m-%d} is after --until"
-            self._fault(line, key, f"{fault}; give a later date there, or remove the row")
+    def age_now(self, renewed: Any) -> float:
+        if self.until is None:
+            remedy = "give the date on which the records end with --until"
+            raise InputError(f"{self.table.path}: some units are still running; {remedy}")
+        return max(self.between(renewed, self.until), 0.0)
+
+    def check_not_late(self, line: int, key: str, moment: Any) -> None:
+        until: Any = self.until
+        if isinstance(until, datetime):
+            until, moment = until.date(), moment.date()
+        if until is not None and moment > until:
+            self.fault(line, key, f"{moment} is after --until; give a later one, or remove the row")
+
+    def _add_ending_at(self, line: int, row: Row, age: float, event: Event | None) -> None:
+        if event is Event.INTERVAL:
+            remedy = "give the two ages in two columns, and name them with --lower and --upper"
+            self.fault(line, "event", f"speaks of an interval, but the row has one age; {remedy}")
+        elif event is Event.LEFT:
+            self._add(line, row, self.figure(line, row, "entry"), age)
+        else:
+            self._add(line, row, age, math.inf if event is Event.SUSPENSION else age)
 
     def _add(self, line: int, row: Row, time: float, upper: float) -> None:
-        entry = self._figure(line, row, "entry")
-        units = self._figure(line, row, "count") if "count" in row else 1.0
+        entry = self.figure(line, row, "entry")
+        units = self.figure(line, row, "count") if "count" in row else 1.0
         if entry > min(time, upper):
             fault = f"{entry:g} is past the unit's age, {min(time, upper):g}"
-            self._fault(line, "entry", f"{fault}; give the age at which watching began")
+            self.fault(line, "entry", f"{fault}; give the age at which watching began")
         if not units.is_integer():
-            self._fault(line, "count", f"{units:g} is not a number of units; give a whole number")
+            self.fault(line, "count", f"{units:g} is not a number of units; give a whole number")
         self.by_kind[row.get("by")].append(Life(time, upper, entry, units, line))
 
-    def _figure(self, line: int, row: Row, key: str) -> float:
+    def figure(self, line: int, row: Row, key: str) -> float:
         value = row.get(key, 0.0)
         if isinstance(value, int | float) and 0 <= value <= limits.LARGEST:
             return float(value)
-        self._fault(line, key, f"{quote(value)} must be a number from 0 to {limits.LARGEST:g}")
+        self.fault(line, key, f"{quote(value)} must be a number from 0 to {limits.LARGEST:g}")
         return 0.0
 
-    def _fault(self, line: int, key: str, message: str) -> None:
+    def fault(self, line: int, key: str, message: str) -> None:
         if (fault := f"{self.table.place(line, key)}: {message}") not in self.faults[-1:]:
             self.faults.append(fault)
-
-
-def unify_letter_case(table: Table) -> None:
-    """An asset in two spellings is one asset. Kinds stay apart, unless an asset has both."""
-    for names in _spelt_alike(table, "asset"):
-        warn(table.path, f"the assets {listed(names)} are taken for one")
-        for row in table.rows:
-            if row.get("asset") in names:
-                row["asset"] = names[0]
-    first_kinds: dict[tuple[str, str], str] = {}
-    for row in table.rows:
-        if "asset" in row and "by" in row:
-            row["by"] = first_kinds.setdefault((row["asset"], _plainly(row["by"])), row["by"])
-    for names in _spelt_alike(table, "by"):
-        warn(
-            table.path, f"{listed(names)} are fitted apart; if they are one kind, spell them alike"
-        )
-
-
-def _spelt_alike(table: Table, key: str) -> list[list[str]]:
-    spellings: dict[str, dict[str, None]] = defaultdict(dict)
-    for row in table.rows:
-        if key in row:
-            spellings[_plainly(row[key])][row[key]] = None
-    return [list(names) for names in spellings.values() if len(names) > 1]
-
-
-def _plainly(name: str) -> str:
-    return " ".join(name.casefold().split()).rstrip(".")

@@ -1,19 +1,19 @@
 """Reading life records, in whichever form they are kept."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import datetime, timedelta
 from typing import Any
 
 from maintopt.instances.errors import InputError, listed, quote, raise_if_any, suggest, warn
+from maintopt.instances.fitting.life import doubts, logs
 from maintopt.instances.fitting.life import layout as layouts
-from maintopt.instances.fitting.life.doubts import doubtful_columns, rival_events
-from maintopt.instances.fitting.life.events import read_events
-from maintopt.instances.fitting.life.layout import Layout
-from maintopt.instances.fitting.life.lives import Lives, unify_letter_case
-from maintopt.instances.fitting.records import Records
+from maintopt.instances.fitting.life.assets import name_assets
+from maintopt.instances.fitting.life.events import Event, read_events
+from maintopt.instances.fitting.life.layout import LOGS, Layout
+from maintopt.instances.fitting.life.lives import Lives
+from maintopt.instances.fitting.life.terms import NONE, Terms, option_of
 from maintopt.instances.reading import dates
-from maintopt.instances.reading.cells import Unreadable, possible_values
+from maintopt.instances.reading.cells import Unreadable, possible_values, read_number
 from maintopt.instances.reading.grids import as_cell
 from maintopt.instances.reading.headings import Header, find_header, warn_of_ignored
 from maintopt.instances.reading.tables import Kind, Table, read_columns
@@ -26,54 +26,65 @@ _UNITS = {
     "years": timedelta(days=365.25),
 }
 _KINDS: dict[str, Kind] = {
-    **dict.fromkeys(["time", "lower", "upper", "entry", "count"], "number"),
+    **dict.fromkeys(["time", "lower", "upper", "entry", "count", "meter", "inspected"], "number"),
     **dict.fromkeys(["start", "end", "date"], "date"),
-    **dict.fromkeys(["asset", "by", "event"], "text"),
 }
-_NEVER_EMPTY = ("time", "count", "start", "date")
+"""Any other column is text."""
+
+_NEVER_EMPTY = ("time", "count", "start", "date", "meter", "inspected")
+_FORMS_WITH_DATES = ("dates", "log")
 
 
-@dataclass(frozen=True)
-class Terms:
-    """What the user says of the records. `columns` has headings by role."""
-
-    columns: Mapping[str, str]
-    failure: Sequence[str]
-    until: Any
-    unit: str | None
-    date_order: str | None
-
-
-def read_lives(records: Records, terms: Terms) -> tuple[Lives, str | None]:
+def read_lives(source: Any, terms: Terms) -> tuple[Lives, str | None]:
     """The lives, and their unit if they come from dates."""
     for option, value, choice in (
         ("unit", terms.unit, _UNITS),
         ("dates", terms.date_order, dates.ORDERS),
+        ("meter-from", terms.meter_from, logs.METER_STARTS),
     ):
         if value not in (None, *choice):
             raise InputError(f"--{option}: {quote(value)} is unknown; {suggest(value, choice)}")
-    keys = [*layouts.OWN_HEADINGS, *(own for own in terms.columns.values() if own != layouts.NONE)]
-    header = find_header(records, keys, usual=layouts.USUAL_HEADINGS, remedy=layouts.HOW_TO_NAME)
-    layout = layouts.find_layout(header, terms.columns, terms.until is not None)
+    keys = [*layouts.OWN_HEADINGS, *(name for name in terms.named.values() if name != NONE)]
+    header = find_header(source, keys, usual=layouts.USUAL_HEADINGS, remedy=layouts.HOW_TO_NAME)
+    layout = layouts.find_layout(header, terms.named, terms.until is not None)
     table = _read_table(header, layout, terms)
-    unify_letter_case(table)
+    _check_options_apply(table, layout.form, terms)
+    name_assets(table)
 
-    has_dates = layout.form in ("dates", "log")
-    if not has_dates and (terms.until is not None or terms.unit or terms.date_order):
-        fault = "--until, --unit and --dates apply to dates, and these lives are stated as ages"
-        remedy = "leave them out, or give --start and --end, or --asset and --date"
-        raise InputError(f"{table.path}: {fault}; {remedy}")
     unit = terms.unit or "days"
-    lives = Lives(table, _UNITS[unit], _until(table, terms) if has_dates else None)
+    lives = Lives(table, _UNITS[unit], _until(table, terms))
     events = _events(table, layout, terms)
-    if layout.form == "log":
-        lives.add_log(events)
+    if layout.form in LOGS:
+        jobs = [event or Event.FAILURE for event in events]
+        if layout.form == "meter":
+            for line, row in zip(table.lines, table.rows, strict=True):
+                row["meter"] = lives.figure(line, row, "meter")
+            jobs = logs.with_last_readings(table, jobs)
+        logs.add_log(lives, jobs, terms.meter_from)
     else:
         add = {"ages": lives.add_ages, "intervals": lives.add_interval, "dates": lives.add_dates}
-        for line, row, failed in zip(table.lines, table.rows, events, strict=True):
-            add[layout.form](line, row, failed)
+        add["inspections"] = lives.add_inspection
+        for line, row, event in zip(table.lines, table.rows, events, strict=True):
+            add[layout.form](line, row, event)
+            if event:
+                lives.tally(row.get("by"), row, event)
     raise_if_any(str(table.path), lives.faults)
-    return lives, unit if has_dates else None
+    return lives, unit if layout.form in _FORMS_WITH_DATES else None
+
+
+def _check_options_apply(table: Table, form: str, terms: Terms) -> None:
+    for_dates = {"unit": terms.unit, "dates": terms.date_order}
+    for_dates |= {} if form == "meter" else {"until": terms.until}
+    for_logs = {option: values or None for option, values in terms.values.items()}
+    del for_logs["failure"]
+    for given, forms, needed in (
+        (for_dates, _FORMS_WITH_DATES, "dates, as named by --start and --end or by --date"),
+        (for_logs, LOGS, "a log of jobs, as named by --asset with --date or --meter"),
+        ({"meter-from": terms.meter_from}, ["meter"], "a log with --meter"),
+    ):
+        for option, value in given.items():
+            if value is not None and form not in forms:
+                raise InputError(f"{table.path}: --{option} applies only to {needed}; leave it out")
 
 
 def _read_table(header: Header, layout: Layout, terms: Terms) -> Table:
@@ -83,8 +94,9 @@ def _read_table(header: Header, layout: Layout, terms: Terms) -> Table:
         for at, heading in enumerate(header.headings)
         if heading and at not in layout.positions.values()
     }
-    kinds: dict[str, Kind] = {**dict.fromkeys(unused, "text"), **_KINDS}
-    table = read_columns(header, layout.positions | unused, kinds, date_order=terms.date_order)
+    positions = layout.positions | unused
+    kinds: dict[str, Kind] = {key: _KINDS.get(key, "text") for key in positions}
+    table = read_columns(header, positions, kinds, date_order=terms.date_order)
     if not table.rows:
         raise InputError(f"{table.path} has no rows; add some")
     left = {
@@ -94,10 +106,14 @@ def _read_table(header: Header, layout: Layout, terms: Terms) -> Table:
         table, headings={key: header.headings[at] for key, at in layout.positions.items()}
     )
     _check_form(table)
-    never_empty = [*_NEVER_EMPTY, "asset" if layout.form == "log" else "by"]
+    assets = [key for key in table.keys if option_of(key) == "asset"]
+    is_log = layout.form in LOGS
+    never_empty = [*_NEVER_EMPTY, *assets * (is_log or len(assets) > 1), *["by"] * (not is_log)]
     table.check(required=[key for key in never_empty if key in table.keys])
-    raise_if_any(str(table.path), doubtful_columns(left, layout.open_roles))
-    if "event" in layout.guessed and (rivals := rival_events(left)):
+    raise_if_any(str(table.path), doubts.doubtful_columns(table, left, layout.open_roles))
+    if is_log and NONE not in terms.assets:
+        raise_if_any(str(table.path), doubts.parts_of_assets(table, left, assets))
+    if "event" in layout.guessed and (rivals := doubts.rival_events(left)):
         both = listed([table.headings["event"], *rivals])
         raise InputError(f"{table.path}: {both} could each be the event; name one with --event")
     if "start" in layout.guessed and "asset" in table.keys and all("end" in r for r in table.rows):
@@ -125,13 +141,16 @@ def _check_form(table: Table) -> None:
         raise InputError(f"{table.path}: {fault}; {remedy}")
 
 
-def _until(table: Table, terms: Terms) -> datetime | None:
+def _until(table: Table, terms: Terms) -> datetime | float | None:
     if terms.until is None:
-        if all("end" in row for row in table.rows):
-            return None
-        remedy = "give the date on which the records end with --until"
-        raise InputError(f"{table.path}: some units are still running; {remedy}")
+        return None
     cell = as_cell(terms.until)
+    if "meter" in table.keys:
+        reading = read_number(str(cell), set())
+        if not (isinstance(reading, float) and possible_values(reading)):
+            remedy = "with --meter, give the reading at which the records end, or leave it out"
+            raise InputError(f"--until: {quote(str(cell))} is no plain number; {remedy}")
+        return reading
     order = min(dates.shown_orders([cell]), default=table.date_order)
     until = dates.read_date(cell, terms.date_order or order, bool(terms.date_order))
     if isinstance(until, Unreadable):
@@ -139,7 +158,7 @@ def _until(table: Table, terms: Terms) -> datetime | None:
     return until
 
 
-def _events(table: Table, layout: Layout, terms: Terms) -> list[bool | None]:
+def _events(table: Table, layout: Layout, terms: Terms) -> list[Event | None]:
     """None where the records do not say, so that a life that has ended is a failure."""
     if "event" in table.keys:
         implied = [
@@ -147,9 +166,9 @@ def _events(table: Table, layout: Layout, terms: Terms) -> list[bool | None]:
             for at, row in enumerate(table.rows)
             if layout.form == "intervals" or (layout.form == "dates" and "end" not in row)
         ]
-        return read_events(table, table.headings["event"], terms.failure, set(implied))
-    if terms.failure:
-        raise InputError(f"{table.path}: --failure needs a column; name it with --event")
+        return read_events(table, terms.values, layout.form in LOGS, set(implied))
+    for option in filter(terms.values.get, terms.values):
+        raise InputError(f"{table.path}: --{option} needs a column; name it with --event")
     if "event" in layout.open_roles and layout.form != "intervals":
         ending = "removal" if layout.form == "dates" else "row"
         warn(table.path, f"it has no event column, so every {ending} is a failure")

@@ -1,12 +1,26 @@
 """A fitted life distribution."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
+from maintopt.instances.errors import quote
+from maintopt.instances.fitting.life.events import Event
 from maintopt.instances.fitting.life.sample import Sample
 from maintopt.instances.fitting.records import Estimate
 from maintopt.instances.writing import toml_value
+
+
+class EventValue(NamedTuple):
+    """A value of the event column, how it was taken, and in how many rows it stands."""
+
+    value: str
+    taken_as: str
+    rows: int
+
+    def __str__(self) -> str:
+        rows = f"{self.rows:,} row{'s' * (self.rows > 1)}"
+        return f"{quote(self.value)}, in {rows}, is {Event[self.taken_as.upper()].value}"
 
 
 @dataclass(frozen=True)
@@ -26,6 +40,10 @@ class LifeFit:
     """The present age of each asset of this kind, if the records name assets."""
     left_out: Mapping[str, str] = field(default_factory=dict, repr=False)
     """Why each other distribution was not taken, if the best was asked for."""
+    events: Sequence[EventValue] = field(default=(), repr=False)
+    """How each value of the event column was taken, in the rows of this kind."""
+    covariance: Any = field(default=None, repr=False, compare=False)
+    """Of the logarithms of the scale and of any shape."""
 
     @property
     def aic(self) -> float:
@@ -49,6 +67,7 @@ class LifeFit:
             "unit": self.unit,
             "ages": dict(self.ages),
             "left_out": dict(self.left_out),
+            "events": [event._asdict() for event in self.events],
         }
 
     def __str__(self) -> str:
@@ -59,7 +78,7 @@ class LifeFit:
             for key, own in self.parameters.items()
         )
         counts = f"{failures} among {self.sample.units} {lives}"
-        notes = [f"{counts}; AIC {self.aic:.1f}; 95 % intervals: {spans}"]
+        notes = [*map(str, self.events), f"{counts}; AIC {self.aic:.1f}; 95 % intervals: {spans}"]
         notes += [f"Left out {dist}: {reason}" for dist, reason in self.left_out.items()]
         row = self.as_row()
         keys = [f"{key} = {toml_value(value)}" for key, value in row.items()]

@@ -1,0 +1,50 @@
+"""The names of assets and kinds in life records."""
+
+from collections import defaultdict
+
+from maintopt.instances.errors import InputError, listed, quote, warn
+from maintopt.instances.fitting.life.terms import option_of
+from maintopt.instances.reading.tables import Table
+
+_BETWEEN_COLUMNS = "/"
+
+
+def name_assets(table: Table) -> None:
+    """Leave in each row one name for its asset, such as 1/belt for a machine and a part."""
+    keys = sorted(key for key in table.keys if option_of(key) == "asset")
+    cells_of: dict[str, list[str]] = {}
+    for row in table.rows if len(keys) > 1 else ():
+        cells = [row.pop(key) for key in keys]
+        name = row["asset"] = _BETWEEN_COLUMNS.join(cells)
+        if cells_of.setdefault(name, cells) != cells:
+            raise InputError(f"{table.path}: two assets would be called {quote(name)}; rename one")
+    _unify_letter_case(table)
+
+
+def _unify_letter_case(table: Table) -> None:
+    """An asset in two spellings is one asset. Kinds stay apart, unless an asset has both."""
+    for names in _spelt_alike(table, "asset"):
+        warn(table.path, f"the assets {listed(names)} are taken for one")
+        for row in table.rows:
+            if row.get("asset") in names:
+                row["asset"] = names[0]
+    first_kinds: dict[tuple[str, str], str] = {}
+    for row in table.rows:
+        if "asset" in row and "by" in row:
+            row["by"] = first_kinds.setdefault((row["asset"], _plainly(row["by"])), row["by"])
+    for names in _spelt_alike(table, "by"):
+        warn(
+            table.path, f"{listed(names)} are fitted apart; if they are one kind, spell them alike"
+        )
+
+
+def _spelt_alike(table: Table, key: str) -> list[list[str]]:
+    spellings: dict[str, dict[str, None]] = defaultdict(dict)
+    for row in table.rows:
+        if key in row:
+            spellings[_plainly(row[key])][row[key]] = None
+    return [list(names) for names in spellings.values() if len(names) > 1]
+
+
+def _plainly(name: str) -> str:
+    return " ".join(name.casefold().split()).rstrip(".")
