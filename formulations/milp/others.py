@@ -162,7 +162,9 @@ def _execute(solver: Any, log: _Log, control: Control, command: Any) -> list[Any
                 program.wait(0 if control.stop.is_set() else _GRACE_SECONDS)
             if program.poll() is None:
                 log.interrupted = True
-                program.send_signal(signal.SIGINT)
+                # Windows cannot send this, but there the console gives Ctrl-C to the program too.
+                with suppress(ValueError):
+                    program.send_signal(signal.SIGINT)
                 with suppress(subprocess.TimeoutExpired):
                     program.wait(_GRACE_SECONDS)
         finally:

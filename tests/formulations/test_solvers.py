@@ -1,6 +1,8 @@
 import json
+import os
 import re
 import shutil
+import signal
 import subprocess
 import threading
 from functools import partial
@@ -133,3 +135,36 @@ def test_ctrl_c_reaches_a_solvers_program(monkeypatch):
     method = find_method(case, "exact", {"formulation": "plain"}, Solver("cbc"))
     result = run_method(case, method, 0, Limits(time_limit=3000), stop)
     assert (result.status, result.solver["calls"]) == ("feasible", 1)
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="needs CBC")
+def test_a_stopped_solvers_plan_is_kept_where_no_signal_can_be_sent(monkeypatch):
+    """On Windows, Ctrl-C reaches the program from the console, and sending it raises an error."""
+    stop = threading.Event()
+
+    class OnWindows(subprocess.Popen):
+        def __init__(self, command, **options):
+            super().__init__(command, **options)
+            if "-import" in command:
+                os.waitid(os.P_PID, self.pid, os.WEXITED | os.WNOWAIT)
+                stop.set()
+
+        def poll(self):
+            """It seems to be still running until it is told to stop."""
+            return super().poll() if not stop.is_set() or refused else None
+
+        def wait(self, timeout=None):
+            if timeout == 0:
+                raise subprocess.TimeoutExpired(self.args, 0)
+            return super().wait(timeout)
+
+        def send_signal(self, number):
+            if number == signal.SIGINT:
+                refused.append(number)
+                raise ValueError("Unsupported signal: 2")
+            super().send_signal(number)
+
+    refused, case = [], open_case("pm-4x4")
+    monkeypatch.setattr(subprocess, "Popen", OnWindows)
+    result = run_method(case, find_method(case, "milp", {}, Solver("cbc")), 0, Limits(), stop)
+    assert refused and result.objective == pytest.approx(161.1699392)

@@ -7,16 +7,21 @@ import signal
 import sqlite3
 import subprocess
 import sys
+import tempfile
 import time
 import warnings
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
 from functools import partial
+from pathlib import Path
 
 import psutil
 import pytest
 
 import maintopt
+from maintopt.solving import processes
+from maintopt.studies.campaigns import pool
 
+NOBODY = 65534
 SMALL = {"instances": ["pm-4x4"], "time_limit": 5}
 FAILS_WITH = "def method(instance):\n    raise ValueError({})\n"
 
@@ -225,3 +230,75 @@ def test_a_method_does_not_outlive_a_command_that_is_killed(folder):
         parent.kill()
         parent.stderr.read()  # which ends once no process holds the pipe
     assert_ends(worker)
+
+
+def test_a_notebook_method_that_uses_a_dataclass_is_resumed(folder):
+    def in_a_notebook(word):
+        cells = {"__name__": "__main__"}
+        fields = f"    word: str = {word!r}\n    tried: list[int] = field(default_factory=list)\n"
+        exec("from dataclasses import dataclass, field", cells)
+        exec(f"@dataclass(frozen=True)\nclass Told:\n{fields}", cells)
+        exec(FAILS_WITH.format("Told().word"), cells)
+        return cells["method"]
+
+    assert [notes(in_a_notebook(word), "c.db") for word in "aab"] == [("a", 1), ("a", 0), ("b", 1)]
+
+
+@contextmanager
+def read_only(folder):
+    """Permissions do not bind root, who therefore acts as another user meanwhile."""
+    user = os.geteuid()
+    folder.chmod(0o555)
+    os.seteuid(user or NOBODY)
+    try:
+        yield
+    finally:
+        os.seteuid(user)
+        folder.chmod(0o755)
+
+
+def test_a_finished_campaign_is_read_in_a_read_only_folder():
+    campaign = {"instances": ["pm-4x4"], "methods": ["sa"], "evaluations": 50}
+    with tempfile.TemporaryDirectory() as name:  # which, unlike tmp_path, another user can reach
+        path = Path(name) / "a #1?.db"
+        first = maintopt.bench(campaign, path, workers=1)
+        with read_only(path.parent):
+            assert maintopt.bench(campaign, path).runs == first.runs
+            with pytest.raises(maintopt.InputError, match="folder that you may write to"):
+                maintopt.bench(campaign | {"seeds": 2}, path)
+
+
+STARTS_A_CHILD = """
+import subprocess, sys, time
+def method(instance):
+    child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
+    with open("child", "w") as file:
+        file.write(str(child.pid))
+    time.sleep({})
+"""
+
+
+@pytest.mark.parametrize("seconds", [0, 600])
+def test_a_methods_children_end_where_there_are_no_process_groups(folder, monkeypatch, seconds):
+    monkeypatch.setattr(processes, "_HAS_PROCESS_GROUPS", False)
+    (folder / "entry.py").write_text(STARTS_A_CHILD.format(seconds))
+    maintopt.bench(SMALL | {"methods": ["entry:method"], "time_limit": 0.3}, "c.db")
+    assert_ends(int((folder / "child").read_text()))
+
+
+def test_a_campaign_never_waits_in_a_way_that_is_deaf_to_ctrl_c_on_windows(folder, monkeypatch):
+    def wait(futures, timeout=None, return_when=None):
+        assert timeout is not None and timeout < 1
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(pool, "wait", wait)
+    with pytest.raises(KeyboardInterrupt):
+        maintopt.bench(SMALL | {"methods": ["sa"]}, "c.db")
+
+
+@pytest.mark.parametrize(("quota", "cores"), [("max 100000", 8), ("250000 100000", 3)])
+def test_the_workers_are_as_many_as_a_container_has_cores_for(folder, monkeypatch, quota, cores):
+    monkeypatch.setattr(pool, "_CONTROL_GROUP", folder)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(8), raising=False)
+    (folder / "cpu.max").write_text(quota)
+    assert pool.usable_cores() == cores

@@ -25,6 +25,7 @@ Task = Callable[[threading.Event], T]
 """It is given an event that is set if it should stop early."""
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_HAS_PROCESS_GROUPS = os.name == "posix"
 _POLL_SECONDS = 0.05
 _SECONDS_TO_STOP = 2.0
 
@@ -82,7 +83,7 @@ class Worker:
         """In a group of its own, which is then all that the task has started."""
         self.kill()
         path = [os.fspath(entry) for entry in sys.path]
-        watched, self._lifeline = os.pipe() if os.name == "posix" else (None, None)
+        watched, self._lifeline = os.pipe() if _HAS_PROCESS_GROUPS else (None, None)
         code = f"import sys; sys.path[:] = {path!a}; from {__name__} import serve; serve({watched})"
         process = subprocess.Popen(
             [sys.executable, "-c", code],
@@ -130,11 +131,13 @@ class Worker:
         process, self._process = self._process, None
         if process is None:
             return
+        started = _descendants(process)
         if self._lifeline is not None:
             with suppress(OSError):
                 os.killpg(process.pid, signal.SIGKILL)
             os.close(self._lifeline)
         process.kill()
+        _kill_all(started)
         process.wait()
         with suppress(OSError):
             process.stdin.close()  # type: ignore[union-attr]
@@ -143,10 +146,26 @@ class Worker:
         """An idle process may first finish as Python does, so that its files are flushed."""
         self._is_closed = True
         if process := self._process:
+            started = _descendants(process)  # which cannot be traced once it has ended
             with suppress(OSError, subprocess.TimeoutExpired):
                 process.stdin.close()  # type: ignore[union-attr]
                 process.wait(_SECONDS_TO_STOP)
+            _kill_all(started)
         self.kill()
+
+
+def _descendants(process: "subprocess.Popen[bytes]") -> list[psutil.Process]:
+    """Windows has no group to kill, and elsewhere a process may have left its group."""
+    with suppress(psutil.Error):
+        if process.poll() is None:
+            return list(psutil.Process(process.pid).children(recursive=True))
+    return []
+
+
+def _kill_all(processes: list[psutil.Process]) -> None:
+    for process in processes:
+        with suppress(psutil.Error):
+            process.kill()
 
 
 def _is_stopped(process: "subprocess.Popen[bytes]") -> bool:
@@ -201,6 +220,8 @@ def serve(lifeline: int | None) -> None:
         if message[0] == "stop":
             stop.set()
         elif message[0] == "gone" and is_busy.is_set():
+            if lifeline is None:
+                _kill_all(psutil.Process().children(recursive=True))
             os._exit(1)
         else:
             stop.clear()

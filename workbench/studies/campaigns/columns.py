@@ -1,6 +1,6 @@
 """The columns of a campaign's table of runs, and so of its CSV file.
 
-To add one, add a line here. A database that lacks it gains it when it is next opened, with no
+To add one, add a line here. A database that lacks it gains it when a run is next added, with no
 value in the rows that it already has.
 """
 

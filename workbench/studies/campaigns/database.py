@@ -1,6 +1,7 @@
 """The SQLite file in which each finished run is committed at once."""
 
 import json
+import os
 import sqlite3
 import time
 import zlib
@@ -8,11 +9,12 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
+from urllib.parse import quote
 
 from maintopt.formulations.result import Result
 from maintopt.instances.errors import InputError, warn
 from maintopt.instances.writing import check_folder
-from maintopt.studies.campaigns.columns import COLUMNS
+from maintopt.studies.campaigns.columns import COLUMNS, Column
 from maintopt.studies.campaigns.jobs import Finished, Job, as_json, was_lost
 
 FORMAT_VERSION = 1
@@ -47,10 +49,11 @@ class Database:
         """No row of the first release was stored after this time."""
         if self._one("SELECT count(*) FROM sqlite_master WHERE name = 'first_release'"):
             self.first_release_until = self._one("SELECT until FROM first_release")
+
+    def _lacking_columns(self) -> list[Column]:
+        """Those that are later than the release that made the file."""
         present = {row[1] for row in self._execute("PRAGMA table_info(runs)")}
-        for column in COLUMNS:
-            if column.name not in present:
-                self._execute(f"ALTER TABLE runs ADD COLUMN {column.name} {column.sql_type}")
+        return [column for column in COLUMNS if column.name not in present]
 
     def _create(self) -> None:
         columns = ", ".join(f"{column.name} {column.sql_type}" for column in COLUMNS)
@@ -65,7 +68,10 @@ class Database:
     def prepare_to_add(self) -> None:
         """With a write-ahead log, a reader holds up no run."""
         self._execute("PRAGMA journal_mode = WAL")
+        self._execute(f"PRAGMA user_version = {FORMAT_VERSION}")  # to fail before any run is made
         self._execute("PRAGMA wal_autocheckpoint = 1")  # so that the file alone has every run
+        for column in self._lacking_columns():
+            self._execute(f"ALTER TABLE runs ADD COLUMN {column.name} {column.sql_type}")
         if self.keys_of_first_release():
             query = "CREATE TABLE IF NOT EXISTS first_release AS SELECT ? AS until"
             self._execute(query, [self.first_release_until])
@@ -108,13 +114,31 @@ class Database:
         self._execute(f"INSERT OR REPLACE INTO runs ({names}) VALUES ({places})", row)
 
     def row(self, job: Job) -> dict[str, Any]:
-        names = [column.name for column in COLUMNS]
-        query = f"SELECT {', '.join(names)} FROM runs WHERE key = ?"
-        return dict(zip(names, self._execute(query, [job.key]).fetchone(), strict=True))
+        found = self._execute("SELECT * FROM runs WHERE key = ?", [job.key])
+        stored = dict(zip((name for name, *_ in found.description), found.fetchone(), strict=True))
+        return {column.name: stored.get(column.name) for column in COLUMNS}
 
     def result(self, job: Job) -> Result:
         stored = self._one("SELECT result FROM runs WHERE key = ?", job.key)
         return Result.from_dict(json.loads(zlib.decompress(stored)))
+
+
+def _connect(path: Path) -> sqlite3.Connection:
+    """To read a file with a write-ahead log, SQLite must make files beside it.
+
+    Where it cannot, and no log is there, nobody is writing: the file is whole, and is read alone.
+    """
+    connection = sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
+    try:
+        connection.execute("PRAGMA user_version")
+    except sqlite3.Error as error:  # any other fault is told when the file is used
+        log = Path(f"{path.resolve()}-wal")
+        is_shut_out = error.sqlite_errorname.startswith(("SQLITE_READONLY", "SQLITE_CANTOPEN"))
+        if is_shut_out and not (log.exists() and log.stat().st_size):
+            connection.close()
+            address = f"file:{quote(os.fsencode(path.resolve()))}?mode=ro&immutable=1"
+            return sqlite3.connect(address, isolation_level=None, uri=True)
+    return connection
 
 
 @contextmanager
@@ -122,9 +146,7 @@ def open_database(path: Path) -> Iterator[Database]:
     if not path.is_file():
         check_folder(path.parent)
     try:
-        with closing(
-            sqlite3.connect(path, timeout=_WAIT_SECONDS, isolation_level=None)
-        ) as connection:
+        with closing(_connect(path)) as connection:
             yield Database(connection, path)
     except (sqlite3.Error, zlib.error) as error:
         code = getattr(error, "sqlite_errorname", "").removeprefix("SQLITE_")
