@@ -10,7 +10,9 @@ from oracles.common import REFERENCES
 from scipy import stats
 
 import maintopt
-from maintopt.studies import provers, significance
+from maintopt.studies import provers, significance, suites
+from maintopt.views.canvas import new_figure
+from maintopt.views.reports.axes import gap_axis, short_names
 
 QUICK = {"seeds": 2, "evaluations": 30, "reference_time": 0.2}
 
@@ -152,3 +154,59 @@ def test_a_data_frame_serves_as_an_instances_table(case_data):
     assert maintopt.load(data, {"components": frame.set_index("id")}).fingerprint() == expected
     with pytest.raises(maintopt.InputError, match="looks like scale"):
         maintopt.load(data | {"components": frame.rename(columns={"scale": "scal"})})
+
+
+@pytest.mark.parametrize(
+    "gaps", [[9, 18], [0, 9, 18], [9, 18, 400], [0.002, 0.004], [0, 0.1, 9, 900]]
+)
+def test_a_gap_axis_holds_all_the_gaps_and_spreads_them(gaps):
+    _, (axes,) = new_figure()
+    gap_axis(axes, "x", [*gaps, np.inf])
+    places = (axes.transScale + axes.transLimits).transform([[gap, 0] for gap in gaps])[:, 0]
+    assert places.min() > 0 and places.max() < 1
+    assert np.diff(places).min() > 0.09
+    assert (axes.get_xlim()[0] <= 0) == (gaps[0] == 0)
+
+
+def test_the_labels_of_a_grid_keep_what_differs_and_legends_cover_no_panel():
+    grid = {"method": "ga", "params": {"population": 20}, "grid": {"crossover": [0.1, 0.5]}}
+    grid["grid"]["mutation"] = [0.25]
+    figure = maintopt.compare("pm-4x4", [grid, "sa"], **QUICK).plot()
+    names = ["ga(crossover=0.1)", "ga(crossover=0.5)", "sa"]
+    assert [tick.get_text() for tick in figure.axes[-1].get_yticklabels()] == names
+    figure.draw_without_rendering()
+    (legend,) = figure.legends
+    assert not any(
+        legend.get_window_extent().overlaps(axes.get_tightbbox()) for axes in figure.axes
+    )
+    long = [f"{'a' * 40}{n}{'b' * 40}" for n in range(2)]
+    assert list(short_names(long).values()) == long
+
+
+def test_the_effect_size_is_the_share_of_rank_sums_by_which_the_first_method_wins():
+    gaps = np.random.default_rng(0).normal([1, 1.5], 1, (15, 2))
+    (test,) = significance.pair_tests(significance.Blocks(["a", "b"], gaps, "runs"))
+    wins = stats.wilcoxon(gaps[:, 1], gaps[:, 0], alternative="greater").statistic
+    assert test.effect == pytest.approx(2 * wins / (15 * 16 / 2) - 1)
+
+
+def test_a_campaign_names_a_suites_instances_and_its_report_begins_with_a_summary(tmp_path):
+    first, second = [entry for entry in suites.members("small/pm") if "generate" in entry][:2]
+    changed = {"instance": first["name"], "set": {"periods": 2}, "name": "short"}
+    named = [first["name"], f"suite:small/{second['name']}", changed]
+    campaign = {"instances": named, "methods": ["sa", "ga"], "evaluations": 30, "seeds": 3}
+    found = maintopt.bench(campaign, tmp_path / "runs.db", workers=1)
+    references = [comparison.reference.objective for comparison in found.comparisons]
+    assert references[:2] == pytest.approx([first["objective"], second["objective"]])
+    found.report(tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text(encoding="utf-8")
+    assert (
+        page.index("<h2>Summary")
+        == page.index("<h2>")
+        < page.index('<th class="number">effect size')
+    )
+    medians = found.to_frame().pivot_table("gap_to_reference", "instance", "method", "median")
+    summary = pd.read_csv(tmp_path / "r-summary.csv", index_col="instance")
+    assert summary.loc[medians.index, medians.columns].to_numpy() == pytest.approx(
+        medians.to_numpy()
+    )

@@ -16,7 +16,12 @@ from maintopt.studies.campaigns.runner import CampaignRuns
 from maintopt.studies.scoring import Scoreboard
 from maintopt.studies.sweeps import SweepRows
 from maintopt.views.canvas import save_figure
-from maintopt.views.comparison import comparison_table, overall_proofs_table, shown_tables
+from maintopt.views.comparison import (
+    comparison_table,
+    overall_proofs_table,
+    shown_tables,
+    summary_table,
+)
 from maintopt.views.file_sets import file_set
 from maintopt.views.notebook import to_frame, to_html
 from maintopt.views.plans import VIEWS
@@ -186,7 +191,8 @@ class Benchmark(CampaignRuns):
     def _repr_html_(self) -> str:
         parts = [part for comparison in self.comparisons for part in comparison._parts()]
         overall = overall_proofs_table(self.comparisons)
-        return to_html([repr(self), *self.skipped, *parts, *[overall] * bool(overall.rows)])
+        first = [summary_table(self.comparisons), *[overall] * bool(overall.rows)]
+        return to_html([repr(self), *self.skipped, *first, *parts])
 
 
 @dataclass(frozen=True, repr=False)
@@ -214,14 +220,12 @@ class Sweep(SweepRows):
 
     def save(self, folder: FilePath) -> list[Path]:
         """Write the table as CSV and the plots into `folder`. Gives the paths of the files."""
-        table, main = self.table(), Path(folder) / "sweep.csv"
-        with file_set(main, r"(sweep|tornado)\.png") as written:
-            written.append(main)
-            write_csv(main, [table.headings, *table.rows])
+        table = self.table()
+        with file_set(Path(folder) / "sweep.csv") as files:
+            write_csv(files.draft("sweep.csv"), [table.headings, *table.rows])
             for name, figure in figures(self):
-                written.append(Path(folder) / f"{name}.png")
-                save_figure(figure, written[-1])
-        return written
+                save_figure(figure, files.draft(f"{name}.png"))
+        return files.paths
 
     def __repr__(self) -> str:
         return "\n".join([str(self.table(brief=True)), *self.notes])

@@ -1,5 +1,6 @@
 """The commands for one plan: find it, price it, simulate it; and the model behind it."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -48,7 +49,7 @@ def solve(
     from maintopt.views.plans import VIEWS
     from maintopt.views.result import credit_line
 
-    loaded = options.loaded(instance, sets)
+    loaded, outputs = options.loaded(instance, sets), terminal.Outputs()
     if out:
         check_folder(out)
     with terminal.working():
@@ -68,7 +69,7 @@ def solve(
         )
         progress.now.stage = "writing the files"
         # Before printing, which ends the program if the reader has gone, as `head` does.
-        written = maintopt.save(loaded, result, out) if out else []
+        outputs.write(out, partial(maintopt.save, loaded, result))
     if as_json:
         terminal.show_json(result.to_dict())
     else:
@@ -83,8 +84,7 @@ def solve(
         for table in VIEWS[case.problem.name].tables(case.evaluator, result):
             if table.title:
                 terminal.show_table(table)
-    if written:
-        terminal.show_written(written)
+    outputs.show()
     raise typer.Exit(int(result.plan is None))
 
 
@@ -104,17 +104,19 @@ def evaluate(
     Example: maintopt evaluate pm-4x4 plan/plan.csv
     """
     from maintopt.cli import terminal
+    from maintopt.instances.writing import is_same_file
     from maintopt.solving.cases import open_case
     from maintopt.views.plans import EVALUATION_TABLES
     from maintopt.views.table import figures_table
 
     loaded = options.loaded(instance, sets)
     evaluation = maintopt.evaluate(loaded, plan, objectives=objectives)
-    if out and out.resolve() == Path(plan).resolve().parent:
+    if out and is_same_file(out, plan.resolve().parent):
         raise maintopt.InputError(
             f"{out} holds the plan, which might be written over; name another folder"
         )
-    written = maintopt.save(loaded, evaluation, out) if out else []
+    outputs = terminal.Outputs()
+    outputs.write(out, partial(maintopt.save, loaded, evaluation))
     if as_json:
         terminal.show_json(evaluation.to_dict())
     else:
@@ -127,8 +129,7 @@ def evaluate(
             for table in more(open_case(loaded, objectives).evaluator, evaluation.metrics):
                 if table.title:
                     terminal.show_table(table)
-    if written:
-        terminal.show_written(written)
+    outputs.show()
     raise typer.Exit(int(not evaluation.feasible))
 
 

@@ -51,7 +51,7 @@ def compare(
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder
 
-    loaded = options.loaded(instance, sets)
+    loaded, outputs = options.loaded(instance, sets), terminal.Outputs()
     if report:
         check_folder(report.parent)
     with terminal.working():
@@ -69,13 +69,11 @@ def compare(
             reference=reference,
             objectives=objectives,
         )
-        if report:
-            comparison.report(report)
+        outputs.write(report, comparison.report)
     if as_json:
         terminal.show_json(comparison.to_dict())
     _show(comparison, quietly=as_json)
-    if report:
-        terminal.show_written([report])
+    outputs.show()
     raise typer.Exit(int(comparison.reference.certainty in ("infeasible", "none")))
 
 
@@ -143,19 +141,22 @@ def bench(
     Example: maintopt bench campaign.toml --db runs.db --workers 2 --report report.html
     """
     from maintopt.cli import terminal
-    from maintopt.views.comparison import overall_proofs_table
+    from maintopt.instances.writing import check_not_inputs
+    from maintopt.views.comparison import overall_proofs_table, summary_table
 
+    database, outputs = db or campaign.parent / f"{campaign.stem}.db", terminal.Outputs()
     with terminal.working():
-        database = db or campaign.parent / f"{campaign.stem}.db"
         benchmark = maintopt.bench(
             campaign, database, workers=workers, scheduler=scheduler, retry=retry
         )
-        if csv:
-            benchmark.to_csv(csv)
-        if report:
-            benchmark.report(report)
+        check_not_inputs(filter(None, [csv, report]), [campaign, database])
+        outputs.write(csv, benchmark.to_csv)
+        outputs.write(report, benchmark.report)
     if as_json:
         terminal.show_json(benchmark.to_dict())
+    elif len(benchmark.comparisons) > 1:
+        terminal.show_table(summary_table(benchmark.comparisons), None)
+        terminal.say("")
     for comparison in benchmark.comparisons:
         _show(comparison, quietly=as_json)
         terminal.say("", error=as_json)
@@ -164,8 +165,7 @@ def bench(
         terminal.show_table(overall, None)
     for line in [*benchmark.skipped, str(benchmark)]:
         terminal.say(line, error=as_json)
-    if csv or report:
-        terminal.show_written(filter(None, [csv, report]))
+    outputs.show()
 
 
 @app.command()
@@ -205,7 +205,7 @@ def sweep(
     from maintopt.instances.overrides import parse_lists
     from maintopt.instances.writing import check_folder
 
-    loaded = options.loaded(instance, sets)
+    loaded, outputs = options.loaded(instance, sets), terminal.Outputs()
     if out:
         check_folder(out)
     with terminal.working():
@@ -221,12 +221,11 @@ def sweep(
             start=start,
             objectives=objectives,
         )
-        written = study.save(out) if out else []
+        outputs.write(out, study.save)
     if as_json:
         terminal.show_json(study.to_dict())
     else:
         terminal.show_table(study.table(brief=True), None, titled=False)
         for note in study.notes:
             terminal.say(note)
-    if written:
-        terminal.show_written(written)
+    outputs.show()

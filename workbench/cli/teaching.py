@@ -113,7 +113,8 @@ def mark(
             objectives=objectives,
             overrides=options.settings(sets),
         )
-    write_csv(out, [COLUMNS, *(list(row.values()) for row in rows)])
+    outputs = terminal.Outputs()
+    outputs.write(out, lambda path: write_csv(path, [COLUMNS, *([*row.values()] for row in rows)]))
     if as_json:
         terminal.show_json(rows)
     else:
@@ -125,4 +126,4 @@ def mark(
         terminal.show_table(
             Table("", "", ["student", "feasible", "gap", "remark"], shown, formats), titled=False
         )
-    terminal.show_written([out])
+    outputs.show()

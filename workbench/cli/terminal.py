@@ -4,8 +4,9 @@ import os
 import sys
 import textwrap
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, redirect_stdout
+from pathlib import Path
 from typing import Any
 
 from rich.console import Console
@@ -14,7 +15,7 @@ from rich.spinner import Spinner
 from rich.text import Text
 
 from maintopt.formulations.result import Violation
-from maintopt.instances.writing import to_json
+from maintopt.instances.writing import WriteError, to_json
 from maintopt.solving import progress
 from maintopt.solving.running import own_methods_apart
 from maintopt.views.formats import plain
@@ -59,6 +60,27 @@ def show_violations(violations: list[Violation]) -> None:
 
 def show_written(paths: Iterable[Any]) -> None:
     say(f"Wrote {', '.join(map(str, paths))}", error=True)
+
+
+class Outputs:
+    """The files of a command. A failure to write one is told after the result has been printed."""
+
+    def __init__(self) -> None:
+        self._written: list[Path] = []
+        self._failure: WriteError | None = None
+
+    def write(self, path: Path | None, writer: Callable[[Path], list[Path] | None]) -> None:
+        """If the user gave a `path`. The `writer` of a folder gives the paths of its files."""
+        try:
+            self._written += (writer(path) or [path]) if path else []
+        except WriteError as error:
+            self._failure = error
+
+    def show(self) -> None:
+        if self._written:
+            show_written(self._written)
+        if self._failure:
+            raise self._failure
 
 
 @contextmanager

@@ -45,6 +45,8 @@ class PairTest(NamedTuple):
     p: float
     holm_p: float
     better: str
+    effect: float
+    """The rank-biserial correlation: 1 if `method` wins wherever they differ, -1 if it loses."""
 
 
 def blocks_of(comparisons: list[Scoreboard]) -> Blocks:
@@ -158,5 +160,8 @@ def pair_tests(blocks: Blocks) -> list[PairTest]:
     tests = []
     for (one, other), own, p, holm_p in zip(pairs, ranks, p_values, adjusted, strict=True):
         winner = one if own.sum() < 0 else other
-        tests.append(PairTest(one, other, p, holm_p, winner if holm_p < LEVEL else "neither"))
+        effect = float(-own.sum() / np.abs(own).sum()) + 0.0 if len(own) else 0.0
+        tests.append(
+            PairTest(one, other, p, holm_p, winner if holm_p < LEVEL else "neither", effect)
+        )
     return tests

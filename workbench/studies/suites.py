@@ -11,7 +11,7 @@ from maintopt.instances.bundled import suite_files
 from maintopt.instances.errors import InputError, quote, suggest
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_json, write_text
-from maintopt.problems import find_problem
+from maintopt.problems import PROBLEMS
 from maintopt.solving import progress
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.generation import generate
@@ -35,9 +35,21 @@ def suite(name: str) -> list[Entry]:
 
 
 def members(name: str) -> list[Entry]:
-    """Of a suite, or as in "small/pm" of one problem in it."""
-    name, _, problem = name.partition("/")
-    return [e for e in suite(name) if not problem or e["problem"] == find_problem(problem).name]
+    """Of a suite; as in "small/pm", of one problem in it; or as in "small/pm-4x4", just one."""
+    name, _, part = name.partition("/")
+    found = [entry for entry in suite(name) if part in ("", entry["problem"], entry["name"])]
+    if not found and part not in PROBLEMS:
+        choice = [*PROBLEMS, *(entry["name"] for entry in suite(name))]
+        fault = f"{quote(part)} is no problem, and no instance of the suite {name}"
+        raise InputError(f"{fault}; {suggest(part, choice)}")
+    return found
+
+
+def entry_named(name: str) -> Entry | None:
+    """An instance of any suite, by its name alone or as in "suite:small/pm-4x4"."""
+    within, _, name = name.removeprefix("suite:").rpartition("/")
+    suites = [other for other in suite_files() if within in ("", other)]
+    return next((e for other in suites for e in suite(other) if e["name"] == name), None)
 
 
 def case_of(entry: Entry) -> Case:

@@ -10,8 +10,6 @@ from maintopt.views.formats import plain
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c7a00", "#555555"]
 LIMIT = {"color": "#b00020", "linestyle": "--", "linewidth": 1.2}
 
-_LINEAR_GAP = 0.01
-
 
 def colour(number: int) -> str:
     return COLOURS[number % len(COLOURS)]
@@ -62,15 +60,6 @@ def log_axis(axes: Any) -> None:
     axes.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,)))
     axes.xaxis.set_major_formatter("{x:g}")
     axes.xaxis.set_minor_formatter(ticker.NullFormatter())
-
-
-def gap_axis(axes: Any, which: str, widest: float) -> None:
-    """In per cent: linear up to a hundredth and logarithmic beyond, so no method flattens it."""
-    top = 1.5 * max(widest, _LINEAR_GAP)
-    ticks = [0.0, *(10.0**power for power in range(-2, 12) if 10.0**power <= top)]
-    getattr(axes, f"set_{which}scale")("symlog", linthresh=_LINEAR_GAP, linscale=0.5)
-    getattr(axes, f"set_{which}lim")(-0.25 * _LINEAR_GAP, top)
-    getattr(axes, f"set_{which}ticks")(ticks, [f"{tick:g}" for tick in ticks])
 
 
 def whole_ticks(axis: Any) -> None:

@@ -1,6 +1,7 @@
 """Comparisons as tables: of gaps, of values, of proofs, and of the runs' conditions."""
 
 from collections.abc import Sequence
+from statistics import median
 from typing import Any
 
 from maintopt.studies import provers
@@ -117,6 +118,20 @@ def overall_proofs_table(comparisons: Sequence[Scoreboard]) -> Table:
     )
     rows = provers.across_instances([comparison.proofs for comparison in comparisons])
     return _table("solvers", title, _PROOFS_OVERALL, rows)
+
+
+def summary_table(comparisons: Sequence[Scoreboard]) -> Table:
+    """Instances by methods. A cell is blank if the method did not run on that instance."""
+    methods = list(dict.fromkeys(score.method for own in comparisons for score in own.scores))
+    rows = []
+    for comparison in comparisons:
+        grouped = comparison.by_method().items()
+        medians = {method: median(score.gap for score in scores) for method, scores in grouped}
+        cells = (medians.get(method, "") for method in methods)
+        rows.append([comparison.instance, comparison.reference.certainty, *cells])
+    formats = [plain, plain, *[lambda cell: cell if cell == "" else gap(cell)] * len(methods)]
+    title = "The median gap of each method on each instance"
+    return Table("summary", title, ["instance", "reference", *methods], rows, formats)
 
 
 def shown_tables(comparison: Scoreboard) -> list[Table]:

@@ -6,7 +6,7 @@ from maintopt.formulations.result import Result
 from maintopt.instances.writing import to_json, write_csv, write_text, write_xlsx
 from maintopt.solving.cases import Case
 from maintopt.views.canvas import save_figure
-from maintopt.views.file_sets import file_set
+from maintopt.views.file_sets import FileSet, file_set
 from maintopt.views.formats import gap
 from maintopt.views.plans import VIEWS
 
@@ -49,29 +49,23 @@ def credit_line(result: Result) -> str:
 def write_result(case: Case, result: Result, folder: Path) -> list[Path]:
     """In place of any earlier result's files there, except the plan that this one started from."""
     start = (result.start or "").removeprefix("plan ")
-    with file_set(folder / "result.json", FILE_NAMES, keep=[start], warn_of_rest=True) as written:
-        written.append(folder / "result.json")
-        write_text(written[0], to_json(result.to_dict()) + "\n")
+    with file_set(folder / "result.json", keep=[start], related=FILE_NAMES) as files:
+        write_text(files.draft("result.json"), to_json(result.to_dict()) + "\n")
         if result.plan is not None:
-            written += _write_plan(case, result, folder)
-    return written
+            _write_plan(case, result, files)
+    return files.paths
 
 
-def _write_plan(case: Case, result: Result, folder: Path) -> list[Path]:
+def _write_plan(case: Case, result: Result, files: FileSet) -> None:
     assert result.plan is not None
-    written = []
     plan, view = case.problem.plan_to_table(case.instance, result.plan), VIEWS[case.problem.name]
     tables = [table for table in view.tables(case.evaluator, result) if table.name]
-    files = {"plan": plan} | {table.name: [table.headings, *table.rows] for table in tables}
-    for name, rows in files.items():
-        written.append(folder / f"{name}.csv")
-        write_csv(written[-1], rows)
+    sheets = {"plan": plan} | {table.name: [table.headings, *table.rows] for table in tables}
+    for name, rows in sheets.items():
+        write_csv(files.draft(f"{name}.csv"), rows)
     for name in ("plan", *(table.name for table in tables if table.as_workbook)):
         most = _MOST_PLAN_CELLS if name == "plan" else _MOST_LIST_CELLS
-        if len(files[name]) * len(files[name][0]) <= most:
-            written.append(folder / f"{name}.xlsx")
-            write_xlsx(written[-1], files[name])
+        if len(sheets[name]) * len(sheets[name][0]) <= most:
+            write_xlsx(files.draft(f"{name}.xlsx"), sheets[name])
     for name, figure in view.figures(case.evaluator, result):
-        written.append(folder / f"{name}.png")
-        save_figure(figure, written[-1])
-    return written
+        save_figure(figure, files.draft(f"{name}.png"))

@@ -34,7 +34,9 @@ class Table:
         ]
 
     def is_numeric(self, column: int) -> bool:
-        return not any(isinstance(row[column], str | date) for row in self.rows[:100])
+        return not any(
+            isinstance(row[column], str | date) and row[column] for row in self.rows[:100]
+        )
 
     def lines(self, most: int | None = None) -> list[str]:
         """The headings and the rows, aligned."""

@@ -101,10 +101,13 @@ def _cases(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
         return
     is_variant = isinstance(entry, dict) and "problem" not in entry
     variant = validate(_Variant, entry if is_variant else {"instance": entry}, "the entry")
-    source = variant.instance
+    source, objectives = variant.instance, variant.objectives
     if isinstance(source, str) and source not in bundled_cases():
-        source = str(folder / source)
-    case = open_case(load(source, variant.set), variant.objectives)
+        if (named := suites.entry_named(source)) and not (folder / source).exists():
+            source, objectives = suites.case_of(named).instance, objectives or named["objectives"]
+        else:
+            source = str(folder / source)
+    case = open_case(load(source, variant.set), objectives)
     changes = ", ".join(f"{path}={value}" for path, value in variant.set.items())
     name = variant.name or (f"{case.name}({changes})" if changes else case.name)
     yield name, case

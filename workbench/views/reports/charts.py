@@ -9,11 +9,13 @@ import numpy as np
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.pareto import points_of
 from maintopt.studies.scoring import Score, Scoreboard, gap_to
-from maintopt.views.canvas import colour, gap_axis, label, log_axis, new_figure
+from maintopt.views.canvas import colour, log_axis, new_figure
+from maintopt.views.reports.axes import gap_axis, legend_below, short_names
 
 Colours = Mapping[str, str]
 
 _CURVE_POINTS = 200
+_LEAST_INCHES, _INCHES_A_METHOD = 4, 0.26
 
 
 def colours_of(comparisons: Sequence[Scoreboard]) -> Colours:
@@ -27,15 +29,17 @@ def dashes(method: str, colours: Colours) -> str:
 
 
 def instance_figure(comparison: Scoreboard, colours: Colours) -> Any:
+    size = 11, max(_LEAST_INCHES, 1 + _INCHES_A_METHOD * len(comparison.by_method()))
     if comparison.front is None:
-        figure, (course, boxes) = new_figure(1, 2, (11, 4), width_ratios=[3, 2])
+        figure, (course, boxes) = new_figure(1, 2, size, width_ratios=[3, 2])
         _convergence(course, comparison, colours)
+        legend_below(figure, course)
     else:
         pairs = list(combinations(range(len(comparison.objectives)), 2))[:2]
-        figure, (*fronts, boxes) = new_figure(1, len(pairs) + 1, (11, 4))
+        figure, (*fronts, boxes) = new_figure(1, len(pairs) + 1, size)
         for axes, pair in zip(fronts, pairs, strict=True):
             _fronts(axes, comparison, list(pair), colours)
-        fronts[0].legend(frameon=False, markerscale=2)
+        legend_below(figure, fronts[0], markerscale=2)
     _boxes(boxes, comparison, colours)
     return figure
 
@@ -60,21 +64,20 @@ def _convergence(axes: Any, comparison: Scoreboard, colours: Colours) -> None:
     last = max((result.evaluations or 0) if counted else result.seconds for result in results)
     marks = np.geomspace(first, 1.02 * max(last, 2 * first), _CURVE_POINTS)
 
-    widest = 0.0
+    names, drawn = short_names(colours), []
     for method, scores in grouped.items():
         courses = np.sort([_gaps_by(score, marks, measure, comparison) for score in scores], axis=0)
         courses[np.isinf(courses)] = np.nan
         best, middle, worst = courses[[0, len(scores) // 2, -1]]
         style = {"color": colours[method], "linestyle": dashes(method, colours)}
-        name = label(method) + (" (median run: no plan)" if np.isnan(middle[-1]) else "")
+        name = names[method] + (" (median run: no plan)" if np.isnan(middle[-1]) else "")
         axes.step(marks, middle, where="post", label=name, **style)
         axes.fill_between(marks, best, worst, step="post", color=colours[method], alpha=0.12, lw=0)
-        widest = max(widest, np.nan_to_num(courses).max())
-    gap_axis(axes, "y", widest)
+        drawn.append(courses)
+    gap_axis(axes, "y", np.concatenate(drawn))
     axes.set(xlabel="evaluations" if counted else "seconds", ylabel=f"{_gap_name(comparison)}, %")
     axes.set(xlim=(0.8 * marks[0], marks[-1]), title="Median run, and the range of runs")
     log_axis(axes)
-    axes.legend(framealpha=0.8, edgecolor="none", fontsize=9, loc="lower left")
 
 
 def _gap_name(comparison: Scoreboard) -> str:
@@ -103,10 +106,11 @@ def _boxes(axes: Any, comparison: Scoreboard, colours: Colours) -> None:
                 medianprops=line,
             )
             axes.plot(gaps, place + np.linspace(-0.15, 0.15, len(gaps)), ".", color=colours[method])
-    axes.set_yticks(range(len(grouped)), [label(method, 20) for method in grouped])
+    names = short_names(colours)
+    axes.set_yticks(range(len(grouped)), [names[method] for method in grouped])
     axes.set(xlabel=f"{_gap_name(comparison)}, %", title="Runs that found a plan")
     axes.set_ylim(len(grouped) - 0.4, -0.6)
-    gap_axis(axes, "x", axes.dataLim.x1)
+    gap_axis(axes, "x", [100 * score.gap for score in comparison.scores])
 
 
 def _fronts(axes: Any, comparison: Scoreboard, pair: list[int], colours: Colours) -> None:
@@ -118,7 +122,7 @@ def _fronts(axes: Any, comparison: Scoreboard, pair: list[int], colours: Colours
         markersize=6,
         label="reference",
     )
-    grouped = comparison.by_method()
+    grouped, names = comparison.by_method(), short_names(colours)
     for number, (method, scores) in enumerate(grouped.items()):
         typical = sorted(scores, key=lambda score: score.gap)[len(scores) // 2].result
         points = points_of(typical.front or [], comparison.objectives, 1)
@@ -126,7 +130,7 @@ def _fronts(axes: Any, comparison: Scoreboard, pair: list[int], colours: Colours
         size = 2 + 3 * (len(grouped) - 1 - number) / len(grouped)
         size *= 1 if len(points) > 200 else 2
         axes.plot(
-            *points[:, pair].T, ".", color=colours[method], markersize=size, label=label(method, 20)
+            *points[:, pair].T, ".", color=colours[method], markersize=size, label=names[method]
         )
     axes.set(
         xlabel=comparison.objectives[pair[0]],

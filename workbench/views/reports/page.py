@@ -12,13 +12,13 @@ from typing import Any
 import jinja2
 
 from maintopt.formulations.result import strict
-from maintopt.instances.writing import write_csv, write_text
+from maintopt.instances.writing import check_file, write_csv, write_text
 from maintopt.solving.versions import versions
 from maintopt.studies import significance
 from maintopt.studies.scoring import Scoreboard
 from maintopt.views import comparison as tables
 from maintopt.views.canvas import save_figure
-from maintopt.views.file_sets import file_set
+from maintopt.views.file_sets import FileSet, file_set
 from maintopt.views.formats import plain
 from maintopt.views.reports import charts, profiles
 from maintopt.views.reports.latex import to_latex
@@ -41,8 +41,8 @@ class _Tests:
 class _Files:
     """Writes files beside the page, each under a name of its own."""
 
-    def __init__(self, page: Path, written: list[Path]) -> None:
-        self._page, self._written, self._uses = page, written, Counter[str]()
+    def __init__(self, page: Path, files: FileSet) -> None:
+        self._page, self._draft, self._uses = page, files.draft, Counter[str]()
         self.tables: list[str] = []
         self.figures: list[str] = []
 
@@ -52,20 +52,16 @@ class _Files:
         uses = self._uses[name.casefold()]
         return f"{self._page.stem}-{name}{uses if uses > 1 else ''}"
 
-    def _path(self, name: str) -> Path:
-        self._written.append(self._page.with_name(name))
-        return self._written[-1]
-
     def add_table(self, table: Table) -> None:
         self.tables.append(stem := self._stem(table.name))
-        write_csv(self._path(f"{stem}.csv"), [table.headings, *strict(table.rows)])
-        write_text(self._path(f"{stem}.tex"), to_latex(table))
+        write_csv(self._draft(f"{stem}.csv"), [table.headings, *strict(table.rows)])
+        write_text(self._draft(f"{stem}.tex"), to_latex(table))
 
     def add_figure(self, name: str, figure: Any) -> str:
         """Gives the picture in the form in which the page holds it."""
         self.figures.append(stem := self._stem(name))
         for kind in ("pdf", "svg"):
-            save_figure(figure, self._path(f"{stem}.{kind}"))
+            save_figure(figure, self._draft(f"{stem}.{kind}"))
         return "data:image/png;base64," + base64.b64encode(figure.to_bytes()).decode()
 
 
@@ -73,9 +69,10 @@ def write_report(
     comparisons: Sequence[Scoreboard], title: str, path: str | os.PathLike[str]
 ) -> None:
     page = Path(path)
-    with file_set(page, re.escape(page.stem) + r"-[\w-]+\.(csv|tex|pdf|svg)") as written:
-        write_text(page, _page(comparisons, title, _Files(page, written)))
-        written.append(page)
+    check_file(page)
+    with file_set(page) as files:
+        text = _page(comparisons, title, _Files(page, files))
+        write_text(files.draft(page.name), text)
 
 
 def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
@@ -89,7 +86,8 @@ def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
     conditions = [tables.conditions_table(comparisons), tables.methods_table(comparisons)]
     overall, tests = tables.overall_proofs_table(comparisons), _tests(scored)
     of_tests = [table for test in tests for table in test.tables]
-    for table in [*_joined(comparisons), overall, *of_tests, *conditions]:
+    summary = [tables.summary_table(comparisons)] if len(comparisons) > 1 else []
+    for table in [*summary, *_joined(comparisons), overall, *of_tests, *conditions]:
         if table.rows:
             files.add_table(table)
 
@@ -100,6 +98,7 @@ def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
         comparisons=comparisons,
         tables_of=_tables_of,
         conditions=conditions,
+        summary=summary,
         overall=overall,
         figures=figures,
         profiles=profile,
@@ -156,8 +155,8 @@ def _tests_on(comparisons: list[Scoreboard], blocks: significance.Blocks, measur
         Table(f"{prefix}ranks", f"Mean rank by {measure} (1 is best)", headings, ranks, formats)
     ]
     if pairs := significance.pair_tests(blocks):
-        headings = ["method", "against", "p", "Holm p", "better at 5 %", "start"]
-        formats = [plain, plain, "{:.3g}".format, "{:.3g}".format, plain, plain]
+        headings = ["method", "against", "p", "Holm p", "better at 5 %", "effect size", "start"]
+        formats = [plain, plain, "{:.3g}".format, "{:.3g}".format, plain, "{:+.2f}".format, plain]
         both = [dict.fromkeys([starts[pair.method], starts[pair.against]]) for pair in pairs]
         rows = [[*pair, " against ".join(own)] for pair, own in zip(pairs, both, strict=True)]
         found.append(

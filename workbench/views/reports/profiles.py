@@ -9,11 +9,12 @@ import numpy as np
 
 from maintopt.studies.provers import time_to_prove
 from maintopt.studies.scoring import Score, Scoreboard
-from maintopt.views.canvas import label, log_axis, new_figure
+from maintopt.views.canvas import log_axis, new_figure
+from maintopt.views.reports.axes import gap_axis, legend_below, short_names
 from maintopt.views.reports.charts import Colours, dashes
 
-_SMALLEST_GAP, _SHORTEST_TIME = 1e-4, 1e-4
-"""In per cent, and in seconds. A logarithmic axis cannot show zero."""
+_SHORTEST_TIME = 1e-4
+"""In seconds. A logarithmic axis cannot show zero."""
 
 
 def profiles(comparisons: list[Scoreboard], colours: Colours) -> Any:
@@ -22,7 +23,7 @@ def profiles(comparisons: list[Scoreboard], colours: Colours) -> Any:
     gaps, to_match, to_prove = (defaultdict[str, list[float]](list) for _ in range(3))
     for comparison in comparisons:
         for score in comparison.scores:
-            gaps[score.method].append(max(100 * score.gap, _SMALLEST_GAP))
+            gaps[score.method].append(100 * score.gap)
         exact = {row["method"] for row in comparison.proofs}
         proofs = [score for score in comparison.scores if score.method in exact]
         _add_ratios(to_prove, proofs, [time_to_prove(score.result) for score in proofs])
@@ -35,14 +36,16 @@ def profiles(comparisons: list[Scoreboard], colours: Colours) -> Any:
     ratios = [(to_match, effort, "match the reference")] * bool(to_match)
     ratios += [(to_prove, "time to prove", "end in a proof")] * (len(to_prove) > (len(ratios) > 0))
     figure, panels = new_figure(1, 1 + len(ratios), (11, 4), sharey=True)
-    _profile(panels[0], gaps, _SMALLEST_GAP, colours)
+    gap_axis(panels[0], "x", np.concatenate(list(gaps.values())))
+    _profile(panels[0], gaps, colours)
     panels[0].set(xlabel="gap, %", ylabel="share of runs", title="Runs that end within a gap")
     for axes, (values, measure, aim) in zip(panels[1:], ratios, strict=True):
-        _profile(axes, values, 1.0, colours)
+        finite = (ratio for own in values.values() for ratio in own if ratio < math.inf)
+        axes.set_xlim(1, 2 * max([5, *finite]))
+        log_axis(axes)
+        _profile(axes, values, colours)
         axes.set(xlabel=f"{measure}, as a multiple of the best run's", title=f"Runs that {aim}")
-    panels[-1].legend(
-        handles=panels[0].lines, loc="upper left", bbox_to_anchor=(1, 1), frameon=False
-    )
+    legend_below(figure, panels[0])
     return figure
 
 
@@ -61,15 +64,12 @@ def _effort(score: Score, counted: bool) -> float:
     )
 
 
-def _profile(axes: Any, values: Mapping[str, list[float]], start: float, colours: Colours) -> None:
-    finite = {
-        method: [value for value in own if value < math.inf] for method, own in values.items()
-    }
-    end = 2 * max([5 * start, *(max(own, default=start) for own in finite.values())])
+def _profile(axes: Any, values: Mapping[str, list[float]], colours: Colours) -> None:
+    """Across the whole of the horizontal axis, which is already set."""
+    names = short_names(colours)
     for method, own in values.items():
-        edges = np.unique([start, *finite[method], end])
+        edges = np.unique([*axes.get_xlim(), *(value for value in own if value < math.inf)])
         shares = np.searchsorted(np.sort(own), edges, side="right") / len(own)
         style = {"color": colours[method], "linestyle": dashes(method, colours), "linewidth": 2}
-        axes.step(edges, shares, where="post", label=label(method), **style)
-    axes.set(xlim=(start, end), ylim=(-0.03, 1.03))
-    log_axis(axes)
+        axes.step(edges, shares, where="post", label=names[method], **style)
+    axes.set_ylim(-0.03, 1.03)
