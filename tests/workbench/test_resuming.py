@@ -20,6 +20,7 @@ import pytest
 import maintopt
 from maintopt.solving import processes
 from maintopt.studies.campaigns import pool
+from maintopt.studies.campaigns.fingerprints import Fingerprint
 
 NOBODY = 65534
 SMALL = {"instances": ["pm-4x4"], "time_limit": 5}
@@ -232,16 +233,25 @@ def test_a_method_does_not_outlive_a_command_that_is_killed(folder):
     assert_ends(worker)
 
 
-def test_a_notebook_method_that_uses_a_dataclass_is_resumed(folder):
-    def in_a_notebook(word):
-        cells = {"__name__": "__main__"}
-        fields = f"    word: str = {word!r}\n    tried: list[int] = field(default_factory=list)\n"
-        exec("from dataclasses import dataclass, field", cells)
-        exec(f"@dataclass(frozen=True)\nclass Told:\n{fields}", cells)
-        exec(FAILS_WITH.format("Told().word"), cells)
-        return cells["method"]
+def uses_a_class(head, word):
+    """A method as a notebook would define it."""
+    cells = {"__name__": "__main__"}
+    exec("from dataclasses import dataclass\nfrom typing import NamedTuple", cells)
+    exec(f"{head}:\n    word: str = {word!r}\n" + FAILS_WITH.format("Told().word"), cells)
+    return cells["method"]
 
-    assert [notes(in_a_notebook(word), "c.db") for word in "aab"] == [("a", 1), ("a", 0), ("b", 1)]
+
+def test_a_notebook_method_that_uses_a_dataclass_is_resumed(folder):
+    runs = [notes(uses_a_class("@dataclass\nclass Told", "a"), "c.db") for _ in range(2)]
+    assert runs == [("a", 1), ("a", 0)]
+
+
+@pytest.mark.parametrize(
+    "head", ["class Told", "class Told(NamedTuple)", "@dataclass(slots=True)\nclass Told"]
+)
+def test_any_class_with_annotations_is_known_by_its_values(head):
+    first, same, other = (Fingerprint(uses_a_class(head, word)).digest for word in "aab")
+    assert first and first == same != other
 
 
 @contextmanager

@@ -155,7 +155,7 @@ def bench(
     if as_json:
         terminal.show_json(benchmark.to_dict())
     elif len(benchmark.comparisons) > 1:
-        terminal.show_table(summary_table(benchmark.comparisons), None)
+        terminal.show_table(summary_table(benchmark.comparisons, brief=True), None)
         terminal.say("")
     for comparison in benchmark.comparisons:
         _show(comparison, quietly=as_json)

@@ -1,6 +1,8 @@
 """Comparisons as tables: of gaps, of values, of proofs, and of the runs' conditions."""
 
-from collections.abc import Sequence
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
 from statistics import median
 from typing import Any
 
@@ -120,7 +122,23 @@ def overall_proofs_table(comparisons: Sequence[Scoreboard]) -> Table:
     return _table("solvers", title, _PROOFS_OVERALL, rows)
 
 
-def summary_table(comparisons: Sequence[Scoreboard]) -> Table:
+def telling_names(methods: Iterable[str]) -> dict[str, str]:
+    """Each method's name, without the settings that all the points of its grid share."""
+    grids: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for method in methods:
+        parts = re.fullmatch(r"([^(]+)\((.+)\)", method)
+        settings = re.split(r", (?=[\w/.]+=)", parts[2]) if parts else []
+        grids[parts[1] if parts else method][method] = settings
+    names = {}
+    for base, grid in grids.items():
+        shared = set.intersection(*map(set, grid.values())) if len(grid) > 1 else set()
+        for method, settings in grid.items():
+            telling = ", ".join(setting for setting in settings if setting not in shared)
+            names[method] = f"{base}({telling})" if telling else method
+    return names
+
+
+def summary_table(comparisons: Sequence[Scoreboard], brief: bool = False) -> Table:
     """Instances by methods. A cell is blank if the method did not run on that instance."""
     methods = list(dict.fromkeys(score.method for own in comparisons for score in own.scores))
     rows = []
@@ -131,7 +149,9 @@ def summary_table(comparisons: Sequence[Scoreboard]) -> Table:
         rows.append([comparison.instance, comparison.reference.certainty, *cells])
     formats = [plain, plain, *[lambda cell: cell if cell == "" else gap(cell)] * len(methods)]
     title = "The median gap of each method on each instance"
-    return Table("summary", title, ["instance", "reference", *methods], rows, formats)
+    names = telling_names(methods)
+    headings = [names[method] if brief else method for method in methods]
+    return Table("summary", title, ["instance", "reference", *headings], rows, formats)
 
 
 def shown_tables(comparison: Scoreboard) -> list[Table]:

@@ -72,7 +72,7 @@ class LifeFit:
 
     def __str__(self) -> str:
         failures = f"{self.sample.failures} failure{'s' * (self.sample.failures > 1)}"
-        lives = f"lives, in {self.unit}" if self.unit else "units"
+        lives = f"lives, in {self.unit}" if self.unit else "lives" if self.ages else "units"
         spans = ", ".join(
             f"{key} is fixed" if key in self.fixed else f"{key} {own.low:.5g} to {own.high:.5g}"
             for key, own in self.parameters.items()

@@ -18,6 +18,7 @@ _PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
 _OF_NO_ACCOUNT = (
     "__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl",
     "__dataclass_fields__", "__dataclass_params__", "__annotations__", "__doc__",
+    "__annotate__", "__annotate_func__", "__annotations_cache__", "__classdictcell__",
 )  # fmt: skip
 
 

@@ -1,14 +1,13 @@
 """What the report's plots share: an axis for gaps, names for methods, and a legend."""
 
 import math
-import re
-from collections import defaultdict
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
 from maintopt.views.canvas import label
+from maintopt.views.comparison import telling_names
 
 _SMALLEST_GAP = 0.01
 """In per cent. Below this, an axis is never logarithmic."""
@@ -45,25 +44,12 @@ def gap_axis(axes: Any, which: str, gaps: Any) -> None:
 
 
 def short_names(methods: Iterable[str]) -> dict[str, str]:
-    """Labels that differ as the methods do. Settings that all points of a grid share are left
-    out."""
-    variants: dict[str, dict[str, list[str]]] = defaultdict(dict)
-    for method in methods:
-        parts = re.fullmatch(r"([^(]+)\((.*)\)", method)
-        base, settings = (
-            (parts[1], re.split(r", (?=[\w/.]+=)", parts[2])) if parts else (method, [])
-        )
-        variants[base][method] = settings
-    names = {}
-    for base, grid in variants.items():
-        shared = set.intersection(*map(set, grid.values())) if len(grid) > 1 else set()
-        for method, settings in grid.items():
-            telling = ", ".join(setting for setting in settings if setting not in shared)
-            names[method] = f"{base}({telling})" if telling else base
+    """Labels for a plot. They are cut short only if they still differ then."""
+    names = telling_names(methods)
     shortened = {method: label(name, _LONGEST_NAME) for method, name in names.items()}
     if len(set(shortened.values())) == len(names):
         return shortened
-    return {method: label(method, len(method)) for method in names}
+    return {method: label(name, len(name)) for method, name in names.items()}
 
 
 def legend_below(figure: Any, axes: Any, **style: Any) -> None:
