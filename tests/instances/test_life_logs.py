@@ -195,6 +195,30 @@ def test_one_machines_meter_is_recognised_by_its_heading_and_may_be_read_at_the_
     assert figures(found) == fitted({"time": [20, 15, 23, 12, 10], "event": [1, 1, 1, 1, 0]})
 
 
+def test_a_meter_that_was_not_read_after_the_last_job_gets_a_warning():
+    with pytest.warns(maintopt.InputWarning, match='no reading after the last job on "b"'):
+        maintopt.fit_life(
+            {"asset": [*"aab"], "km": [5, 9, 7], "event": [1, 0, 1]}, meter="km", shape=2
+        )
+
+
+def test_in_a_log_what_is_found_failed_did_so_since_the_job_before():
+    log = LOG | {"event": ["new", "Found failed", "failed", "new"]}
+    found = maintopt.fit_life(log, failure="failed", until="2024-03-01")
+    assert figures(found) == fitted({"lower": [0, 20, 30], "upper": [10, 20, None]})
+
+
+def test_a_table_of_inspections_is_recognised_by_its_counts():
+    records = {"hours": [4, 10, 14], "wheels": [30, 50, 20], "cracked": [0, 4, 7]}
+    with pytest.raises(maintopt.InputError, match='--inspected "wheels" --count "cracked"'):
+        maintopt.fit_life(records)
+
+
+def test_rising_times_under_a_plain_heading_get_a_warning():
+    with pytest.warns(maintopt.InputWarning, match='--asset none --meter "time"'):
+        maintopt.fit_life({"time": [3, 8, 9, 15, 22, 24, 31, 39, 40], "event": [1] * 8 + [0]})
+
+
 def test_histories_are_recognised_under_any_heading_and_sorted_kinds_are_not():
     times = [4, 9, 12, 5, 11, 12]
     with pytest.raises(maintopt.InputError, match='--asset "Anlage" --meter "time"'):

@@ -41,7 +41,7 @@ _NAMES_AN_ASSET = (
 )
 _NAMES_A_PART = r"^(part|component|position|machine|equipment|asset|tag)(_?(id|no|number|name))?$"
 _NAMES_A_METER = r"meter|odo|cumul|accum|reading|clock|counter|since_new|^total"
-_FEWEST_RISES = 2
+_FEWEST_RISES, _FEWEST_SORTED = 2, 8
 _MOST_CODES = 5
 _FEWEST_ROW_NUMBERS = 5
 
@@ -140,6 +140,20 @@ def _as_meter_readings(table: Table, unused: Mapping[str, list[Any]]) -> str | N
             asset = "none" if name is None else quote(name)
             return f"{fault}; if so give --asset {asset} --meter {quote(heading)}"
     return None
+
+
+def sorted_times(table: Table) -> str | None:
+    """Lives are often sorted, so one machine's readings under a plain heading can only be warned
+    of."""
+    times = [row["time"] for row in table.rows]
+    if len(times) < _FEWEST_SORTED or {"count", "entry", "by"} & {*table.keys}:
+        return None
+    codes = {code_of(row.get("event", "")) for row in table.rows[:-1]}
+    if len(codes) > 1 or times != sorted(times):
+        return None
+    heading = quote(table.headings["time"])
+    remedy = f"if they are the readings of one machine's meter, give --asset none --meter {heading}"
+    return f"the times only rise, and each is taken for a life; {remedy}"
 
 
 def _ends_running(rows: list[dict[str, Any]]) -> bool:

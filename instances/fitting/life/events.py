@@ -88,23 +88,24 @@ def read_events(
         raise InputError(f"{table.path}: the column {quote(heading)} is empty; {remedy}")
     told = _as_told(table, present, values)
     # What was found failed stays so, even if the user adds that it is a failure.
-    meaning = {} if is_log else _kinds_of_censoring(present)
+    meaning = _kinds_of_censoring(present, is_log)
     meaning = meaning | {c: e for c, e in told.items() if meaning.get(c) not in _FOUND_FAILED}
     others = [code for code in present if code not in meaning]
     names_failures = any(meaning[code] is Event.FAILURE for code in told)
-    if names_failures or (Event.REPAIR in told.values() and not _sounding_like("failure", others)):
+    unclear = [code for code in _sounding_like("failure", others) if code not in PLAIN_WORDS]
+    if names_failures or (Event.REPAIR in told.values() and not unclear):
         # Where only failures are marked, the other cells are empty.
         if not others and Event.SUSPENSION not in meaning.values():
             meaning.setdefault("", Event.SUSPENSION)
         meaning |= dict.fromkeys(others, Event.SUSPENSION)
         if not names_failures:
             meaning |= {code: _plain_meaning(heading).get(code, meaning[code]) for code in others}
-        _warn_of_others(table, others, is_log)
+        _warn_of_others(table, [c for c in others if meaning[c] is Event.SUSPENSION], is_log)
     else:
         meaning |= _as_plain(table, others, codes, is_log)
     _check_none_is_empty(table, codes, meaning, may_be_empty)
     if is_log:
-        renewing = {Event.SUSPENSION: Event.RENEWAL} | dict.fromkeys(_FOUND_FAILED, Event.FAILURE)
+        renewing = {Event.SUSPENSION: Event.RENEWAL, Event.INTERVAL: Event.LEFT}
         meaning = {code: renewing.get(event, event) for code, event in meaning.items()}
     return [
         None if not code and at in may_be_empty else meaning[code] for at, code in enumerate(codes)
@@ -133,17 +134,20 @@ def _as_told(
     return {code: Event[option.upper()] for code, option in options.items()}
 
 
-def _kinds_of_censoring(present: list[str]) -> dict[str, Event]:
-    words = _KINDS_OF_CENSORING | {w: e for w, e in PLAIN_WORDS.items() if e in _FOUND_FAILED}
+def _kinds_of_censoring(present: list[str], is_log: bool) -> dict[str, Event]:
+    words = {word: event for word, event in PLAIN_WORDS.items() if event in _FOUND_FAILED}
+    if not is_log or "right" in present:  # a job called "interval" is more likely a service
+        words |= _KINDS_OF_CENSORING
     initials = {word[0]: event for word, event in _KINDS_OF_CENSORING.items()}
     # Alone, R may be a repair or a replacement.
-    if {"l", "i"} & {*present} and {*present} <= {*initials, *PLAIN_WORDS}:
+    if not is_log and {"l", "i"} & {*present} and {*present} <= {*initials, *PLAIN_WORDS}:
         words |= initials
     return {code: words[code] for code in present if code in words}
 
 
 def _sounding_like(option: str, codes: list[str]) -> list[str]:
-    return [c for c in codes if c not in PLAIN_WORDS and re.search(_SOUNDS_LIKE[option], c)]
+    doubted = [code for code in codes if PLAIN_WORDS.get(code) is not Event.SUSPENSION]
+    return [code for code in doubted if re.search(_SOUNDS_LIKE[option], code)]
 
 
 def _warn_of_others(table: Table, others: list[str], is_log: bool) -> None:
@@ -177,9 +181,11 @@ def _as_plain(table: Table, present: list[str], codes: list[str], is_log: bool) 
         fault = f"{quote(unclear[0])} does not say whether the unit failed"
         if is_log:
             remedy += ", and name any job that renews nothing with --ignore, --repair or --retire"
-        elif len(present) > 2:
-            remedy += "; if one means that the unit was found failed, write Left in its place"
-            if all(map(str.isdigit, present)):
+        else:
+            remedy += (
+                "; if it means that the unit had failed at some earlier age, write Left for it"
+            )
+            if len(present) > 2 and all(map(str.isdigit, present)):
                 counting = f"--event none --count {quote(heading)}"
                 remedy += f"; if so many units failed at that very age, give {counting}"
         remedy += "; if the column says nothing of failures, give --event none"

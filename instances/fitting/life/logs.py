@@ -75,6 +75,13 @@ def add_log(lives: Lives, events: list[Event], meter_from: str | None) -> None:
             fault = f"is empty in each row of {quote(asset)}"
             lives.fault(history[-1].line, "by", f"{fault}; fill it in")
         _add_history(lives, kinds.get(asset), asset, sorted(history), new_at)
+    unread = [
+        a for running in lives.running.values() for a, life in running.items() if not life.time
+    ]
+    if has_meter and lives.until is None and unread:
+        doubt = f"there is no reading after the last job on {listed(unread)}, so the age there is 0"
+        remedy = "add a row with its present reading, and name that job with --ignore"
+        warn(table.path, f"{doubt}; if an asset has run since, {remedy}")
 
 
 def _add_history(
@@ -89,7 +96,10 @@ def _add_history(
         if new_at is not None and moment > new_at:
             entry, age = age, lives.between(new_at, moment)
             has_failed = Event.FAILURE in lines or Event.REPAIR in lines
-            found.append(Life(age, age if has_failed else math.inf, entry, 1, line))
+            if Event.LEFT in lines and not has_failed:
+                found.append(Life(entry, age, entry, 1, line))
+            else:
+                found.append(Life(age, age if has_failed else math.inf, entry, 1, line))
         if Event.RETIRE in lines:
             new_at, is_retired = None, True
         elif lines.keys() != {Event.REPAIR}:

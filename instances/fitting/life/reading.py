@@ -69,6 +69,8 @@ def read_lives(source: Any, terms: Terms) -> tuple[Lives, str | None]:
             if event:
                 lives.tally(row.get("by"), row, event)
     raise_if_any(str(table.path), lives.faults)
+    if "meter" in layout.open_roles and (doubt := doubts.sorted_times(table)):
+        warn(table.path, doubt)
     return lives, unit if layout.form in _FORMS_WITH_DATES else None
 
 
