@@ -100,7 +100,8 @@ def run(model: Any, matrix: Matrix, scale: float, request: Request, control: Con
     options = {key: value for key, value in ours.items() if key} | dict(control.solver.options)
     options |= {} if request.presolve else dialect.no_presolve
     keywords: dict[str, Any] = {"options": options, "timelimit": seconds}
-    if hasattr(solver, "_execute_command"):  # Pyomo's own waits for the program, come what may
+    # Pyomo has no public way to interrupt a solver's program, or to read its log as it runs.
+    if hasattr(solver, "_execute_command"):
         solver._execute_command = partial(_execute, solver, log, control)
     elif hasattr(solver, "config"):
         keywords["tee"] = [log.text]

@@ -98,7 +98,7 @@ def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
         comparisons=comparisons,
         tables_of=_tables_of,
         conditions=conditions,
-        summary=summary,
+        summary=summary and [tables.summary_table(comparisons, brief=True)],
         overall=overall,
         figures=figures,
         profiles=profile,
@@ -156,7 +156,12 @@ def _tests_on(comparisons: list[Scoreboard], blocks: significance.Blocks, measur
     ]
     if pairs := significance.pair_tests(blocks):
         headings = ["method", "against", "p", "Holm p", "better at 5 %", "effect size", "start"]
-        formats = [plain, plain, "{:.3g}".format, "{:.3g}".format, plain, "{:+.2f}".format, plain]
+        names = tables.telling_names(blocks.methods)
+
+        def brief(method: str) -> str:
+            return plain(names.get(method, method))
+
+        formats = [brief, brief, "{:.3g}".format, "{:.3g}".format, brief, "{:+.2f}".format, plain]
         both = [dict.fromkeys([starts[pair.method], starts[pair.against]]) for pair in pairs]
         rows = [[*pair, " against ".join(own)] for pair, own in zip(pairs, both, strict=True)]
         found.append(
