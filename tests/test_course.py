@@ -50,9 +50,11 @@ def design_for_each_sample_size(instance):
     def cost(logs, n):
         return maintopt.evaluate(instance, plan(n, logs)).objective
 
-    found = {
-        n: optimize.minimize(cost, bounds.mean(axis=1), (n,), bounds=bounds) for n in range(1, 16)
-    }
+    found = {}
+    for n in range(1, instance.bounds.sample_size[1] + 1):
+        found[n] = optimize.minimize(cost, bounds.mean(axis=1), (n,), bounds=bounds)
+        if n > 5 and min(found, key=lambda n: found[n].fun) < n - 2:  # the cost is rising again
+            break
     best = min(found, key=lambda n: found[n].fun)
     return plan(best, found[best].x)
 
@@ -107,6 +109,43 @@ def run_my_heuristic(instance):
     return result.to_dict()
 
 
+def replacement_model(instance, *, summed=False, slip=0):
+    """A `slip` makes every run of periods so much too long."""
+    parts = {part["id"]: part for part in instance.to_dict()["components"]}
+    model = pyo.ConcreteModel()
+    model.parts, model.periods = pyo.Set(initialize=list(parts)), pyo.RangeSet(instance.periods)
+    model.replace = pyo.Var(model.parts, model.periods, domain=pyo.Binary)
+    model.opened = pyo.Var(model.periods, domain=pyo.Binary)
+
+    @model.Constraint(model.parts, model.periods)
+    def in_time(m, part, last):
+        life = int(parts[part]["max_age"]) + slip
+        if parts[part]["age"] + last <= life:
+            return pyo.Constraint.Skip
+        return sum(m.replace[part, t] for t in m.periods if last - life < t <= last) >= 1
+
+    @model.Constraint(["all"] if summed else list(parts), model.periods)
+    def needs_opening(m, part, t):
+        group = list(parts) if summed else [part]
+        return sum(m.replace[member, t] for member in group) <= len(group) * m.opened[t]
+
+    work = sum(parts[part]["replace_cost"] * x for (part, _), x in model.replace.items())
+    model.cost = pyo.Objective(expr=work + instance.setup_cost * sum(model.opened.values()))
+    return model
+
+
+def plan_from(model):
+    solve_by_pyomo(model)
+    return {
+        part: ["replace" if model.replace[part, t].value > 0.5 else "keep" for t in model.periods]
+        for part in model.parts
+    }
+
+
+def formulate_and_solve(instance):
+    return plan_from(replacement_model(instance))
+
+
 def teachers_commands(page):
     return commands(blocks(ROOT / f"docs/course/{page}.md")[-1][2])
 
@@ -128,6 +167,7 @@ def roster(command):
         ("3-quality", design_for_each_sample_size, 1e-5),
         ("4-proactive", keep_to_the_new_budget, 1e-6),
         ("5-bridges", run_my_heuristic, 0.01),
+        ("6-formulation", formulate_and_solve, 1e-6),
     ],
 )
 def test_an_assignment_is_solved_and_marked(command, roster, page, solution, within):
@@ -157,7 +197,7 @@ def test_a_plan_that_ignores_the_new_budget_is_marked_infeasible(command, roster
 
 def test_no_handout_replaces_another(command, roster):
     hand_outs = [teachers_commands(page)[0] for page in QUESTIONS]
-    assert [command(*words).status for words in hand_outs] == [0] * 5
+    assert [command(*words).status for words in hand_outs] == [0] * len(QUESTIONS)
     first = contents("handout-1")
     assert command(*hand_outs[0]).status == 0
 
@@ -197,11 +237,12 @@ def quality_questions(instance):
     thumb = {"sample_size": 5, "sample_interval": 8, "limit_width": 3, "pm_interval": 720}
     subtler = maintopt.load(instance, {"external.shift": instance.external.shift / 2})
     best, redesigned = maintopt.solve(instance), maintopt.solve(subtler)
+    largest = instance.bounds.sample_size[1]
     size, kept = best.plan["sample_size"], maintopt.evaluate(subtler, best.plan)
     return {
         "design pays": maintopt.evaluate(instance, thumb).objective > 1.05 * best.objective,
-        "the best sample size is inside its range": 1 < size < 15,
-        "a smaller shift needs larger samples": redesigned.plan["sample_size"] > size,
+        "the best sample size is inside its range": 1 < size < largest,
+        "a smaller shift needs larger samples": size < redesigned.plan["sample_size"] < largest,
         "the first design then costs more": kept.objective > 1.01 * redesigned.objective,
     }
 
@@ -249,12 +290,40 @@ def bridges_questions(instance):
     }
 
 
+def formulation_questions(instance):
+    def latest(part):
+        ends = range(int(part.age), int(part.age) + instance.periods)
+        return ["replace" if age and age % part.max_age == 0 else "keep" for age in ends]
+
+    def bound(summed):
+        model = replacement_model(instance, summed=summed)
+        pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
+        solve_by_pyomo(model)
+        return pyo.value(model.cost)
+
+    late = maintopt.evaluate(instance, {part.id: latest(part) for part in instance.components})
+    best = maintopt.solve(instance)
+    long, short = (
+        maintopt.evaluate(instance, plan_from(replacement_model(instance, slip=slip)))
+        for slip in (1, -1)
+    )
+    return {
+        "replacing early pays": late.feasible and late.objective > best.objective,
+        "our optimum is proved": best.status == "optimal",
+        "runs that are too long break a limit": not long.feasible,
+        "runs that are too short only cost more": short.feasible
+        and short.objective > best.objective,
+        "the summed constraint is weaker": bound(summed=True) < 0.95 * bound(summed=False),
+    }
+
+
 QUESTIONS = {
     "1-pm": pm_questions,
     "2-inspection": inspection_questions,
     "3-quality": quality_questions,
     "4-proactive": proactive_questions,
     "5-bridges": bridges_questions,
+    "6-formulation": formulation_questions,
 }
 
 

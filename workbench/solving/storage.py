@@ -13,7 +13,7 @@ from maintopt.solving.cases import Case
 
 PlanSource = Mapping[str, Any] | Result | str | os.PathLike[str]
 
-_TABLES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 
 
 def read_plan(case: Case, source: PlanSource) -> tuple[Any, str]:
@@ -27,7 +27,7 @@ def read_plan(case: Case, source: PlanSource) -> tuple[Any, str]:
     if not isinstance(source, str | os.PathLike):
         return _plan_in(case, plain_copy(source, "the plan"), "the plan")
     path = Path(source)
-    if path.suffix.lower() in _TABLES:
+    if path.suffix.lower() in TABLE_SUFFIXES:
         return case.problem.plan_from_table(case.instance, path), str(path)
     return _plan_in(case, read_document(path), str(path))
 

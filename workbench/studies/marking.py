@@ -4,11 +4,12 @@ import hashlib
 import os
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any
 
-from maintopt.instances.errors import InputError, quote, raise_if_any
+from maintopt.instances.errors import InputError, listed, quote, raise_if_any, warn
 from maintopt.instances.loading import Source
 from maintopt.instances.reading.tables import read_table
 from maintopt.instances.validation import validate
@@ -17,12 +18,26 @@ from maintopt.solving import progress
 from maintopt.solving.cases import Case, Objectives, load, open_case
 from maintopt.solving.generation import generated_data
 from maintopt.solving.settings import Limits
-from maintopt.solving.storage import read_plan
+from maintopt.solving.storage import TABLE_SUFFIXES, read_plan
 from maintopt.studies.references import Reference, best_known, find_reference
 from maintopt.studies.scoring import gap_to
 from maintopt.studies.suites import stored_results
 
-COLUMNS = ("student", "file", "feasible", "objective", "reference", "reference_is", "gap", "remark")
+Row = dict[str, Any]
+
+COLUMNS = (
+    "student",
+    "file",
+    "feasible",
+    "objective",
+    "reference",
+    "reference_is",
+    "gap",
+    "remark",
+    "other_files",
+)
+
+_PLAN_SUFFIXES = (".json", ".toml", *TABLE_SUFFIXES)
 
 
 def hand_out(
@@ -67,13 +82,14 @@ def mark(
     Args:
         instances: One instance for all, or a folder with one for each student.
         submissions: A folder of plans. With a folder of instances, each is named like its own.
+            Code and reports may be there too, under names that begin with the student's.
         time_limit: The seconds for finding each instance's reference.
         objectives: The one objective, for a problem that has several.
         overrides: Changes to every instance, as for `load`.
 
     Returns:
         A row for each plan, and for each student who sent none. Its keys are `student`, `file`,
-        `feasible`, `objective`, `reference`, `reference_is`, `gap` and `remark`.
+        `feasible`, `objective`, `reference`, `reference_is`, `gap`, `remark` and `other_files`.
     """
     validate(Limits, {"time_limit": time_limit}, "mark")
     if not Path(submissions).is_dir():
@@ -84,39 +100,80 @@ def mark(
         if not path.name.startswith((".", "~$"))
     ]
     by_student: dict[str, list[Path]] = {}
-    for path in files:
-        by_student.setdefault(_file_stem(path.stem).casefold(), []).append(path)
+    plans = [path for path in files if path.suffix.lower() in _PLAN_SUFFIXES and path.is_file()]
+    for path in plans:
+        by_student.setdefault(_key(path.stem), []).append(path)
 
     def case_of(source: Source) -> Case:
         return open_case(load(source, overrides), objectives)
 
     if isinstance(instances, str | os.PathLike) and os.path.isdir(instances):  # noqa: PTH112 (Path.is_dir can raise)
         groups = [
-            (path.stem, case_of(path), by_student.pop(_file_stem(path.stem).casefold(), []))
+            (path.stem, case_of(path), by_student.pop(_key(path.stem), []))
             for path in _instance_files(Path(instances))
         ]
     else:
-        groups, by_student = [("", case_of(instances), files)], {}
+        groups, by_student = [("", case_of(instances), plans)], {}
     if any(case.has_front for _, case, _ in groups):
         raise InputError("a gap needs one objective; name it, as in --objectives performance")
 
-    rows = []
+    rows: list[Row] = []
     for number, (student, case, paths) in enumerate(groups, 1):
         progress.now.stage = f"instance {number} of {len(groups)}"
         if paths:
             evaluator, results = case.evaluator, best_known(case, time_limit)
             results += stored_results(case)
             reference = find_reference(results, evaluator.objectives, evaluator.senses).reference
-            rows += [_mark(case, reference, student or path.stem, path) for path in paths]
-        elif student:
-            rows.append({"student": student, "remark": "nothing was submitted"})
+            rows += _plans_among([_mark(case, reference, student or p.stem, p) for p in paths])
+        if student and not (rows and rows[-1]["student"] == student):
+            rows.append({"student": student})
+    with_plans = {_key(row["student"]) for row in rows if "objective" in row}
     remark = "no instance has this name; name the file after the student's instance"
     rows += [
-        {"student": p.stem, "file": p.name, "remark": remark}
+        {"student": path.stem, "file": path.name, "remark": remark}
         for paths in by_student.values()
-        for p in paths
+        for path in paths
+        if not _owner(path, with_plans)
     ]
+    _add_other_files(rows, files, submissions)
     return [dict.fromkeys(COLUMNS) | {"feasible": False} | row for row in rows]
+
+
+def _plans_among(rows: list[Row]) -> list[Row]:
+    """What cannot be read as a plan is a report, if it is plain text or stands beside a plan."""
+    with_plans = {_key(row["student"]) for row in rows if "objective" in row}
+    return [
+        row
+        for row in rows
+        if "objective" in row
+        or not (_key(row["student"]) in with_plans or row["file"].lower().endswith(".txt"))
+    ]
+
+
+def _add_other_files(rows: list[Row], files: list[Path], folder: object) -> None:
+    students, marked = {_key(row["student"]) for row in rows}, {row.get("file") for row in rows}
+    others = defaultdict(list)
+    for path in files:
+        if path.name not in marked:
+            others[_owner(path, students)].append(path.name)
+    for row in rows:
+        row["other_files"] = ", ".join(others[_key(row["student"])]) or None
+        if "file" not in row:
+            lacking = "no file is a plan; it must be JSON, CSV or XLSX, and named like the instance"
+            row["remark"] = lacking if row["other_files"] else "nothing was submitted"
+    if others[None]:
+        warn(folder, f"these are no plans, and are named after no student: {listed(others[None])}")
+
+
+def _owner(path: Path, students: Collection[str]) -> str | None:
+    """The student with whose name the file's begins, as in s101-report.pdf."""
+    name = _key(path.stem)
+    ends = [len(name), *(at for at in reversed(range(len(name))) if name[at] in "_-")]
+    return next((name[:end] for end in ends if name[:end] in students), None)
+
+
+def _key(student: str) -> str:
+    return _file_stem(student).casefold()
 
 
 def _file_stem(student: str) -> str:
@@ -130,7 +187,7 @@ def _instance_files(folder: Path) -> list[Path]:
     return paths
 
 
-def _mark(case: Case, reference: Reference, student: str, path: Path) -> dict[str, Any]:
+def _mark(case: Case, reference: Reference, student: str, path: Path) -> Row:
     row = {
         "student": student,
         "file": path.name,
