@@ -7,6 +7,7 @@ finished before either would be.
 import hashlib
 import inspect
 import logging
+import os
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -15,6 +16,8 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from maintopt.formulations.control import clock
+from maintopt.instances.errors import InputError
+from maintopt.instances.writing import check_folder
 
 Function = Callable[..., Any]
 FunctionT = TypeVar("FunctionT", bound=Function)
@@ -29,6 +32,8 @@ _ANNOUNCEMENT = (
     "Compiling the inner loops, which takes up to ten seconds. This is done only once, and does "
     "not count towards the time limit."
 )
+
+_IS_WINDOWS = os.name == "nt"
 
 _lock = threading.Lock()
 
@@ -107,7 +112,7 @@ class Kernels:
         import numba
 
         function.__qualname__ = f"{function.__name__}_{self._version}"  # which names its cache
-        cached = partial(numba.njit, cache=True, error_model="numpy")
+        cached = partial(numba.njit, cache=_can_look_for_a_cache(function), error_model="numpy")
         try:
             return cached(signature)(function)
         except numba.core.errors.NumbaError:
@@ -117,6 +122,16 @@ class Kernels:
                 cached()(function).recompile()  # which empties the cache, wherever it is kept
                 return cached(signature)(function)
             return numba.njit(signature, error_model="numpy")(function)
+
+
+def _can_look_for_a_cache(function: Function) -> bool:
+    """On Windows, numba hangs in `tempfile` if it may not write beside the function's module."""
+    if _IS_WINDOWS and not os.environ.get("NUMBA_CACHE_DIR"):
+        try:
+            check_folder(Path(inspect.getfile(function)).with_name("__pycache__"))
+        except InputError:
+            return False
+    return True
 
 
 @cache

@@ -1,7 +1,10 @@
 import importlib
 import sys
+import tempfile
 
 import pytest
+
+from maintopt.formulations import compilation
 
 SOURCE = """
 from maintopt.formulations.compilation import Kernels
@@ -32,3 +35,14 @@ def test_a_damaged_cache_costs_one_compilation_and_is_then_mended(
     (file,) = tmp_path.glob(f"__pycache__/*.{suffix}")
     file.write_bytes(damage)
     assert [has_to_compile(), has_to_compile()] == [True, False]
+
+
+def test_on_windows_no_cache_is_sought_where_that_would_hang(tmp_path, monkeypatch):
+    (tmp_path / "shut_out.py").write_text(SOURCE)
+    (tmp_path / "__pycache__").touch()  # so that not even root can write in it
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setattr(compilation, "_IS_WINDOWS", True)
+    monkeypatch.delenv("NUMBA_CACHE_DIR", raising=False)
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **_: pytest.fail("this would hang"))
+    loops = importlib.import_module("shut_out")
+    assert loops.kernels.run(loops.double, 1e9, 21) == 42

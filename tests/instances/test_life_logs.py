@@ -214,6 +214,11 @@ def test_a_table_of_inspections_is_recognised_by_its_counts():
         maintopt.fit_life(records)
 
 
+def test_an_asset_in_full_width_letters_is_the_same_asset():
+    terms = {"until": "2024-03-11"}
+    assert figures(maintopt.fit_life(LOG | {"asset": [*"aａAa"]}, **terms)) == fitted(LOG, **terms)
+
+
 def test_rising_times_under_a_plain_heading_get_a_warning():
     with pytest.warns(maintopt.InputWarning, match='--asset none --meter "time"'):
         maintopt.fit_life({"time": [3, 8, 9, 15, 22, 24, 31, 39, 40], "event": [1] * 8 + [0]})
@@ -264,6 +269,7 @@ def test_a_breakdown_on_the_day_of_scrapping_is_a_failure_and_needs_no_end_date(
         (LOG | {"event": [*"fxfx"]}, {"ignore": "x", "retire": "x"}, "keep one"),
         (LOG | {"event": [*"fxfx"]}, {"repair": "y"}, "give --repair one of those"),
         (LOG | {"event": ["fix", "Broke down"] * 2}, {"repair": "fix"}, "--failure VALUE"),
+        (LOG | {"asset": [*"aaa", "#N/A"]}, {}, "row 4, asset: .#N/A. names no asset"),
         (LOG | {"part": [*"ABAB"]}, {}, 'add --asset "part"'),
         (
             {"asset": [*"aa"], "start": ["2024-01-01"] * 2, "end": LOG["date"][1:3]},

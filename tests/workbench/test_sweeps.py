@@ -27,7 +27,7 @@ def test_relative_values_give_a_tornado_chart(command, tmp_path):
     vary = "risks.*.failure_cost=-10%,+10%;actions.*.cost=-10%,+10%"
     rows = command("sweep", "proactive-wear", "--vary", vary, "--out", "s", "--json").json()["rows"]
     assert [row["change"] for row in rows] == pytest.approx([0, -0.1, 0.1])
-    assert sorted(path.name for path in (tmp_path / "s").iterdir()) == [
+    assert sorted(path.name for path in (tmp_path / "s").glob("[!.]*")) == [
         "sweep.csv",
         "sweep.png",
         "tornado.png",

@@ -1,17 +1,29 @@
 """The names of assets and kinds in life records."""
 
+import re
+import unicodedata
 from collections import defaultdict
 
-from maintopt.instances.errors import InputError, listed, quote, warn
+from maintopt.instances.errors import InputError, listed, quote, raise_if_any, warn
 from maintopt.instances.fitting.life.terms import option_of
 from maintopt.instances.reading.tables import Table
 
 _BETWEEN_COLUMNS = "/"
 
+_NO_NAME = re.compile(r"(?i)#?n/a|nan|null|<na>|#[a-z/0]+[!?]")
+"""What databases and spreadsheets write for a value that is missing."""
 
-def name_assets(table: Table) -> None:
+
+def name_assets(table: Table, is_log: bool) -> None:
     """Leave in each row one name for its asset, such as 1/belt for a machine and a part."""
     keys = sorted(key for key in table.keys if option_of(key) == "asset")
+    nameless = [
+        f"{table.place(line, key)}: {quote(row[key])} names no asset; fill it in, or remove the row"
+        for line, row in zip(table.lines, table.rows, strict=True)
+        for key in keys
+        if is_log and _NO_NAME.fullmatch(row[key])
+    ]
+    raise_if_any(str(table.path), nameless)
     cells_of: dict[str, list[str]] = {}
     for row in table.rows if len(keys) > 1 else ():
         cells = [row.pop(key) for key in keys]
@@ -47,4 +59,4 @@ def _spelt_alike(table: Table, key: str) -> list[list[str]]:
 
 
 def _plainly(name: str) -> str:
-    return " ".join(name.casefold().split()).rstrip(".")
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split()).rstrip(".")

@@ -49,7 +49,7 @@ def read_lives(source: Any, terms: Terms) -> tuple[Lives, str | None]:
     layout = layouts.find_layout(header, terms.named, terms.until is not None)
     table = _read_table(header, layout, terms)
     _check_options_apply(table, layout.form, terms)
-    name_assets(table)
+    name_assets(table, layout.form in LOGS)
 
     unit = terms.unit or "days"
     lives = Lives(table, _UNITS[unit], _until(table, terms))

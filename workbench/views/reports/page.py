@@ -156,10 +156,10 @@ def _tests_on(comparisons: list[Scoreboard], blocks: significance.Blocks, measur
     ]
     if pairs := significance.pair_tests(blocks):
         headings = ["method", "against", "p", "Holm p", "better at 5 %", "effect size", "start"]
-        names = tables.telling_names(blocks.methods)
+        telling = tables.telling_names(blocks.methods)
 
-        def brief(method: str) -> str:
-            return plain(names.get(method, method))
+        def brief(value: Any) -> str:
+            return plain(telling.get(value, value))
 
         formats = [brief, brief, "{:.3g}".format, "{:.3g}".format, brief, "{:+.2f}".format, plain]
         both = [dict.fromkeys([starts[pair.method], starts[pair.against]]) for pair in pairs]
