@@ -138,7 +138,7 @@ def test_significance_tests_by_hand():
     gaps = np.arange(1, 9)[:, None] * np.array([1.0, 2.0, 3.0])
     blocks = significance.Blocks(["a", "b", "c"], gaps, "runs")
     assert f"p = {stats.chi2.sf(16, 2):.3g}" in significance.friedman(blocks)
-    assert significance.pair_tests(blocks)[0] == ("a", "b", 2 / 2**8, 6 / 2**8, "a")
+    assert significance.pair_tests(blocks)[0] == ("a", "b", 2 / 2**8, 6 / 2**8, "a", 1.0)
     assert significance.holm(np.array([0.04, 0.01, 0.03])) == pytest.approx([0.06, 0.03, 0.06])
 
 
