@@ -21,6 +21,7 @@ Kind = Literal[
     "date",
     "ignored",
     "later",
+    "latest",
 ]
 """How a column is read.
 
