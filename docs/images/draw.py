@@ -23,7 +23,7 @@ for name, picture in PICTURES.items():
         shutil.copy(Path(folder, f"{picture}.png"), HERE / f"{result.problem}.png")
 
 with tempfile.TemporaryDirectory() as folder:
-    maintopt.save("pm-plant", maintopt.solve("pm-plant", time_limit=60), folder)
+    maintopt.save("pm-waterworks", maintopt.solve("pm-waterworks", time_limit=10), folder)
     shutil.copy(Path(folder, "plan.png"), HERE / "plant.png")
 
 with tempfile.TemporaryDirectory() as folder:
@@ -33,6 +33,6 @@ with tempfile.TemporaryDirectory() as folder:
     maintopt.save(stock, maintopt.solve(stock, objectives="performance", time_limit=3), folder)
     shutil.copy(Path(folder, "years.png"), HERE / "agency.png")
 
-comparison = maintopt.compare("pm-7x10", "exact,lns,sa,tabu,ga,greedy", seeds=3, time_limit=2)
+comparison = maintopt.compare("pm-7x6", "exact,milp,memetic,sa,tabu,ga", seeds=3, time_limit=1)
 save_figure(comparison.plot(), HERE / "compare.png")
 print(comparison)
