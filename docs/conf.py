@@ -2,6 +2,8 @@
 
 import json
 
+from pygments.lexers.special import TextLexer
+
 import maintopt
 
 project, release = "maintopt", maintopt.__version__
@@ -24,4 +26,5 @@ def notebook_as_markdown(app, name, source):
 
 
 def setup(app):
+    app.add_lexer("csv", TextLexer)
     app.connect("source-read", notebook_as_markdown)

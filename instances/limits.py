@@ -19,7 +19,7 @@ PERIODS = 2_000
 COMPONENT_PERIODS = 6_000_000
 COMPONENT_PERIOD_ACTIONS = 30_000_000
 TRANSITIONS = 4_000_000
-"""Of pm components with intervals: modes times actions."""
+"""Of pm components with intervals: modes times actions, and one's modes times the periods."""
 HORIZON_YEARS = 1_000
 BRIDGE_YEARS = 5_000_000
 PROFILE_YEARS = 100_000_000

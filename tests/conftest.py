@@ -1,3 +1,4 @@
+import itertools
 import json
 import os
 import tomllib
@@ -9,6 +10,7 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from maintopt import cli
+from maintopt.formulations.control import clock
 from maintopt.instances.bundled import bundled_cases
 
 settings.register_profile(
@@ -50,3 +52,10 @@ def command(capfd, tmp_path, monkeypatch):
 def case_data():
     """A bundled case as plain data."""
     return lambda name: tomllib.loads(bundled_cases()[name].read_text(encoding="utf-8"))
+
+
+@pytest.fixture
+def steady_clock(monkeypatch):
+    """Each look at the clock takes 2 ms, so a time limit gives the same work on any machine."""
+    ticks = itertools.count()
+    monkeypatch.setattr(type(clock), "__call__", lambda _: 0.002 * next(ticks))

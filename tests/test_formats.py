@@ -73,3 +73,10 @@ def test_an_instance_of_version_2_opens_and_agrees(problem):
     assert maintopt.evaluate(
         instance, path, objectives=result.objectives
     ).objective == pytest.approx(result.objective)
+
+
+def test_a_plant_of_version_3_opens_and_agrees():
+    instance, path = DATA / "formats/3/pm.toml", DATA / "formats/3/pm.result.json"
+    result = maintopt.load_result(path)
+    assert result.instance_hash == maintopt.load(instance).fingerprint()
+    assert maintopt.evaluate(instance, path).objective == pytest.approx(result.objective)

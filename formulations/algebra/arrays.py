@@ -33,6 +33,9 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 _TOLERANCE_WITH_CONTINUOUS = 1e-6
 """A solver gives a continuous variable no more exactly than this."""
 
+_ROUNDING, _MOST_FOR_WHOLE = 1e-13, 0.01
+"""A sum is in error by this share of its largest number, and a sum of whole numbers not at all."""
+
 _TERMS_A_UNIT = 4
 
 UNDEFINED = 1e6
@@ -44,12 +47,30 @@ def size_of(row: Row) -> float:
 
 
 def allowances(algebra: Algebra, row: Row) -> tuple[float, float]:
-    """The row's ends, each widened by a share of itself or of the largest coefficient."""
-    variables = (algebra.variables[node] for node in row.body.nodes if node >= 0)
-    is_rough = any(not each.is_whole and each.role != "figure" for each in variables)
-    share = _TOLERANCE_WITH_CONTINUOUS if is_rough else TOLERANCE
-    lower, upper = (share * max(abs(end), size_of(row)) for end in (row.lower, row.upper))
+    """The row's ends, each widened by what its terms can be in error.
+
+    A whole variable is exact, so its coefficient counts only for rounding. Otherwise the M of a
+    big-M row would switch that row off.
+    """
+    error = TOLERANCE * min(map(abs, row.body.weights), default=1.0)
+    for node, weight in row.body.terms():
+        variable = algebra.variables[node] if node >= 0 else None
+        if variable is None or not variable.is_whole:
+            is_rough = variable is not None and variable.role != "figure"
+            error = max(
+                error, abs(weight) * (_TOLERANCE_WITH_CONTINUOUS if is_rough else TOLERANCE)
+            )
+    largest = max(size_of(row), abs(row.body.constant))
+    ends = (row.lower, row.upper)
+    lower, upper = (error + _ROUNDING * max(abs(end), largest) for end in ends)
+    if is_whole(algebra, row):
+        lower, upper = min(lower, _MOST_FOR_WHOLE), min(upper, _MOST_FOR_WHOLE)
     return row.lower - lower, row.upper + upper
+
+
+def is_whole(algebra: Algebra, row: Row) -> bool:
+    """Whether it has only whole coefficients on whole variables."""
+    return all(n >= 0 and algebra.variables[n].is_whole and w % 1 == 0 for n, w in row.body.terms())
 
 
 class Pricer:

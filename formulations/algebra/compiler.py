@@ -5,10 +5,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
+import numpy as np
+
 from maintopt.formulations.algebra.arrays import FUNCTIONS
 from maintopt.formulations.milp.declarations import pyo
 from maintopt.instances.algebra import Algebra, Form, Operation, Row, Variable, indexed
 from maintopt.instances.errors import InputError
+from maintopt.instances.limits import TOLERANCE
 
 _HIGHEST_POWER_AS_PRODUCTS = 4
 
@@ -17,6 +20,11 @@ def variable_from(data: Any, role: Any) -> Variable:
     lower, upper = (data.value, data.value) if data.fixed else data.bounds
     ends = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
     name = data.parent_component().getname(fully_qualified=True)
+    if data.is_integer():
+        ends = float(np.ceil(ends[0] - TOLERANCE)) + 0.0, float(np.floor(ends[1] + TOLERANCE))
+    elif not (data.is_continuous() or data.fixed):
+        remedy = "use integers or reals, or a binary for each value"
+        raise InputError(f"{data.name} has the domain {data.domain}, which has gaps; {remedy}")
     return Variable(name, data.index(), role, *ends, data.is_integer())
 
 
@@ -51,7 +59,10 @@ class Compiler:
         return Algebra(tuple(self._variables), tuple(self._operations), tuple(self._rows), term)
 
     def add_constraint(self, row: Any) -> None:
-        lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        try:
+            lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
+        except ValueError:
+            raise InputError(f"{row.name} has a limit that is no number; give one") from None
         self.add_row(
             row.parent_component().getname(fully_qualified=True), row.index(), body, lower, upper
         )

@@ -76,8 +76,8 @@ class Linearisation:
         function, ranges = operation.function, [self.range(form) for form in operation.inputs]
         (low, high), (other_low, other_high) = ranges[0], ranges[-1]
         if function in ("abs", "square"):
-            power, least = 1 + (function == "square"), max(low, -high, 0.0)
-            return least**power, max(-low, high) ** power
+            least, most = max(low, -high, 0.0), max(-low, high)
+            return (least, most) if function == "abs" else (least * least, most * most)
         if function in ("max", "min"):
             pick = max if function == "max" else min
             return pick(low, other_low), pick(high, other_high)

@@ -7,11 +7,11 @@ from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from maintopt.formulations.algebra.arrays import allowances, size_of
+from maintopt.formulations.algebra.arrays import allowances, is_whole, size_of
 from maintopt.formulations.algebra.linearisation import Linearisation
 from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.milp.room import SLACK, with_room
-from maintopt.instances.algebra import Algebra, Form, Row, Variable
+from maintopt.instances.algebra import Algebra, Form, Row, Variable, indexed
 from maintopt.instances.errors import UnsuitableError
 
 _AS_WRITTEN: dict[str, Callable[..., Any]] = {
@@ -25,9 +25,16 @@ _AS_WRITTEN: dict[str, Callable[..., Any]] = {
 }
 _PYOMOS_OWN = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh", "sinh", "cosh")
 
+_WIDEST_SPREAD = 1e12
+"""Of a row's largest coefficient over its smallest. Beyond it, a solver takes that one for 0."""
+
 
 def why_no_solver(algebra: Algebra, sense: int, takes_nonlinear: bool) -> str | None:
     """Why a solver cannot be given the algebra, and what can take it."""
+    for row in algebra.rows:
+        if _spread(row) > _WIDEST_SPREAD:
+            fault = f"{indexed(row.name, row.key)} has coefficients {_spread(row):.0e} times apart"
+            return f"{fault}, which no solver handles safely; rescale its variables, or lower its M"
     linearisation = Linearisation(algebra, sense)
     for number, (function, _, within) in enumerate(algebra.operations):
         if ~number in linearisation.pressure and function not in (*_AS_WRITTEN, *_PYOMOS_OWN):
@@ -74,6 +81,10 @@ def state(
     return [nodes[node] for node in range(len(algebra.variables))], stated(algebra.term or Form())
 
 
+def _spread(row: Row) -> float:
+    return size_of(row) / min(map(abs, row.body.weights), default=1.0)
+
+
 def _finite(end: float) -> float | None:
     return end if math.isfinite(end) else None
 
@@ -89,19 +100,19 @@ def _new_variables(
     model: Any, variables: Sequence[Variable], given: Mapping[int, Any]
 ) -> dict[int, Any]:
     families, made = dict[str, Any](), {}
-    for node, (name, key, _, lower, upper, is_whole) in enumerate(variables):
+    for node, (name, key, _, lower, upper, whole) in enumerate(variables):
         if node not in given:
             if name not in families:
                 index = [] if key is None else [pyo.Any]
                 families[name] = _add(model, name, pyo.Var(*index, dense=key is None, doc="Yours"))
             variable = made[node] = families[name][key]
-            variable.domain = pyo.Integers if is_whole else pyo.Reals
+            variable.domain = pyo.Integers if whole else pyo.Reals
             variable.bounds = _finite(lower), _finite(upper)
     return made
 
 
 def _add_rows(model: Any, algebra: Algebra, stated: Callable[[Form], Any]) -> None:
-    """Each is in units of its largest coefficient. Only a row of whole numbers needs no room."""
+    """Each has its coefficients centred on 1. Only a row of whole numbers needs no room."""
     families: dict[str, list[Row]] = defaultdict(list)
     for row in algebra.rows:
         families[row.name].append(row)
@@ -109,27 +120,29 @@ def _add_rows(model: Any, algebra: Algebra, stated: Callable[[Form], Any]) -> No
         index = [] if rows[0].key is None else [pyo.Any]
         family = _add(model, name, pyo.Constraint(*index, doc="Yours"))
         for row in rows:
-            body, size = stated(row.body._replace(constant=0.0)), size_of(row)
+            body, size = (
+                stated(row.body._replace(constant=0.0)),
+                size_of(row) / math.sqrt(_spread(row)),
+            )
             if not row.body.nodes:  # Pyomo wants a variable in every row
                 body = _add(model, "zero", pyo.Var(bounds=(0, 0), doc="For a row with no variable"))
             is_of_plan = all(
                 n < 0 or algebra.variables[n].is_whole or algebra.variables[n].role == "figure"
                 for n in row.body.nodes
             )
-            is_whole = all(
-                n >= 0 and algebra.variables[n].is_whole and w % 1 == 0 for n, w in row.body.terms()
-            )
             ends: list[Any] = []
             for sign, end, widest in zip(
                 (-1, 1), (row.lower, row.upper), allowances(algebra, row), strict=True
             ):
                 exact, loose = ((x - row.body.constant) / size for x in (end, widest))
-                needs_room = is_of_plan and not (is_whole and (end - row.body.constant) % 1 == 0)
+                needs_room = is_of_plan and not (
+                    is_whole(algebra, row) and (end - row.body.constant) % 1 == 0
+                )
                 is_open = math.isinf(end)
                 ends.append(
                     None
                     if is_open
-                    else with_room(model, exact, loose + sign * SLACK)
+                    else with_room(model, exact, loose + sign * SLACK * size_of(row) / size)
                     if needs_room
                     else exact
                 )

@@ -66,7 +66,7 @@ class VariantEvaluator(Declared):
         if len(self.objectives) > 1 and (self.checked.term or self.unpriced_helper):
             raise InputError(
                 "a variant with a term or variables of its own has no front; name one objective, "
-                f"such as objectives={self.objectives[0]!r}"
+                f"such as --objectives {self.objectives[0]}"
             )
 
     def __getattr__(self, name: str) -> Any:

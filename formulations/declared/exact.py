@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.algebra.arrays import Pricer
 from maintopt.formulations.algebra.statement import state, why_no_solver
+from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached, Start
 from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator, VariantEvaluator
-from maintopt.formulations.declared.helpers import tidied
+from maintopt.formulations.declared.helpers import completed, tidied
 from maintopt.formulations.milp.adapter import solve_model, takes_nonlinear
 from maintopt.formulations.milp.building import Form
 from maintopt.formulations.milp.calls import Request
@@ -17,7 +19,7 @@ from maintopt.formulations.milp.matrix import objective_of
 from maintopt.formulations.milp.proving import Choices, Referee, prove
 from maintopt.formulations.proof import Proof, searched_rivals
 from maintopt.formulations.result import OPTIMAL_GAP, Outcome
-from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.errors import InputError, UnsuitableError
 
 _SHARE_FOR_SEARCH, _EVALUATIONS_A_VARIABLE, _MOST_EVALUATIONS = 0.2, 25, 200_000
 
@@ -97,7 +99,28 @@ def solve(evaluator: Declared, control: Control, *, warm_start: bool = True) -> 
             )
     except LimitReached:
         pass
+    helpers = (x for x in evaluator.declaration.algebra.variables if x.role == "helper")
+    free = next((x for x in helpers if not math.isfinite(x.upper - x.lower)), None)
+    if free and proof.decisions is None and not proof.impossible and control.remaining:
+        proof.notes.append(f"The objective may be unbounded; give {free.name} both its bounds.")
     return proof.outcome(evaluator, ["No plan keeps the constraints."] * proof.impossible)
+
+
+def check_price(evaluator: DeclaredEvaluator, decisions: Array) -> None:
+    """The model must allow this plan, and value it as `price` does, if a solver can tell."""
+    algebra, sense = evaluator.declaration.algebra, evaluator.senses[0]
+    values = np.append(decisions, np.zeros(len(algebra.variables) - len(decisions)))
+    if algebra.first_helper():
+        if objection(evaluator):
+            return
+        values = completed(algebra, sense, values)
+    (modelled, broken), priced = Pricer(algebra).judge(values), evaluator.priced(decisions[None])[0]
+    if broken or not math.isclose(modelled, priced, rel_tol=OPTIMAL_GAP, abs_tol=1e-9):
+        fault = f"breaks {broken[0].limit}" if broken else f"has the value {modelled:.10g}"
+        raise InputError(
+            f"the model and price disagree: the best plan by price, at {priced:.10g}, {fault} in "
+            "the model; correct one of them"
+        )
 
 
 def _can_exclude_plans(evaluator: DeclaredEvaluator) -> bool:

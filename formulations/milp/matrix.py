@@ -67,7 +67,7 @@ def check_degree(model: Any, most: float = 1) -> Any:
                 degree = pyo.polynomial_degree(body)
                 if (np.inf if degree is None else degree) > most:
                     kind = "linear" if most == 1 else "linear or quadratic"
-                    remedy = "state it through maintopt.extend, or solve it with the solver scip"
+                    remedy = "solve it with the solver scip, or by a search through maintopt.extend"
                     raise InputError(f"model: {row.name} is not {kind}; {remedy}")
         elif part.ctype not in known:
             kind = part.ctype.__name__

@@ -83,6 +83,8 @@ def find(name: str) -> Any:
         remedy = f"each model is solved once, so name {plain}"
         raise InputError(f"the solver {quote(name)} is a persistent interface; {remedy}")
     if (solver := _found(name)) is None:
+        if name != name.lower():
+            raise InputError(f"the solver {quote(name)} is not known; write {name.lower()}")
         raise InputError(
             f"the solver {quote(name)} is not installed, or Pyomo does not know it; use highs, or "
             "install scip (pip install pyscipopt), or cbc or glpk (on Debian: apt install "

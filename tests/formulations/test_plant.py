@@ -9,6 +9,7 @@ from maintopt.formulations.control import Control
 from maintopt.formulations.pm.proofs.bound import bound_by_columns
 from maintopt.formulations.proof import Proof
 from maintopt.solving.cases import open_case
+from maintopt.studies.suites import entry_named
 
 
 def close(value):
@@ -165,3 +166,10 @@ def test_the_users_own_limit_or_rule_is_named_when_there_is_no_plan(changes, tol
     result = maintopt.solve(maintopt.load(TWO_PUMPS, changes), "exact")
     assert result.status == "infeasible"
     assert told in " ".join(result.notes)
+
+
+def test_the_bound_on_a_plant_is_tight():
+    evaluator, proof = open_case("pm-plant").evaluator, Proof()
+    bound_by_columns(evaluator, 400, proof, Control())
+    best_known = entry_named("pm-plant")["objective"]
+    assert 0.985 * best_known < proof.bound < best_known

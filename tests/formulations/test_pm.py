@@ -90,7 +90,7 @@ def test_exact_agrees_with_enumeration(seed):
         assert (result.status, result.objective) == ("optimal", pytest.approx(best, rel=1e-6))
 
 
-def test_a_time_limit_gives_a_plan_and_a_valid_bound():
+def test_a_time_limit_gives_a_plan_and_a_valid_bound(steady_clock):
     result = maintopt.solve("pm-14x10", "exact", time_limit=4)
     assert result.status == "feasible"
     assert 0 < result.bound < REFERENCES["pm-14x10"]["optimum"]

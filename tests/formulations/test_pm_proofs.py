@@ -142,7 +142,7 @@ def test_the_default_proves_the_reference_optimum(name):
     assert result.objective == pytest.approx(REFERENCES[name]["optimum"])
 
 
-def test_dp_has_a_plan_and_a_bound_at_its_time_limit():
+def test_dp_has_a_plan_and_a_bound_at_its_time_limit(steady_clock):
     result = maintopt.solve("pm-14x10", "dp", time_limit=3)
     assert result.status == "feasible"
     assert 0 < result.bound < REFERENCES["pm-14x10"]["optimum"] <= result.objective * ROUNDING
@@ -173,7 +173,7 @@ def test_dp_declines_with_the_method_to_use(command, case_data):
     assert command("solve", "pm-4x4", "--method", "dp", "--solver", "cbc").status == 2
 
 
-def test_a_large_default_solve_has_a_plan_and_a_bound():
+def test_a_large_default_solve_has_a_plan_and_a_bound(steady_clock):
     instance = maintopt.generate("pm", components=50, periods=26, seed=1)
     result = maintopt.solve(instance, time_limit=1)
     assert result.method == "bound"

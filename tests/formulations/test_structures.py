@@ -136,5 +136,5 @@ def test_a_network_with_no_parts_always_works(case_data, method, kind):
     wire = {"network": {"source": "s", "target": "t", "links": [{"from": "s", "to": "t"}]}}
     data = case_data("pm-4x4") | {"periods": 2}
     wired = data | {"structure": {kind: [data["structure"], wire]}}
-    found = maintopt.solve(wired, method, time_limit=5, evaluations=500)
+    found = maintopt.solve(wired, method, evaluations=500)
     assert found.objective == pytest.approx(maintopt.solve(wired, "ga", evaluations=3000).objective)

@@ -21,7 +21,7 @@ def test_a_case_survives_toml_and_json_and_fits_its_schema(name, case_data, comm
     assert maintopt.load(tomllib.loads(to_toml(instance.to_dict()))) == instance
     assert maintopt.load(json.loads(json.dumps(instance.to_dict()))) == instance
     schema = command("schema", instance.problem).json()
-    jsonschema.validate(case_data(name), schema)
+    jsonschema.validate(json.loads(json.dumps(case_data(name), default=str)), schema)
     with pytest.raises(jsonschema.ValidationError):
         jsonschema.validate(case_data(name) | {"misspelt": 1}, schema)
 
@@ -70,7 +70,7 @@ def test_every_fault_is_told_at_once(case_data):
         ("pm-4x4", {"components": "absent.csv"}, "absent.csv: no such file"),
         ("pm-4x4", {"components.c9.scale": 1}, '"c9" is not among the rows'),
         ("pm-4x4", {"components.c1.dist": "fixed"}, "components.c1.dist"),
-        ("pm-4x4", {"format_version": 3}, "upgrade maintopt"),
+        ("pm-4x4", {"format_version": 99}, "upgrade maintopt"),
         ("pm-4x4", {"periods": 10**9}, "periods: 1000000000 must be 2000 at most"),
         ("bridges-4", {"bridges.kaleh.base_reliability": 0.5}, "sum to 1.49"),
         ("bridges-4", {"defects.kaleh/joint.bridge": "kale"}, 'did you mean "kaleh"?'),

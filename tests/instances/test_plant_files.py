@@ -143,3 +143,18 @@ def test_a_table_is_read_by_the_limits_that_are_set(tmp_path):
     data |= {"limits": [{"id": "jobs", "of": "jobs", "max": 1}]}
     part = maintopt.load(data, {"limits": [{"id": "crew", "of": "hours", "max": 1}]}).components[0]
     assert (part.stated("fix_hours"), part.failed) == (3, True)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("date,component,action\n2027-01-04,c1,replace\n", "is a list of jobs"),
+        ("period,component,action\n1,c1,replace\n", "is a list of jobs"),
+        ("component,period_1,period_2,period_3,period_4\nc1,,,replace,\n", 'write "service"'),
+        ("component,period_1,period_2,period_3\nc1,service,service,service\n", "look_ahead"),
+    ],
+)
+def test_a_planners_own_table_is_told_what_it_lacks(text, expected, tmp_path):
+    (tmp_path / "mine.csv").write_text(text)
+    with pytest.raises(maintopt.InputError, match=expected):
+        maintopt.evaluate(maintopt.load("pm-4x4", {"look_ahead": 1}), tmp_path / "mine.csv")

@@ -155,3 +155,13 @@ def test_every_parameter_of_a_search_has_an_effect(method, parameter, name):
     value = usual[parameter]
     other = OTHER_VALUES.get(parameter) or (value / 3 if isinstance(value, float) else 4)
     assert course({parameter: other})[1] != before
+
+
+def test_a_log_that_cannot_be_written_does_not_cost_the_result(tmp_path, monkeypatch):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr(type(tmp_path), "write_bytes", full_disk)
+    result = maintopt.solve("pm-4x4", "exact", solver_log=tmp_path / "a.log")
+    assert result.status == "optimal"
+    assert "log is lost" in result.notes[-1]

@@ -51,7 +51,7 @@ def test_a_given_proof_counts_only_for_its_own_instance(tmp_path):
         maintopt.compare(maintopt.load(tight, {"min_reliability": 0.99}), "sa", **options)
 
 
-def test_an_exact_method_is_judged_by_its_proof():
+def test_an_exact_method_is_judged_by_its_proof(steady_clock):
     comparison = maintopt.compare("pm-7x10", "exact,sa", seeds=1, time_limit=1)
     (row,) = comparison.proofs
     assert (row["proved"], row["seconds_to_prove"]) == (0, None)

@@ -64,7 +64,7 @@ def test_a_report_takes_the_place_of_all_of_the_last_one(tmp_path):
     "case", ["pm-4x4", "bridges-4", "proactive-wear", "inspection-cheap", "quality-textbook"]
 )
 def test_an_evaluation_is_saved_like_a_result(case, tmp_path):
-    result = maintopt.solve(case, time_limit=5)
+    result = maintopt.solve(case)
     solved = maintopt.save(case, result, tmp_path)
     assert all(re.fullmatch(FILE_NAMES, path.name) for path in solved[1:])
     written = maintopt.save(case, maintopt.evaluate(case, result.plan), tmp_path)

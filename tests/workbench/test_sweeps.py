@@ -45,3 +45,11 @@ def test_fronts_report_their_extremes_and_hypervolume():
 def test_paths_that_move_together_need_as_many_values():
     with pytest.raises(maintopt.InputError, match="as many values"):
         maintopt.sweep("quality-textbook", VARY | {"search_time": [1]}, mode="together")
+
+
+def test_a_looser_limit_never_costs_more_even_with_a_weak_search():
+    floors = {"min_reliability": [0.9, 0.89, 0.88, 0.87, 0.86, 0.85]}
+    study = maintopt.sweep("pm-7x6", floors, method="ga", evaluations=300)
+    costs = [row["objective"] for row in study.rows[1:]]
+    assert costs == sorted(costs, reverse=True)
+    assert "has the plan of row" in str(study)

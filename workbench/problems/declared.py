@@ -10,6 +10,7 @@ from maintopt.formulations.declared import exact, plans
 from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator
 from maintopt.formulations.enumeration import Listing
 from maintopt.formulations.milp.building import Form
+from maintopt.formulations.result import Outcome
 from maintopt.heuristics.encodings.declared import Genes, encoding
 from maintopt.heuristics.searches import (
     cmaes,
@@ -54,11 +55,14 @@ _FOR_BOXES = (
 
 
 def strongest_for(evaluator: Declared, listing: Callable[[Any], Listing]) -> str | None:
-    """Enumeration if it is quick, else a solver if there is a model, else a longer enumeration."""
+    """Enumeration if it is quick, else a solver if there is a model, else a longer enumeration.
+
+    With a user's `price` the solver comes first, as it checks that price against the model.
+    """
     digits = float("inf")
     with suppress(UnsuitableError):
         digits = listing(evaluator).digits
-    if digits <= _DIGITS_AT_ONCE:
+    if digits <= _DIGITS_AT_ONCE and not evaluator.declaration.price:
         return "enumerate"
     if evaluator.unpriced_helper:
         return "exact"
@@ -72,6 +76,13 @@ def strongest_for(evaluator: Declared, listing: Callable[[Any], Listing]) -> str
 
 def _not_here(*_: Any) -> NoReturn:
     raise InputError("a declared problem has no model of failures to simulate; use evaluate")
+
+
+def _enumerate(evaluator: DeclaredEvaluator, control: Control) -> Outcome:
+    outcome = enumeration(listing_by(encoding)).solve(evaluator, control)
+    if evaluator.declaration.price and outcome.plan is not None:
+        exact.check_price(evaluator, evaluator.decisions(outcome.plan))
+    return outcome
 
 
 @cache
@@ -89,9 +100,15 @@ def _problem(of_choices: bool) -> AnyProblem:
         build_model=exact.build_model,
         choices=exact.choices_in,
         exact=(
-            Exact("exact", exact.solve, uses_solver=True),
-            Exact("milp", exact.solve_alone, uses_solver=True, is_seeded=True),
-            enumeration(listing),
+            Exact("exact", exact.solve, objection=exact.objection, uses_solver=True),
+            Exact(
+                "milp",
+                exact.solve_alone,
+                objection=exact.objection,
+                uses_solver=True,
+                is_seeded=True,
+            ),
+            Exact("enumerate", _enumerate),
         ),
         strongest=lambda evaluator: strongest_for(evaluator, listing),
         encoding=encoding,

@@ -50,6 +50,8 @@ class Exact(Generic[EvaluatorT]):
     """Whether it gives the time that it cannot use to a search."""
     is_quick: Callable[[EvaluatorT], bool] = never
     """Whether it finishes soon enough on an instance to be the default there."""
+    objection: Callable[[EvaluatorT, str], str | None] = lambda evaluator, solver: None
+    """Why it cannot take an instance with this solver, if that is known before a run."""
 
 
 def milp(

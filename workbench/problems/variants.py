@@ -14,7 +14,6 @@ from maintopt.formulations.enumeration import Listing
 from maintopt.formulations.result import Outcome, Simulation
 from maintopt.heuristics.space import Space
 from maintopt.instances.algebra import Algebra, indexed
-from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.schema import Instance, with_declaration
 from maintopt.problems import PROBLEMS
 from maintopt.problems.declared import strongest_for
@@ -73,7 +72,13 @@ def variant_of(name: str) -> AnyProblem:
         choices=exact.choices_in,
         exact=(
             *map(_where_folded, provers),
-            Exact("milp", exact.solve_alone, uses_solver=True, is_seeded=True),
+            Exact(
+                "milp",
+                exact.solve_alone,
+                objection=exact.objection,
+                uses_solver=True,
+                is_seeded=True,
+            ),
             enumeration(listing),
         ),
         strongest=strongest,
@@ -103,15 +108,18 @@ def _where_folded(method: Exact[Any]) -> Exact[Any]:
     Otherwise `exact` gives the whole to a solver, and any other method declines.
     """
 
+    def objection(variant: VariantEvaluator, solver: str) -> str | None:
+        if not (beyond := _first_of(variant.folded[1])):
+            return None
+        if method.name == "exact":
+            return exact.objection(variant, solver)
+        return f"{method.name} cannot take {beyond}; use exact, enumerate or a search"
+
     @wraps(method.solve)
     def solve(variant: VariantEvaluator, control: Control, **parameters: Any) -> Outcome:
         folded, rest = variant.folded
-        if not (beyond := _first_of(rest)):
+        if not _first_of(rest):
             return method.solve(folded, control, **parameters)
-        if method.name != "exact":
-            raise UnsuitableError(
-                f"{method.name} cannot take {beyond}; use exact, enumerate or a search"
-            )
         return exact.solve(variant, control, warm_start=parameters.get("warm_start", True))
 
-    return replace(method, solve=solve, is_quick=lambda variant: False)
+    return replace(method, solve=solve, is_quick=lambda variant: False, objection=objection)

@@ -82,6 +82,8 @@ def _called(function: Callable[[Any], Any], model: Any) -> Any:
             )
         )
         hint = f"; the model has {names}" if isinstance(error, AttributeError) else "; correct it"
+        if "to bool" in str(error):
+            hint = "; in place of max, min and if, use MaxExpression, MinExpression and Expr_if"
         raise InputError(f"extend: {label} failed ({describe(error)}){hint}") from error
     is_expression = getattr(term, "is_numeric_type", lambda: False)() and not term.is_indexed()
     if not (
@@ -109,14 +111,13 @@ def _changes(model: Any, before: dict[int, tuple[Any, Any]]) -> tuple[list[Any],
     for part, was in before.values():
         if part.model() is model and part.ctype is pyo.Var:
             if part.fixed or (part.bounds, part.domain) != was:
+                if part.is_integer() and not was[1].isdiscrete():
+                    remedy = "state that with a constraint"
+                    raise InputError(f"extend: {part.name} cannot be made whole; {remedy}")
                 changed.append((part, *variable_from(part, "")[3:5]))
                 part.unfix()
                 part.domain, part.bounds = was[1], was[0]
-        elif (
-            part.model() is not model
-            or not part.active
-            or (part.expr is not was and part.ctype is not pyo.Constraint)
-        ):
+        elif part.model() is not model or not part.active or part.expr is not was:
             raise InputError(
                 f"extend: {part.name} is ours, and a variant can only add; change the instance "
                 "for that"
@@ -200,10 +201,6 @@ def _checked(variable: Any) -> Any:
     if not math.isfinite(variable.lower + variable.upper):
         remedy = "give it both bounds, or leave it out of decisions"
         raise InputError(f"declare: the decision {variable} is unbounded; {remedy}")
-    if variable.is_whole:
-        variable = variable._replace(
-            lower=1.0 * math.ceil(variable.lower), upper=1.0 * math.floor(variable.upper)
-        )
     if variable.lower > variable.upper:
         raise InputError(
             f"declare: the decision {variable} has no value within its bounds; widen them"

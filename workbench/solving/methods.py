@@ -107,6 +107,8 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
     values = checked_parameters(method.name, params, method.solve)
     if method.name == "milp" and case.has_front:
         raise UnsuitableError("milp needs one objective, such as --objectives cost; or use exact")
+    if reason := method.objection(case.evaluator, solver.name):
+        raise UnsuitableError(f"{case.name}: {reason}")
 
     def search(limits: Control) -> Outcome:
         with suppress(UnsuitableError):  # no search takes a variable that no plan sets

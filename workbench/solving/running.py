@@ -7,6 +7,7 @@ from contextlib import closing, contextmanager
 from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from maintopt.formulations.control import Control, LimitReached, Start
 from maintopt.formulations.proof import Proof
 from maintopt.formulations.result import Outcome, Result
-from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.instances.writing import check_file, write_text
 from maintopt.solving import own_methods, progress
 from maintopt.solving.cases import Case, reopened
@@ -57,9 +58,18 @@ def run_method(
         progress.now.method, progress.now.control = outer
     result = to_result(case, method, control, _no_worse_than_start(case, control, outcome))
     if log:
-        write_text(log, "\n".join(control.solver_use.logs) or "maintopt: no solver was called\n")
+        result = _with_log_written(result, log, control.solver_use.logs)
     if trial:
         charge(trial, result)
+    return result
+
+
+def _with_log_written(result: Result, path: Path, logs: list[str]) -> Result:
+    """A log that cannot be written must not cost the result."""
+    try:
+        write_text(path, "\n".join(logs) or "maintopt: no solver was called\n")
+    except InputError as error:
+        return replace(result, notes=[*result.notes, f"The solver's log is lost: {error}"])
     return result
 
 

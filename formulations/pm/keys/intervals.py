@@ -26,15 +26,20 @@ def contribute(instance: Instance, pm: PmModel) -> None:
         )
         for i in members.tolist():
             table = tables[i] if i in tables else pm.machines.table_of(i)
-            if (size := size + table.size * len(following)) > limits.TRANSITIONS:
-                remedy = "state fewer intervals for it, or use longer periods"
-                raise InputError(f"intervals: {quote(pm.ids[i])} has too many states; {remedy}")
+            _check_size(pm, i, size := size + table.size * len(following))
             tables[i] = _reachable(_counting(table, counts, following, breaks), pm.shape[1])
+            _check_size(pm, i, len(tables[i]) * pm.shape[1])
         pm.reporters.append(partial(_wrong_gaps, pm, interval, members, counts))
     if tables:
         pm.machines.replace_tables(tables)
         pm.note(Feature.MODES, "intervals")
         pm.note(Feature.SEQUENCES, "intervals")
+
+
+def _check_size(pm: PmModel, component: int, size: int) -> None:
+    if size > limits.TRANSITIONS:
+        remedy = "state fewer intervals for it, or use longer periods"
+        raise InputError(f"intervals: {quote(pm.ids[component])} has too many states; {remedy}")
 
 
 def _counter(interval: Interval, periods: int) -> tuple[Array, Array]:

@@ -75,7 +75,7 @@ class Limit:
         """The use in a period, as tables of components by actions for it and earlier periods."""
         yield period, self.use_in(period)
         for length, jobs in self.jobs_by_length():
-            for earlier, weight in enumerate(start_weights(period + 1, length)[:, period].tolist()):
+            for earlier, weight in enumerate(_weights(np.arange(period, -1, -1), length).tolist()):
                 yield from [(earlier, self.sign * weight * jobs)] if weight else []
 
     def jobs_by_length(self) -> Iterator[tuple[int, Array]]:
@@ -99,7 +99,10 @@ def start_weights(periods: int, length: int) -> Array:
 
     That is start[n] = act[n] - act[n - 1] + start[n - length], written out.
     """
-    ago = np.arange(periods) - np.arange(periods)[:, None]
+    return _weights(np.arange(periods) - np.arange(periods)[:, None], length)
+
+
+def _weights(ago: Array, length: int) -> Array:
     return np.where(ago < 0, 0, 1 * (ago % length == 0) - (ago % length == 1))
 
 

@@ -92,4 +92,4 @@ class Evaluator(BaseEvaluator[Instance]):
         return baselines(self.pm)
 
     def warnings(self, evaluation: Evaluation) -> list[str]:
-        return list(remarks(self.instance, self.pm, evaluation.metrics))
+        return list(remarks(self.instance, self.pm, evaluation))

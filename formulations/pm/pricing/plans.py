@@ -9,10 +9,12 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.evaluator import table_of_keys
 from maintopt.formulations.result import Plan
 from maintopt.instances.checks import unknown_id
-from maintopt.instances.errors import quote, raise_if_any
+from maintopt.instances.errors import InputError, quote, raise_if_any
 from maintopt.instances.problems.pm import Instance
-from maintopt.instances.reading.tables import Kind, read_table
+from maintopt.instances.reading.tables import Kind, Table, read_table
 from maintopt.instances.schema import as_id
+
+_OF_A_JOB_LIST = ("period", "periods", "action")
 
 
 def parse(instance: Instance, plan: Any, subject: str) -> Array:
@@ -52,9 +54,24 @@ def from_table(instance: Instance, path: Path) -> Plan:
     headings = _headings(instance)
     # One period too many must be an error, not a column to ignore.
     beyond = f"period_{instance.periods + 1}"
-    columns: dict[str, Kind] = dict.fromkeys([*headings, beyond], "reference")
+    columns: dict[str, Kind] = dict.fromkeys([*headings, beyond, *_OF_A_JOB_LIST], "reference")
     known = {row.id for rows in (instance.components, instance.actions) for row in rows}
     table = read_table(path, columns, known=known, sheet="plan")
+    if "period_1" not in table.keys and set(_OF_A_JOB_LIST) & set(table.keys):
+        remedy = "give a table like plan.csv, with components as rows and periods as columns"
+        raise InputError(f"{table.path} is a list of jobs, and no plan; {remedy}")
+    _check_filled(instance, table)
     table.check(required=headings, unique="component")
     periods = [*headings[1:], beyond]
     return {row["component"]: [row[key] for key in periods if key in row] for row in table.rows}
+
+
+def _check_filled(instance: Instance, table: Table) -> None:
+    """Two slips that would each give a long list of faults get one that names the cause."""
+    periods, idle = _headings(instance)[1:], quote(instance.actions[0].id)
+    if instance.look_ahead and periods[0] in table.keys and periods[-1] not in table.keys:
+        fault = f"needs {len(periods)} periods, with the {instance.look_ahead} of look_ahead"
+        raise InputError(f"{table.path} {fault}; add columns up to {periods[-1]}")
+    given = [key for key in periods if key in table.keys]
+    if sum(key not in row for row in table.rows for key in given) > len(table.rows):
+        raise InputError(f"{table.path} has empty cells; write {idle} wherever there is no job")

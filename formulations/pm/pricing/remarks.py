@@ -8,6 +8,7 @@ import numpy as np
 
 from maintopt.formulations.pm.model.features import Feature
 from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.result import Evaluation
 from maintopt.instances.problems.pm import Instance
 
 _POLICIES = {
@@ -22,14 +23,16 @@ _FEWEST_PERIODS, _RUN_DOWN = 8, 1.25
 """A plan runs down if its last period's cost of failures is so many times the median period's."""
 
 
-def remarks(instance: Instance, pm: PmModel, metrics: dict[str, Any]) -> Iterator[str]:
-    for name, policy in metrics.get("baselines", {}).items():
+def remarks(instance: Instance, pm: PmModel, evaluation: Evaluation) -> Iterator[str]:
+    metrics = evaluation.metrics
+    span = ", with its look-ahead," if instance.look_ahead else ""
+    for name, policy in metrics.get("baselines", {}).items() if evaluation.feasible else ():
         verb = "saves" if policy["saving"] >= 0 else "loses"
         limits = (
             f"break {', '.join(policy['breaks'][:5])}" if policy["breaks"] else "keep the limits"
         )
         figures = f"{verb} {_money(abs(policy['saving']))} against {_POLICIES[name]}"
-        yield f"The plan {figures}, which would cost {_money(policy['cost'])} and {limits}."
+        yield f"The plan{span} {figures}, which would cost {_money(policy['cost'])} and {limits}."
     if pm.machines.has_outages and not pm.downtime_cost.all():
         may_be_out = (pm.allowed & pm.machines.any_of("in_outage")[:, None]).any(axis=2)
         if (pm.stopped(may_be_out) * (pm.downtime_cost == 0)).any():

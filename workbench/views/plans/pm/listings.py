@@ -96,8 +96,11 @@ def _limits(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator[Table]:
             for w, (load, *both) in enumerate(zip(used.tolist(), *stated_ends, strict=True))
         ]
         every += rows
-        tightness = used / np.maximum(ends["max"], 1e-100) if "max" in ends else ends["min"] - used
-        fullest.append(rows[int(np.nan_to_num(tightness, nan=-np.inf).argmax())])
+        overruns = [
+            (1 if key == "max" else -1) * (used - end) / np.maximum(np.abs(end), 1e-100)
+            for key, end in ends.items()
+        ]
+        fullest.append(rows[int(np.nan_to_num(overruns, nan=-np.inf).max(axis=0).argmax())])
     if every:
         headings = ["limit", "window", "used", *keys]
         yield Table("loads", "", headings, every)

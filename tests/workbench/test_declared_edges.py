@@ -1,0 +1,86 @@
+"""Declared models at the edges of tolerances and domains, where a false proof is easiest."""
+
+import pyomo.environ as pyo
+import pytest
+
+import maintopt
+
+
+def switched(domain, least, big_m, complement=False):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(domain=domain, bounds=(least, 10)), pyo.Var(domain=pyo.Binary)
+    row = model.x + big_m * (1 - model.y) <= big_m if complement else model.x <= big_m * model.y
+    model.switch = pyo.Constraint(expr=row)
+    model.cost = pyo.Objective(expr=model.x + 100 * model.y)
+    return maintopt.declare(model)
+
+
+@pytest.mark.parametrize("method", [None, "milp"])
+@pytest.mark.parametrize("complement", [False, True])
+@pytest.mark.parametrize(("domain", "least", "m"), [(pyo.Integers, 1, 1e9), (pyo.Reals, 0.5, 1e6)])
+def test_a_big_m_does_not_switch_its_row_off(method, complement, domain, least, m):
+    result = maintopt.solve(switched(domain, least, m, complement), method)
+    assert result.objective == pytest.approx(100 + least)
+
+
+def test_a_big_m_holds_in_a_variant():
+    def variant(big_m):
+        def tied(model):
+            row = sum(model.used.values()) <= big_m * model.act["c1", 1, "replace"]
+            model.tied = pyo.Constraint(expr=row)
+
+        return maintopt.extend(maintopt.load("pm-4x4", {"periods": 3}), tied)
+
+    best = maintopt.solve(variant(100), "enumerate").objective
+    assert best > maintopt.solve(maintopt.load("pm-4x4", {"periods": 3})).objective
+    assert maintopt.solve(variant(1e10), "enumerate").objective == pytest.approx(best)
+
+
+def test_coefficients_too_far_apart_are_declined():
+    with pytest.raises(maintopt.InputError, match="switch has coefficients"):
+        maintopt.solve(switched(pyo.Reals, 0.5, 1e13), "exact")
+
+
+def test_a_domain_with_gaps_is_refused():
+    with pytest.raises(maintopt.InputError, match="x has the domain"):
+        switched(pyo.RangeSet(0, 10, 5), 0, 100)
+
+
+def test_a_whole_helper_with_fractional_bounds_keeps_its_points():
+    model = pyo.ConcreteModel()
+    model.x, model.h = pyo.Var(domain=pyo.Binary), pyo.Var(domain=pyo.Integers, bounds=(0.5, 3.5))
+    model.square = pyo.Constraint(expr=model.h**2 <= 1 + 3 * model.x)
+    model.cost = pyo.Objective(expr=model.x)
+    assert maintopt.solve(maintopt.declare(model, decisions=model.x), "exact").objective == 0
+
+
+def test_no_proof_rests_on_a_price_that_hides_a_constraint():
+    model = pyo.ConcreteModel()
+    model.x, model.h = pyo.Var(range(3), domain=pyo.Binary), pyo.Var(bounds=(0, 1))
+    model.cover = pyo.Constraint(expr=model.h >= sum(model.x.values()))
+    model.cost = pyo.Objective(expr=model.h - 2 * sum(model.x.values()))
+    problem = maintopt.declare(model, decisions=model.x, price=lambda v: -v["x"].sum(axis=1))
+    assert maintopt.solve(problem, evaluations=100).status != "optimal"
+    with pytest.raises(maintopt.InputError, match="breaks cover"):
+        maintopt.solve(problem, "enumerate")
+
+
+def test_a_change_to_our_constraints_or_domains_is_refused():
+    def rewritten(model):
+        row = next(iter(model.one_programme.values()))
+        row.set_value(row.body >= 2)
+
+    def made_whole(model):
+        model.reliability[1].domain = pyo.Binary
+
+    with pytest.raises(maintopt.InputError, match="is ours"):
+        maintopt.extend("bridges-4", rewritten)
+    with pytest.raises(maintopt.InputError, match="cannot be made whole"):
+        maintopt.extend("pm-4x4", made_whole)
+
+
+def test_a_campaign_leaves_out_a_method_that_declines_a_variant(tmp_path):
+    rooted = maintopt.extend("pm-4x4", lambda model: pyo.log(1 + model.used[1]))
+    campaign = {"instances": [rooted, "pm-4x4"], "methods": ["exact", "dp", "sa"]}
+    runs = maintopt.bench(campaign | {"evaluations": 50}, tmp_path / "a.db", workers=1).runs
+    assert sorted(run["method"] for run in runs) == ["dp", "exact", "sa", "sa"]
