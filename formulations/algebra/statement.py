@@ -13,6 +13,7 @@ from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.milp.room import SLACK, with_room
 from maintopt.instances.algebra import Algebra, Form, Row, Variable, indexed
 from maintopt.instances.errors import UnsuitableError
+from maintopt.instances.limits import TOLERANCE
 
 _AS_WRITTEN: dict[str, Callable[..., Any]] = {
     "product": operator.mul,
@@ -32,8 +33,8 @@ _WIDEST_SPREAD = 1e12
 def why_no_solver(algebra: Algebra, sense: int, takes_nonlinear: bool) -> str | None:
     """Why a solver cannot be given the algebra, and what can take it."""
     for row in algebra.rows:
-        if _spread(row) > _WIDEST_SPREAD:
-            fault = f"{indexed(row.name, row.key)} has coefficients {_spread(row):.0e} times apart"
+        if (spread := _spread(algebra, row)) > _WIDEST_SPREAD:
+            fault = f"{indexed(row.name, row.key)} has coefficients {spread:.0e} times apart"
             return f"{fault}, which no solver handles safely; rescale its variables, or lower its M"
     linearisation = Linearisation(algebra, sense)
     for number, (function, _, within) in enumerate(algebra.operations):
@@ -81,8 +82,14 @@ def state(
     return [nodes[node] for node in range(len(algebra.variables))], stated(algebra.term or Form())
 
 
-def _spread(row: Row) -> float:
-    return size_of(row) / min(map(abs, row.body.weights), default=1.0)
+def _spread(algebra: Algebra, row: Row) -> float:
+    """Its largest coefficient over its smallest, leaving out terms that are mere rounding."""
+    smallest = size = size_of(row)
+    for node, weight in row.body.terms():
+        reach = max(map(abs, algebra.variables[node][3:5])) if node >= 0 else math.inf
+        if abs(weight) * reach > min(TOLERANCE, size / _WIDEST_SPREAD):
+            smallest = min(smallest, abs(weight))
+    return size / smallest
 
 
 def _finite(end: float) -> float | None:
@@ -122,7 +129,7 @@ def _add_rows(model: Any, algebra: Algebra, stated: Callable[[Form], Any]) -> No
         for row in rows:
             body, size = (
                 stated(row.body._replace(constant=0.0)),
-                size_of(row) / math.sqrt(_spread(row)),
+                size_of(row) / math.sqrt(_spread(algebra, row)),
             )
             if not row.body.nodes:  # Pyomo wants a variable in every row
                 body = _add(model, "zero", pyo.Var(bounds=(0, 0), doc="For a row with no variable"))
