@@ -81,6 +81,23 @@ def agencies() -> Iterator[str]:
                 yield f"{objective}: {verdict(result, best, seed, sense)}"
 
 
+def targets(first: int = 0, last: int = 500) -> Iterator[str]:
+    """Targets and commitments among the other keys of bridges, in each formulation."""
+    for seed in range(first, last):
+        data = bridges.target_instance(seed)
+        enumerated = bridges.enumerate_with_targets(data)
+        for objective in bridges.FIGURES:
+            if objective == "reliability" and "structure" not in data:
+                continue
+            is_linear = objective != "reliability" and not data.get("min_reliability")
+            for formulation in ("whole", "cores") if is_linear else ("auto",):
+                params = {"formulation": formulation}
+                result = maintopt.solve(data, "exact", objectives=objective, params=params)
+                if wrong := bridges.disagreement(data, result, enumerated):
+                    print(f"{seed} {formulation}: {result}, but {wrong}", flush=True)
+                yield f"{objective}: {'WRONG' if wrong else result.status}"
+
+
 def larger() -> Iterator[str]:
     for seed in range(54):
         rng = random.Random(seed)
@@ -133,7 +150,7 @@ def suites() -> Iterator[str]:
 if __name__ == "__main__":
     parts = {
         part.__name__: part
-        for part in (tiny, groups, plants, agencies, larger, ill_conditioned, suites)
+        for part in (tiny, groups, plants, agencies, targets, larger, ill_conditioned, suites)
     }
     wrong = False
     for name in sys.argv[1:] or parts:

@@ -9,10 +9,14 @@ import numpy as np
 
 from maintopt.formulations.arrays import GOLDEN_SECTION, Array
 from maintopt.formulations.bridges.budgets import Trimmer
-from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, Evaluator
+from maintopt.formulations.bridges.combinations import Combinations
+from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.knapsack import Knapsack
+from maintopt.formulations.bridges.model import money_unit
+from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE, POOR
 from maintopt.formulations.bridges.program import Aim, Program
-from maintopt.formulations.bridges.relaxation import Relaxed, fitted, relax
+from maintopt.formulations.bridges.relaxation import Relaxed, relax
+from maintopt.formulations.bridges.rounding import rounded
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.milp.building import grouped, weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
@@ -22,7 +26,7 @@ from maintopt.formulations.proof import Proof
 
 _PRICES = "our prices on the budgets"
 
-_SHARE_FOR_PRICES, _SHARE_FOR_A_CORE = 0.6, 0.3
+_SHARE_FOR_PRICES, _SHARE_FOR_ROUNDING, _SHARE_FOR_A_CORE = 0.6, 0.5, 0.3
 """Of the time that is left. The last core has all of it."""
 
 _FIRST_CORE, _GROWTH, _LARGEST_CORE = 150, 3, 200_000
@@ -46,8 +50,9 @@ class CoreProgram(Program):
     Any plan outside it has a value of at least the bound plus the lowest reduced cost left out.
     """
 
-    def __init__(self, evaluator: Evaluator, frugal: Array) -> None:
+    def __init__(self, evaluator: Evaluator, frugal: Array, control: Control) -> None:
         super().__init__(evaluator)
+        self._combinations = Combinations(evaluator, control) if POOR in evaluator.matters else None
         self._trimmer = Trimmer(evaluator, frugal)
 
     def improve(self, proof: Proof, aim: Aim, control: Control) -> None:
@@ -56,9 +61,11 @@ class CoreProgram(Program):
         evaluator, weights = self.evaluator, aim.weights
         gain = evaluator.performance - evaluator.performance[:, :1]
         values = weights[COST] * evaluator.cost - weights[PERFORMANCE] * gain
-        knapsack = Knapsack(evaluator, values, aim.ceiling)
-        untouched = aim.offset + float(weights @ self.point(np.zeros(len(values), dtype=int)))
-        if not knapsack.can_keep_min_repairs():
+        knapsack = Knapsack(
+            evaluator, values, aim.ceiling, self._combinations, *weights[[POOR, PEAK_SPEND]]
+        )
+        untouched = aim.offset - float(weights[PERFORMANCE]) * evaluator.do_nothing
+        if not knapsack.can_do_duties():
             proof.claim(math.inf, _PRICES)
         if proof.settled:
             return
@@ -67,17 +74,20 @@ class CoreProgram(Program):
             return proof.offer(plan, aim.judge(plan), _PRICES)
 
         relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), offer)
-        rounded = fitted(knapsack, relaxed, self._trimmer, aim.ceiling[COST])
-        offer(rounded)
-        worst = values.max(axis=1).sum() + self.spans[:2] @ weights[:2] * _CLEARLY_PAST
+        worst = knapsack.span + values.min(axis=1).sum() + self.spans @ weights * _CLEARLY_PAST
         is_past_all = proof.decisions is None and relaxed.bound > worst
         proof.claim(math.inf if is_past_all else untouched + relaxed.bound, _PRICES)
+        if proof.settled:
+            return
+        control.activity.step, limits = "rounding the plan", control.part(_SHARE_FOR_ROUNDING)
+        near = rounded(knapsack, relaxed, self._trimmer, aim.ceiling[COST], limits)
+        offer(near)
 
         size, is_last = _FIRST_CORE, False
         with suppress(LimitReached):
             while not (proof.settled or is_last):
                 control.activity.step = "solving a core"
-                centre = self._centre(relaxed, proof.decisions, rounded)
+                centre = self._centre(relaxed, proof.decisions, near)
                 control.check()
                 core = _Core(knapsack, relaxed, untouched, centre, proof.value, size)
                 control.expect(_SECONDS_A_CHANGE * len(core.defect))
@@ -93,14 +103,12 @@ class CoreProgram(Program):
                 proof.claim(min(inside.bound, core.outside), source)
                 size *= _GROWTH
 
-    def _centre(self, relaxed: Relaxed, best: Array | None, rounded: Array) -> Array:
+    def _centre(self, relaxed: Relaxed, best: Array | None, near: Array) -> Array:
         """The rounded plan may break a row, yet be far nearer the optimum than any that fits."""
         if best is None:
-            return rounded
-        of_best, of_rounded = relaxed.reduced_costs[self.evaluator.defects, [best, rounded]].sum(
-            axis=1
-        )
-        return best if of_best <= _AGAINST_ROUNDED * of_rounded else rounded
+            return near
+        of_best, of_near = relaxed.reduced_costs[self.evaluator.defects, [best, near]].sum(axis=1)
+        return best if of_best <= _AGAINST_ROUNDED * of_near else near
 
 
 class _Core:
@@ -161,10 +169,22 @@ class _Core:
                 model.rows.add(sum(own) <= 1)
 
         added = knapsack.loads(defect, self._choice) - knapsack.loads(defect, now)
-        for load, room in zip(added.T, knapsack.room(self._plan).tolist(), strict=True):
+        value, rooms = knapsack.total(self._plan)
+        is_poor, rises, was_poor = self._poor_bridges(model, changes, control)
+        rows = [(load, changes) for load in added.T]
+        rows += [(load, is_poor) for load in (rises @ knapsack.share_loads).T]
+        rooms[knapsack.share_rows] += was_poor @ knapsack.share_loads
+        peak, under_peak = 0.0, range(len(rows))[knapsack.peak_rows]
+        if under_peak:
+            model.peak = pyo.Var(domain=pyo.NonNegativeReals)
+            money = money_unit(evaluator)
+            peak = money * model.peak
+        for row, ((load, variables), room) in enumerate(zip(rows, rooms.tolist(), strict=True)):
             control.check()
-            if unit := float(np.abs(load).max()):
-                model.rows.add(weighted_sum(load / unit, changes) <= room / unit + SLACK)
+            if row in under_peak:
+                model.rows.add(weighted_sum(load / money, variables) - room / money <= model.peak)
+            elif unit := float(np.abs(load).max(initial=0.0)):
+                model.rows.add(weighted_sum(load / unit, variables) <= room / unit + SLACK)
             elif room < -_ROUNDING * np.abs(knapsack.capacity).max():
                 return None
 
@@ -176,7 +196,45 @@ class _Core:
             model.rows.add(weighted_sum(lost[own], changes[own]) <= spare)
 
         values = knapsack.values
-        start: Any = self._untouched + float(values[evaluator.defects, self._plan].sum())
+        start: Any = self._untouched + value - float(was_poor @ knapsack.share_weights)
         differences = values[defect, self._choice] - values[defect, now]
-        model.aim = pyo.Objective(expr=start + weighted_sum(differences, changes))
+        of_poor = weighted_sum(rises @ knapsack.share_weights, is_poor)
+        of_peak = float(knapsack.peak_weight) * peak
+        model.aim = pyo.Objective(
+            expr=start + weighted_sum(differences, changes) + of_poor + of_peak
+        )
         return model
+
+    def _poor_bridges(
+        self, model: Model, changes: Array, control: Control
+    ) -> tuple[Array, Array, Array]:
+        """A variable for each bridge and year in which the changes decide whether it is poor.
+
+        With them come the area that each adds to each year's share, and their area in the plan.
+        """
+        knapsack, evaluator = self._knapsack, self._knapsack.evaluator
+        years = evaluator.instance.horizon
+        if not knapsack.combinations:
+            return np.empty(0, dtype=object), np.empty((0, years)), np.zeros(years)
+        poor, counted = evaluator.poor_area, knapsack.share_loads.any(axis=1)
+        counted |= knapsack.share_weights > 0
+        now = poor.poor_years(self.defect, self._plan[self.defect])
+        effect = (poor.poor_years(self.defect, self._choice) - now) * counted
+        change, year = np.nonzero(effect)
+        cells = grouped(self.defect[change] * years + year, change.tolist())
+        before = poor.poor_defects(self._plan)
+        poor_anyway = before.copy()
+        for cell, (first, *_) in cells.items():
+            poor_anyway[evaluator.bridge[cell // years], cell % years] -= now[first, cell % years]
+
+        model.is_poor = pyo.Var(pyo.Any, dense=False, domain=pyo.Binary)
+        for cell, acting in cells.items():
+            control.check()
+            b, t = int(evaluator.bridge[cell // years]), cell % years
+            if not poor_anyway[b, t]:
+                moved = weighted_sum(effect[acting, t], changes[acting])
+                model.rows.add(model.is_poor[b, t] >= int(now[acting[0], t]) + moved)
+        bridge, year = np.array(list(model.is_poor), dtype=int).reshape(-1, 2).T
+        rises = poor.area[bridge, None] * (year[:, None] == np.arange(years))
+        variables = np.array(list(model.is_poor.values()), dtype=object)
+        return variables, rises, (before[bridge, year] > 0) @ rises

@@ -8,6 +8,16 @@ from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.bridges import Instance
 
+_BEST_RATING, LEAST_GOOD, LEAST_FAIR = 9, 7, 5
+"""The scale of the US National Bridge Inventory. A bridge is classed by its lowest rating."""
+
+
+def distinct_rows(bits: Array) -> tuple[Array, Array]:
+    """The different rows of bytes, and the number among them of each row."""
+    as_one_value = np.ascontiguousarray(bits).view(f"V{bits.shape[1]}").ravel()
+    _, first, number = np.unique(as_one_value, return_index=True, return_inverse=True)
+    return bits[first], number.astype(np.int32)
+
 
 class Courses(NamedTuple):
     """Rows by years: the level after the year's decay, the level recorded, and the repairs."""
@@ -57,22 +67,32 @@ class Deterioration:
 
         profiles = np.arange(len(starts) * len(self._choices))
         batches = np.array_split(profiles, 1 + len(profiles) * self.years // (2 * BATCH_CELLS))
-        totals, packed = [], []
+        totals, repairs, poor = [], [], []
         for batch in batches:
             courses = self._work_out(batch)
             totals.append(courses.levels.sum(axis=1))
-            packed.append(np.packbits(courses.repairs, axis=1))
+            repairs.append(np.packbits(courses.repairs, axis=1))
+            poor.append(np.packbits(self.ratings(courses.levels) < LEAST_FAIR, axis=1))
         self._stored = courses if len(batches) == 1 else None
-        bits = np.concatenate(packed)
-        as_one_value = bits.view(f"V{bits.shape[1]}").ravel()
-        _, first, timetable = np.unique(as_one_value, return_index=True, return_inverse=True)
+        self._poor = np.concatenate(poor)
+        bits, timetable = distinct_rows(np.concatenate(repairs))
 
-        self.timetables = np.unpackbits(bits[first], axis=1, count=self.years).astype(bool)
+        self.timetables = np.unpackbits(bits, axis=1, count=self.years).astype(bool)
         """Rows by years: each different set of years in which a profile has its repairs."""
-        self.timetable = self._by_defect(timetable.astype(np.int32))
+        self.timetable = self._by_defect(timetable)
         """Defects by choices: the row of `timetables`."""
         self.total_level = self._by_defect(np.concatenate(totals))
         """Defects by choices: the sum of the recorded levels."""
+
+    def ratings(self, levels: Array) -> Array:
+        """Levels on the inventory's scale, rounded to whole ratings."""
+        ratings: Array = np.floor(levels * _BEST_RATING / self._top + 0.5 + TOLERANCE)
+        return ratings.astype(np.int8)
+
+    def poor_spells(self) -> tuple[Array, Array]:
+        """Each different set of poor years, as bits; and defects by choices, the row among them."""
+        spells, spell = distinct_rows(self._poor)
+        return spells, self._by_defect(spell)
 
     def _by_defect(self, by_profile: Array) -> Array:
         by_defect: Array = by_profile.reshape(-1, len(self._choices))[self._start]

@@ -6,14 +6,20 @@ import numpy as np
 from pydantic import Field
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.bridges.evaluation import PERFORMANCE, RELIABILITY, Evaluator
+from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.infeasibility import explain, plainly_infeasible
 from maintopt.formulations.bridges.merging import (
     Chain,
     Merger,
     Partial,
     TooManyPoints,
-    columns_that_matter,
+)
+from maintopt.formulations.bridges.pricing import (
+    COLUMNS,
+    PEAK_SPEND,
+    PERFORMANCE,
+    POOR,
+    RELIABILITY,
 )
 from maintopt.formulations.bridges.pruning import merge_with_bounds
 from maintopt.formulations.control import Control, LimitReached
@@ -37,9 +43,15 @@ def is_quick(evaluator: Evaluator) -> bool:
 
 
 def _objection(evaluator: Evaluator) -> str | None:
-    if len(evaluator.limited_years):
-        return "dp does not take yearly_budget"
-    needs_tree = RELIABILITY in columns_that_matter(evaluator)
+    features = {
+        "yearly_budget": len(evaluator.limited_years),
+        "max_poor": len(evaluator.target_years),
+        "the objective poor": POOR in evaluator.columns,
+        "the objective peak_spend": PEAK_SPEND in evaluator.columns,
+    }
+    if declined := [name for name, is_used in features.items() if is_used]:
+        return f"dp does not take {' or '.join(declined)}"
+    needs_tree = RELIABILITY in evaluator.matters
     if needs_tree and not all(block.splits for block in evaluator.system.blocks):
         return "dp needs a structure of series and parallel groups with no bridge repeated"
     return None
@@ -55,7 +67,7 @@ def solve(
         raise UnsuitableError(f"{objection}; use exact, or nsga2")
     most = max_points or min(_MOST_POINTS, _MOST_PLAN_CELLS // len(evaluator.defects))
     try:
-        merger = Merger(evaluator, columns_that_matter(evaluator), control, most)
+        merger = Merger(evaluator, evaluator.matters, control, most)
         whole = _merge_all(evaluator, merger)
     except (LimitReached, TooManyPoints) as error:
         if isinstance(error, LimitReached):
@@ -88,7 +100,7 @@ def solve(
 
 
 def _merge_all(evaluator: Evaluator, merger: Merger) -> Partial:
-    columns, bridges = columns_that_matter(evaluator), len(evaluator.base)
+    columns, bridges = evaluator.matters, len(evaluator.base)
     if RELIABILITY not in columns:
         first, *others = (merger.bridge(number) for number in range(bridges))
         whole = merger.merge(Chain(first, others, "series"))
@@ -115,6 +127,7 @@ def _merge_all(evaluator: Evaluator, merger: Merger) -> Partial:
 
 
 def _points_of(evaluator: Evaluator, whole: Partial) -> Array:
-    points = whole.points[:, :3].copy()
+    points = np.zeros((len(whole.points), len(COLUMNS)))
+    points[:, :3] = whole.points[:, :3]
     points[:, PERFORMANCE] -= evaluator.sound_performance
     return points

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from typing import Annotated, Literal
 
@@ -10,11 +11,19 @@ from pydantic import Field
 
 from maintopt.formulations.arrays import GOLDEN_SECTION, Array
 from maintopt.formulations.bridges.budgets import frugal_plan
+from maintopt.formulations.bridges.combinations import TooManyCombinations
 from maintopt.formulations.bridges.cores import CoreProgram
-from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
-from maintopt.formulations.bridges.infeasibility import explain, explain_yearly, plainly_infeasible
-from maintopt.formulations.bridges.merging import columns_that_matter
-from maintopt.formulations.bridges.program import TO_BEAT, Program
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.infeasibility import (
+    NEEDS_TIME,
+    explain,
+    explain_yearly,
+    plainly_infeasible,
+)
+from maintopt.formulations.bridges.needless import without_needless_repairs
+from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, POOR, RELIABILITY
+from maintopt.formulations.bridges.program import TO_BEAT, Program, only
+from maintopt.formulations.bridges.targets import explain_targets
 from maintopt.formulations.bridges.whole import WholeProgram
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pareto import EQUAL_WITHIN
@@ -52,7 +61,7 @@ _POINT_DECIMALS = 11
 
 
 def is_quick(evaluator: Evaluator) -> bool:
-    linear = RELIABILITY not in columns_that_matter(evaluator)
+    linear = RELIABILITY not in evaluator.matters
     return len(evaluator.objectives) == 1 and (linear or len(evaluator.defects) <= _FEW_DEFECTS)
 
 
@@ -69,36 +78,42 @@ def solve(
     """
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    single, columns = len(evaluator.objectives) == 1, columns_that_matter(evaluator)
+    single, columns = len(evaluator.objectives) == 1, evaluator.matters
     few = len(evaluator.defects) <= _FEW_DEFECTS
     if formulation == "cores" and RELIABILITY in columns:
         raise UnsuitableError("cores cannot price reliability; use the formulation whole")
-    if formulation == "auto":
+    may_change = formulation == "auto"
+    if may_change:
         is_small = few and not len(evaluator.limited_years)
         needs_whole = RELIABILITY in columns or control.comparing_solvers
         formulation = "whole" if is_small or needs_whole else "cores"
     # With one objective, the others settle ties, where that is affordable.
     ties = single and few and len(evaluator.base) <= _FEW_BRIDGES
     if ties:
-        columns = (
-            [*range(len(evaluator.figures))] if formulation == "whole" else [COST, PERFORMANCE]
-        )
+        others = evaluator.usual_columns if formulation == "whole" else [COST, PERFORMANCE]
+        # A plan for poor or peak_spend is to have no repair that only adds to the other figures.
+        columns = sorted({*columns, *(others if evaluator.columns[0] < POOR else [COST])})
 
     known = {_FRUGAL: frugal_plan(evaluator, control)}
     known |= {} if control.start.decisions is None else {"start": control.start.decisions}
-    program: Program = CoreProgram(evaluator, known[_FRUGAL])
-    if formulation == "whole":
-        if single and not control.comparing_solvers:
-            search = control.part(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
-            known |= searched(evaluator, search)
-        try:
+    try:
+        program: Program | None = None
+        if formulation == "cores":
+            with suppress(*[TooManyCombinations] * may_change):
+                program = CoreProgram(evaluator, known[_FRUGAL], control)
+        if program is None:
+            formulation = "whole"
+            if single and not control.comparing_solvers:
+                search = control.part(_START_TIME_SHARE, evaluations=_START_EVALUATIONS)
+                known |= searched(evaluator, search)
             program = WholeProgram(evaluator, columns, control)
-        except LimitReached:
-            front = None if single else np.array([*known.values()])
-            source, last = known.popitem()
-            return Outcome("feasible", evaluator.plan(last), front=front, plan_from=source)
+    except LimitReached:
+        front = None if single else np.array([*known.values()])
+        source, last = known.popitem()
+        last = without_needless_repairs(evaluator, last)
+        return Outcome("feasible", evaluator.plan(last), front=front, plan_from=source)
 
-    weights = _only(evaluator.columns[0])
+    weights = only(evaluator.columns[0])
     first = program.minimise(weights, evaluator.ceiling, known.items(), control, recorded=single)
     if first.impossible:
         return replace(_explain(program, known, control), bound_from=first.bound_from)
@@ -111,6 +126,12 @@ def solve(
         efficient = program.make_efficient(first.decisions, columns, brief)
         if efficient.plan_from != TO_BEAT:
             first.decisions, first.plan_from = efficient.decisions, efficient.plan_from
+    assert first.decisions is not None
+    first.decisions = without_needless_repairs(evaluator, first.decisions)
+    if evaluator.columns[0] >= POOR:  # dropping a repair may have lowered the objective too
+        first.offer(
+            first.decisions, float(weights @ program.point(first.decisions)), str(first.plan_from)
+        )
     return replace(
         _with_gain(evaluator, first),
         parameters={"formulation": formulation} if control.comparing_solvers else {},
@@ -118,15 +139,32 @@ def solve(
 
 
 def _explain(program: Program, known: dict[str, Array], control: Control) -> Outcome:
-    evaluator = program.evaluator
-    if len(evaluator.limited_years) and evaluator.min_repairs.any():
-        by_cost = CoreProgram(evaluator, known[_FRUGAL])
-        cheapest = by_cost.minimise(_only(COST), np.full(3, np.inf), known.items(), control)
-        if outcome := explain_yearly(evaluator, cheapest, known[_FRUGAL]):
+    """The limits are added one kind at a time: duties and budgets, then targets, then floors."""
+    evaluator, plan = program.evaluator, known[_FRUGAL]
+
+    def program_for(aimed: Evaluator) -> Program:
+        try:
+            return CoreProgram(aimed, known[_FRUGAL], control)
+        except TooManyCombinations:
+            return WholeProgram(aimed, [COST, POOR], control)
+
+    try:
+        if len(evaluator.limited_years) and evaluator.has_duties:
+            no_targets, no_ceiling = evaluator.aimed_at(0), np.full(len(COLUMNS), np.inf)
+            cheapest = program_for(no_targets).minimise(
+                only(COST), no_ceiling, known.items(), control, enough=evaluator.ceiling[COST]
+            )
+            if outcome := explain_yearly(evaluator, cheapest, plan):
+                return outcome
+            assert cheapest.decisions is not None
+            plan = cheapest.decisions
+        if outcome := explain_targets(evaluator, plan, program_for, control):
             return outcome
+    except LimitReached:
+        return Outcome("infeasible", notes=[NEEDS_TIME])
 
     def best(column: int, ceiling: Array) -> Array | None:
-        proof = program.minimise(_only(column), ceiling, known.items(), control)
+        proof = program.minimise(only(column), ceiling, known.items(), control)
         if proof.settled and proof.decisions is not None:
             return program.point(proof.decisions)
         return None
@@ -135,22 +173,20 @@ def _explain(program: Program, known: dict[str, Array], control: Control) -> Out
 
 
 def _with_gain(evaluator: Evaluator, proof: Proof) -> Outcome:
-    """Most of the performance comes with no repair at all, so its gap says little by itself."""
-    outcome = proof.outcome(evaluator)
-    if evaluator.columns != [PERFORMANCE] or outcome.bound is None:
+    """Much of these figures comes with no repair at all, so their gap says little by itself."""
+    outcome, (column,) = proof.outcome(evaluator), evaluator.columns
+    if column not in (PERFORMANCE, POOR) or outcome.bound is None:
         return outcome
-    gain = -proof.value - evaluator.do_nothing
-    left = max(outcome.bound + proof.value, 0.0)
-    if gain <= EQUAL_WITHIN * evaluator.do_nothing:
+    if_left = float(evaluator.measure(0 * evaluator.commitment[None]).points[0, column])
+    gain, left = if_left - proof.value, max(proof.value - proof.bound, 0.0)
+    if gain <= EQUAL_WITHIN * abs(if_left):
         return outcome
     share = f"the gap is {100 * left / gain:.4f} % of that"
     note = f"The plan gains {gain:.7g} over doing nothing, and {share}."
+    if column == POOR:
+        means = f"{100 * proof.value:.2f} %, against {100 * if_left:.2f} % with no repair"
+        note = f"The poor share of deck area averages {means}, and {share} gain."
     return replace(outcome, metrics={"gain_gap": left / gain}, notes=[*outcome.notes, note])
-
-
-def _only(column: int) -> Array:
-    weights: Array = np.eye(3)[column]
-    return weights
 
 
 def _front(program: Program, first: Proof, wanted: int, control: Control) -> Outcome:
@@ -175,11 +211,11 @@ def _front(program: Program, first: Proof, wanted: int, control: Control) -> Out
 
     def best(column: int, ceiling: Array) -> Proof:
         known = [(TO_BEAT, plan) for plan in [*found.values(), *unproved]]
-        return program.minimise(_only(column), ceiling, known, control)
+        return program.minimise(only(column), ceiling, known, control)
 
     extremes = [keep(first), *(keep(best(c, evaluator.ceiling)) for c in others[: wanted - 1])]
     ends = np.array([point for point in extremes if point is not None])
-    answered = [(np.full(3, np.inf), extremes[0])]
+    answered = [(np.full(len(COLUMNS), np.inf), extremes[0])]
     for shares in _grid(len(others)):
         enough = len(found) >= wanted or len(answered) > _SUBPROBLEMS_A_POINT * wanted
         if enough or not control.remaining:

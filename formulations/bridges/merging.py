@@ -8,12 +8,14 @@ import numpy as np
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.bridges.budgets import cheapest_plan
-from maintopt.formulations.bridges.evaluation import COST, RELIABILITY, Evaluator
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.pricing import COST, RELIABILITY
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.pareto import nondominated
 
 REPAIRS = 3
-"""The column of a partial plan's point that counts its repairs."""
+"""The column of a partial plan's point that counts its repairs. It follows the three figures that
+can be merged: cost, performance and reliability."""
 
 _ROUNDING = 1e-14
 """Relative differences this small count as ties, in dominance and against the budget."""
@@ -35,7 +37,7 @@ class Partial:
 
     points: Array
     least_cost: float
-    """What `min_repairs` makes these defects cost in any case."""
+    """What the duties make these defects cost in any case."""
     sources: Sequence[tuple["Partial | int", Array]] = ()
     """Each a partial with the row taken from it, or a defect with the choice made for it."""
 
@@ -99,9 +101,9 @@ class Merger:
                 -evaluator.weight[defect] * repaired,
                 -repaired,
             )
-            stages.append(
-                Partial(np.stack(columns, axis=1), 0.0, [(defect, np.arange(len(repaired)))])
-            )
+            committed = evaluator.commitment[defect]
+            choices = np.array([committed]) if committed else np.arange(len(repaired))
+            stages.append(Partial(np.stack(columns, axis=1)[choices], 0.0, [(defect, choices)]))
         unrepaired = np.array([[0, 0, -evaluator.base[number], 0]])
         first = Partial(unrepaired, self._least[defects].sum())
         return Chain(first, stages, "bridge", int(evaluator.min_repairs[number]))
@@ -154,9 +156,3 @@ class Merger:
             if seconds_needed / _OVERESTIMATE >= self._control.remaining:
                 raise LimitReached
         return Partial(points, least_cost, [(left, pairs // width), (right, pairs % width)])
-
-
-def columns_that_matter(evaluator: Evaluator) -> list[int]:
-    """The objectives, and the figures that have a limit."""
-    limited = evaluator.limits != [np.inf, 0, 0]
-    return [column for column in range(3) if column in evaluator.columns or limited[column]]

@@ -1,4 +1,20 @@
-"""The Pyomo model: a programme for each defect, and probability flow for the connection."""
+"""The Pyomo model: a programme for each defect, and probability flow for the connection.
+
+For defects d, programmes p, bridges b and years t, where each figure of a defect is what it has if
+left, plus the sum over p of what `assign[d, p]` changes:
+
+    one_programme[d]   sum over p of assign[d, p] <= 1
+    committed[d]       assign[d, its programme] = 1
+    min_repairs[b]     sum over the defects d of b of repaired[d] >= its min_repairs
+    yearly_budget[t]   spend[t] <= the year's budget
+    under_peak[t]      spend[t] <= peak_spend
+    poor_if_any[d, t]  is_poor[bridge of d, t] >= 1 if d is poor in t, else 0
+    poor_only_if[b, t] is_poor[b, t] <= the number of the defects of b that are poor in t
+    max_poor[t]        poor_share[t] = sum over b of area[b] * is_poor[b, t] <= the year's target
+
+`budget`, `min_performance` and `min_reliability` limit `cost`, `performance` and `reliability`.
+docs/bridges.md has the whole model.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import Any
@@ -6,10 +22,10 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.bridges.evaluation import COST, PERFORMANCE, RELIABILITY, Evaluator
-from maintopt.formulations.bridges.merging import columns_that_matter
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE, POOR, RELIABILITY
 from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import Form, model_too_large
+from maintopt.formulations.milp.building import Form, model_too_large, weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.proving import Choices
 from maintopt.formulations.milp.room import SLACK, with_room
@@ -33,10 +49,12 @@ _LEVEL_DECIMALS = 15
 def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
     is_full = form is Form.FULL
     small = evaluator.has_structure and is_full and _flow_variables(evaluator) < _SMALL_FLOW
-    columns = range(3) if small else columns_that_matter(evaluator)
+    has_shares = is_full and evaluator.has_all_areas
+    columns = evaluator.matters + [RELIABILITY] * small + [POOR] * has_shares
     model = repair_model(evaluator, columns, {}, control, form)
     if len(evaluator.limited_years):
         limit_years(model, evaluator, np.ones(len(evaluator.limited_years)))
+    limit_shares(model, evaluator)
 
     def ceiling(column: int) -> Any:
         exact = float(evaluator.ceiling[column])
@@ -81,6 +99,26 @@ def limit_years(model: Model, evaluator: Evaluator, units: Array) -> None:
         return pyo.Constraint.Skip
 
 
+def limit_shares(model: Model, evaluator: Evaluator) -> None:
+    """Add the targets for the poor share."""
+    years, ceilings = (evaluator.target_years + 1).tolist(), evaluator.target_ceiling.tolist()
+    targets = dict(zip(years, ceilings, strict=True))
+    if not targets:
+        return
+
+    @model.Constraint(years, doc="The poor share of the deck area is within the year's target")
+    def max_poor(model: Model, year: int) -> Any:
+        if model.poor_share[year].is_fixed():
+            return pyo.Constraint.Skip
+        return model.poor_share[year] <= with_room(model, targets[year], targets[year] + SLACK)
+
+
+def money_unit(evaluator: Evaluator) -> float:
+    """Midway between the cheapest repair and the dearest, as solvers' tolerances are absolute."""
+    costs = evaluator.repair_cost[evaluator.repair_cost > 0]
+    return float(np.sqrt(costs.min() * costs.max())) if len(costs) else 1.0
+
+
 def _flow_variables(evaluator: Evaluator) -> int:
     defects = dict(zip(evaluator.system.parts, map(len, evaluator.defects_of), strict=True))
     return sum(len(exits) * (1 + defects[b]) for b, exits in evaluator.system.diagram.exits())
@@ -93,8 +131,9 @@ def repair_model(
     control: Control,
     form: Form = Form.FOR_SOLVERS,
 ) -> Model:
-    """The three figures, with no objective and no limit on them. Reliability is left out if it is
-    not among the `columns`. Only the full `form` has what is paid in years that have no budget.
+    """The figures and the duties, with no objective and no other limit. Figures other than cost and
+    performance are left out unless they are among the `columns`, and so are years that nothing
+    depends on, except in the full `form`.
 
     A bridge in `bundles` must take one of those rows of choices for its defects, which is tighter.
     """
@@ -129,6 +168,13 @@ def repair_model(
         control.check()
         return sum(model.assign[d, p] for p in model.programmes) <= 1
 
+    if len(evaluator.committed):
+        given = evaluator.plan(evaluator.commitment)
+
+        @model.Constraint(list(given), doc="A committed defect has its programme")
+        def committed(model: Model, d: str) -> Any:
+            return model.assign[d, given[d]] == 1
+
     @model.Expression(model.defects, doc="1 if the defect is repaired within the horizon")
     def repaired(model: Model, d: str) -> Any:
         return total(evaluator.repaired, [model.defects.ord(d) - 1])
@@ -152,7 +198,8 @@ def repair_model(
         expr=evaluator.sound_performance + performance,
         doc="The bridges' levels, summed over the years",
     )
-    years = np.arange(evaluator.instance.horizon) if form is Form.FULL else evaluator.limited_years
+    has_all_years = form is Form.FULL or POOR in columns or PEAK_SPEND in columns
+    years = np.arange(evaluator.instance.horizon) if has_all_years else evaluator.limited_years
     if len(years):
         model.years = pyo.Set(initialize=(years + 1).tolist(), doc="The years, from 1")
 
@@ -165,7 +212,65 @@ def repair_model(
 
     if RELIABILITY in columns:
         _add_reliability(model, evaluator, bundles, exact=form is not Form.FOR_SOLVERS)
+    if POOR in columns:
+        _add_poor(model, evaluator, control, exact=form is not Form.FOR_SOLVERS)
+    if PEAK_SPEND in columns:
+        _add_peak(model, money_unit(evaluator))
     return model
+
+
+def _add_peak(model: Model, unit: float) -> None:
+    model.peak = pyo.Var(
+        domain=pyo.NonNegativeReals, doc="peak_spend, in a unit that suits solvers"
+    )
+    model.peak_spend = pyo.Expression(expr=unit * model.peak, doc="No year's spending is more")
+
+    @model.Constraint(model.years, doc="What is paid in a year is within the peak")
+    def under_peak(model: Model, year: int) -> Any:
+        return model.spend[year] / unit <= model.peak
+
+
+def _add_poor(model: Model, evaluator: Evaluator, control: Control, exact: bool) -> None:
+    """Only where a bridge can be poor. Unless `exact`, it may be called poor when it is not."""
+    poor, names = evaluator.poor_area, evaluator.stock.names
+    choices = np.arange(len(evaluator.programmes))
+    of_defect: dict[tuple[str, int], tuple[str, Any]] = {}
+    of_bridge: dict[tuple[str, int], Any] = {}
+    areas: dict[int, dict[str, float]] = {year: {} for year in model.years}
+    for defect in poor.at_risk.tolist():
+        control.check()
+        d, bridge = evaluator.ids[defect], evaluator.bridge[defect]
+        b, assign = names[bridge], [model.assign[d, p] for p in model.programmes]
+        for year, by_choice in enumerate(poor.poor_years(defect, choices).T, 1):
+            if by_choice.any():
+                is_poor = int(by_choice[0]) + weighted_sum(by_choice[1:] - by_choice[0], assign)
+                of_defect[d, year] = b, is_poor
+                of_bridge[b, year] = of_bridge.get((b, year), 0) + is_poor
+                areas[year][b] = float(poor.area[bridge])
+    model.is_poor = pyo.Var(
+        list(of_bridge), domain=pyo.Binary, doc="1 if the bridge is poor at the end of the year"
+    )
+
+    @model.Constraint(list(of_defect), doc="A bridge is poor if one of its defects is")
+    def poor_if_any(model: Model, d: str, year: int) -> Any:
+        control.check()
+        b, is_poor = of_defect[d, year]
+        return model.is_poor[b, year] >= is_poor
+
+    if exact:
+
+        @model.Constraint(list(of_bridge), doc="A bridge is poor only if one of its defects is")
+        def poor_only_if(model: Model, b: str, year: int) -> Any:
+            return model.is_poor[b, year] <= of_bridge[b, year]
+
+    @model.Expression(model.years, doc="The poor share of the deck area at the end of the year")
+    def poor_share(model: Model, year: int) -> Any:
+        return sum(area * model.is_poor[b, year] for b, area in areas[year].items())
+
+    model.poor = pyo.Expression(
+        expr=weighted_sum(evaluator.year_weights, model.poor_share.values()),
+        doc="The mean over the years of the poor share",
+    )
 
 
 def _add_reliability(
@@ -201,10 +306,16 @@ def _add_reliability(
 
 
 def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
-    """The value that a plan gives to the model's variable for reliability."""
-    return {
-        "reliability": {None: -float(evaluator.measure(decisions[None]).points[0, RELIABILITY])}
-    }
+    """The values that a plan gives to the model's variables for reliability and poor bridges."""
+    reliability = -float(evaluator.measure(decisions[None]).points[0, RELIABILITY])
+    implied: dict[str, Any] = {"reliability": {None: reliability}}
+    if evaluator.has_all_areas:
+        poor, names = evaluator.poor_area, evaluator.stock.names
+        by_bridge = zip(poor.bridges, poor.poor_bridges(decisions[None])[0].tolist(), strict=True)
+        implied["is_poor"] = {
+            (names[b], year): is_poor for b, row in by_bridge for year, is_poor in enumerate(row, 1)
+        }
+    return implied
 
 
 def choices_in(evaluator: Evaluator, model: Model) -> Choices:

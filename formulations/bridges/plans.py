@@ -1,6 +1,5 @@
 """A repair plan as users write it: in JSON, or as a table with a row for each defect."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +9,8 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.evaluator import table_of_keys
 from maintopt.formulations.result import Plan
 from maintopt.instances.checks import unknown_id
-from maintopt.instances.errors import InputError, quote, raise_if_any
-from maintopt.instances.problems.bridges import Instance
+from maintopt.instances.errors import InputError, raise_if_any
+from maintopt.instances.problems.bridges import Instance, unknown_programme
 from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import as_id
 
@@ -32,21 +31,13 @@ def parse(instance: Instance, plan: Any, subject: str) -> Array:
         if defect not in rows:
             faults.append(unknown_id(defect, "defects", rows))
         elif choice is None:
-            faults.append(f"{defect}: {_unknown_programme(instance, programme, programmes)}")
+            faults.append(f"{defect}: {unknown_programme(programme, programmes, instance.horizon)}")
         else:
             decisions[rows[defect]] = choice
         if len(faults) > _MOST_FAULTS:
             break
     raise_if_any(subject, faults)
     return decisions
-
-
-def _unknown_programme(instance: Instance, name: Any, known: Collection[str]) -> str:
-    stem = str(name).partition("@")[0]
-    if any(own.id == stem and own.first_year == "any" for own in instance.programmes):
-        remedy = f"write {stem}@1 to {stem}@{instance.horizon}, with the years counted from 1"
-        return f"{quote(name)} names no year of the plan; {remedy}"
-    return unknown_id(name, "programmes", known)
 
 
 def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array
-from maintopt.formulations.bridges.evaluation import COST, Evaluator
+from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, RELIABILITY
 from maintopt.formulations.control import Control
 from maintopt.formulations.pareto import EQUAL_WITHIN
 from maintopt.formulations.proof import Proof
@@ -19,20 +20,38 @@ _MOST_NEIGHBOURS, _MOST_STEPS = 300, 8
 """Of the descent that looks for a rival."""
 
 
+def only(column: int) -> Array:
+    """The weights of one figure alone."""
+    weights: Array = np.eye(len(COLUMNS))[column]
+    return weights
+
+
+def spans_of(evaluator: Evaluator) -> Array:
+    """How widely each figure can range."""
+    most_cost = min(evaluator.cost.max(axis=1).sum(), evaluator.limits[COST])
+    spread = np.ptp(evaluator.performance, axis=1).sum()
+    most_spend = min(evaluator.repair_cost.sum(), evaluator.yearly_budget.max())
+    return np.array([most_cost or 1.0, spread or 1.0, 1.0, 1.0, most_spend or 1.0])
+
+
 @dataclass(frozen=True)
 class Aim:
-    """The least `offset` + `weights` . point, of the plans whose point is under the `ceiling`."""
+    """The least `offset` + `weights` . point, of the plans whose point is under the `ceiling`.
+
+    A value that is low `enough` counts as just that, so that the first such plan ends the work.
+    """
 
     evaluator: Evaluator
     weights: Array
     ceiling: Array
     offset: float = 0.0
+    enough: float = -math.inf
 
     def judge(self, decisions: Array) -> float:
         measures = self.evaluator.measure(decisions[None])
         if self.evaluator.violation(measures, self.ceiling)[0]:
             return math.inf
-        return self.offset + float(self.weights @ measures.points[0])
+        return max(self.offset + float(self.weights @ measures.points[0]), self.enough)
 
     def rivals(self, plan: Array | None) -> Iterator[Array]:
         """The end of a short descent, by changes to one defect or two."""
@@ -55,14 +74,10 @@ class Aim:
 
 
 class Program(ABC):
-    """Every plan must also keep `min_repairs` and the yearly budgets."""
+    """Every plan must also do its duties, and keep the yearly budgets and targets."""
 
     def __init__(self, evaluator: Evaluator) -> None:
-        self.evaluator = evaluator
-        most_cost = min(evaluator.cost.max(axis=1).sum(), evaluator.limits[COST])
-        spread = np.ptp(evaluator.performance, axis=1).sum()
-        self.spans = np.array([most_cost or 1.0, spread or 1.0, 1.0])
-        """How widely each figure can range."""
+        self.evaluator, self.spans = evaluator, spans_of(evaluator)
 
     @abstractmethod
     def improve(self, proof: Proof, aim: Aim, control: Control) -> None:
@@ -81,10 +96,12 @@ class Program(ABC):
         offset: float = 0.0,
         *,
         recorded: bool = False,
+        enough: float = -math.inf,
     ) -> Proof:
         """The `known` plans come with their sources. A `recorded` proof is the run's own."""
-        aim = Aim(self.evaluator, weights, ceiling, offset)
+        aim = Aim(self.evaluator, weights, ceiling, offset, enough)
         proof = Proof(control if recorded else None)
+        proof.claim(enough, TO_BEAT)
         proof.claim(offset + float(weights @ self._ideal()), "our best case for each defect")
         for source, decisions in known:
             proof.offer(decisions, aim.judge(decisions), source)
@@ -93,15 +110,16 @@ class Program(ABC):
 
     def _ideal(self) -> Array:
         """A point that no plan beats in any column."""
-        evaluator = self.evaluator
-        strongest = (evaluator.performance.argmax(axis=1), evaluator.repaired.argmax(axis=1))
-        return np.array([0.0, self.point(strongest[0])[1], self.point(strongest[1])[2]])
+        evaluator, ideal = self.evaluator, np.zeros(len(COLUMNS))
+        ideal[PERFORMANCE] = self.point(evaluator.performance.argmax(axis=1))[PERFORMANCE]
+        ideal[RELIABILITY] = self.point(evaluator.repaired.argmax(axis=1))[RELIABILITY]
+        return ideal
 
     def make_efficient(self, decisions: Array, columns: list[int], control: Control) -> Proof:
         """The best overall of the plans that are no worse than this one in any of `columns`."""
         point, ceiling = self.point(decisions), self.evaluator.ceiling.copy()
         no_worse = point + EQUAL_WITHIN / 10 * np.abs(point)
         ceiling[columns] = np.minimum(ceiling, no_worse)[columns]
-        weights = np.isin(np.arange(3), columns) / self.spans
+        weights = np.isin(COLUMNS, columns) / self.spans
         offset = 1 - float(weights @ point)
         return self.minimise(weights, ceiling, [(TO_BEAT, decisions)], control, offset=offset)

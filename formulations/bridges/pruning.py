@@ -9,8 +9,9 @@ import numpy as np
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.completion import Completion, Corners
-from maintopt.formulations.bridges.evaluation import PERFORMANCE, RELIABILITY, Evaluator
+from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.merging import Chain, Merger, Partial
+from maintopt.formulations.bridges.pricing import PERFORMANCE, RELIABILITY
 from maintopt.formulations.pareto import nondominated
 
 _WEIGHTINGS = 17
@@ -45,7 +46,7 @@ class _Pruner:
         self._joined, self._width, self.was_narrowed = chain.joined, width, False
         self._aims = aims = evaluator.columns
         (self._limited,) = {0, 1, 2} - set(aims)
-        ceiling = evaluator.ceiling.copy()
+        ceiling = evaluator.ceiling[:3].copy()
         ceiling[PERFORMANCE] += evaluator.sound_performance
         front = known[(known <= ceiling).all(axis=1)]
         front = front[nondominated(front[:, aims], 0.0)]

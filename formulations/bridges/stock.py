@@ -6,12 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.bridges.deterioration import Deterioration
-from maintopt.instances.limits import TOLERANCE
+from maintopt.formulations.bridges.deterioration import LEAST_FAIR, LEAST_GOOD, Deterioration
 from maintopt.instances.problems.bridges import Instance
-
-_BEST_RATING, LEAST_GOOD, LEAST_FAIR = 9, 7, 5
-"""The scale of the US National Bridge Inventory. A bridge is classed by its lowest rating."""
 
 
 class Stock:
@@ -33,7 +29,8 @@ class Stock:
         self.share = self.weight / (self.on_bridge @ self.weight)[self.bridge]
         self.is_sound = np.diff(self.on_bridge.indptr) == 0
         """By bridge: whether it has no defects."""
-        self._area = np.array([b.deck_area or 0.0 for b in instance.bridges])[~self.is_sound]
+        self.area = np.array([bridge.deck_area or 0.0 for bridge in instance.bridges])
+        self._area = self.area[~self.is_sound]
 
     @property
     def has_areas(self) -> bool:
@@ -44,14 +41,17 @@ class Stock:
         mix = sparse.csr_array((self.share, (self.bridge, row)), (len(self.names), len(levels)))
         return np.where(self.is_sound[:, None], self._top, mix @ levels)
 
+    def lowest(self, figures: Array, row: Array) -> Array:
+        """The bridges that have defects by years: the lowest of their defects' `figures`."""
+        in_order, firsts = row[self.on_bridge.indices], self.on_bridge.indptr[:-1][~self.is_sound]
+        return np.minimum.reduceat(figures[in_order], firsts)
+
     def area_shares(self, levels: Array, row: Array) -> dict[str, Array]:
         """By year, the shares of the deck area that are good, fair and poor.
 
-        Levels are put on the inventory's scale and rounded. Bridges with no defects have no rating.
+        Bridges with no defects have no rating, and are not counted.
         """
-        ratings = np.floor(levels * _BEST_RATING / self._top + 0.5 + TOLERANCE).astype(np.int8)
-        in_order, firsts = row[self.on_bridge.indices], self.on_bridge.indptr[:-1][~self.is_sound]
-        lowest = np.minimum.reduceat(ratings[in_order], firsts)
+        lowest = self.lowest(self.deterioration.ratings(levels), row)
         good, poor = lowest >= LEAST_GOOD, lowest < LEAST_FAIR
         classes = {"good": good, "fair": ~good & ~poor, "poor": poor}
         return {name: self._area @ is_so / self._area.sum() for name, is_so in classes.items()}

@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.bridges.budgets import affordable
-from maintopt.formulations.bridges.evaluation import COST, RELIABILITY, SIGNS, Evaluator
+from maintopt.formulations.bridges.budgets import affordable, allowed, worth_choosing
+from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.merging import Merger, TooManyPoints
-from maintopt.formulations.bridges.model import choices_of, limit_years, repair_model
+from maintopt.formulations.bridges.model import choices_of, limit_shares, limit_years, repair_model
+from maintopt.formulations.bridges.pricing import COST, PERFORMANCE, POOR, RELIABILITY, SIGNS
 from maintopt.formulations.bridges.program import Aim, Program
 from maintopt.formulations.control import Control
 from maintopt.formulations.milp.declarations import pyo
@@ -29,10 +30,8 @@ class WholeProgram(Program):
     def __init__(self, evaluator: Evaluator, columns: list[int], control: Control) -> None:
         super().__init__(evaluator)
         self.columns = columns
-        # Under a yearly budget, a dearer and poorer choice may be the one that fits.
-        self._by_year = bool(len(evaluator.limited_years))
         self._bundles = {}
-        if RELIABILITY in columns and not self._by_year:
+        if RELIABILITY in columns and not evaluator.minds_the_years:
             merger = Merger(evaluator, columns, control, _MOST_BUNDLES)
             for number, defects in enumerate(evaluator.defects_of):
                 with suppress(TooManyPoints):
@@ -41,7 +40,8 @@ class WholeProgram(Program):
                     self._bundles[number] = rows[:, defects]
         self._model = repair_model(evaluator, columns, self._bundles, control)
         self._fix_useless_choices(control)
-        if self._by_year:
+        limit_shares(self._model, evaluator)
+        if len(evaluator.limited_years):
             units = np.where(evaluator.yearly_ceiling > 0, evaluator.yearly_ceiling, 1.0)
             limit_years(self._model, evaluator, units)
 
@@ -50,9 +50,13 @@ class WholeProgram(Program):
         evaluator = self.evaluator
         bundled = {int(d) for number in self._bundles for d in evaluator.defects_of[number]}
         self._useful = affordable(evaluator, evaluator.ceiling[COST])
+        if evaluator.minds_the_years:
+            gives = PERFORMANCE in self.columns or RELIABILITY in self.columns
+            self._useful &= worth_choosing(evaluator, gives)
+        self._useful = allowed(evaluator, self._useful)
         for d, defect in enumerate(self._model.defects):
             control.check()
-            if d not in bundled:
+            if not (d in bundled or evaluator.minds_the_years or evaluator.commitment[d]):
                 self._useful[d, 1:] &= self._unbeaten(d)[1:]
             for programme, useful in zip(self._model.programmes, self._useful[d, 1:], strict=True):
                 if not useful:
@@ -61,8 +65,6 @@ class WholeProgram(Program):
     def _unbeaten(self, defect: int) -> Array:
         evaluator = self.evaluator
         repaired: Array = evaluator.repaired[defect]
-        if self._by_year:
-            return repaired
         figures = [evaluator.cost[defect], -evaluator.performance[defect], -1.0 * repaired]
         return np.isin(np.arange(len(repaired)), nondominated(np.stack(figures, axis=1), 0.0))
 
@@ -87,8 +89,11 @@ class WholeProgram(Program):
         model.ceilings = pyo.ConstraintList()
         for column, figure in figures.items():
             span = float(self.spans[column])
-            if aim.ceiling[column] < (math.inf if column == COST else 0):
+            if aim.ceiling[column] < (math.inf if SIGNS[column] > 0 else 0):
                 model.ceilings.add(figure / span <= float(aim.ceiling[column]) / span + SLACK)
+        if POOR in self.columns:  # an earlier solution's values would spoil the first plan
+            for variable in model.is_poor.values():
+                variable.set_value(None)
 
         plain = choices_of(model)
         choices = plain._replace(encode=lambda d: plain.encode(d) if self._holds(d) else None)

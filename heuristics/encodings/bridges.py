@@ -1,16 +1,29 @@
 """A repair plan as genes: for each defect, 0 to leave it or the number of a programme."""
 
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.bridges.budgets import Trimmer, frugal_plan
-from maintopt.formulations.bridges.evaluation import COST, Evaluator
+from maintopt.formulations.bridges.budgets import Trimmer, frugal_plan, worth_choosing
+from maintopt.formulations.bridges.combinations import Combinations, TooManyCombinations
+from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.knapsack import Knapsack
-from maintopt.formulations.bridges.relaxation import fitted, relax
-from maintopt.formulations.control import Control
+from maintopt.formulations.bridges.needless import without_needless_repairs
+from maintopt.formulations.bridges.pricing import (
+    COLUMNS,
+    COST,
+    PEAK_SPEND,
+    PERFORMANCE,
+    POOR,
+    RELIABILITY,
+)
+from maintopt.formulations.bridges.program import spans_of
+from maintopt.formulations.bridges.relaxation import relax
+from maintopt.formulations.bridges.rounding import rounded
+from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import ChoiceSpace
 
@@ -29,6 +42,12 @@ _LOG_MULTIPLIER_RANGE, _BISECTIONS = (-12.0, 12.0), 18
 _SHARE_FOR_PRICES, _ROUGH_PRICES = 0.3, 1e-4
 """Of the time, and of the benefit: how long and how nearly the years' prices are sought."""
 
+_WEIGHTINGS_A_FRONT, _SHARE_FOR_TARGETS = 12, 0.5
+"""Where poor or peak_spend matters, so many plans are priced for a front, in this share of time."""
+
+_TRACE = 1e-3
+"""The weight of an objective that only settles ties."""
+
 
 class Encoding(ChoiceSpace):
     def __init__(self, evaluator: Evaluator) -> None:
@@ -39,7 +58,19 @@ class Encoding(ChoiceSpace):
         # What each choice costs for what it gives; repair drops the dear ones first.
         benefit = np.maximum(self._gain, 0) / (self._gain.max() or 1.0)
         benefit += evaluator.weight[:, None] if evaluator.has_structure else 1e-12
+        if POOR in evaluator.matters:  # these repairs are the last to go
+            poor = evaluator.poor_area
+            averted = poor.years_averted() * poor.area[evaluator.bridge, None]
+            benefit += averted / (averted.max() or 1.0) / _TRACE
+            self.cells_a_plan += len(poor.bridges) * evaluator.instance.horizon
         self._cost_ratio = evaluator.cost / benefit
+
+        self._gives = PERFORMANCE in evaluator.matters or RELIABILITY in evaluator.matters
+        self._worth = worth_choosing(evaluator, self._gives)
+        is_free = evaluator.commitment == 0
+        if evaluator.minds_poor_or_peak:
+            is_free &= self._worth[:, 1:].any(axis=1)
+        self._free = np.flatnonzero(is_free) if is_free.any() else evaluator.defects
 
     @cached_property
     def _trimmer(self) -> Trimmer:
@@ -49,7 +80,13 @@ class Encoding(ChoiceSpace):
         return self.evaluator.price(genes)
 
     def plan(self, genes: Array) -> Plan:
-        return self.evaluator.plan(genes)
+        return self.evaluator.plan(without_needless_repairs(self.evaluator, genes))
+
+    def at(self, positions: Array) -> Array:
+        return self.evaluator.with_commitments(super().at(positions))
+
+    def _genes_to_change(self, shape: tuple[int, int], rng: Generator) -> Array:
+        return self._free[rng.integers(len(self._free), size=shape)]
 
     def genes(self, decisions: Array) -> Array:
         return decisions.astype(self.dtype)
@@ -60,6 +97,8 @@ class Encoding(ChoiceSpace):
         def dearness(plans: Array) -> Array:
             return self._dearness(plans) * rng.random(plans.shape) ** 2
 
+        if self.evaluator.minds_poor_or_peak:
+            genes = genes * self._worth[self.evaluator.defects, genes]
         return self._trimmer.trim(genes, dearness, self.evaluator.ceiling[COST])
 
     def _dearness(self, plans: Array) -> Array:
@@ -68,11 +107,42 @@ class Encoding(ChoiceSpace):
 
     def constructed(self, control: Control) -> Array:
         """For a few weightings of performance and reliability, the best buys as spending grows."""
-        plans = [self._trimmer.frugal]
-        for weight in _RELIABILITY_WEIGHTS if self.evaluator.has_structure else (0.0,):
-            if control.remaining:
-                plans += self._best_buys(weight, control)
+        evaluator, plans = self.evaluator, [self._trimmer.frugal]
+        if evaluator.minds_poor_or_peak:
+            with suppress(TooManyCombinations, LimitReached):
+                plans += self._priced_plans(control.part(_SHARE_FOR_TARGETS))
+        # Best buys know nothing of targets, so they are only a stand-in for plans that do.
+        if len(plans) == 1 or RELIABILITY in evaluator.matters:
+            for weight in _RELIABILITY_WEIGHTS if evaluator.has_structure else (0.0,):
+                if control.remaining:
+                    plans += self._best_buys(weight, control)
         return np.array(plans, dtype=self.dtype)
+
+    def _priced_plans(self, control: Control) -> list[Array]:
+        """For each objective, and for some mixtures of them, the plan that prices lead to."""
+        evaluator, count = self.evaluator, len(self.evaluator.columns)
+        combinations = Combinations(evaluator, control) if POOR in evaluator.matters else None
+        mixtures = np.random.default_rng(0).dirichlet(np.ones(count), _WEIGHTINGS_A_FRONT - count)
+        weightings = np.vstack([np.eye(count) + _TRACE, mixtures]) if count > 1 else np.ones((1, 1))
+        spans, plans = spans_of(evaluator), list[Array]()
+        for done, shares in enumerate(weightings):
+            weights = np.zeros(len(COLUMNS))
+            weights[evaluator.columns] = shares / spans[evaluator.columns]
+            values = weights[COST] * evaluator.cost - weights[PERFORMANCE] * self._gain
+            if weights[RELIABILITY]:
+                values -= weights[RELIABILITY] * self._benefit(1.0, self._trimmer.frugal)
+            knapsack = Knapsack(
+                evaluator, values, evaluator.ceiling, combinations, *weights[[POOR, PEAK_SPEND]]
+            )
+            if not (control.remaining and knapsack.can_do_duties()):
+                break
+            limits = control.part(1 / (len(weightings) - done))
+            relaxed = relax(knapsack, limits.part(1 - _SHARE_FOR_PRICES), settled=_ROUGH_PRICES)
+            plans.append(rounded(knapsack, relaxed, self._trimmer, evaluator.ceiling[COST], limits))
+            if len(plans) == count > 1:  # the ends show how widely the objectives really range
+                ranges = np.ptp(evaluator.measure(np.array(plans)).points, axis=0)
+                spans = np.where(ranges > 0, ranges, spans)
+        return plans
 
     def _best_buys(self, weight: float, control: Control) -> list[Array]:
         evaluator, frugal = self.evaluator, self._trimmer.frugal
@@ -108,11 +178,12 @@ class Encoding(ChoiceSpace):
     def _by_year(self, benefit: Array, control: Control) -> tuple[Array, list[Array]]:
         """The price of money in each year that has a budget, and a plan that fills the budgets."""
         budget, years = self.evaluator.ceiling[COST], len(self.evaluator.limited_years)
-        knapsack = Knapsack(self.evaluator, -benefit, np.array([budget, np.inf, np.inf]))
-        if not knapsack.can_keep_min_repairs():
+        ceiling = np.where(np.array(COLUMNS) == COST, budget, np.inf)
+        knapsack = Knapsack(self.evaluator.aimed_at(0), -benefit, ceiling)
+        if not knapsack.can_do_duties():
             return np.zeros(years), []
         relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), settled=_ROUGH_PRICES)
-        return relaxed.prices[-years:], [fitted(knapsack, relaxed, self._trimmer, budget)]
+        return relaxed.prices[-years:], [rounded(knapsack, relaxed, self._trimmer, budget, control)]
 
     def _within(self, budget: float, benefit: Array, year_prices: Array, control: Control) -> Array:
         """Each defect's best choice at the lowest price of money that keeps within the budget."""
@@ -129,7 +200,7 @@ class Encoding(ChoiceSpace):
             if (dearer := np.maximum(year_prices - price * discount, 0.0)).any():
                 surcharge = (evaluator.limited_payments @ dearer)[evaluator.timetable]
                 net -= surcharge * evaluator.repair_cost[:, None]
-            genes = self._trimmer.with_min_repairs(net.argmax(axis=1)[None])[0]
+            genes = self._trimmer.with_duties(net.argmax(axis=1)[None])[0]
             if evaluator.cost[evaluator.defects, genes].sum() <= budget:
                 best, high = genes, middle
             else:

@@ -1,14 +1,15 @@
 """Bridge repair: which defects to repair, and when, under a budget."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache
 from typing import Annotated, Any, Literal
 
-from pydantic import Discriminator, Field, Tag
+from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from maintopt.instances import checks, limits, schema
 from maintopt.instances.errors import Fault, quote, warn
-from maintopt.instances.periods import Amounts, period_faults
+from maintopt.instances.periods import Amounts, Fractions, period_faults
 from maintopt.instances.schema import (
     WHOLE,
     Count,
@@ -19,7 +20,9 @@ from maintopt.instances.schema import (
     Positive,
     PositiveFraction,
     Record,
+    Text,
     Whole,
+    as_id,
 )
 from maintopt.instances.structure import Node, structure_faults
 
@@ -28,6 +31,7 @@ _VERSION_2_COLUMNS = {
     "bridges": ["importance", "deck_area"],
     "defects": ["level"],
 }
+_VERSION_3_COLUMNS = {"bridges": ["name"], "defects": ["committed"]}
 """These are None by default, so that an instance without them is written out as it always was."""
 
 _LEAST_CALENDAR_YEAR = 1900
@@ -65,6 +69,7 @@ class Bridge(Record):
     base_reliability: Fraction = 0.0
     importance: NonNegative | None = None
     deck_area: NonNegative | None = None
+    name: Annotated[Text, BeforeValidator(as_id)] | None = None
 
 
 class Defect(Record):
@@ -76,13 +81,14 @@ class Defect(Record):
     cost: NonNegative
     weight: PositiveFraction
     level: NonNegative | None = None
+    committed: Id | None = None
 
 
 class Instance(schema.Instance):
     """The repair of a network of bridges."""
 
     problem: Literal["bridges"]
-    format_version: Literal[1, 2] = 1  # type: ignore[assignment]
+    format_version: Literal[1, 2, 3] = 1  # type: ignore[assignment]
     horizon: Annotated[int, Field(strict=True, ge=1, le=limits.HORIZON_YEARS), WHOLE]
     start_year: Whole | None = None
     initial_performance: Positive
@@ -90,6 +96,7 @@ class Instance(schema.Instance):
     costing: Literal["life_cycle", "once"] = "life_cycle"
     budget: NonNegative | None = None
     yearly_budget: Amounts | None = None
+    max_poor: Fractions | None = None
     min_performance: NonNegative = 0.0
     min_reliability: Fraction = 0.0
     repair_types: Annotated[tuple[RepairType, ...], Field(min_length=1, max_length=limits.CHOICES)]
@@ -116,7 +123,10 @@ class Instance(schema.Instance):
 
     @classmethod
     def later_columns(cls, key: str, data: Data) -> list[str]:
-        return [] if _is_version_2(data) else _VERSION_2_COLUMNS.get(key, [])
+        if _is_version_3(data):
+            return []
+        later = _VERSION_3_COLUMNS.get(key, [])
+        return later if _is_version_2(data) else _VERSION_2_COLUMNS.get(key, []) + later
 
     @classmethod
     def cross_faults(cls, data: Data) -> Iterator[Fault]:
@@ -129,8 +139,10 @@ class Instance(schema.Instance):
             yield Fault(("min_reliability",), "needs a structure; add one, or leave this key out")
         years = int(min(max(checks.number(data, "horizon") or 0, 0), limits.HORIZON_YEARS))
         if years:
-            budgets = data.get("yearly_budget")
-            yield from period_faults(budgets, ("yearly_budget",), years, unit="year")
+            for key in ("yearly_budget", "max_poor"):
+                yield from period_faults(data.get(key), (key,), years, unit="year")
+            yield from _commitment_faults(data, years)
+        yield from _target_faults(data)
         yield from _defect_faults(data)
         yield from _programme_faults(data, years)
         yield from _size_faults(data, years)
@@ -140,16 +152,69 @@ def _yearly_ids(programme: Any, years: int) -> list[str]:
     return [f"{programme}@{year}" for year in range(1, years + 1)]
 
 
+def _has_columns(data: Data, columns: Mapping[str, list[str]]) -> bool:
+    return any(
+        column in row
+        for key, names in columns.items()
+        for _, row in checks.rows(data, key)
+        for column in names
+    )
+
+
 def _is_version_2(data: Data) -> bool:
     """Whether the instance says so, or itself has something that version 1 lacked."""
-    in_rows = (
-        column in row
-        for key, columns in _VERSION_2_COLUMNS.items()
-        for _, row in checks.rows(data, key)
-        for column in columns
-    )
     at_top = any(data.get(key) is not None for key in ("yearly_budget", "start_year"))
-    return data.get("format_version") == 2 or at_top or "structure" not in data or any(in_rows)
+    says_so = data.get("format_version") == 2
+    return says_so or at_top or "structure" not in data or _has_columns(data, _VERSION_2_COLUMNS)
+
+
+def _is_version_3(data: Data) -> bool:
+    """Whether the instance says so, or itself has something that version 2 lacked."""
+    at_top = data.get("format_version") == 3 or data.get("max_poor") is not None
+    return at_top or _has_columns(data, _VERSION_3_COLUMNS)
+
+
+def lack_of_areas(areas: Mapping[str, object]) -> str | None:
+    """Why there is no poor share, if there is none, given the `areas` of the bridges with
+    defects."""
+    if lacking := [name for name, area in areas.items() if area is None]:
+        which = f"{len(lacking):,} lack one, such as" if len(lacking) > 1 else "there is none on"
+        needs = "needs a deck_area on each bridge with defects"
+        return f"{needs}, and {which} {quote(lacking[0])}; add it"
+    if areas and not any(areas.values()):
+        return "needs some deck area, and every deck_area is 0; give the areas"
+    return None
+
+
+def unknown_programme(name: object, known: Collection[str], years: int) -> str:
+    """`known` are the ids of the choices."""
+    stem = str(name).partition("@")[0]
+    if all(yearly in known for yearly in _yearly_ids(stem, years)):
+        remedy = f"write {stem}@1 to {stem}@{years}, with the years counted from 1"
+        return f"{quote(name)} names no year of the plan; {remedy}"
+    return checks.unknown_id(name, "programmes", known)
+
+
+def _target_faults(data: Data) -> Iterator[Fault]:
+    if data.get("max_poor") is not None:
+        with_defects = {checks.text(row, "bridge") for _, row in checks.rows(data, "defects")}
+        named = ((checks.text(row, "id"), row) for _, row in checks.rows(data, "bridges"))
+        areas = {name: row.get("deck_area") for name, row in named if name and name in with_defects}
+        if lack := lack_of_areas(areas):
+            yield Fault(("max_poor",), lack)
+
+
+def _commitment_faults(data: Data, years: int) -> Iterator[Fault]:
+    known: dict[str, None] = {}
+    for _, row in checks.rows(data, "programmes")[: limits.CHOICES]:
+        name = checks.text(row, "id") or ""
+        known |= dict.fromkeys(
+            _yearly_ids(name, years) if row.get("first_year") == "any" else [name]
+        )
+    told = cache(lambda name: unknown_programme(name, known, years))
+    for path, row in checks.rows(data, "defects"):
+        if known and (committed := checks.text(row, "committed")) and committed not in known:
+            yield Fault((*path, "committed"), told(committed))
 
 
 def _defect_faults(data: Data) -> Iterator[Fault]:

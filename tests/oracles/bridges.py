@@ -47,13 +47,6 @@ def programmes_of(data):
     return listed
 
 
-def yearly_budgets(data):
-    stated, years = data.get("yearly_budget", np.inf), range(1, data["horizon"] + 1)
-    if isinstance(stated, dict):
-        return np.array([stated.get(str(t), stated.get("default", np.inf)) for t in years])
-    return np.broadcast_to(stated, len(years))
-
-
 def enumerate_plans(data):
     """Every plan's choices; its cost, performance and reliability; its spending; if feasible."""
     defects, kinds = data["defects"], {kind["id"]: kind for kind in data["repair_types"]}
@@ -83,7 +76,7 @@ def enumerate_plans(data):
     if "structure" in data:
         connected += reliability(working_sets(data["structure"], list(levels)), levels)
     feasible = feasible & (cost <= data.get("budget", np.inf) * (1 + 1e-9))
-    feasible &= (spend <= yearly_budgets(data) * (1 + 1e-9)).all(axis=1)
+    feasible &= (spend <= by_year(data.get("yearly_budget"), data["horizon"], np.inf) * (1 + 1e-9)).all(axis=1)
     feasible &= performance >= data.get("min_performance", 0) * (1 - 1e-9)
     feasible &= connected >= data.get("min_reliability", 0) - 1e-9
     return plans, np.stack([cost, performance, connected], axis=1), spend, feasible
@@ -197,3 +190,122 @@ def agency_instance(seed):
     performance = enumerate_plans(data | {"min_performance": 0})[1][:, 1]
     floor = np.quantile(performance, rng.random()) * (1 - 1e-7)
     return data | {"min_performance": rng.choice([0, float(floor)])}
+
+
+FIGURES = ["cost", "performance", "reliability", "poor", "peak_spend"]
+SIGNS = np.array([1, -1, -1, 1, 1])
+
+
+def by_year(stated, years, default):
+    if isinstance(stated, dict):
+        return np.array([stated.get(str(t + 1), stated.get("default", default)) for t in range(years)])
+    return np.broadcast_to(default if stated is None else stated, years)
+
+
+def poor_shares(data, plans):
+    """Plans by years. A year's level is what one more year adds to the sum of the levels."""
+    kinds, years = {kind["id"]: kind for kind in data["repair_types"]}, data["horizon"]
+    poor_area, area = np.zeros((len(plans), years)), 0
+    for bridge in data["bridges"]:
+        lowest = np.full((len(plans), years), np.inf)
+        for at, defect in enumerate(data["defects"]):
+            if defect["bridge"] == bridge["id"]:
+                kind, level = kinds[defect["repair_type"]], defect.get("level")
+                sums = [
+                    [history(data | {"horizon": t}, kind, p, level)[0] for t in range(years + 1)]
+                    for p in [None, *programmes_of(data)]
+                ]
+                lowest = np.minimum(lowest, np.diff(sums)[plans[:, at]])
+        if np.isfinite(lowest).all():
+            is_poor = lowest * 9 / data["initial_performance"] < 4.5 - 1e-9
+            poor_area += bridge["deck_area"] * is_poor
+            area += bridge["deck_area"]
+    return poor_area / area
+
+
+def enumerate_with_targets(data):
+    """Every plan's choices; its five figures; its poor shares; if it keeps every limit."""
+    plans, points, spend, feasible = enumerate_plans(data)
+    shares, names = poor_shares(data, plans), [None, *(p["id"] for p in programmes_of(data))]
+    feasible &= (shares <= by_year(data.get("max_poor"), data["horizon"], 1) + 1e-9).all(axis=1)
+    for at, defect in enumerate(data["defects"]):
+        if "committed" in defect:
+            feasible &= plans[:, at] == names.index(defect["committed"])
+    return plans, np.column_stack([points, shares.mean(axis=1), spend.max(axis=1)]), shares, feasible
+
+
+def row_of(data, plan):
+    """The place of a plan in the enumeration."""
+    names = [None, *(p["id"] for p in programmes_of(data))]
+    choices = [names.index(plan.get(defect["id"])) for defect in data["defects"]]
+    return int(np.ravel_multi_index(choices, [len(names)] * len(choices)))
+
+
+def droppable(data, plan, columns, enumerated):
+    """The defects whose repair the plan could drop, and be no worse in these `columns`."""
+    _, points, _, feasible = enumerated
+    signed = (points * SIGNS)[:, columns]
+    no_worse = feasible & (signed <= signed[row_of(data, plan)]).all(axis=1)
+    return [defect for defect in plan if no_worse[row_of(data, plan | {defect: None})]]
+
+
+def first_failing_year(data):
+    """With the floors aside: the first year whose target cannot be held along with the earlier
+    ones, and its least share. None if there is none, or if the budgets cannot be kept at all."""
+    loose = data | {"max_poor": None, "min_performance": 0, "min_reliability": 0}
+    _, _, shares, feasible = enumerate_with_targets(loose)
+    for year, target in enumerate(by_year(data.get("max_poor"), data["horizon"], 1)):
+        if feasible.any() and (least := shares[feasible, year].min()) > target + 1e-9:
+            return year + 1, least
+        feasible &= shares[:, year] <= target + 1e-9
+    return None
+
+
+def target_instance(seed):
+    """An agency's instance with deck areas, and often with targets and commitments."""
+    data, rng = agency_instance(seed), random.Random(f"targets {seed}")
+    for bridge in data["bridges"]:
+        bridge["deck_area"] = rng.choice([0, 100, 100, rng.uniform(1, 5000), rng.uniform(1, 500)])
+        if bridge["id"] == data["defects"][0]["bridge"]:
+            bridge["deck_area"] += 10
+    for defect in data["defects"]:
+        defect |= rng.choice([{}, {"level": rng.choice([1.75, 1.85, rng.uniform(1, 2.8)])}])
+        if seed % 5 < 2 and rng.random() < 0.25:
+            defect["committed"] = rng.choice(programmes_of(data))["id"]
+    for key in ("budget", "yearly_budget", "min_performance", "min_reliability"):
+        if rng.random() < 0.4:
+            data.pop(key, None)
+    _, _, shares, feasible = enumerate_with_targets(data)
+    # Those of a good plan, so that the targets bind and plans lie right on them.
+    rows = np.flatnonzero(feasible if feasible.any() and rng.random() < 0.8 else shares[:, 0] >= 0)
+    held = min((shares[rng.choice(rows)] for _ in range(6)), key=sum).clip(0, 1).tolist()
+    year = rng.randrange(len(held))
+    forms = [max(held), held, held, {str(year + 1): held[year]}, rng.choice([0, rng.random()])]
+    return data | ({"max_poor": rng.choice(forms)} if rng.random() < 0.75 else {})
+
+
+def disagreement(data, result, enumerated):
+    """What is wrong with an exact result for one objective, if anything is."""
+    _, points, _, feasible = enumerated
+    column = FIGURES.index(result.objectives[0])
+    if not feasible.any():
+        if result.status != "infeasible":
+            return "there is no plan"
+        told = [(v.where, v.actual) for v in result.violations if v.limit == "max_poor"]
+        failing = first_failing_year(data)
+        if result.method != "exact":
+            return None
+        if failing is None:
+            return "the wrong limit is blamed" if told or not result.violations else None
+        is_right = told and told[0][0] == f"year {failing[0]}"
+        return None if is_right and math.isclose(told[0][1], failing[1]) else f"it is {failing}"
+    best = SIGNS[column] * (SIGNS[column] * points[feasible, column]).min()
+    if result.status != "optimal" or not math.isclose(result.objective, best, rel_tol=1e-6):
+        return f"the optimum is {best}"
+    if SIGNS[column] * (result.bound - best) > 1e-9 * abs(best):
+        return f"the bound passes {best}"
+    if not feasible[row_of(data, result.plan)]:
+        return "the plan breaks a limit"
+    if column >= 3 and (needless := droppable(data, result.plan, [column], enumerated)):
+        return f"{needless} can be dropped"
+    return None

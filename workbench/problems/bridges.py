@@ -1,12 +1,15 @@
 """Bridge repair: which defects to repair, for cost, performance and reliability."""
 
+from dataclasses import replace
 from typing import Any
 
 from maintopt.formulations.bridges import dp, exact, plans
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.model import build_model, choices_in, implied_by
+from maintopt.formulations.bridges.needless import without_needless_repairs
 from maintopt.formulations.bridges.simulation import simulate
-from maintopt.formulations.result import Result
+from maintopt.formulations.control import Control
+from maintopt.formulations.result import Outcome, Result
 from maintopt.heuristics.encodings.bridges import Encoding
 from maintopt.heuristics.searches import (
     deap_ga,
@@ -26,11 +29,24 @@ from maintopt.problems.description import Exact, Problem, Search, milp
 
 def headline(result: Result) -> dict[str, Any]:
     metrics = result.metrics or {}
-    others = [name for name in Evaluator.SENSES if name not in result.objectives]
+    names = ["cost", "performance", "reliability"] + ["poor"] * ("deck_area" in metrics)
+    others = [name for name in names if name not in result.objectives]
     figures = {name: metrics[name] for name in [*others, "gain"] if name in metrics}
     if shares := metrics.get("deck_area"):
         figures |= {f"final_{name}": shares[name][-1] for name in ("good", "poor")}
     return figures
+
+
+_MILP = milp(build_model, choices_in)
+
+
+def _solver_alone(evaluator: Evaluator, control: Control) -> Outcome:
+    """A solver takes any of the plans that tie, and that may have repairs which do nothing."""
+    outcome = _MILP.solve(evaluator, control)
+    if outcome.plan is None:
+        return outcome
+    lean = without_needless_repairs(evaluator, evaluator.decisions(outcome.plan))
+    return replace(outcome, plan=evaluator.plan(lean))
 
 
 PROBLEM = Problem[Instance, Evaluator](
@@ -48,7 +64,7 @@ PROBLEM = Problem[Instance, Evaluator](
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("dp", dp.solve, is_quick=dp.is_quick),
-        milp(build_model, choices_in),
+        replace(_MILP, solve=_solver_alone),
     ),
     encoding=Encoding,
     searches=(

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from maintopt.formulations.bridges.stock import LEAST_FAIR, LEAST_GOOD
+from maintopt.formulations.bridges.deterioration import LEAST_FAIR, LEAST_GOOD
 
 
 def stock_counts(instance: Any) -> dict[str, Any]:
