@@ -77,6 +77,7 @@ class _Draft:
         columns: dict[str, Kind] = dict.fromkeys(kind.extra_columns(key, self.data), "number")
         columns |= {column: _kind_of(about) for column, about in row_type.model_fields.items()}
         columns |= dict.fromkeys(kind.later_columns(key, self.data), "later")
+        columns |= dict.fromkeys(kind.latest_columns(key, self.data), "latest")
         try:
             table = read_table(
                 self.folder / name if isinstance(name, str) else name,

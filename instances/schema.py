@@ -3,7 +3,7 @@
 import hashlib
 import json
 from collections.abc import Iterator, Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import (
     AfterValidator,
@@ -80,6 +80,9 @@ class Instance(Record):
     description: Text | None = None
     format_version: Literal[1] = 1
 
+    _LABELS: ClassVar[dict[str, Any]] = {}
+    """Keys of rows that only label them, in the form of pydantic's `exclude`."""
+
     @classmethod
     def cross_faults(cls, data: Data) -> Iterator[Fault]:
         """Faults between fields. `data` is unchecked, so that all faults can be told at once."""
@@ -96,6 +99,11 @@ class Instance(Record):
         return []
 
     @classmethod
+    def latest_columns(cls, key: str, data: Data) -> list[str]:
+        """The same, for the keys that format version 3 added."""
+        return []
+
+    @classmethod
     def most_rows(cls, key: str) -> int:
         return limits.ROWS
 
@@ -105,6 +113,6 @@ class Instance(Record):
 
     def fingerprint(self) -> str:
         """A hash of all that bears on the answer. Defaults stay out, as a release may add some."""
-        left_out = {"name", "description", "format_version"}
+        left_out = {"name": True, "description": True, "format_version": True} | self._LABELS
         data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=left_out)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()

@@ -20,6 +20,7 @@ Kind = Literal[
     "date",
     "ignored",
     "later",
+    "latest",
 ]
 """How a column is read.
 

@@ -3,7 +3,7 @@
 import difflib
 import os
 import re
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
@@ -159,12 +159,12 @@ def _no_header(
 
 
 def match_headings(
-    header: Header, keys: Collection[str], later: Collection[str] = (), quietly: bool = False
+    header: Header, keys: Collection[str], later: Mapping[str, int] = {}, quietly: bool = False
 ) -> dict[int, str]:
     """The key of each column that is read, by position.
 
     Any other column gets a warning, or an error if it looks like a slip, unless `quietly`. The
-    `later` keys belong to a later format, and their columns are left.
+    `later` keys belong to the later formats that it gives, and their columns are left.
     """
     by_folded = {fold(key): key for key in keys}
     headings = {at: heading for at, heading in enumerate(header.headings) if heading}
@@ -191,7 +191,7 @@ def match_headings(
         elif key is None:
             ignored.append(headings[at])
         elif key in later:
-            remedy = "to have it read, add format_version = 2 to the instance"
+            remedy = f"to have it read, add format_version = {later[key]} to the instance"
             warn(header.path, f"the column {heading} is ignored; {remedy}")
         elif key in found.values():
             faults.append(f"the column {heading} is there twice; keep one")

@@ -78,7 +78,7 @@ def read_table(
     columns that are of no concern.
     """
     header = find_header(source, columns, known=known, sheet=sheet, single_quotes=published)
-    later = [key for key, kind in columns.items() if kind == "later"]
+    later = {key: 2 + (kind == "latest") for key, kind in columns.items() if kind[:4] == "late"}
     positions = {key: at for at, key in match_headings(header, columns, later, published).items()}
     return read_columns(
         header, positions, columns, known=known, most_rows=most_rows, whole_rows=published
