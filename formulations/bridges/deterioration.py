@@ -11,6 +11,9 @@ from maintopt.instances.problems.bridges import Instance
 _BEST_RATING, LEAST_GOOD, LEAST_FAIR = 9, 7, 5
 """The scale of the US National Bridge Inventory. A bridge is classed by its lowest rating."""
 
+POOR_UNDER = (LEAST_FAIR - 0.5) / _BEST_RATING
+"""The share of the best level under which a rating rounds to poor."""
+
 
 def distinct_rows(bits: Array) -> tuple[Array, Array]:
     """The different rows of bytes, and the number among them of each row."""

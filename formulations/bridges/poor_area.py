@@ -20,7 +20,7 @@ class PoorArea:
         """By bridge: its share of the area that is counted."""
         self.spells, self.spell = stock.deterioration.poor_spells()
         in_order = stock.on_bridge.indices
-        can_be_poor = self.spells.any(axis=1)[self.spell].any(axis=1)
+        can_be_poor = np.take(self.spells.any(axis=1), self.spell).any(axis=1)
         self.at_risk = in_order[(can_be_poor & (self.area[stock.bridge] > 0))[in_order]]
         """The defects that some choice leaves poor in some year, bridge by bridge."""
         self.bridges, self._firsts = np.unique(stock.bridge[self.at_risk], return_index=True)
@@ -55,7 +55,7 @@ class PoorArea:
         chosen."""
         averted = np.zeros(self.spell.shape, dtype=np.int16)
         left = self.spells[self.spell[self.at_risk, 0]]
-        for choice in range(1, averted.shape[1]):
+        for choice in range(1, self.spell.shape[1]):
             spared = left & ~self.spells[self.spell[self.at_risk, choice]]
             averted[self.at_risk, choice] = self.years_of(spared).sum(axis=1)
         return averted

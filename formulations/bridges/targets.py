@@ -24,13 +24,14 @@ def explain_targets(
 ) -> Outcome | None:
     """None if the targets can be held within the budgets, which the given `plan` keeps."""
     ceiling = np.where(np.array(COLUMNS) == COST, evaluator.ceiling, np.inf)
-    for year, target in zip(evaluator.target_years, evaluator.target_ceiling, strict=True):
+    years = evaluator.target_years.tolist()
+    for year, target in zip(years, evaluator.target_ceiling.tolist(), strict=True):
         if evaluator.poor_area.shares(plan[None])[0, year] > target:
             program = program_for(evaluator.aimed_at(year))
             least = program.minimise(only(POOR), ceiling, [(TO_BEAT, plan)], control, enough=target)
             assert least.decisions is not None, "the plan keeps the targets of the earlier years"
             if least.value > target:
-                return _failure(evaluator, int(year), least)
+                return _failure(evaluator, year, least)
             plan = least.decisions
     return None
 

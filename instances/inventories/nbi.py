@@ -8,7 +8,8 @@ from typing import Any, NamedTuple
 
 from maintopt.instances.errors import InputError, quote, raise_if_any, suggest, warn
 from maintopt.instances.inventories import nbi_file
-from maintopt.instances.inventories.nbi_file import BEST_RATING, PARTS, Listed
+from maintopt.instances.inventories.nbi_file import BEST_RATING, Listed
+from maintopt.instances.inventories.nbi_headings import PARTS, TRAFFIC
 from maintopt.instances.reading.grids import is_frame
 from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import as_id
@@ -40,7 +41,7 @@ def instance_from(
     figures = {part: row | own.get(part, {}) for part, row in figures.items()}
     path = Path("the data frame" if is_frame(source) else source)
     filters = {name: _codes(codes) for name, codes in only.items() if codes is not None}
-    needed = [nbi_file.TRAFFIC] if importance == "traffic" else []
+    needed = [TRAFFIC] if importance == "traffic" else []
     listed = nbi_file.read_bridges(source if is_frame(source) else path, filters, needed)
     if not any(bridge.ratings for bridge in listed):
         raise InputError(f"{path} has no bridge with a rated part; check the file and the filters")
@@ -55,13 +56,16 @@ def instance_from(
     for doubt in doubts:
         warn(path, doubt)
 
-    data = {"problem": "bridges", "format_version": 2, "initial_performance": BEST_RATING} | stated
+    data = {"problem": "bridges", "format_version": 3, "initial_performance": BEST_RATING} | stated
     data["repair_types"] = [
         {"id": part} | {key: row[key] for key in _COST_KEYS[1:]} for part, row in figures.items()
     ]
     data["programmes"] = [dict(_PROGRAMME)]
+    has_names = any(bridge.name for bridge in listed)
     data["bridges"] = [
-        {"id": bridge.id, "importance": weight, "deck_area": area}
+        {"id": bridge.id}
+        | ({"name": bridge.name or bridge.id} if has_names else {})
+        | {"importance": weight, "deck_area": area}
         for bridge, weight, area in zip(listed, weights, areas, strict=True)
     ]
     data["defects"] = [
@@ -79,9 +83,11 @@ def instance_from(
     selection = "".join(f", {name} {' or '.join(codes)}" for name, codes in filters.items())
     header = [
         f"From the US National Bridge Inventory: {quote(path.name)}{selection}.",
-        "Ratings and deck areas are the inventory's.",
+        "Ratings and deck areas are the inventory's. Areas are in square metres.",
         f"A bridge's importance is {_IMPORTANCES[importance]}.",
-        f"The inventory has no costs and no rates of decay. These {origin}.",
+        "The inventory has the owner's cost estimates for proposed projects, in items 94 to 96.",
+        "They are not used, as they do not price single parts. It has no rates of decay.",
+        f"The costs and rates here {origin}.",
         f"A repair costs, for each square metre of deck: {unit_costs}.",
         "The programme is assumed: a part is repaired again when it has fallen to half its level.",
         *(f"{doubt}." for doubt in doubts),

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
@@ -105,6 +105,8 @@ class Instance(schema.Instance):
     defects: Annotated[tuple[Defect, ...], Field(min_length=1, max_length=limits.DEFECTS)]
     structure: Node | None = None
 
+    _LABELS: ClassVar[dict[str, Any]] = {"bridges": {"__all__": {"name"}}}
+
     @property
     def choices(self) -> list[Programme]:
         """The programmes that a plan can name. One for any year stands for one for each year."""
@@ -123,10 +125,11 @@ class Instance(schema.Instance):
 
     @classmethod
     def later_columns(cls, key: str, data: Data) -> list[str]:
-        if _is_version_3(data):
-            return []
-        later = _VERSION_3_COLUMNS.get(key, [])
-        return later if _is_version_2(data) else _VERSION_2_COLUMNS.get(key, []) + later
+        return [] if _is_version_2(data) or _is_version_3(data) else _VERSION_2_COLUMNS.get(key, [])
+
+    @classmethod
+    def latest_columns(cls, key: str, data: Data) -> list[str]:
+        return [] if _is_version_3(data) else _VERSION_3_COLUMNS.get(key, [])
 
     @classmethod
     def cross_faults(cls, data: Data) -> Iterator[Fault]:

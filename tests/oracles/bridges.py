@@ -76,7 +76,9 @@ def enumerate_plans(data):
     if "structure" in data:
         connected += reliability(working_sets(data["structure"], list(levels)), levels)
     feasible = feasible & (cost <= data.get("budget", np.inf) * (1 + 1e-9))
-    feasible &= (spend <= by_year(data.get("yearly_budget"), data["horizon"], np.inf) * (1 + 1e-9)).all(axis=1)
+    feasible &= (
+        spend <= by_year(data.get("yearly_budget"), data["horizon"], np.inf) * (1 + 1e-9)
+    ).all(axis=1)
     feasible &= performance >= data.get("min_performance", 0) * (1 - 1e-9)
     feasible &= connected >= data.get("min_reliability", 0) - 1e-9
     return plans, np.stack([cost, performance, connected], axis=1), spend, feasible
@@ -198,7 +200,9 @@ SIGNS = np.array([1, -1, -1, 1, 1])
 
 def by_year(stated, years, default):
     if isinstance(stated, dict):
-        return np.array([stated.get(str(t + 1), stated.get("default", default)) for t in range(years)])
+        return np.array(
+            [stated.get(str(t + 1), stated.get("default", default)) for t in range(years)]
+        )
     return np.broadcast_to(default if stated is None else stated, years)
 
 
@@ -231,7 +235,12 @@ def enumerate_with_targets(data):
     for at, defect in enumerate(data["defects"]):
         if "committed" in defect:
             feasible &= plans[:, at] == names.index(defect["committed"])
-    return plans, np.column_stack([points, shares.mean(axis=1), spend.max(axis=1)]), shares, feasible
+    return (
+        plans,
+        np.column_stack([points, shares.mean(axis=1), spend.max(axis=1)]),
+        shares,
+        feasible,
+    )
 
 
 def row_of(data, plan):

@@ -29,7 +29,7 @@ def import_nbi(
     """Make a bridges instance from a file of the US National Bridge Inventory.
 
     Args:
-        file: The comma-delimited file, or a data frame of it.
+        file: The FHWA's comma-delimited file, InfoBridge's export, or a data frame of either.
         out: A TOML or JSON file to write. Long lists of rows go in CSV files beside it.
         horizon: The number of years to plan.
         yearly_budget: One amount, or a list by year. By default there is no limit.

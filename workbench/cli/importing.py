@@ -20,7 +20,10 @@ Codes = Annotated[
 
 @app.command()
 def nbi(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The comma-delimited file.")],
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="The FHWA's delimited file, or InfoBridge's export."),
+    ],
     out: Annotated[Path, typer.Option(metavar="INSTANCE", help="A .toml or .json file to write.")],
     horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far ahead to plan.")] = 10,
     yearly_budget: Annotated[
@@ -43,13 +46,13 @@ def nbi(
 ) -> None:
     """A bridges instance, from the US National Bridge Inventory.
 
-    The inventory has no costs and no rates of decay. Without --costs, they are assumed.
+    Without --costs, the cost and the rate of decay of each part are assumed.
 
     Example: maintopt import nbi DC19.txt --yearly-budget 2e7 --out dc.toml
     """
     from maintopt.cli import terminal
     from maintopt.instances.overrides import parse_value
-    from maintopt.views.inventory import stock_counts, stock_lines
+    from maintopt.views.inventory import next_steps, stock_counts, stock_lines
 
     with terminal.working():
         instance = maintopt.import_nbi(
@@ -72,6 +75,5 @@ def nbi(
         terminal.say(line)
     if costs is None:
         terminal.say("Costs and rates of decay are assumed; --costs gives your own.")
-    if yearly_budget is None:
-        terminal.say("No budget limits the repairs; --yearly-budget gives one.")
-    terminal.say(f"Next: maintopt solve {out} --objectives performance --out programme", wrap=False)
+    for line in next_steps(instance, out):
+        terminal.say(line, wrap=False)

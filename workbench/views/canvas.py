@@ -77,6 +77,21 @@ def whole_ticks(axis: Any) -> None:
     axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
+def ticks_in_words(axis: Any) -> None:
+    """20 million, and not 2 with 1e7 in a corner. To be set once the data are drawn."""
+    largest = max(map(abs, axis.get_view_interval()))
+    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
+        if largest >= size:
+            axis.set_major_formatter(
+                lambda x, _, size=size, word=word: f"{x / size:,.10g} {word}" if x else "0"
+            )
+            axis.get_major_locator().set_params(nbins=5)
+            return
+    if largest >= 1e4:
+        axis.set_major_formatter("{x:,.10g}")
+        axis.get_major_locator().set_params(nbins=5)
+
+
 def save_figure(figure: Any, path: Path) -> None:
     """As PDF or SVG if the name ends so, and else as PNG."""
     kind = path.suffix.lower()[1:]

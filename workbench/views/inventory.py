@@ -1,9 +1,17 @@
-"""What an imported stock of bridges holds."""
+"""What an imported stock of bridges holds, and what to ask of it."""
 
+import math
 from collections import Counter
+from pathlib import Path
 from typing import Any
 
 from maintopt.formulations.bridges.deterioration import LEAST_FAIR, LEAST_GOOD
+
+_USUAL_TARGET = 0.1
+"""The poor share that is suggested as a target, unless today's is higher."""
+
+_EXAMPLE_BUDGET = 0.02
+"""Of the cost of repairing every part once."""
 
 
 def stock_counts(instance: Any) -> dict[str, Any]:
@@ -16,7 +24,10 @@ def stock_counts(instance: Any) -> dict[str, Any]:
     )
     counts = {"bridges": len(instance.bridges), "defects": len(instance.defects)}
     cost = sum(defect.cost for defect in instance.defects)
-    return counts | {name: classes[name] for name in ("good", "fair", "poor")} | {"cost": cost}
+    areas = {bridge.id: bridge.deck_area for bridge in instance.bridges if bridge.id in lowest}
+    poor_area = sum(area for name, area in areas.items() if lowest[name] < LEAST_FAIR)
+    counts |= {name: classes[name] for name in ("good", "fair", "poor")}
+    return counts | {"cost": cost, "poor_share": poor_area / sum(areas.values())}
 
 
 def stock_lines(instance: Any) -> list[str]:
@@ -24,5 +35,23 @@ def stock_lines(instance: Any) -> list[str]:
     return [
         "{bridges:,} bridges, with {defects:,} rated parts: {good:,} good, {fair:,} fair and "
         "{poor:,} poor.".format(**counts),
+        f"The poor bridges have {100 * counts['poor_share']:.1f} % of the deck area.",
         f"To repair every part once would cost {counts['cost']:,.0f}.",
+    ]
+
+
+def next_steps(instance: Any, path: Path) -> list[str]:
+    """An agency's two questions, each with the command that answers it."""
+    solve = "  maintopt solve " + (f'"{path}"' if " " in str(path) else str(path))
+    counts, has_budget = stock_counts(instance), instance.yearly_budget is not None
+    example = f"{float(format(_EXAMPLE_BUDGET * counts['cost'], '.1g')):.0f}"
+    budget = "" if has_budget else f" --set yearly_budget={example}"
+    no_budget = ' --set "yearly_budget={}"' if has_budget else ""
+    target = max(_USUAL_TARGET, math.ceil(round(100 * counts["poor_share"], 9)) / 100)
+    return [
+        "",
+        f"What is the best programme on {'this' if has_budget else 'a given'} budget?",
+        f"{solve} --objectives poor{budget} --out programme",
+        f"What is the least yearly budget that holds the poor share to {100 * target:.0f} %?",
+        f"{solve} --objectives peak_spend --set max_poor={target:g}{no_budget} --out least",
     ]

@@ -15,7 +15,7 @@ _MOST_PLAN_CELLS, _MOST_LIST_CELLS = 200_000, 2_000_000
 
 FILE_NAMES = (
     r"(plan|jobs|periods|loads|front|repairs|performance|programme|years|orders|transitions|policy"
-    r"|costs|contours|count|crews|dates|decisions|reliability|timing)\.(csv|xlsx|png)"
+    r"|costs|contours|count|crews|dates|decisions|ratings|reliability|timing)\.(csv|xlsx|png)"
 )
 """Of the files beside a result, for any problem."""
 

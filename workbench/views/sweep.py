@@ -10,7 +10,7 @@ from maintopt.instances.overrides import relative_change
 from maintopt.instances.writing import toml_value
 from maintopt.studies.sweeps import SweepRows
 from maintopt.studies.variations import Changes
-from maintopt.views.canvas import LIMIT, colour, label, new_figure, panel_grid
+from maintopt.views.canvas import LIMIT, colour, label, new_figure, panel_grid, ticks_in_words
 from maintopt.views.formats import plain
 from maintopt.views.table import Table
 
@@ -103,6 +103,8 @@ def _curves(sweep: SweepRows) -> Any:
             + f"\nand {others} more" * bool(others),
             ylabel=measure,
         )
+        ticks_in_words(axes.xaxis)
+        ticks_in_words(axes.yaxis)
         if 1 < len(by_path[path]) <= 8 and measure == measures[0]:
             axes.legend(fontsize=7, framealpha=0.8, edgecolor="none")
     figure.suptitle(f"{label(sweep.instance)} (dashed: as it is)")

@@ -9,12 +9,18 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.result import Result
 from maintopt.views.formats import Format, plain
-from maintopt.views.plans.bridges.years import by_year, first_year, is_planned_by_year
+from maintopt.views.plans.bridges.years import (
+    by_year,
+    first_year,
+    is_planned_by_year,
+    levels_by_bridge,
+    names_of,
+)
 from maintopt.views.table import Table, figures_table
 
-_FIGURES = ["cost", "performance", "reliability", "reliability_index"]
+_FIGURES = ["cost", "performance", "reliability", "reliability_index", "poor", "peak_spend"]
 
-_MOST_JOBS_SHOWN = 15
+_MOST_JOBS_SHOWN, _LONGEST_NAME = 15, 32
 
 
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
@@ -27,7 +33,7 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     decisions, yearly = evaluator.decisions(plan), is_planned_by_year(evaluator)
     whose = " of the compromise" if result.front else ""
     yield _years(evaluator, decisions, f"Years{whose}" if yearly else "")
-    yield _programme(evaluator, decisions, f"Work programme{whose}" if yearly else "")
+    yield from _programme(evaluator, decisions, f"Work programme{whose}" if yearly else "")
     bridges = metrics["bridges"]
     rows = [
         [defect, name, plan[defect], " ".join(map(str, years))]
@@ -39,12 +45,14 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     by_bridge = zip(*(bridge["performance"] for bridge in bridges.values()), strict=True)
     rows = [[year, *row] for year, row in enumerate(by_bridge, 1)]
     yield Table("performance", "", ["year", *bridges], rows)
+    if evaluator.stock.has_areas:
+        yield _ratings(evaluator, decisions)
 
 
 def _front(
     evaluator: Evaluator, front: list[dict[str, Any]], chosen: dict[str, Any], complete: bool
 ) -> Iterator[Table]:
-    keys, notable = [key for key in _FIGURES if key in chosen], {}
+    keys, notable = [key for key in _FIGURES if key in front[0]], {}
     for name, sense in zip(evaluator.objectives, evaluator.senses, strict=True):
         best = int(np.argmin([sense * point[name] for point in front]))
         notable[f"{'least' if sense > 0 else 'most'} {name}"] = front[best]
@@ -76,12 +84,14 @@ def _years(evaluator: Evaluator, decisions: Array, title: str) -> Table:
     shown |= {
         f"{key}_if_left": untouched[key].tolist() for key in ("level", "poor") if key in shown
     }
+    if len(evaluator.target_years):
+        shown["max_poor"] = [None, *(None if x == 1 else x for x in evaluator.max_poor.tolist())]
     formats += ["{:.2f}".format if "level" in key else "{:.1%}".format for key in shown]
     rows = list(zip(*(columns | shown).values(), strict=True))
     return Table("years", title, [*columns, *shown], rows, formats, as_workbook=True)
 
 
-def _programme(evaluator: Evaluator, decisions: Array, title: str) -> Table:
+def _programme(evaluator: Evaluator, decisions: Array, title: str) -> Iterator[Table]:
     """Every repair, in order of year, with what is paid for it undiscounted."""
     (decayed, levels, repairs), course = evaluator.stock.deterioration.courses(decisions)
     year, defect = np.nonzero(repairs[course].T)
@@ -95,9 +105,33 @@ def _programme(evaluator: Evaluator, decisions: Array, title: str) -> Table:
         "level_before": decayed[course[defect], year].round(9).tolist(),
         "level_after": levels[course[defect], year].round(9).tolist(),
     }
-    rows = list(zip(*columns.values(), strict=True))
-    formats: list[Format] = [str, plain, plain, plain, _money, plain, plain]
-    return Table("programme", title, list(columns), rows, formats, True, _MOST_JOBS_SHOWN)
+    if names := names_of(evaluator):
+        columns["name"] = [names[bridge] for bridge in evaluator.bridge[defect]]
+    yield Table("programme", "", list(columns), list(zip(*columns.values(), strict=True)), (), True)
+    # A terminal has no room for both, and the bridge and the repair type say which defect it is.
+    shown = ["year", "bridge", "name" if names else "defect", "repair_type", "cost"]
+    shown += ["level_before", "level_after"]
+    rows = list(zip(*(columns[key] for key in shown), strict=True))
+    formats: list[Format] = [str, plain, _short if names else plain, plain, _money, plain, plain]
+    yield Table("", title, shown, rows, formats, most_shown=_MOST_JOBS_SHOWN)
+
+
+def _short(name: str) -> str:
+    return plain(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "...")
+
+
+def _ratings(evaluator: Evaluator, decisions: Array) -> Table:
+    """Each bridge's lowest rating, now and at the end of each year, with the worst bridges
+    first."""
+    stock, bridges = evaluator.stock, evaluator.instance.bridges
+    ratings = stock.deterioration.ratings(levels_by_bridge(evaluator, decisions)[1])
+    order = np.lexsort((-stock.area, ratings.sum(axis=1), ratings[:, 0]))
+    rows = [
+        [bridges[at].id, bridges[at].name, bridges[at].deck_area, *ratings[at].tolist()]
+        for at in order[~stock.is_sound[order]].tolist()
+    ]
+    years = map(str, np.arange(evaluator.instance.horizon) + first_year(evaluator))
+    return Table("ratings", "", ["bridge", "name", "deck_area", "now", *years], rows, (), True)
 
 
 def evaluation_tables(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator[Table]:
@@ -105,4 +139,10 @@ def evaluation_tables(evaluator: Evaluator, metrics: dict[str, Any]) -> Iterator
         budgets = evaluator.yearly_budget.tolist()
         pairs = enumerate(zip(metrics["spend"], budgets, strict=True), first_year(evaluator))
         rows = [[year, *pair] for year, pair in pairs]
-        yield Table("", "Years", ["year", "spend", "budget"], rows, [str, _money, _money])
+        headings = ["year", "spend", "budget"]
+        formats: list[Format] = [str, _money, _money]
+        if "deck_area" in metrics:
+            shares = metrics["deck_area"]["poor"]
+            rows = [[*row, share] for row, share in zip(rows, shares, strict=True)]
+            headings, formats = [*headings, "poor"], [*formats, "{:.1%}".format]
+        yield Table("", "Years", headings, rows, formats)

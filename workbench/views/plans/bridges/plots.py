@@ -5,24 +5,39 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.bridges.deterioration import POOR_UNDER
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.result import Result
-from maintopt.views.canvas import LIMIT, colour, label, new_figure, panel_grid, whole_ticks
-from maintopt.views.plans.bridges.years import by_year, first_year
+from maintopt.views.canvas import (
+    LIMIT,
+    colour,
+    label,
+    new_figure,
+    panel_grid,
+    ticks_in_words,
+    whole_ticks,
+)
+from maintopt.views.plans.bridges.years import by_year, first_year, levels_by_bridge
 
 _MOST_PANELS = 24
 """Only so many bridges are plotted."""
+
+_MONEY = ("cost", "peak_spend")
+_AXIS_NAMES = {"poor": "poor: mean share of deck area", "peak_spend": "peak_spend: dearest year"}
 
 _CLASS_COLOURS = {"poor": colour(4), "fair": "#f0dca0", "good": colour(2)}
 
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
     metrics = result.metrics or {}
-    if result.front:
+    if result.front and {"poor", "peak_spend"} & set(evaluator.objectives):
+        money_first = sorted(evaluator.objectives, key=lambda name: name not in _MONEY)
+        yield "front", _front(result.front, metrics, *money_first[:3])
+    elif result.front:
         shade = "reliability" if evaluator.has_structure else None
-        yield "front", _front(result.front, metrics, "performance", shade)
-    if result.front and evaluator.has_structure:
-        yield "reliability", _front(result.front, metrics, "reliability", "performance")
+        yield "front", _front(result.front, metrics, "cost", "performance", shade)
+        if evaluator.has_structure:
+            yield "reliability", _front(result.front, metrics, "cost", "reliability", "performance")
     yield "years", _years(evaluator, result.plan or {})
     yield "performance", _bridges(evaluator, result.plan or {}, metrics["bridges"])
 
@@ -37,8 +52,7 @@ def _years(evaluator: Evaluator, plan: dict[str, Any]) -> Any:
         budgets = evaluator.yearly_budget[evaluator.limited_years]
         panels[0].hlines(budgets, limited - 0.5, limited + 0.5, label="budget", **LIMIT)
     panels[0].set_ylabel("paid in the year")
-    if spend.max() >= 1000:
-        panels[0].yaxis.set_major_formatter("{x:,.0f}")
+    ticks_in_words(panels[0].yaxis)
 
     from_now = np.append(years[0] - 1, years)
     panels[1].plot(from_now, planned["level"], label="with the plan")
@@ -51,6 +65,13 @@ def _years(evaluator: Evaluator, plan: dict[str, Any]) -> Any:
         panels[2].stackplot(from_now, shares, colors=_CLASS_COLOURS.values(), labels=_CLASS_COLOURS)
         left = {"color": "black", "linestyle": ":", "label": "poor, with no repair"}
         panels[2].plot(from_now, 100 * untouched["poor"], **left)
+        if len(evaluator.target_years):
+            held, targets = (
+                years[evaluator.target_years],
+                evaluator.max_poor[evaluator.target_years],
+            )
+            style = LIMIT | {"color": "black", "linestyle": "-"}
+            panels[2].hlines(100 * targets, held - 0.5, held + 0.5, label="max_poor", **style)
         panels[2].set(ylabel="deck area, %", ylim=(0, 100))
     for axes in panels:
         axes.legend(
@@ -66,39 +87,55 @@ def _years(evaluator: Evaluator, plan: dict[str, Any]) -> Any:
 
 
 def _bridges(evaluator: Evaluator, plan: dict[str, Any], bridges: dict[str, Any]) -> Any:
+    """With deck areas, a bridge is shown by its worst defect, as that decides its class."""
     stock, top = evaluator.stock, evaluator.instance.initial_performance
-    shown = np.sort(np.argsort(-stock.importance, kind="stable")[:_MOST_PANELS])
-    courses, row = stock.deterioration.courses(evaluator.decisions(plan))
-    now = stock.bridge_levels(stock.deterioration.level_now[:, None], stock.defects)
-    levels = np.hstack([now[shown], stock.bridge_levels(courses.levels, row)[shown]])
+    decisions = evaluator.decisions(plan)
+    (mean, lowest), left = (
+        levels_by_bridge(evaluator, each) for each in (decisions, 0 * decisions)
+    )
+    levels, if_left = (lowest, left[1]) if stock.has_areas else (mean, left[0])
+    # Of equal levels today, the bridge that is larger, or else that falls further, is the worse.
+    worst_first = np.lexsort((-stock.importance, left[1][:, -1], -stock.area, lowest[:, 0]))
+    is_all = len(bridges) <= _MOST_PANELS
+    shown = np.arange(len(bridges)) if is_all else worst_first[:_MOST_PANELS]
+
     from_now = np.arange(levels.shape[1]) + first_year(evaluator) - 1
     figure, panels = panel_grid(len(shown), sharex=True, sharey=True)
-    for axes, bridge, own in zip(panels, shown, levels, strict=True):
-        repair_years = bridges[stock.names[bridge]]["repair_years"]
-        years = sorted({year for years in repair_years.values() for year in years})
-        axes.plot(from_now, own)
-        axes.plot(from_now[years], own[years], "^", color=colour(1), markersize=5)
-        axes.set(title=label(stock.names[bridge]), ylim=(-0.02 * top, 1.05 * top))
+    for axes, at in zip(panels, shown, strict=True):
+        bridge = evaluator.instance.bridges[at]
+        years = sorted(set().union(*bridges[bridge.id]["repair_years"].values()))
+        axes.plot(from_now, if_left[at], color=colour(7), linestyle=":")
+        axes.plot(from_now, levels[at], color=colour(0))
+        axes.plot(from_now[years], levels[at, years], "^", color=colour(1), markersize=5)
+        if stock.has_areas:
+            axes.axhspan(0, POOR_UNDER * top, color=_CLASS_COLOURS["poor"], alpha=0.12, linewidth=0)
+        title = "\n".join(label(text, 44) for text in (bridge.name, bridge.id) if text)
+        axes.set_title(title, fontsize=9 if bridge.name else None)
+        axes.set_ylim(-0.02 * top, 1.05 * top)
         whole_ticks(axes.xaxis)
-    some = ""
-    if len(bridges) > _MOST_PANELS:
-        which = "{} most important" if np.ptp(stock.importance) else "first {}"
-        some = f", for the {which.format(_MOST_PANELS)} of {len(bridges):,} bridges"
-    figure.suptitle(f"Level over time{some}; triangles are repairs")
+    what = "lowest level" if stock.has_areas else "level"
+    some = "" if is_all else f", for the {_MOST_PANELS} worst of {len(bridges):,} bridges today"
+    legend = "Triangles are repairs, and the dotted line is with none."
+    legend += " The shaded band is poor." * stock.has_areas
+    figure.suptitle(f"{what.capitalize()} over time{some}\n{legend}")
     figure.supxlabel("year")
-    figure.supylabel("level")
+    figure.supylabel(what)
     return figure
 
 
 def _front(
-    front: list[dict[str, Any]], chosen: dict[str, Any], height: str, shade: str | None
+    front: list[dict[str, Any]],
+    chosen: dict[str, Any],
+    across: str,
+    height: str,
+    shade: str | None = None,
 ) -> Any:
     figure, (axes,) = new_figure()
-    cost, heights = ([point[key] for point in front] for key in ("cost", height))
+    places, heights = ([point[key] for point in front] for key in (across, height))
     shades = [point[shade] for point in front] if shade else colour(0)
-    dots = axes.scatter(cost, heights, c=shades, s=30 if len(front) < 300 else 6, linewidths=0)
+    dots = axes.scatter(places, heights, c=shades, s=30 if len(front) < 300 else 6, linewidths=0)
     axes.plot(
-        chosen["cost"],
+        chosen[across],
         chosen[height],
         "*",
         color=colour(4),
@@ -106,8 +143,13 @@ def _front(
         markeredgecolor="white",
         label="compromise",
     )
-    axes.set(xlabel="cost", ylabel=height, title=f"{len(front):,} nondominated plans")
-    axes.legend(loc="lower right", frameon=False)
-    if shade:
-        figure.colorbar(dots, label=shade)
+    axes.set_title(f"{len(front):,} nondominated plans")
+    axes.legend(loc="upper right" if height in _AXIS_NAMES else "lower right", frameon=False)
+    named = {across: axes.xaxis, height: axes.yaxis}
+    named |= {shade: figure.colorbar(dots).ax.yaxis} if shade else {}
+    for name, axis in named.items():
+        axis.set_label_text(_AXIS_NAMES.get(name, name))
+        ticks_in_words(axis)
+        if name == "poor":
+            axis.set_major_formatter(lambda share, _: f"{100 * share:.6g} %")
     return figure

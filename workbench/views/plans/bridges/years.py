@@ -30,7 +30,25 @@ def first_year(evaluator: Evaluator) -> int:
     return 1 if evaluator.instance.start_year is None else evaluator.instance.start_year
 
 
+def names_of(evaluator: Evaluator) -> list[str] | None:
+    """By bridge, if any has a name."""
+    names = [bridge.name or "" for bridge in evaluator.instance.bridges]
+    return names if any(names) else None
+
+
+def levels_by_bridge(evaluator: Evaluator, decisions: Array) -> tuple[Array, Array]:
+    """Bridges by years, with now first: the weighted mean of the defects' levels, and the
+    lowest."""
+    stock = evaluator.stock
+    courses, row = stock.deterioration.courses(decisions)
+    levels = np.column_stack([stock.deterioration.level_now, courses.levels[row]])
+    mean = stock.bridge_levels(levels, stock.defects)
+    lowest = mean.copy()
+    lowest[~stock.is_sound] = stock.lowest(levels, stock.defects)
+    return mean, lowest
+
+
 def is_planned_by_year(evaluator: Evaluator) -> bool:
     """Whether the years are what a reader looks at first."""
     dated = any(programme.first_year for programme in evaluator.instance.programmes)
-    return dated or bool(len(evaluator.limited_years))
+    return dated or evaluator.minds_the_years
