@@ -17,7 +17,7 @@ from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE,
 from maintopt.formulations.bridges.program import Aim, Program
 from maintopt.formulations.bridges.relaxation import Relaxed, relax
 from maintopt.formulations.bridges.rounding import rounded
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.control import Activity, Control, LimitReached
 from maintopt.formulations.milp.building import grouped, weighted_sum
 from maintopt.formulations.milp.declarations import Model, pyo
 from maintopt.formulations.milp.proving import Choices, Referee, prove
@@ -92,7 +92,9 @@ class CoreProgram(Program):
                 core = _Core(knapsack, relaxed, untouched, centre, proof.value, size)
                 control.expect(_SECONDS_A_CHANGE * len(core.defect))
                 is_last = core.outside >= proof.value or size >= _LARGEST_CORE
-                inside = replace(proof, bounds=dict(proof.bounds))
+                # The core's bound is none for the run, so the progress display must not have it.
+                unseen = proof.control and replace(proof.control, activity=Activity())
+                inside = replace(proof, control=unseen, bounds=dict(proof.bounds))
                 core.solve(aim, inside, control if is_last else control.part(_SHARE_FOR_A_CORE))
                 if inside.decisions is not None:
                     proof.offer(inside.decisions, inside.value, str(inside.plan_from))
@@ -174,6 +176,7 @@ class _Core:
         rows = [(load, changes) for load in added.T]
         rows += [(load, is_poor) for load in (rises @ knapsack.share_loads).T]
         rooms[knapsack.share_rows] += was_poor @ knapsack.share_loads
+        largest = np.abs(knapsack.capacity).max(initial=0.0)
         peak, under_peak = 0.0, range(len(rows))[knapsack.peak_rows]
         if under_peak:
             model.peak = pyo.Var(domain=pyo.NonNegativeReals)
@@ -185,7 +188,7 @@ class _Core:
                 model.rows.add(weighted_sum(load / money, variables) - room / money <= model.peak)
             elif unit := float(np.abs(load).max(initial=0.0)):
                 model.rows.add(weighted_sum(load / unit, variables) <= room / unit + SLACK)
-            elif room < -_ROUNDING * np.abs(knapsack.capacity).max():
+            elif room < -_ROUNDING * (1.0 if variables is is_poor else largest):
                 return None
 
         lost = 1 * evaluator.repaired[defect, now] - evaluator.repaired[defect, self._choice]

@@ -8,11 +8,11 @@ from scipy import special
 
 from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.bridges import plans
+from maintopt.formulations.bridges.cautions import cautions
 from maintopt.formulations.bridges.needless import without_needless_repairs
-from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE, Measures, Pricing
+from maintopt.formulations.bridges.pricing import PERFORMANCE, Measures, Pricing
 from maintopt.formulations.pareto import nondominated
 from maintopt.formulations.result import Evaluation, Plan, Violation
-from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.bridges import Instance
 
 _CERTAIN_WITHIN = 1e-15
@@ -80,38 +80,7 @@ class Evaluator(Pricing):
         return found
 
     def warnings(self, evaluation: Evaluation) -> list[str]:
-        notes = self._unpayable() + self._rise_in_poor(evaluation)
-        has_no_need = self.matters in ([PEAK_SPEND], [COST, PEAK_SPEND]) and not self.has_duties
-        if has_no_need and PEAK_SPEND in self.columns:
-            notes.append(
-                "No limit calls for a repair, so the least peak_spend is 0; give max_poor."
-            )
-        return notes
-
-    def _rise_in_poor(self, evaluation: Evaluation) -> list[str]:
-        """A mean level can rise while the worst bridges are left to fail."""
-        if self.columns != [PERFORMANCE] or not self.stock.has_areas:
-            return []
-        stock, shares = self.stock, np.array(evaluation.metrics["deck_area"]["poor"])
-        now = stock.area_shares(stock.deterioration.level_now[:, None], stock.defects)["poor"][0]
-        shares[self.target_years] = 0.0  # there, the user has said what is acceptable
-        if shares.max() <= now + TOLERANCE:
-            return []
-        year = int(shares.argmax()) + 1
-        start = self.instance.start_year
-        when = f"year {year}" if start is None else start + year - 1
-        rise = f"from {100 * now:.1f} % now to {100 * shares.max():.1f} % in {when}"
-        return [
-            f"The poor share of deck area rises {rise}. The objective performance is a mean level, "
-            "and does not guard that share. Use the objective poor, or give max_poor."
-        ]
-
-    def _unpayable(self) -> list[str]:
-        too_dear = np.flatnonzero(self.repair_cost > self.yearly_budget.max() * (1 + TOLERANCE))
-        if not len(too_dear):
-            return []
-        which = f"{len(too_dear):,} of the defects, such as {self.ids[too_dear[0]]}"
-        return [f"No year's budget can pay for the repair of {which}."]
+        return cautions(self, evaluation.metrics)
 
     def broken(self, column: Any, point: Array) -> Violation:
         key = ("budget", "min_performance", "min_reliability")[column]

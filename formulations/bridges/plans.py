@@ -14,7 +14,12 @@ from maintopt.instances.problems.bridges import Instance, unknown_programme
 from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import as_id
 
-_COLUMNS: dict[str, Kind] = {"defect": "reference", "bridge": "ignored", "programme": "reference"}
+_COLUMNS: dict[str, Kind] = {
+    "defect": "reference",
+    "bridge": "ignored",
+    "programme": "reference",
+    "name": "ignored",
+}
 
 _MOST_FAULTS = 200
 """Past so many, the rest of a plan is not checked."""
@@ -41,7 +46,12 @@ def parse(instance: Instance, plan: Any, subject: str) -> Array:
 
 
 def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
-    return [list(_COLUMNS), *([d.id, d.bridge, plan.get(d.id)] for d in instance.defects)]
+    """The last column is left out unless some bridge has a name."""
+    names = {bridge.id: bridge.name for bridge in instance.bridges}
+    rows: list[list[Any]] = [list(_COLUMNS)]
+    rows += ([d.id, d.bridge, plan.get(d.id), names[d.bridge]] for d in instance.defects)
+    width = len(_COLUMNS) - (not any(names.values()))
+    return [row[:width] for row in rows]
 
 
 def from_table(instance: Instance, path: Path) -> Plan:

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from maintopt.formulations.arrays import Array
+from maintopt.formulations.bridges.cautions import year_in_words
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.pricing import COLUMNS, COST, POOR
 from maintopt.formulations.bridges.program import TO_BEAT, Program, only
@@ -37,8 +38,7 @@ def explain_targets(
 
 
 def _failure(evaluator: Evaluator, year: int, least: Proof) -> Outcome:
-    start = evaluator.instance.start_year
-    when = f"year {year + 1}" + ("" if start is None else f" ({start + year})")
+    when = year_in_words(evaluator, year)
     has_budgets = len(evaluator.limited_years) or evaluator.instance.budget is not None
     kept = ["the budgets"] * bool(has_budgets)
     kept += ["the commitments"] * bool(len(evaluator.committed))

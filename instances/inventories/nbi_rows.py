@@ -28,6 +28,10 @@ from maintopt.instances.reading.text import decode
 _BLOCK_BYTES = 8_000_000
 """A longer text file is read so much at a time."""
 
+_SURPLUS = "surplus"
+"""Marks a row whose codes may have moved, so that it is refused even if its last cells are
+empty."""
+
 _START_BYTES, _ROWS_ABOVE_HEADER = 65_536, 50
 
 
@@ -120,13 +124,18 @@ class Selection:
                 raise InputError(
                     f"{self._whole.path} {count}; choose a state, a county or an owner"
                 )
+            if is_kept and self._only and self._surplus(row) > 0:
+                row.append(_SURPLUS)
             yield row if is_kept else []
 
     def _surplus(self, row: list[Cell]) -> int:
-        """The cells that a line of text has too many; negative if it has too few."""
-        surplus = len(row) - len(self._whole.headings)
-        is_sound = not self._whole.grid.delimiter or (surplus > 0 and not any(row[-surplus:]))
-        return 0 if is_sound else surplus
+        """The cells that a line of text has too many; negative if it has too few.
+
+        Every line may end in empty cells, so one that does so just like the first has none.
+        """
+        width = len(self._whole.headings)
+        is_padded = len(row) == len(self.first_row) > width and not any(row[width:])
+        return 0 if is_padded or not self._whole.grid.delimiter else len(row) - width
 
     def _has_the_codes(self, row: list[Cell]) -> bool:
         """A stray or lost delimiter may have moved a code, so then each cell that it can be

@@ -1,4 +1,5 @@
 import csv
+import shlex
 
 import openpyxl
 import pytest
@@ -40,7 +41,7 @@ def test_an_inventory_becomes_bridges_and_rated_parts(inventory, tmp_path):
     assert [own.level for own in instance.defects] == [7, 8, 9, 4, 0, 6, 5]
     assert (instance.defects[3].id, instance.defects[3].cost) == ("=1E5/culvert", 80 * 1200)
     assert maintopt.load(tmp_path / "out.toml") == instance
-    assert "These are assumed" in (tmp_path / "out.toml").read_text()
+    assert "rates here are assumed" in (tmp_path / "out.toml").read_text()
 
 
 @pytest.mark.filterwarnings("ignore")
@@ -57,7 +58,8 @@ def test_filters_own_costs_and_several_states(inventory, tmp_path):
 @pytest.mark.parametrize(
     ("rows", "terms", "message"),
     [
-        ([ROWS[0], ROWS[0]], {}, "row 3, STRUCTURE_NUMBER_008: .* is in row 2 too"),
+        ([ROWS[0], ROWS[0].replace(",900,", ",901,")], {}, "row 3, .* is in row 2 too"),
+        ([ROWS[0], ROWS[1].replace(",1,", ",1,,", 1)], {"county": 3}, "row 3 has more cells"),
         ([ROWS[0].replace(",7,8,", ",12,8,")], {}, "row 2, DECK_COND_058: .* is no rating"),
         ([ROWS[0].replace(",900,", ",-9,")], {}, "row 2, ADT_029"),
         ([ROWS[0], ROWS[1][:40]], {}, "row 3 has fewer cells"),
@@ -95,6 +97,112 @@ def test_the_programme_adds_up_to_the_years(command, inventory, tmp_path):
     assert paid == [float(year["spend"]) for year in years] == result["metrics"]["spend"]
     levels = sum(float(year["level"]) for year in years)
     assert levels * 1500 == pytest.approx(result["objective"])
+
+
+INFOBRIDGE = (
+    "1 - State Name,8 - Structure Number,7 - Facility Carried By Structure,"
+    "6A - Features Intersected,29 - Average Daily Traffic,58 - Deck Condition Rating,"
+    "59 - Superstructure Condition Rating,60 - Substructure Condition Rating,"
+    "62 - Culverts Condition Rating,CAT29 - Deck Area (sq. ft.)\n"
+    "Madeupia,000101,'MILL RD, SB',C&amp;O CANAL,900,6,4,5,N,2000\n"
+    "Madeupia,000102,OAK ST,,2400,7,7,7,N,3500\n"
+)
+PARTS = "DECK_COND_058,SUPERSTRUCTURE_COND_059,SUBSTRUCTURE_COND_060,CULVERT_COND_062"
+SQUARE_FOOT = 0.3048**2
+
+
+def sized(headings, *rows):
+    return f"STRUCTURE_NUMBER_008,ADT_029,{PARTS},{headings}\n" + "".join(
+        f"{at},9,6,6,6,N,{row}\n" if row[0].isdigit() else f",,,,,,{row}\n"
+        for at, row in enumerate(rows)
+    )
+
+
+@pytest.fixture
+def imported(tmp_path):
+    def read(text, **terms):
+        (tmp_path / "file.csv").write_text(text, encoding="utf-8")
+        return maintopt.import_nbi(tmp_path / "file.csv", **terms)
+
+    return read
+
+
+@pytest.mark.parametrize("title", ["", "Madeupia's bridges, 2027\n'Draft'\n\n"])
+def test_an_export_of_infobridge_has_names_and_square_feet(imported, title):
+    instance = imported(title + INFOBRIDGE, state="madeupia")
+    assert [bridge.name for bridge in instance.bridges] == ["MILL RD, SB over C&O CANAL", "OAK ST"]
+    assert sum(defect.cost for defect in instance.defects) == pytest.approx(843_095, abs=0.5)
+
+
+@pytest.mark.filterwarnings("ignore:.*holds units")
+@pytest.mark.parametrize(
+    ("text", "area"),
+    [
+        (sized("DECK_AREA (sq. ft.)", "2000"), 2000 * SQUARE_FOOT),
+        (sized("Deck area [m²]", "2000"), 2000),
+        (sized("DECK_AREA", "(ft2)", "2000"), 2000 * SQUARE_FOOT),
+        (sized("STRUCTURE_LEN_MT_049 (feet),DECK_WIDTH_MT_052", "100,10"), 304.8),
+    ],
+)
+def test_sizes_are_converted_from_the_unit_that_is_stated(imported, text, area):
+    assert imported(text).bridges[0].deck_area == pytest.approx(area)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (sized("DECK_AREA (acres)", "2"), 'is in "acres"; give it in .sq. m.'),
+        (sized("DECK_AREA (ft)", "2"), 'is in "ft"'),
+        (sized("DECK_AREA", "2").replace("_029", "_029 (thousands)"), "give vehicles a day"),
+        (INFOBRIDGE.replace(" (sq. ft.)", ""), "has no unit"),
+        (INFOBRIDGE.replace(",4,", ",x,"), "row 2, 59 - Superstructure Condition Rating"),
+        (f"{'993000101':<18}1{'0' * 415}\n" * 3, "fixed-width form"),
+        ("B.ID.01,B.C.01,B.C.02\n101,6,6\n", "SNBI form"),
+        ('[{"BID01": "101", "BC01": "6"}]', "SNBI form"),
+    ],
+)
+def test_other_units_and_forms_are_refused_by_name(imported, text, message):
+    with pytest.raises(maintopt.InputError, match=message):
+        imported(text)
+
+
+def test_a_repeated_row_is_one_bridge(inventory):
+    with pytest.warns(maintopt.InputWarning, match="row 3 repeats row 2"):
+        assert len(maintopt.import_nbi(inventory([ROWS[0], ROWS[0]])).bridges) == 1
+
+
+def test_a_bad_row_of_another_county_does_no_harm(inventory):
+    rows = [ROWS[0], ROWS[3].replace(",N,", ",N,stray,"), ROWS[1].replace(",4,", ",x,")]
+    assert [bridge.id for bridge in maintopt.import_nbi(inventory(rows), county=1).bridges] == [
+        "007"
+    ]
+
+
+def test_a_file_past_the_size_limit_is_filtered_as_it_is_read(inventory, monkeypatch):
+    rows = [f"{10 + at % 5},{at}{ROWS[0][6:]}" for at in range(60)]
+    expected = maintopt.import_nbi(inventory(rows), state=12)
+    monkeypatch.setattr("maintopt.instances.inventories.nbi_rows._BLOCK_BYTES", 500)
+    monkeypatch.setattr("maintopt.instances.limits.FILE_BYTES", 1000)
+    assert maintopt.import_nbi(inventory(rows), state=12) == expected
+    with pytest.raises(maintopt.InputError, match="row 59, DECK_COND_058"):
+        maintopt.import_nbi(inventory([*rows[:57], rows[57].replace(",7,", ",x,")]), state=12)
+    monkeypatch.setattr("maintopt.instances.limits.BRIDGES", 20)
+    with pytest.raises(maintopt.InputError, match="choose a state"):
+        maintopt.import_nbi(inventory(rows))
+
+
+def test_the_hints_answer_the_two_questions_with_names_and_ratings(command, tmp_path):
+    (tmp_path / "export.csv").write_text(INFOBRIDGE)
+    told = command("import", "nbi", "export.csv", "--yearly-budget", 1e5, "--out", "s.toml").out
+    best, least = (shlex.split(line)[1:] for line in told.splitlines() if "maintopt solve" in line)
+    # The poor superstructure costs 130,064, which no year can pay, so nothing else is worth doing.
+    assert command(*best[:-2], "--json").json()["plan"] == {}
+    assert "MILL RD, SB over C&O CANAL" in command(*least, "--set", "max_poor=0").out
+    worst, other = csv.DictReader((tmp_path / "least/ratings.csv").read_text().splitlines())
+    assert [worst[key] for key in ("name", "now", "1")] == ["MILL RD, SB over C&O CANAL", "4", "5"]
+    first, *_ = csv.DictReader((tmp_path / "least/performance.csv").read_text().splitlines())
+    assert float(first[other["bridge"]]) == pytest.approx(7 - (0.12 + 0.09 + 0.08) / 3)
+    assert maintopt.evaluate("s.toml", "least/plan.csv").metrics["poor"] == 0
 
 
 def test_the_manual_shows_the_costs_that_are_assumed():

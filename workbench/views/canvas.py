@@ -77,19 +77,20 @@ def whole_ticks(axis: Any) -> None:
     axis.get_major_locator().set_params(integer=True, min_n_ticks=1)
 
 
+_WORDS = ((1e12, " trillion"), (1e9, " billion"), (1e6, " million"), (1.0, ""))
+
+
 def ticks_in_words(axis: Any) -> None:
     """20 million, and not 2 with 1e7 in a corner. To be set once the data are drawn."""
     largest = max(map(abs, axis.get_view_interval()))
-    for size, word in ((1e12, "trillion"), (1e9, "billion"), (1e6, "million")):
-        if largest >= size:
-            axis.set_major_formatter(
-                lambda x, _, size=size, word=word: f"{x / size:,.10g} {word}" if x else "0"
-            )
-            axis.get_major_locator().set_params(nbins=5)
-            return
-    if largest >= 1e4:
-        axis.set_major_formatter("{x:,.10g}")
-        axis.get_major_locator().set_params(nbins=5)
+    if largest < 1e4:
+        return
+    size, word = next((size, word) for size, word in _WORDS if largest >= size)
+    axis.set_major_formatter(lambda x, _: f"{x / size:,.10g}{word}" if x else "0")
+    if axis.axis_name == "x":  # such a label is nearly an inch wide
+        axis.get_major_locator().set_params(
+            nbins=max(2, int(axis.axes.bbox.width / axis.figure.dpi))
+        )
 
 
 def save_figure(figure: Any, path: Path) -> None:

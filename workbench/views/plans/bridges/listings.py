@@ -42,11 +42,11 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     ]
     title = "" if yearly else f"Repairs{whose}"
     yield Table("repairs", title, ["defect", "bridge", "programme", "years"], rows)
-    by_bridge = zip(*(bridge["performance"] for bridge in bridges.values()), strict=True)
-    rows = [[year, *row] for year, row in enumerate(by_bridge, 1)]
+    mean, lowest = levels_by_bridge(evaluator, decisions)
+    rows = [[year, *row] for year, row in enumerate(mean.T[1:].tolist(), 1)]
     yield Table("performance", "", ["year", *bridges], rows)
     if evaluator.stock.has_areas:
-        yield _ratings(evaluator, decisions)
+        yield _ratings(evaluator, lowest)
 
 
 def _front(
@@ -120,11 +120,11 @@ def _short(name: str) -> str:
     return plain(name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 3] + "...")
 
 
-def _ratings(evaluator: Evaluator, decisions: Array) -> Table:
+def _ratings(evaluator: Evaluator, lowest: Array) -> Table:
     """Each bridge's lowest rating, now and at the end of each year, with the worst bridges
     first."""
     stock, bridges = evaluator.stock, evaluator.instance.bridges
-    ratings = stock.deterioration.ratings(levels_by_bridge(evaluator, decisions)[1])
+    ratings = stock.deterioration.ratings(lowest)
     order = np.lexsort((-stock.area, ratings.sum(axis=1), ratings[:, 0]))
     rows = [
         [bridges[at].id, bridges[at].name, bridges[at].deck_area, *ratings[at].tolist()]
