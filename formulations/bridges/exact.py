@@ -151,8 +151,9 @@ def _explain(program: Program, known: dict[str, Array], control: Control) -> Out
     try:
         if len(evaluator.limited_years) and evaluator.has_duties:
             no_targets, no_ceiling = evaluator.aimed_at(0), np.full(len(COLUMNS), np.inf)
+            payable = min(evaluator.ceiling[COST], evaluator.cost.max(axis=1).sum())
             cheapest = program_for(no_targets).minimise(
-                only(COST), no_ceiling, known.items(), control, enough=evaluator.ceiling[COST]
+                only(COST), no_ceiling, known.items(), control, enough=payable
             )
             if outcome := explain_yearly(evaluator, cheapest, plan):
                 return outcome

@@ -57,6 +57,10 @@ def test_a_target_that_cannot_be_met_is_told_with_its_year_and_least_share():
     result = maintopt.solve(town(yearly_budget=45, max_poor=0.2), objectives="cost")
     assert result.status == "infeasible"
     assert result.violations == [maintopt.Violation("max_poor", "year 2", 0.2, close(0.6))]
+    with_duty = maintopt.load(
+        town(yearly_budget=45, max_poor=0.2), {"bridges.small.min_repairs": 1}
+    )
+    assert maintopt.solve(with_duty, objectives="cost").violations == result.violations
 
 
 def test_broken_targets_and_commitments_are_violations():
