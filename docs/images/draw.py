@@ -28,9 +28,9 @@ with tempfile.TemporaryDirectory() as folder:
 
 with tempfile.TemporaryDirectory() as folder:
     stock = maintopt.import_nbi(
-        HERE.parent / "examples/inventory.txt", yearly_budget=6e5, start_year=2027
+        HERE.parent / "examples/inventory.txt", yearly_budget=4e5, start_year=2027
     )
-    maintopt.save(stock, maintopt.solve(stock, objectives="performance", time_limit=3), folder)
+    maintopt.save(stock, maintopt.solve(stock, objectives="poor", time_limit=3), folder)
     shutil.copy(Path(folder, "years.png"), HERE / "agency.png")
 
 comparison = maintopt.compare("pm-7x10", "exact,lns,sa,tabu,ga,greedy", seeds=3, time_limit=2)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from oracles import bridges
 from oracles.bridges import FIGURES, SIGNS
+from oracles.common import DATA
 
 import maintopt
 
@@ -218,3 +219,10 @@ def test_new_columns_are_read_only_in_the_new_format(tmp_path):
         assert maintopt.evaluate(data, {}).feasible
     for keys in ({"format_version": 3}, {"max_poor": 1}):
         assert maintopt.solve(data | keys, objectives="cost").plan == {"d": "fix@2"}
+
+
+def test_an_instance_of_version_3_opens_and_agrees():
+    instance = maintopt.load(DATA / "formats/3/bridges.toml")
+    result = maintopt.load_result(DATA / "formats/3/bridges.result.json")
+    assert result.instance_hash == maintopt.load(instance, {"bridges.*.name": "new"}).fingerprint()
+    assert maintopt.solve(instance, objectives="peak_spend").objective == close(result.objective)
