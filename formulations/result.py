@@ -48,6 +48,8 @@ class Violation:
     def __str__(self) -> str:
         if (self.limit, self.allowed, self.actual) == ("rules", 0, 1):
             return f"rules, {self.where}: the action is not allowed"
+        if (self.limit, self.allowed, self.actual) == ("committed", 1, 0):
+            return f"committed, {self.where}: the plan does not give it that programme"
         side = "short of" if self.actual < self.allowed else "over"
         miss = f"{abs(self.actual - self.allowed):.4g} {side} {self.allowed:.10g}"
         return f"{self.limit}, {self.where}: {self.actual:.10g} is {miss}"

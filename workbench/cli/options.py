@@ -48,7 +48,7 @@ Objectives = Annotated[
     str | None,
     Option(
         metavar="A,B",
-        help="For pm, cost or reliability. For bridges, any of those and performance.",
+        help="For pm, cost or reliability. For bridges also performance, poor or peak_spend.",
     ),
 ]
 Start = Annotated[
