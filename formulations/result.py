@@ -5,6 +5,7 @@ from dataclasses import MISSING, asdict, dataclass, field, fields
 from typing import Any, Literal, Self
 
 from maintopt.formulations.arrays import Array
+from maintopt.instances.display import as_html
 
 Plan = dict[str, Any]
 Status = Literal[
@@ -50,6 +51,8 @@ class Violation:
             return f"rules, {self.where}: the action is not allowed"
         if (self.limit, self.allowed, self.actual) == ("committed", 1, 0):
             return f"committed, {self.where}: the plan does not give it that programme"
+        if not math.isfinite(self.actual or 0.0):
+            return f"{self.limit}, {self.where}: it has no value for this plan"
         side = "short of" if self.actual < self.allowed else "over"
         miss = f"{abs(self.actual - self.allowed):.4g} {side} {self.allowed:.10g}"
         return f"{self.limit}, {self.where}: {self.actual:.10g} is {miss}"
@@ -73,6 +76,12 @@ class Evaluation(_Document):
     def __post_init__(self) -> None:
         object.__setattr__(self, "feasible", not self.violations)
 
+    def _repr_html_(self) -> str:
+        figures = {key: value for key, value in self.metrics.items() if not isinstance(value, dict)}
+        broken = {"violations": list(map(asdict, self.violations))} if self.violations else {}
+        title = "Feasible" if self.feasible else "Not feasible"
+        return as_html(title, {"objective": self.objective} | figures | broken)
+
 
 @dataclass(frozen=True)
 class Simulation(_Document):
@@ -85,6 +94,8 @@ class Simulation(_Document):
     low: float
     high: float
     runs: int
+    percentiles: dict[str, float] | None = None
+    """Of the quantity over the runs, where its spread means something."""
 
 
 @dataclass(frozen=True)

@@ -100,7 +100,8 @@ def run(model: Any, matrix: Matrix, scale: float, request: Request, control: Con
     options = {key: value for key, value in ours.items() if key} | dict(control.solver.options)
     options |= {} if request.presolve else dialect.no_presolve
     keywords: dict[str, Any] = {"options": options, "timelimit": seconds}
-    if hasattr(solver, "_execute_command"):  # Pyomo's own waits for the program, come what may
+    # Pyomo has no public way to interrupt a solver's program, or to read its log as it runs.
+    if hasattr(solver, "_execute_command"):
         solver._execute_command = partial(_execute, solver, log, control)
     elif hasattr(solver, "config"):
         keywords["tee"] = [log.text]
@@ -162,7 +163,9 @@ def _execute(solver: Any, log: _Log, control: Control, command: Any) -> list[Any
                 program.wait(0 if control.stop.is_set() else _GRACE_SECONDS)
             if program.poll() is None:
                 log.interrupted = True
-                program.send_signal(signal.SIGINT)
+                # Windows cannot send this, but there the console gives Ctrl-C to the program too.
+                with suppress(ValueError):
+                    program.send_signal(signal.SIGINT)
                 with suppress(subprocess.TimeoutExpired):
                     program.wait(_GRACE_SECONDS)
         finally:

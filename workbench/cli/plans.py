@@ -1,5 +1,6 @@
 """The commands for one plan: find it, price it, simulate it; and the model behind it."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
@@ -48,7 +49,7 @@ def solve(
     from maintopt.views.plans import VIEWS
     from maintopt.views.result import credit_line
 
-    loaded = options.loaded(instance, sets)
+    loaded, outputs = options.loaded(instance, sets), terminal.Outputs()
     if out:
         check_folder(out)
     with terminal.working():
@@ -68,7 +69,7 @@ def solve(
         )
         progress.now.stage = "writing the files"
         # Before printing, which ends the program if the reader has gone, as `head` does.
-        written = maintopt.save(loaded, result, out) if out else []
+        outputs.write(out, partial(maintopt.save, loaded, result))
     if as_json:
         terminal.show_json(result.to_dict())
     else:
@@ -83,8 +84,7 @@ def solve(
         for table in VIEWS[case.problem.name].tables(case.evaluator, result):
             if table.title:
                 terminal.show_table(table)
-    if written:
-        terminal.show_written(written)
+    outputs.show()
     raise typer.Exit(int(result.plan is None))
 
 
@@ -96,6 +96,9 @@ def evaluate(
     out: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write its tables and plots.")
     ] = None,
+    jobs: Annotated[
+        bool, typer.Option("--jobs", help="Price dropping each job, and moving it by a period.")
+    ] = False,
     sets: options.Sets = None,
     as_json: options.Json = False,
 ) -> None:
@@ -104,17 +107,19 @@ def evaluate(
     Example: maintopt evaluate pm-4x4 plan/plan.csv
     """
     from maintopt.cli import terminal
+    from maintopt.instances.writing import is_same_file
     from maintopt.solving.cases import open_case
     from maintopt.views.plans import EVALUATION_TABLES
     from maintopt.views.table import figures_table
 
     loaded = options.loaded(instance, sets)
-    evaluation = maintopt.evaluate(loaded, plan, objectives=objectives)
-    if out and out.resolve() == Path(plan).resolve().parent:
+    evaluation = maintopt.evaluate(loaded, plan, objectives=objectives, jobs=jobs)
+    if out and is_same_file(out, plan.resolve().parent):
         raise maintopt.InputError(
             f"{out} holds the plan, which might be written over; name another folder"
         )
-    written = maintopt.save(loaded, evaluation, out) if out else []
+    outputs = terminal.Outputs()
+    outputs.write(out, partial(maintopt.save, loaded, evaluation))
     if as_json:
         terminal.show_json(evaluation.to_dict())
     else:
@@ -122,13 +127,14 @@ def evaluate(
         value = "" if evaluation.objective is None else f", objective {evaluation.objective:.10g}"
         terminal.say(verdict + value, "bold")
         terminal.show_violations(evaluation.violations)
+        for note in open_case(loaded, objectives).evaluator.warnings(evaluation):
+            terminal.say(note)
         terminal.show_table(figures_table("Metrics (--json has them all)", evaluation.metrics))
         if more := EVALUATION_TABLES.get(loaded.problem):
             for table in more(open_case(loaded, objectives).evaluator, evaluation.metrics):
                 if table.title:
                     terminal.show_table(table)
-    if written:
-        terminal.show_written(written)
+    outputs.show()
     raise typer.Exit(int(not evaluation.feasible))
 
 
@@ -158,6 +164,9 @@ def simulate(
     side = "inside" if found.low - rounding <= found.formula <= found.high + rounding else "outside"
     interval = f"95 % interval {found.low:.7g} to {found.high:.7g}, from {found.runs:,} runs"
     terminal.say(f"Simulated {found.quantity}: {found.estimate:.7g} ({interval})")
+    if found.percentiles:
+        spread = ", ".join(f"{value:.7g} ({share} %)" for share, value in found.percentiles.items())
+        terminal.say(f"Percentiles of a single run: {spread}")
     terminal.say(f"By formula: {found.formula:.7g}, {side} the interval")
 
 

@@ -9,6 +9,7 @@ from maintopt.formulations.bridges.model import build_model, choices_in, implied
 from maintopt.formulations.bridges.needless import without_needless_repairs
 from maintopt.formulations.bridges.simulation import simulate
 from maintopt.formulations.control import Control
+from maintopt.formulations.declared.outline import Outline
 from maintopt.formulations.result import Outcome, Result
 from maintopt.heuristics.encodings.bridges import Encoding
 from maintopt.heuristics.searches import (
@@ -24,7 +25,7 @@ from maintopt.heuristics.searches import (
 )
 from maintopt.instances.generators.bridges import generate
 from maintopt.instances.problems.bridges import Instance
-from maintopt.problems.description import Exact, Problem, Search, milp
+from maintopt.problems.description import Exact, Problem, Search, enumeration, listing_by, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -61,10 +62,13 @@ PROBLEM = Problem[Instance, Evaluator](
     build_model=build_model,
     choices=choices_in,
     implied=implied_by,
+    outline=lambda evaluator: Outline(evaluator, build_model, choices_in, implied_by),
+    listing=listing_by(Encoding),
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("dp", dp.solve, is_quick=dp.is_quick),
         replace(_MILP, solve=_solver_alone),
+        enumeration(listing_by(Encoding)),
     ),
     encoding=Encoding,
     searches=(

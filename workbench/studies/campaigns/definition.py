@@ -101,10 +101,14 @@ def _cases(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
         return
     is_variant = isinstance(entry, dict) and "problem" not in entry
     variant = validate(_Variant, entry if is_variant else {"instance": entry}, "the entry")
-    source = variant.instance
+    source, objectives = variant.instance, variant.objectives
+    is_other_name = isinstance(source, str) and source not in bundled_cases()
+    if is_other_name and (named := suites.entry_named(source)) and not (folder / source).exists():
+        source, objectives = suites.case_of(named).instance, objectives or named["objectives"]
+    source = own_methods.instance_named(source, folder)
     if isinstance(source, str) and source not in bundled_cases():
         source = str(folder / source)
-    case = open_case(load(source, variant.set), variant.objectives)
+    case = open_case(load(source, variant.set), objectives)
     changes = ", ".join(f"{path}={value}" for path, value in variant.set.items())
     name = variant.name or (f"{case.name}({changes})" if changes else case.name)
     yield name, case
@@ -142,7 +146,7 @@ def _jobs(
             instance=name,
             problem=case.problem.name,
             instance_hash=case.fingerprint,
-            data=json.dumps(case.instance.to_dict()),
+            data=case.packed,
             objectives=case.evaluator.objectives,
             label=entrant.label,
             method_name=method.name,

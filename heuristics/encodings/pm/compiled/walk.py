@@ -7,10 +7,9 @@ from numpy.random import Generator
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.compilation import Kernels
-from maintopt.heuristics.encodings.pm.compiled import moves, response
+from maintopt.heuristics.encodings.pm.compiled import moves, response, tape
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
     KEPT,
-    RELIABILITY,
     TRIED,
     Ledger,
     Tables,
@@ -23,8 +22,15 @@ from maintopt.heuristics.encodings.pm.compiled.moves import (
     propose,
     related,
 )
-from maintopt.heuristics.encodings.pm.compiled.pricing import assess, reprice, settle, touch
+from maintopt.heuristics.encodings.pm.compiled.pricing import (
+    assess,
+    reprice,
+    settle,
+    system_reliability,
+    touch,
+)
 from maintopt.heuristics.encodings.pm.compiled.response import Workspace, adapt_prices, respond
+from maintopt.heuristics.encodings.pm.compiled.tape import Tape, play
 
 PACE = record(
     "is_listed most_evaluations most_work candidates looked_at adapt_every",
@@ -42,7 +48,7 @@ _MOST_TRIES = 20
 
 _SLOWEST_LEARNING = 1e-3
 
-loops = Kernels(moves.loops, response.loops)
+loops = Kernels(moves.loops, response.loops, tape.loops)
 
 
 class Memory(NamedTuple):
@@ -54,15 +60,45 @@ class Memory(NamedTuple):
 
 
 @loops.helper
-def _apply(tables: Tables, ledger: Ledger, mover: Mover, obeys_rules: bool) -> None:
-    for at in range(mover.listed[0]):
-        component, period, action = (
-            int(mover.edits[at, 0]),
-            int(mover.edits[at, 1]),
-            mover.edits[at, 2],
-        )
-        is_allowed = tables.allowed[component, period, action] or not obeys_rules
-        if is_allowed and ledger.plan[component, period] != action:
+def _write(
+    tables: Tables, ledger: Ledger, component: int, first: int, job: int, action: int
+) -> None:
+    """Put an action in the periods of a job that starts in `first`, where the rules allow it."""
+    for n in range(first, min(first + tables.lengths[component, job], len(ledger.periods))):
+        if tables.allowed[component, n, action] and (action or ledger.plan[component, n] == job):
+            ledger.plan[component, n], ledger.starts[component, n] = action, action * (n == first)
+            touch(ledger, component, n)
+
+
+@loops.helper
+def _place_job(tables: Tables, ledger: Ledger, component: int, period: int, action: int) -> None:
+    """In place of every job that it overlaps, and early enough to end within the horizon."""
+    length, periods = tables.lengths[component, action], len(ledger.periods)
+    first = max(min(period, periods - length), 0)
+    if ledger.starts[component, first] == action or not tables.allowed[component, first, action]:
+        return
+    for n in range(first, min(first + length, periods)):
+        job, start = ledger.plan[component, n], n
+        if job:
+            while (
+                start
+                and not ledger.starts[component, start]
+                and ledger.plan[component, start - 1] == job
+            ):
+                start -= 1
+            _write(tables, ledger, component, start, job, 0)
+    if action:
+        _write(tables, ledger, component, first, action, action)
+
+
+@loops.helper
+def _apply(tables: Tables, ledger: Ledger, mover: Mover, as_jobs: bool) -> None:
+    """The edits of a move are whole jobs. Those that lead to a given plan are single cells."""
+    for edit in mover.edits[: mover.listed[0]]:
+        component, period, action = edit
+        if as_jobs:
+            _place_job(tables, ledger, component, period, action)
+        else:
             ledger.plan[component, period] = action
             touch(ledger, component, period)
 
@@ -132,15 +168,12 @@ def _adapt(holder: Any, is_broken: bool, is_feasible: bool, pace: Any) -> None:
 def _adapt_penalties(tables: Tables, ledger: Ledger, pace: Any) -> None:
     """Each limit's rises while it is broken, and falls only while the whole plan is feasible."""
     is_feasible = ledger.tally[0]["broken"] == 0
+    _adapt(ledger.tally[0], ledger.tally[0]["violation"] > 0, is_feasible, pace)
     for at in range(len(ledger.rows)):
-        _adapt(
-            ledger.rows[at],
-            ledger.loads[KEPT, at] > ledger.rows[at]["allowance"],
-            is_feasible,
-            pace,
-        )
+        row = ledger.rows[at]
+        _adapt(row, ledger.loads[KEPT, at] > row["allowance"], is_feasible, pace)
     for n in range(len(ledger.periods) if tables.lanes else 0):
-        is_short = ledger.nodes[KEPT, RELIABILITY, tables.root, n] < ledger.periods[n]["floor"]
+        is_short = system_reliability(tables, ledger, KEPT, n) < ledger.periods[n]["floor"]
         _adapt(ledger.periods[n], is_short, is_feasible, pace)
     for component in range(len(ledger.plan)):
         faults = 0.0
@@ -174,12 +207,8 @@ def _consider(
         for at in range(mover.listed[0]):
             stays = pace["tenure"] * (1 + (step * 0.618034 + at * 0.5) % 1)
             memory.free_from[mover.edits[at, 0], mover.edits[at, 1]] = step + 1 + stays
-        pace["is_listed"], pace["looked_at"], pace["least_rise"], memory.listed[0] = (
-            1,
-            0,
-            math.inf,
-            0,
-        )
+        pace["is_listed"], pace["looked_at"], pace["least_rise"] = 1, 0, math.inf
+        memory.listed[0] = 0
 
 
 @loops.kernel()
@@ -189,6 +218,7 @@ def walk(
     mover: Mover,
     work: Workspace,
     memory: Memory,
+    variant: Tape,
     pace: Any,
     rng: Generator,
 ) -> None:
@@ -209,6 +239,10 @@ def walk(
             answers = 2 if kind < FIRST_SHUTDOWN_MOVE else min(len(ledger.plan), _MOST_ANSWERS)
         _try(tables, ledger, mover, work, rng, answers)
         objective, guide, penalty, broken = assess(tables, ledger)
+        term, violation = play(variant, tables, ledger)
+        objective, guide = objective + (term - tally["term"]), guide + (term - tally["term"])
+        penalty += tally["penalty"] * (violation - tally["violation"])
+        broken += int(violation > 0) - int(tally["violation"] > 0)
         is_record = _note_if_best(ledger, tally["objective"] + objective, tally["broken"] + broken)
 
         is_kept, pace["is_listed"] = bool(is_listed), 0
@@ -225,6 +259,7 @@ def walk(
             tally["objective"] += objective
             tally["guide"] += guide
             tally["broken"] += broken
+            tally["term"], tally["violation"] = term, violation
         settle(tables, ledger, TRIED if is_kept else KEPT)
         tally["steps"] += is_kept or not pace["candidates"]
         if tally["work"] >= tally["adapted_at"] + pace["adapt_every"]:
