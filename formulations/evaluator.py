@@ -56,6 +56,10 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
         """What to tell whoever is given this plan as the best."""
         return []
 
+    def with_ties_settled(self, population: Array) -> Array:
+        """Plans for a front that are as good as these, and that the problem prefers."""
+        return population
+
     def front(self, population: Array) -> list[dict[str, Any]]:
         """The feasible, nondominated plans among these, each with its figures."""
         raise NotImplementedError("only a problem with several objectives has a front")

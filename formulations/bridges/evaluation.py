@@ -86,12 +86,14 @@ class Evaluator(Pricing):
         key = ("budget", "min_performance", "min_reliability")[column]
         return Violation(key, "whole plan", float(self.limits[column]), abs(float(point[column])))
 
+    def with_ties_settled(self, population: Array) -> Array:
+        # With cost or performance among the objectives, a needless repair is no tie.
+        if min(self.columns) <= PERFORMANCE or not len(efficient := self._efficient(population)[0]):
+            return population
+        return np.array([without_needless_repairs(self, plan) for plan in efficient])
+
     def front(self, population: Array) -> list[dict[str, Any]]:
         population, points = self._efficient(population)
-        # With cost or performance among the objectives, a needless repair is no tie.
-        if len(population) and min(self.columns) > PERFORMANCE:
-            lean = [without_needless_repairs(self, plan) for plan in population]
-            population, points = self._efficient(np.array(lean))
         pairs = zip(points, population, strict=True)
         return [self.figures_of(point) | {"plan": self.plan(plan)} for point, plan in pairs]
 

@@ -80,13 +80,16 @@ class Encoding(ChoiceSpace):
         return self.evaluator.price(genes)
 
     def plan(self, genes: Array) -> Plan:
-        return self.evaluator.plan(without_needless_repairs(self.evaluator, genes))
+        # A variant's rows may need a repair that the plain problem does not.
+        lean = genes if self.added else without_needless_repairs(self.evaluator, genes)
+        return self.evaluator.plan(lean)
 
     def at(self, positions: Array) -> Array:
         return self.evaluator.with_commitments(super().at(positions))
 
     def _genes_to_change(self, shape: tuple[int, int], rng: Generator) -> Array:
-        return self._free[rng.integers(len(self._free), size=shape)]
+        free = self.evaluator.defects if self.added else self._free
+        return free[rng.integers(len(free), size=shape)]
 
     def genes(self, decisions: Array) -> Array:
         return decisions.astype(self.dtype)
@@ -97,7 +100,7 @@ class Encoding(ChoiceSpace):
         def dearness(plans: Array) -> Array:
             return self._dearness(plans) * rng.random(plans.shape) ** 2
 
-        if self.evaluator.minds_poor_or_peak:
+        if self.evaluator.minds_poor_or_peak and not self.added:
             genes = genes * self._worth[self.evaluator.defects, genes]
         return self._trimmer.trim(genes, dearness, self.evaluator.ceiling[COST])
 

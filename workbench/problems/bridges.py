@@ -38,16 +38,17 @@ def headline(result: Result) -> dict[str, Any]:
     return figures
 
 
-_MILP = milp(build_model, choices_in)
+def _lean(method: Exact[Evaluator]) -> Exact[Evaluator]:
+    """A general method takes any of the plans that tie, and that may have needless repairs."""
 
+    def solve(evaluator: Evaluator, control: Control) -> Outcome:
+        outcome = method.solve(evaluator, control)
+        if outcome.plan is None:
+            return outcome
+        lean = without_needless_repairs(evaluator, evaluator.decisions(outcome.plan))
+        return replace(outcome, plan=evaluator.plan(lean))
 
-def _solver_alone(evaluator: Evaluator, control: Control) -> Outcome:
-    """A solver takes any of the plans that tie, and that may have repairs which do nothing."""
-    outcome = _MILP.solve(evaluator, control)
-    if outcome.plan is None:
-        return outcome
-    lean = without_needless_repairs(evaluator, evaluator.decisions(outcome.plan))
-    return replace(outcome, plan=evaluator.plan(lean))
+    return replace(method, solve=solve)
 
 
 PROBLEM = Problem[Instance, Evaluator](
@@ -67,8 +68,8 @@ PROBLEM = Problem[Instance, Evaluator](
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("dp", dp.solve, is_quick=dp.is_quick),
-        replace(_MILP, solve=_solver_alone),
-        enumeration(listing_by(Encoding)),
+        _lean(milp(build_model, choices_in)),
+        _lean(enumeration(listing_by(Encoding))),
     ),
     encoding=Encoding,
     searches=(

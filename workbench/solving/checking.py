@@ -109,7 +109,7 @@ def _plan_and_front(case: Case, outcome: Outcome) -> tuple[Plan | None, list[dic
     evaluator = case.evaluator
     if outcome.front is None:
         return outcome.plan, []
-    if not (front := evaluator.front(outcome.front)):
+    if not (front := evaluator.front(evaluator.with_ties_settled(outcome.front))):
         return evaluator.plan(outcome.front[0]), []
     points = points_of(front, evaluator.objectives, evaluator.senses)
     return front[compromise(points)]["plan"], front
