@@ -49,6 +49,8 @@ class Violation:
     def __str__(self) -> str:
         if (self.limit, self.allowed, self.actual) == ("rules", 0, 1):
             return f"rules, {self.where}: the action is not allowed"
+        if (self.limit, self.allowed, self.actual) == ("committed", 1, 0):
+            return f"committed, {self.where}: the plan does not give it that programme"
         if not math.isfinite(self.actual or 0.0):
             return f"{self.limit}, {self.where}: it has no value for this plan"
         side = "short of" if self.actual < self.allowed else "over"

@@ -1,6 +1,5 @@
 """A repair plan as users write it: in JSON, or as a table with a row for each defect."""
 
-from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -10,12 +9,17 @@ from maintopt.formulations.arrays import Array
 from maintopt.formulations.evaluator import table_of_keys
 from maintopt.formulations.result import Plan
 from maintopt.instances.checks import unknown_id
-from maintopt.instances.errors import InputError, quote, raise_if_any
-from maintopt.instances.problems.bridges import Instance
+from maintopt.instances.errors import InputError, raise_if_any
+from maintopt.instances.problems.bridges import Instance, unknown_programme
 from maintopt.instances.reading.tables import Kind, read_table
 from maintopt.instances.schema import as_id
 
-_COLUMNS: dict[str, Kind] = {"defect": "reference", "bridge": "ignored", "programme": "reference"}
+_COLUMNS: dict[str, Kind] = {
+    "defect": "reference",
+    "bridge": "ignored",
+    "programme": "reference",
+    "name": "ignored",
+}
 
 _MOST_FAULTS = 200
 """Past so many, the rest of a plan is not checked."""
@@ -32,7 +36,7 @@ def parse(instance: Instance, plan: Any, subject: str) -> Array:
         if defect not in rows:
             faults.append(unknown_id(defect, "defects", rows))
         elif choice is None:
-            faults.append(f"{defect}: {_unknown_programme(instance, programme, programmes)}")
+            faults.append(f"{defect}: {unknown_programme(programme, programmes, instance.horizon)}")
         else:
             decisions[rows[defect]] = choice
         if len(faults) > _MOST_FAULTS:
@@ -41,16 +45,13 @@ def parse(instance: Instance, plan: Any, subject: str) -> Array:
     return decisions
 
 
-def _unknown_programme(instance: Instance, name: Any, known: Collection[str]) -> str:
-    stem = str(name).partition("@")[0]
-    if any(own.id == stem and own.first_year == "any" for own in instance.programmes):
-        remedy = f"write {stem}@1 to {stem}@{instance.horizon}, with the years counted from 1"
-        return f"{quote(name)} names no year of the plan; {remedy}"
-    return unknown_id(name, "programmes", known)
-
-
 def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
-    return [list(_COLUMNS), *([d.id, d.bridge, plan.get(d.id)] for d in instance.defects)]
+    """The last column is left out unless some bridge has a name."""
+    names = {bridge.id: bridge.name for bridge in instance.bridges}
+    rows: list[list[Any]] = [list(_COLUMNS)]
+    rows += ([d.id, d.bridge, plan.get(d.id), names[d.bridge]] for d in instance.defects)
+    width = len(_COLUMNS) - (not any(names.values()))
+    return [row[:width] for row in rows]
 
 
 def from_table(instance: Instance, path: Path) -> Plan:

@@ -1,13 +1,16 @@
 """Bridge repair: which defects to repair, for cost, performance and reliability."""
 
+from dataclasses import replace
 from typing import Any
 
 from maintopt.formulations.bridges import dp, exact, plans
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.model import build_model, choices_in, implied_by
+from maintopt.formulations.bridges.needless import without_needless_repairs
 from maintopt.formulations.bridges.simulation import simulate
+from maintopt.formulations.control import Control
 from maintopt.formulations.declared.outline import Outline
-from maintopt.formulations.result import Result
+from maintopt.formulations.result import Outcome, Result
 from maintopt.heuristics.encodings.bridges import Encoding
 from maintopt.heuristics.searches import (
     deap_ga,
@@ -27,11 +30,25 @@ from maintopt.problems.description import Exact, Problem, Search, enumeration, l
 
 def headline(result: Result) -> dict[str, Any]:
     metrics = result.metrics or {}
-    others = [name for name in Evaluator.SENSES if name not in result.objectives]
+    names = ["cost", "performance", "reliability"] + ["poor"] * ("deck_area" in metrics)
+    others = [name for name in names if name not in result.objectives]
     figures = {name: metrics[name] for name in [*others, "gain"] if name in metrics}
     if shares := metrics.get("deck_area"):
         figures |= {f"final_{name}": shares[name][-1] for name in ("good", "poor")}
     return figures
+
+
+def _lean(method: Exact[Evaluator]) -> Exact[Evaluator]:
+    """A general method takes any of the plans that tie, and that may have needless repairs."""
+
+    def solve(evaluator: Evaluator, control: Control) -> Outcome:
+        outcome = method.solve(evaluator, control)
+        if outcome.plan is None:
+            return outcome
+        lean = without_needless_repairs(evaluator, evaluator.decisions(outcome.plan))
+        return replace(outcome, plan=evaluator.plan(lean))
+
+    return replace(method, solve=solve)
 
 
 PROBLEM = Problem[Instance, Evaluator](
@@ -51,8 +68,8 @@ PROBLEM = Problem[Instance, Evaluator](
     exact=(
         Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
         Exact("dp", dp.solve, is_quick=dp.is_quick),
-        milp(build_model, choices_in),
-        enumeration(listing_by(Encoding)),
+        _lean(milp(build_model, choices_in)),
+        _lean(enumeration(listing_by(Encoding))),
     ),
     encoding=Encoding,
     searches=(
