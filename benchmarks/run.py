@@ -1,6 +1,7 @@
 """maintopt beside its peers: python benchmarks/run.py [PART ...]
 
 Needs the extra `peers`. Each part runs in a process of its own, on one thread, one after another.
+Set WITHOUT_SCIP=1 to leave out the runs of SCIP, which take most of the time.
 """
 
 import json
@@ -23,8 +24,6 @@ import sizes
 import maintopt
 from maintopt.formulations.pareto import Scale, nondominated, points_of
 
-SEEDS = range(10)
-
 os.chdir(Path(__file__).parent)  # where methods such as pymoo_peer:search are looked for
 
 
@@ -41,6 +40,8 @@ def beside_scip(instance: Any, method: str, seconds: float) -> Iterator[str]:
     """SCIP gets as long as we took, and a minute at least, in a process of its own."""
     ours = maintopt.solve(instance, method, time_limit=seconds)
     yield f"{ours} ({instance.periods} periods), {peak()}"
+    if os.environ.get("WITHOUT_SCIP"):
+        return
     peer = [sys.executable, "scip_peer.py", str(max(60, ours.seconds))]
     ran = subprocess.run(
         peer, input=json.dumps(instance.to_dict()), stdout=subprocess.PIPE, text=True
@@ -78,22 +79,20 @@ def large_bound() -> Iterator[str]:
 
 def plants() -> Iterator[str]:
     """With no method named."""
-    yield str(maintopt.solve("pm-plant", time_limit=60))
-    yield str(maintopt.solve(pm_case("", kind="plant", seed=2), time_limit=60))
-    yield str(maintopt.solve(pm_case("", kind="opportunistic", components=10, periods=100, seed=1)))
-
-
-def lns() -> Iterator[str]:
-    for periods, optimum in ((6, 568.95045), (8, 909.62693), (10, 1233.84443)):
-        instance = pm_case("pm-14x10", periods=periods)
-        runs = [maintopt.solve(instance, "lns", seed=seed, time_limit=3) for seed in SEEDS]
-        reached = sum(run.objective <= optimum * (1 + 1e-6) for run in runs)
-        yield f"pm-14x10 over {periods} periods, 3 s: the optimum in {reached} of {len(runs)} seeds"
+    for instance, seconds in (
+        (pm_case("pm-plant"), 5),
+        (pm_case("", kind="plant", components=40, seed=2), 5),
+        (pm_case("pm-waterworks"), 10),
+        (pm_case("", kind="plant", components=100, seed=3), 20),
+        (pm_case("", kind="plant", components=300, seed=3), 60),
+        (pm_case("", kind="opportunistic", components=10, periods=100, seed=1), 30),
+    ):
+        yield f"{maintopt.solve(instance, time_limit=seconds)}, {peak()}"
 
 
 def searches() -> Iterator[str]:
     """Every search from both starts, on the proved suite. It counts evaluations, and not time."""
-    methods = ["lns", "sa", "tabu", "ga", "greedy", "deap-ga", "pymoo_peer:search"]
+    methods = ["memetic", "lns", "sa", "tabu", "ga", "greedy", "deap-ga", "pymoo_peer:search"]
     campaign = {"instances": ["suite:proved/pm"], "methods": methods, "seeds": 2}
     with tempfile.TemporaryDirectory() as folder:
         for start in ("built", "random"):
@@ -127,15 +126,6 @@ def own_speed() -> Iterator[str]:
         rate = f"{ours.evaluations / ours.seconds:,.0f} plans a second"
         ratio = theirs.evaluations / ours.evaluations
         yield f"{name}: sa prices {rate}, and a user's climber {ratio:.2f} times that"
-
-
-def large_pm() -> Iterator[str]:
-    instance = maintopt.generate("pm", components=200, periods=52, seed=1)
-    ours = maintopt.solve(instance, "lns", time_limit=60)
-    yield f"{ours}, first feasible plan at {ours.history[0][0]:.1f} s, {peak()}"
-    for start in ("random", "built"):
-        theirs = maintopt.solve(instance, "pymoo_peer:search", time_limit=60, start=start)
-        yield f"from {start}: {theirs}"
 
 
 def large_bridges() -> Iterator[str]:
@@ -214,10 +204,8 @@ PARTS: dict[str, Any] = {
         bounds,
         large_bound,
         plants,
-        lns,
         searches,
         own_speed,
-        large_pm,
         large_bridges,
         state,
         knapsack,

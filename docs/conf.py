@@ -2,6 +2,8 @@
 
 import json
 
+from docutils.nodes import SkipNode, math_block
+from latex2mathml.converter import convert
 from pygments.lexers.special import TextLexer
 
 import maintopt
@@ -12,6 +14,7 @@ source_suffix = {".md": "markdown", ".ipynb": "markdown"}
 myst_enable_extensions, myst_heading_anchors = ["dollarmath"], 3
 autodoc_typehints, default_role = "none", "code"
 napoleon_use_ivar = True
+html_math_renderer = "mathml"
 html_theme, html_title, html_show_copyright = "furo", "maintopt", False
 
 
@@ -25,6 +28,17 @@ def notebook_as_markdown(app, name, source):
         source[0] = "\n\n".join([*map(str.format, fences, texts), link])
 
 
+def typeset(writer, node):
+    """As MathML, which a browser shows with no script from the internet."""
+    if isinstance(node, math_block):
+        formula = convert(node.astext(), display="block")
+        writer.body.append(f'<div style="padding: 0.6em 0; overflow: auto hidden">{formula}</div>')
+    else:
+        writer.body.append(convert(node.astext()))
+    raise SkipNode
+
+
 def setup(app):
+    app.add_html_math_renderer("mathml", (typeset, None), (typeset, None))
     app.add_lexer("csv", TextLexer)
     app.connect("source-read", notebook_as_markdown)

@@ -21,7 +21,7 @@ from maintopt.formulations.pm.model.limits import Limit
 from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.instances import algebra as declared
-from maintopt.instances.algebra import Algebra, Variable
+from maintopt.instances.algebra import Algebra, Variable, key_text
 
 _FIGURES = ("setup", "down", "reliability", "component_failure_cost")
 
@@ -109,7 +109,7 @@ class PmOutline(Outline):
         """Rows that are linear in the actions become limits, and such a term a part of the
         costs."""
         pm, cells = editable(self.evaluator.pm), cells_of(self.evaluator.pm, algebra.variables)
-        by_name: dict[str, list[tuple[int, Entries, float, float]]] = {}
+        by_name: dict[str, list[tuple[int, Entries, float, float, str]]] = {}
         rest, term = [], algebra.term
         for row in algebra.rows:
             if (entries := entries_of(row.body, cells)) is None:
@@ -118,7 +118,8 @@ class PmOutline(Outline):
             for sign, end, widest in zip((-1, 1), row[3:], allowances(algebra, row), strict=True):
                 if np.isfinite(end):
                     ends = sign * (end - row.body.constant), sign * (widest - row.body.constant)
-                    by_name.setdefault(row.name, []).append((sign, entries, *ends))
+                    index = key_text(row.key) or "whole plan"
+                    by_name.setdefault(row.name, []).append((sign, entries, *ends, index))
         for name, rows in by_name.items():
             pm.note(Feature.SHARED_ROWS, name, "the constraint")
             for sign in (-1, 1):
@@ -165,11 +166,12 @@ def entries_of(form: declared.Form, cells: Array) -> Entries | None:
 
 
 def _add_limits(
-    pm: PmModel, name: str, sign: int, rows: list[tuple[Entries, float, float]]
+    pm: PmModel, name: str, sign: int, rows: list[tuple[Entries, float, float, str]]
 ) -> None:
     first = len(pm.stated_limits)
     places = add_loads(pm, name, [(cells, sign * weights) for (cells, weights), *_ in rows])
-    for (limit, window), (_, capacity, allowance) in zip(places, rows, strict=True):
+    for (limit, window), (_, capacity, allowance, index) in zip(places, rows, strict=True):
+        pm.limits[limit].stated_as[window] = name, index
         pm.limits[limit].capacity[window], pm.limits[limit].allowance[window] = capacity, allowance
     for limit_added in pm.stated_limits[first:]:
         limit_added.sign = sign

@@ -38,6 +38,8 @@ class Limit:
         self.allowance = capacity + TOLERANCE * np.abs(capacity)
         self.window = np.arange(use.shape[1]) // every
         """For each period."""
+        self.stated_as: dict[int, tuple[str, str]] = {}
+        """By window, the name and index of the user's constraint that it holds, if it is one."""
 
     @property
     def binds(self) -> bool:

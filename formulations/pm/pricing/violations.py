@@ -53,7 +53,8 @@ def broken_limits(
     for limit, rows in zip(pm.limits, pm.rows.of_limits, strict=True):
         for w in np.flatnonzero(loads[rows] > limit.allowance).tolist():
             figures = (limit.sign * x[w].item() + 0.0 for x in (limit.capacity, loads[rows]))
-            yield w * limit.every, Violation(limit.name, limit.where(w), *figures)
+            place = limit.stated_as.get(w) or (limit.name, limit.where(w))
+            yield w * limit.every, Violation(*place, *figures)
     floors, most = pm.machines.floor, pm.machines.max_age
     for key, broken, allowed, actual in (
         ("min_reliability", excess(floors[:, None], components), floors, components),

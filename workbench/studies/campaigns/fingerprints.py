@@ -1,6 +1,6 @@
 """A description of a Python object that changes whenever its behaviour might.
 
-A pickle will not do: it differs between sessions for the same notebook function.
+A pickle will not do: it differs from one process to the next for the same notebook function.
 """
 
 import copyreg
