@@ -102,7 +102,7 @@ def solve(
             f"The first {keep} periods are held by rules, numbered after the instance's own. Any "
             "bound is for such plans alone. Ages and failed components are as of period 1."
         )
-        if "baselines" in found.metrics:
+        if "baselines" in (found.metrics or {}):
             note += " The policies that the plan is compared with also keep those periods' jobs."
         found = replace(found, notes=[*found.notes, note])
     return Result._of(found, case.instance)
