@@ -26,10 +26,11 @@ def keys() -> Iterator[str]:
     free = [row for row in data["components"][1:-1] if not row.get("max_age")]
     for row in free[::3]:
         row["on_failure"] = "replace"
+        data["rules"].append({"components": [row["id"]], "allow": ["run", "replace"]})
     for row in free[1::4]:
         row["replace_outage"] = 2
-    light, some = data["actions"][1]["id"], [row["id"] for row in free[::4]]
-    data["intervals"] = [{"components": some, "actions": [light], "at_most": 20, "at_least": 6}]
+    some = [row["id"] for row in free[2::6]]
+    data["intervals"] = [{"components": some, "actions": ["overhaul"], "at_most": 20, "at_least": 6}]
     data["limits"].append({"id": "contract", "of": "jobs", "every": 13, "min": 10})
     yield str(maintopt.solve(data, time_limit=20))
 

@@ -111,8 +111,10 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
         raise UnsuitableError(f"{case.name}: {reason}")
 
     def search(limits: Control) -> Outcome:
+        # Where a proof is in reach, the search for few evaluations gives the better first plan.
+        name = case.best_search(limits.evaluation_limit if method.ends_in_a_search else 1)
         with suppress(UnsuitableError):  # no search takes a variable that no plan sets
-            return find_method(case, case.best_search(limits.evaluation_limit)).run(limits)
+            return find_method(case, name).run(limits)
         return Outcome("no_solution")
 
     def run(control: Control) -> Outcome:

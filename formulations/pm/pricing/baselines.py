@@ -9,11 +9,10 @@ from maintopt.formulations.pm.model.features import Feature
 from maintopt.formulations.pm.model.pm_model import PmModel
 from maintopt.formulations.pm.pricing.violations import violations_of
 
-_MOST_CELLS = 3_000_000
-"""Components times periods times the intervals and actions tried. A large plant has fewer
-intervals."""
+_USUAL_CELLS, _MOST_CELLS = 1_000_000, 3_000_000
+"""Components times periods, actions and the intervals tried. A large plant has fewer intervals."""
 
-_FEWEST_INTERVALS = 8
+_FEWEST_INTERVALS, _SECONDS_A_CELL = 8, 2.5e-7
 
 
 class Baseline(NamedTuple):
@@ -31,11 +30,19 @@ class Baseline(NamedTuple):
         }
 
 
-def baselines(pm: PmModel) -> dict[str, Baseline]:
+def _intervals_to_try(pm: PmModel) -> int:
     """None, unless components have costs of failure and the plant is not huge."""
-    count = min(pm.shape[1], _MOST_CELLS // pm.cost.size)
+    count = min(pm.shape[1], max(_FEWEST_INTERVALS, _USUAL_CELLS // pm.cost.size))
     is_plant = pm.for_cost and Feature.COMPONENT_FAILURE_COSTS in pm.features
-    if not is_plant or count < min(_FEWEST_INTERVALS, pm.shape[1]):
+    return count if is_plant and count * pm.cost.size <= _MOST_CELLS else 0
+
+
+def seconds_for_baselines(pm: PmModel) -> float:
+    return _SECONDS_A_CELL * _intervals_to_try(pm) * pm.cost.size
+
+
+def baselines(pm: PmModel) -> dict[str, Baseline]:
+    if not (count := _intervals_to_try(pm)):
         return {}
     every = np.arange(1, pm.shape[1] + 1)
     intervals = (

@@ -12,7 +12,7 @@ from maintopt.formulations.pm.keys import compile_model
 from maintopt.formulations.pm.model.features import Feature
 from maintopt.formulations.pm.model.machines import Step
 from maintopt.formulations.pm.pricing import plans
-from maintopt.formulations.pm.pricing.baselines import Baseline, baselines
+from maintopt.formulations.pm.pricing.baselines import Baseline, baselines, seconds_for_baselines
 from maintopt.formulations.pm.pricing.remarks import remarks
 from maintopt.formulations.pm.pricing.violations import violations_of
 from maintopt.formulations.result import Evaluation, Plan
@@ -33,6 +33,7 @@ class Evaluator(BaseEvaluator[Instance]):
         if len(self.objectives) > 1:
             raise InputError("pm takes one objective at a time; name cost or reliability")
         self.pm = compile_model(instance, for_cost=self.objectives == ("cost",))
+        self.seconds_to_report = seconds_for_baselines(self.pm)
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.instance, plan, subject)
