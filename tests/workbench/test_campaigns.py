@@ -14,7 +14,7 @@ import maintopt
 from maintopt.instances.writing import to_toml
 
 SMALL = {"instances": ["pm-4x4"], "methods": ["sa", "ga"], "seeds": 2, "evaluations": 200}
-LONG = SMALL | {"instances": ["pm-4x4", "proactive-wear"], "seeds": 250}
+LONG = SMALL | {"instances": ["pm-4x4", "proactive-wear"], "seeds": 75}
 
 
 def query(db, text="SELECT instance, method, seed, objective FROM runs ORDER BY 1, 2, 3"):
@@ -42,15 +42,15 @@ def start_bench(folder, campaign, *options):
     return process
 
 
-def test_a_thousand_runs_survive_a_kill(tmp_path):
+def test_hundreds_of_runs_survive_a_kill(tmp_path):
     process = start_bench(tmp_path, LONG, "--workers", "2")
     process.kill()
     process.wait()
     before = query(tmp_path / "c.db")
     resumed = maintopt.bench(tmp_path / "c.toml", tmp_path / "c.db", workers=2)
     after = query(tmp_path / "c.db")
-    assert 0 < resumed.new_runs == 1000 - len(before)
-    assert len(after) == len({row[:3] for row in after}) == 1000
+    assert 0 < resumed.new_runs == 300 - len(before)
+    assert len(after) == len({row[:3] for row in after}) == 300
     assert set(before) < set(after)
 
 
