@@ -30,7 +30,9 @@ def keys() -> Iterator[str]:
     for row in free[1::4]:
         row["replace_outage"] = 2
     some = [row["id"] for row in free[2::6]]
-    data["intervals"] = [{"components": some, "actions": ["overhaul"], "at_most": 20, "at_least": 6}]
+    data["intervals"] = [
+        {"components": some, "actions": ["overhaul"], "at_most": 20, "at_least": 6}
+    ]
     data["limits"].append({"id": "contract", "of": "jobs", "every": 13, "min": 10})
     yield str(maintopt.solve(data, time_limit=20))
 

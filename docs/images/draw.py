@@ -33,6 +33,6 @@ with tempfile.TemporaryDirectory() as folder:
     maintopt.save(stock, maintopt.solve(stock, objectives="poor", time_limit=3), folder)
     shutil.copy(Path(folder, "years.png"), HERE / "agency.png")
 
-comparison = maintopt.compare("pm-7x6", "exact,milp,memetic,sa,tabu,ga", seeds=3, time_limit=1)
+comparison = maintopt.compare("pm-7x6", "exact,milp,memetic,sa,tabu,ga", seeds=3, time_limit=2)
 save_figure(comparison.plot(), HERE / "compare.png")
 print(comparison)

@@ -96,7 +96,7 @@ def test_small_cores_prove_what_the_whole_model_does(seed, monkeypatch):
     assert cores.objective == close(whole.objective)
 
 
-def test_a_large_stock_gets_a_plan_near_the_bound_of_its_linear_programme():
+def test_a_large_stock_gets_a_plan_near_the_bound_of_its_linear_programme(steady_clock):
     result = maintopt.solve(stock(6000), objectives="performance", time_limit=4)
     assert 0 <= result.metrics["gain_gap"] < 1e-3
     assert result.metrics["gain_gap"] * result.metrics["gain"] == close(

@@ -172,7 +172,7 @@ def test_a_users_constraint_on_the_model_is_kept(objective):
     assert (result.status, result.objective) == ("optimal", close(best))
 
 
-def test_a_large_stock_gets_a_plan_near_its_bound_with_no_solver():
+def test_a_large_stock_gets_a_plan_near_its_bound_with_no_solver(steady_clock):
     rng, data = np.random.default_rng(0), town(horizon=5, max_poor=0.3)
     areas = rng.lognormal(6, 0.5, 600).round()
     data["bridges"] = [{"id": at, "deck_area": area} for at, area in enumerate(areas)]
