@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from contextlib import nullcontext
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -59,12 +60,14 @@ def solve_model(
     model: Any, control: Control, request: Request, watched: list[Any] | None = None
 ) -> Answer:
     """Solve within the control's time. Incumbents have the values of the `watched` variables."""
+    if not request.vouch:
+        control = replace(control, solver=control.solver._replace(options={}))
     with room_made(model) if request.room else nullcontext():
         matrix = to_matrix(model, control)
         if not (matrix.is_linear or takes_nonlinear(control.solver.name)):
             raise InputError(f"{control.solver.name} takes only linear models; use the solver scip")
         scale, use = _scale(matrix, request.size), control.solver_use
-        if not use.calls:
+        if request.vouch and use.variables is None:
             use.variables, use.constraints = len(matrix.variables), len(matrix.row_bounds)
             limits = control.part(_SHARE_FOR_LP_BOUND)
             lp_bound = highs.lp_bound(matrix, scale, limits) if matrix.is_linear else None

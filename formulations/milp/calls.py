@@ -20,6 +20,10 @@ class Request(NamedTuple):
     """If not, the solver does little but branch, as the plan in hand is likely the best."""
     room: bool = True
     """Whether the model's figures are loosened, as `room` describes."""
+    vouch: bool = True
+    """Whether the answer may back the run's claims. If not, the caller wants only the best values
+    for a subproblem, and checks them itself. The call then gets none of the user's solver options,
+    has no LP bound worked out, and is not the run's first model in `SolverUse`."""
 
 
 class Incumbent(NamedTuple):
@@ -42,3 +46,5 @@ class Answer:
     nodes: int | None = None
     version: str | None = None
     log: str = ""
+    unbounded: bool = False
+    """Whether the solver says that the objective has no lower limit, if there is a plan at all."""
