@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from maintopt.api import *  # noqa: F403
     from maintopt.api.records import *  # noqa: F403
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # ruff: noqa: F405
 __all__ = [
