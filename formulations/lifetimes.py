@@ -63,9 +63,13 @@ class Life(ABC):
     def mean(self) -> float: ...
 
     @property
+    @abstractmethod
     def hazard_trend(self) -> int:
-        """1 if the hazard never falls, -1 if it never rises, and 0 if it does both."""
-        return 1 if self.shape >= 1 else -1
+        """1 if the hazard never falls, -1 if it never rises, and 0 if it rises and then falls.
+
+        Proofs discard states by this, so a wrong trend gives false optima. They also take the least
+        hazard in a range of ages to lie at an end, which rules out a family with a bathtub curve.
+        """
 
     def survival(self, time: Any) -> Any:
         return np.exp(self.log_survival(time))
@@ -85,6 +89,10 @@ class Life(ABC):
 
 
 class Weibull(Life):
+    @property
+    def hazard_trend(self) -> int:
+        return 1 if self.shape >= 1 else -1
+
     def _hazard(self, time: Any) -> Any:
         return _exp(self.shape * (_log(time) - self.log_scale))
 
@@ -132,6 +140,10 @@ class Lognormal(Life):
 
 
 class Gamma(Life):
+    @property
+    def hazard_trend(self) -> int:
+        return 1 if self.shape >= 1 else -1
+
     def _scaled(self, time: Any) -> Any:
         return _exp(_log(time) - self.log_scale)
 

@@ -78,7 +78,9 @@ class Proof:
 
     def claim(self, bound: float, source: str) -> None:
         """No plan's value is under this `bound`. If it is infinite, there is no plan."""
-        if bound > self.bounds.get(source, -math.inf) and not self.refutes(bound):
+        if self.refutes(bound):
+            self.drop_refuted(bound, source)
+        elif bound > self.bounds.get(source, -math.inf):
             self.bounds[source] = bound
             if self.control and math.isfinite(self.bound):
                 self.control.activity.bound = self.bound
@@ -87,11 +89,24 @@ class Proof:
         """Take these decisions, found so many seconds `ago`, if they are the best."""
         if not value < self.value:
             return False
-        self.decisions, self.value, self.plan_from = decisions, value, source
-        self.bounds = {by: bound for by, bound in self.bounds.items() if not self.refutes(bound)}
+        self.decisions = decisions
+        self.value = value
+        self.plan_from = source
+        for claimant, bound in list(self.bounds.items()):
+            if self.refutes(bound):
+                self.drop_refuted(bound, claimant)
         if self.control:
             self.control.record(value, ago=ago)
         return True
+
+    def drop_refuted(self, bound: float, source: str) -> None:
+        """Discard a `bound` that the plan beats. Every such bound, new or held, comes here.
+
+        It shows a fault in its `source`, but the plan and the other bounds are still good, so the
+        run goes on. Replace this method to stop at the fault instead.
+        """
+        if self.bounds.get(source) == bound:
+            del self.bounds[source]
 
     def consider(self, evaluator: BaseEvaluator[Any], decisions: Array, source: str) -> bool:
         """Offer these decisions at their true value."""

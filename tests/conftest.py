@@ -2,6 +2,7 @@ import itertools
 import json
 import os
 import tomllib
+import traceback
 from typing import NamedTuple
 
 import pytest
@@ -11,6 +12,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from maintopt import cli
 from maintopt.formulations.control import clock
+from maintopt.formulations.proof import Proof
 from maintopt.instances.bundled import bundled_cases
 
 settings.register_profile(
@@ -21,6 +23,40 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+OUTSIDE_SOLVERS = ("highs", "scip", "scip_direct", "cbc", "glpk")
+SOLVER_CHECKS = ("maintopt.formulations.milp.", "maintopt.formulations.declared.")
+
+
+def is_solver_under_check(source):
+    """Whether this is an outside solver, and the caller is code that tries to refute its claims.
+
+    That code expects false claims, and answers with a note. A claim that it has let through is ours.
+    """
+    if source not in OUTSIDE_SOLVERS:
+        return False
+    modules = (frame.f_globals.get("__name__", "") for frame, _ in traceback.walk_stack(None))
+    return any(module.startswith(SOLVER_CHECKS) for module in modules)
+
+
+@pytest.fixture(autouse=True)
+def refuted_bounds_fail(request):
+    """A bound that a plan refutes fails the test, unless the test is marked `false_bound`."""
+    drop_refuted = Proof.drop_refuted
+
+    def fail(proof, bound, source):
+        if not is_solver_under_check(source):
+            # No `except Exception` catches this, so it cannot turn into a result's status.
+            pytest.fail(
+                f"the bound {bound!r} from {source!r} is refuted by "
+                f"a plan of value {proof.value!r} from {proof.plan_from!r}"
+            )
+        drop_refuted(proof, bound, source)
+
+    with pytest.MonkeyPatch.context() as patch:
+        if request.node.get_closest_marker("false_bound") is None:
+            patch.setattr(Proof, "drop_refuted", fail)
+        yield
 
 
 class Ran(NamedTuple):

@@ -1,10 +1,11 @@
 """No wrong `optimal` or `infeasible`: on cases that mislead solvers, or from a solver that lies."""
 
+import itertools
 import math
 import shutil
 
 import pytest
-from oracles import hard, plant
+from oracles import failures, hard, plant
 from oracles.common import DATA
 
 import maintopt
@@ -117,12 +118,26 @@ def test_a_false_optimal_is_refuted_by_a_search(monkeypatch):
     assert "A plan refuted what highs claimed." in result.notes
 
 
+def case_with_a_cap(seed):
+    """An instance; a cap on its last period's reliability, which the best plan breaks and some
+    other plan keeps; and the least cost under that cap."""
+    for attempt in itertools.count(100 * seed):
+        data = plant.random_instance(attempt, without=("rules", "max_age")) | {"min_reliability": 0}
+        by_period = []
+        costs, _, feasible = failures.enumerate_plans(data, by_period)
+        if not feasible.any():
+            continue
+        levels = by_period[-1]["reliability"][feasible]
+        cap = float(levels[costs[feasible].argmin()]) - 0.001
+        if (levels <= cap).any():
+            return data, cap, costs[feasible][levels <= cap].min()
+
+
 @pytest.mark.parametrize("seed", range(8))
 def test_the_reliability_of_a_built_model_can_be_limited_from_above(seed):
-    data = plant.random_instance(seed, without=("rules", "max_age")) | {"min_reliability": 0}
-    best = maintopt.solve(data)
-    if best.plan is not None and (level := best.metrics["reliability"][-1]) > 0.01:
-        model = maintopt.build_model(data)
-        model.reliability[data["periods"]].setub(level - 0.001)
-        capped = maintopt.solve(data, model=model)
-        assert capped.plan is None or capped.metrics["reliability"][-1] <= level - 0.001 + 1e-9
+    data, cap, best = case_with_a_cap(seed)
+    model = maintopt.build_model(data)
+    model.reliability[data["periods"]].setub(cap)
+    capped = maintopt.solve(data, model=model)
+    assert capped.metrics["reliability"][-1] <= cap + 1e-9
+    assert capped.objective == pytest.approx(best)

@@ -18,18 +18,24 @@ def close(value):
     return pytest.approx(value, rel=1e-6, abs=1e-12)
 
 
+def close_to_oracle(value, data):
+    return pytest.approx(value, rel=failures.tolerance(data, 1e-6), abs=1e-12)
+
+
 @pytest.mark.parametrize("seed", range(60))
 def test_plans_are_priced_as_by_enumeration(seed):
     data = failures.random_instance(seed)
-    (cost, lowest, feasible), evaluator = failures.priced(data), open_case(data).evaluator
+    cost, lowest, feasible = failures.enumerate_plans(data)
+    evaluator = open_case(data).evaluator
     rng, (_, periods, actions) = np.random.default_rng(seed), evaluator.pm.choices
     good = rng.permutation(np.argwhere(feasible))[:100]
     numbers = np.vstack([good, rng.integers(len(cost), size=(100, cost.ndim))])
     plans = np.stack(np.unravel_index(numbers, [actions] * periods), axis=2)
     prices = evaluator.pm.price(plans)
     assert ((prices.violation == 0) == feasible[*numbers.T]).all()
-    assert prices.objective[: len(good)] == close(cost[*good.T])
-    assert evaluator.pm.unfold(plans).reliability.min(axis=0)[: len(good)] == close(lowest[*good.T])
+    assert prices.objective[: len(good)] == close_to_oracle(cost[*good.T], data)
+    reliability = evaluator.pm.unfold(plans).reliability
+    assert reliability.min(axis=0)[: len(good)] == close_to_oracle(lowest[*good.T], data)
     for plan, violation in zip(plans[::5], prices.violation[::5], strict=True):
         assert evaluator.assess(plan).feasible == (violation == 0)
 
@@ -43,11 +49,12 @@ def test_exact_and_the_bound_agree_with_enumeration(seed):
     if best is None:
         assert (result.status, bool(result.violations)) == ("infeasible", True)
         return
-    assert (result.status, result.objective) == ("optimal", close(best))
+    assert (result.status, result.objective) == ("optimal", close_to_oracle(best, data))
     if objective == "cost":
         proof = Proof()
         bound_by_columns(open_case(data).evaluator, (2, 400)[seed % 2], proof, Control())
-        assert proof.bound <= best * (1 + 1e-9) + 1e-12
+        assert proof.bound <= best * (1 + failures.tolerance(data, 1e-9)) + 1e-12
+        assert proof.bound <= result.objective * (1 + 1e-9) + 1e-12
 
 
 @pytest.mark.parametrize("seed", range(200, 216))
@@ -68,6 +75,15 @@ def test_renewals_of_a_gamma_life_have_their_closed_form(shape, length):
     expected = np.diff(stats.gamma.cdf(times, shape * lives).sum(axis=0))
     found = renewal_figures(Gamma(0.0, shape), 0.0, length, 20)[:, 1]
     assert found == pytest.approx(expected, rel=1e-4, abs=1e-7)
+
+
+@pytest.mark.parametrize("shape", [0.5, 2, 4])
+def test_the_oracles_renewals_have_that_closed_form_too(shape):
+    times = 0.3 * np.arange(6)
+    lives = np.arange(1, 200)[:, None]
+    expected = np.diff(stats.gamma.cdf(times, shape * lives).sum(axis=0))
+    found = failures.renewal_figures({"dist": "gamma", "shape": shape, "scale": 1}, 0, 0.3, 5)
+    assert np.array(found)[:, 1] == pytest.approx(expected, rel=failures.RENEWAL_ACCURACY / 5)
 
 
 @pytest.mark.parametrize("life", [Weibull(0.0, 0.6), Weibull(0.0, 6.0), Lognormal(0.0, 0.8)])
@@ -209,7 +225,7 @@ def test_a_table_has_the_new_columns_only_in_version_3(tmp_path):
 @pytest.mark.parametrize("key", ["outage", "intervals"])
 def test_dp_takes_failures_and_declines_the_rest_by_name(key):
     data = pump("replace", 6, 60)
-    assert maintopt.solve(data, "dp").objective == close(failures.optimum(data))
+    assert maintopt.solve(data, "dp").objective == close_to_oracle(failures.optimum(data), data)
     changes = (
         {"actions.renew.outage": 2}
         if key == "outage"

@@ -5,7 +5,7 @@ import pytest
 from oracles.common import frozen, random_life
 from scipy import integrate, special
 
-from maintopt.formulations.lifetimes import Lives, life_of
+from maintopt.formulations.lifetimes import Life, Lives, life_of
 from maintopt.instances.distributions import Distribution
 
 
@@ -17,6 +17,28 @@ def test_each_function_agrees_with_scipy(seed):
     assert life.quantile(np.array([0.01, 0.9])) == pytest.approx(expected.ppf([0.01, 0.9]))
     assert life.density_of_log(times) == pytest.approx(times * expected.pdf(times))
     assert life.limited_mean(80.0) == pytest.approx(integrate.quad(expected.sf, 0, 80)[0])
+
+
+@pytest.mark.parametrize("seed", range(15))
+def test_the_hazards_trend_agrees_with_scipy(seed):
+    row = random_life(random.Random(seed), 100)
+    expected = frozen(row)
+    times = expected.isf(np.geomspace(0.999, 1e-100, 2_000))
+    changes = np.diff(expected.logpdf(times) - expected.logsf(times))
+    if (changes > -1e-9).all():
+        trend = 1
+    elif (changes < 1e-9).all():
+        trend = -1
+    else:
+        trend = 0
+    assert life_of(Distribution(**row)).hazard_trend == trend
+
+
+def test_a_new_family_must_state_its_hazards_trend():
+    functions = ("log_survival", "time_at", "density_of_log", "mean_share", "mean")
+    family = type("Family", (Life,), dict.fromkeys(functions))
+    with pytest.raises(TypeError, match="hazard_trend"):
+        family(0.0, 2.0)
 
 
 def test_the_gamma_tail_holds_where_survival_underflows():

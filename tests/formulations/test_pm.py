@@ -6,6 +6,7 @@ from oracles import pm
 from oracles.common import REFERENCES
 
 import maintopt
+from maintopt.formulations.proof import Proof
 from maintopt.solving.cases import open_case
 
 
@@ -66,13 +67,22 @@ def test_a_population_is_priced_as_by_enumeration(seed):
 @pytest.mark.parametrize(
     "name", ["pm-4x4", "pm-5x6", "pm-network-5x5", "pm-mission-4x6", "pm-14x4"]
 )
-def test_exact_proves_the_reference_optimum(name):
+def test_exact_proves_the_reference_optimum(name, monkeypatch):
+    """A result's bound is clipped to its objective, so the bounds are read as they are claimed."""
+    claims = []
+    claim = Proof.claim
+
+    def record(proof, bound, source):
+        claims.append(bound)
+        claim(proof, bound, source)
+
+    monkeypatch.setattr(Proof, "claim", record)
     result = maintopt.solve(name, "exact")
     assert (result.status, result.objective) == (
         "optimal",
         pytest.approx(REFERENCES[name]["optimum"]),
     )
-    assert result.bound <= result.objective
+    assert max(claims) == pytest.approx(REFERENCES[name]["optimum"], rel=1e-6)
     assert result.gap <= 1e-6
 
 

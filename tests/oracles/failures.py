@@ -5,10 +5,52 @@ import random
 from functools import cache
 
 import numpy as np
+from scipy import signal
 
 from oracles import plant
 from oracles.common import frozen, reliability, working_sets
 from oracles.plant import TOLERANCE, at, is_named, numbers
+
+RENEWAL_ACCURACY = 1e-4
+"""Renewal functions have no closed form, and the manual promises them to about this share."""
+
+_CELLS_A_PERIOD = 600
+
+
+def renewal_figures(part, age, length, periods):
+    """By period: the chance of no failure, and the expected failures, of a unit that is replaced
+    whenever it fails, and starts at this `age`.
+
+    Time is cut into short cells, and a renewal is taken to happen at the middle of its cell. A
+    cell's renewals are then the first failures in it, and those that follow from each earlier
+    renewal: a linear recurrence.
+    """
+    life = frozen(part)
+    cell = length / _CELLS_A_PERIOD
+    edges = cell * np.arange(periods * _CELLS_A_PERIOD + 1)
+    middles = edges[:-1] + cell / 2
+    first_survival = np.exp(life.logsf(age + edges) - life.logsf(age))
+    fails_cells_later = np.diff(life.cdf(middles), prepend=0.0)
+    recurrence = -fails_cells_later
+    recurrence[0] += 1
+    renewals = signal.lfilter([1.0], recurrence, -np.diff(first_survival))
+
+    figures = []
+    for period in range(periods):
+        start = period * _CELLS_A_PERIOD
+        end = start + _CELLS_A_PERIOD
+        # With no failure, either the first unit or one fitted before the period outlasts it.
+        no_failure = first_survival[end] + renewals[:start] @ life.sf(edges[end] - middles[:start])
+        figures.append((no_failure, renewals[start:end].sum()))
+    return figures
+
+
+def tolerance(data, otherwise):
+    """The share by which a value may differ from the oracle's: `otherwise`, but for renewals."""
+    for part in data.get("components", []):
+        if part.get("on_failure", data.get("on_failure")) == "replace":
+            return RENEWAL_ACCURACY
+    return otherwise
 
 
 def outage(part, action):
@@ -18,7 +60,7 @@ def outage(part, action):
 def course(data, part, schedule, renewal):
     """A row for each period; or None if the component breaks a limit of its own.
 
-    `renewal(part, age)` gives r and the failures by period, for a unit replaced on failure.
+    `renewal(id, age)` gives r and the failures by period, for a unit replaced on failure.
     """
     has_life = part.keys() & {"scale", "rate", "mean", "mu"}
     survival = frozen(part).sf if has_life else lambda _: 1.0
@@ -87,13 +129,21 @@ def keeps_intervals(data, part, schedule, rows):
     return True
 
 
-def enumerate_plans(data, renewal_figures):
-    """Cost, lowest reliability and feasibility, with an axis for each component's schedules."""
+def enumerate_plans(data, by_period=None):
+    """Cost, lowest reliability and feasibility, with an axis for each component's schedules.
+
+    Each period's reliability and downtime are appended to `by_period`, if that is given.
+    """
     parts, periods, limits = data["components"], data["periods"], limits_of(data)
     schedules = list(itertools.product(data["actions"], repeat=periods))
     ids, blank = [part["id"] for part in parts], [[0.0] * (6 + len(limits))] * periods
     sets, tables = working_sets(data.get("structure", {"series": ids}), ids), {}
-    feasible, renewal = np.ones([len(schedules)] * len(parts), dtype=bool), cache(renewal_figures)
+    feasible = np.ones([len(schedules)] * len(parts), dtype=bool)
+
+    @cache
+    def renewal(i, age):
+        return renewal_figures(parts[ids.index(i)], age, data["period_length"], periods)
+
     for axis, part in enumerate(parts):
         courses = [course(data, part, schedule, renewal) for schedule in schedules]
         shape = [len(schedules) if other == axis else 1 for other in range(len(parts))]
@@ -109,8 +159,11 @@ def enumerate_plans(data, renewal_figures):
         level = reliability(sets, r)
         if any(outage(part, action) for part in parts for action in data["actions"]):
             level = np.where(reliability(sets, available) < 0.5, 1.0, level)
+        down = 1 - reliability(sets, serving)
+        if by_period is not None:
+            by_period.append({"reliability": level + 0 * cost, "downtime": down + 0 * cost})
         here = sum(paid.values()) + at(data.get("failure_cost"), n, 0) * (1 - level)
-        here = here + at(data.get("downtime_cost"), n, 0) * (1 - reliability(sets, serving))
+        here = here + at(data.get("downtime_cost"), n, 0) * down
         here = here + at(data.get("setup_cost"), n, 0) * (sum(worked.values()) > 0)
         cost = cost + here / (1 + data.get("discount_rate", 0)) ** (n - 1)
         lowest = np.minimum(lowest, level)
@@ -161,19 +214,8 @@ def random_instance(seed):
     return data
 
 
-def priced(data):
-    """Enumeration, with the package's renewal figures, which are tested on their own."""
-    import maintopt
-    from maintopt.formulations.lifetimes import life_of
-    from maintopt.formulations.renewal import renewal_figures
-
-    lives = {part.id: life_of(part) for part in maintopt.load(data).components}
-    length, periods = data["period_length"], data["periods"]
-    return enumerate_plans(data, lambda i, age: renewal_figures(lives[i], age, length, periods))
-
-
 def optimum(data, objective="cost"):
-    cost, lowest, feasible = priced(data)
+    cost, lowest, feasible = enumerate_plans(data)
     if not feasible.any():
         return None
     return float(cost[feasible].min() if objective == "cost" else lowest[feasible].max())

@@ -3,6 +3,7 @@
 import itertools
 import math
 import random
+from collections import Counter
 
 from oracles.common import frozen, random_life
 
@@ -33,16 +34,36 @@ def orders_against(data, risk):
             t += data.get("time_step", 1)
 
 
+def orders_by_time(data, risk):
+    """The rows of `orders_against`, by action and time. No action is under None."""
+    rows = {}
+    steps = Counter()
+    for row in orders_against(data, risk):
+        action = row[1]
+        if action is None:
+            rows[None] = row
+        else:
+            rows[action, steps[action] * data["time_step"]] = row
+            steps[action] += 1
+    return rows
+
+
+def keeps_limits(data, orders):
+    """Whether these rows of `orders_against`, one for each risk, fit the budget, crews and uses."""
+    _, actions, prices, starts, ends = zip(*orders, strict=True)
+    if sum(prices) > data.get("budget", math.inf):
+        return False
+    load = max(sum(a <= now < b for a, b in zip(starts, ends, strict=True)) for now in starts)
+    within_uses = all(actions.count(a["id"]) <= a.get("max_uses", 99) for a in data["actions"])
+    return within_uses and load <= data.get("crews", 99)
+
+
 def optimum(data):
     best = math.inf
-    for plan in itertools.product(*(list(orders_against(data, risk)) for risk in data["risks"])):
-        costs, actions, prices, starts, ends = zip(*plan, strict=True)
-        if sum(costs) >= best or sum(prices) > data.get("budget", math.inf):
-            continue
-        load = max(sum(a <= now < b for a, b in zip(starts, ends, strict=True)) for now in starts)
-        within_uses = all(actions.count(a["id"]) <= a.get("max_uses", 99) for a in data["actions"])
-        if within_uses and load <= data.get("crews", 99):
-            best = sum(costs)
+    for orders in itertools.product(*(list(orders_against(data, risk)) for risk in data["risks"])):
+        cost = sum(order[0] for order in orders)
+        if cost < best and keeps_limits(data, orders):
+            best = cost
     return best
 
 

@@ -1,8 +1,13 @@
-"""Random tiny variants, each stated twice: for Pyomo, and in plain Python on a plan."""
+"""Random tiny variants, each stated twice: for Pyomo, and in plain Python on a plan.
+
+Plans and their values come from the other oracles. Only `disagreements` uses the package, to get
+the results that it checks.
+"""
 
 import itertools
 import math
 import random
+from typing import NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.expr import MaxExpression
@@ -11,6 +16,58 @@ import maintopt
 from oracles import bridges, failures, plant, proactive
 
 _MOST_PLANS = 700
+
+
+class Evaluation(NamedTuple):
+    """A plan under the problem itself, before the variant's term and constraint."""
+
+    cost: float
+    feasible: bool
+    metrics: dict
+
+
+def _pm_evaluator(data, options):
+    by_period = []
+    cost, _, feasible = failures.enumerate_plans(data, by_period)
+
+    def evaluate(plan):
+        place = tuple(schedules.index(list(plan[i])) for i, schedules in options.items())
+        metrics = {name: [period[name][place] for period in by_period] for name in by_period[0]}
+        return Evaluation(float(cost[place]), feasible[place], metrics)
+
+    return evaluate
+
+
+def _bridges_evaluator(data, _):
+    _, points, _, feasible = bridges.enumerate_plans(data)
+
+    def evaluate(plan):
+        row = bridges.row_of(data, plan)
+        cost, _, reliability = points[row].tolist()
+        return Evaluation(cost, feasible[row], {"reliability": reliability})
+
+    return evaluate
+
+
+def _proactive_evaluator(data, _):
+    rows = {risk["id"]: proactive.orders_by_time(data, risk) for risk in data["risks"]}
+
+    def evaluate(plan):
+        orders = []
+        for risk, choices in rows.items():
+            order = plan.get(risk)
+            orders.append(choices[(order["action"], order["time"]) if order else None])
+        cost = float(sum(order[0] for order in orders))
+        return Evaluation(cost, proactive.keeps_limits(data, orders), {})
+
+    return evaluate
+
+
+_EVALUATORS = {
+    "pm": _pm_evaluator,
+    "bridges": _bridges_evaluator,
+    "proactive": _proactive_evaluator,
+}
 
 
 def _pm(seed, rng):
@@ -35,11 +92,11 @@ def _pm(seed, rng):
 
 def _bridges(seed, rng):
     data = bridges.random_instance(seed)
-    model = maintopt.build_model(data, objectives="cost")
-    options = {defect: [None, *model.programmes] for defect in model.defects}
+    programmes = [programme["id"] for programme in bridges.programmes_of(data)]
+    options = {defect["id"]: [None, *programmes] for defect in data["defects"]}
     leaves = [
         (lambda m, d=d, k=k: m.assign[d, k], lambda p, _, d=d, k=k: p.get(d) == k)
-        for d, k in rng.choices(list(model.assign), k=5)
+        for d, k in rng.choices(list(itertools.product(options, programmes)), k=5)
     ]
     figure = lambda m: m.reliability, lambda _, metrics: metrics["reliability"]
     return data, options, leaves, figure if "structure" in data and seed % 2 else leaves[0]
@@ -47,16 +104,18 @@ def _bridges(seed, rng):
 
 def _proactive(seed, rng):
     data = proactive.random_instance(seed)
-    seen = []
-    maintopt.extend(data, lambda model: seen.extend(model.orders))
-    options = {risk["id"]: [None] for risk in data["risks"]}
-    for risk, action, step in seen:
-        options[risk].append({"action": action, "time": step * maintopt.load(data).time_step})
+    options = {}
+    pairs = []
+    for risk in data["risks"]:
+        options[risk["id"]] = [None]
+        for action, time in filter(None, proactive.orders_by_time(data, risk)):
+            options[risk["id"]].append({"action": action, "time": time})
+            pairs.append((risk["id"], action))
     leaves = [
         (lambda m, r=r: m.no_action[r], lambda p, _, r=r: r not in p)
         for r in rng.choices(list(options), k=3)
     ]
-    for r, a in (order[:2] for order in rng.choices(seen, k=2 if seen else 0)):
+    for r, a in rng.choices(pairs, k=2 if pairs else 0):
         leaves.append(
             (
                 lambda m, r=r, a=a: sum(m.order[r, a, :]),
@@ -67,8 +126,8 @@ def _proactive(seed, rng):
 
 
 def random_variant(seed):
-    """The instance's data, a function for `extend`, and the best cost, which is None with no
-    plan."""
+    """The instance's data, a function for `extend`, the best cost, and a function that gives any
+    plan's cost. A cost is infinite if a limit is broken."""
     rng = random.Random(f"variant {seed}")
     for attempt in itertools.count(1000 * seed):
         data, options, leaves, figure = (_pm, _bridges, _proactive)[seed % 3](attempt, rng)
@@ -78,9 +137,8 @@ def random_variant(seed):
         {k: v for k, v in zip(options, each, strict=True) if v}
         for each in itertools.product(*options.values())
     ]
-    instance = maintopt.load(data)
-    priced = [(plan, maintopt.evaluate(instance, plan, objectives="cost")) for plan in plans]
-    money = max(abs(found.objective) for _, found in priced) / 10 or 1.0
+    evaluate = _EVALUATORS[data["problem"]](data, options)
+    money = max(abs(evaluate(plan).cost) for plan in plans) / 10 or 1.0
     u, v, w = ([rng.randint(-2, 3) for _ in leaves] for _ in range(3))
     kind, row_kind, limit = rng.randrange(7), rng.randrange(6), rng.randint(0, 3)
 
@@ -105,34 +163,30 @@ def random_variant(seed):
         model.mine = pyo.Constraint(expr=row)
         return term
 
-    def cost(plan, found):
+    def judge(plan):
+        found = evaluate(plan)
         x = [1 * leaf(plan, found.metrics) for _, leaf in leaves]
         term, holds = algebra(x, 1 * figure[1](plan, found.metrics), max)
-        return found.objective + term if holds and found.feasible else math.inf
+        return found.cost + term if holds and found.feasible else math.inf
 
-    def judge(plan):
-        return cost(plan, maintopt.evaluate(instance, plan, objectives="cost"))
-
-    return instance, function, min(cost(*each) for each in priced), judge
+    return data, function, min(map(judge, plans)), judge
 
 
 def disagreements(seed, searches=("memetic", "ga")):
-    instance, function, best, judge = random_variant(seed)
-    variant = maintopt.extend(instance, function)
+    """A line for each method whose result on this seed's variant is wrong, or is not proved."""
+    data, function, best, judge = random_variant(seed)
+    variant = maintopt.extend(data, function)
+
+    def agree(one, other, share):
+        return math.isclose(one, other, rel_tol=failures.tolerance(data, share), abs_tol=1e-9)
+
     for method in ("enumerate", "exact", "milp", *searches):
         result = maintopt.solve(variant, method, objectives="cost", evaluations=200, time_limit=20)
-        if result.plan is not None and not math.isclose(
-            judge(result.plan), result.objective, rel_tol=1e-7, abs_tol=1e-9
-        ):
+        if result.plan is not None and not agree(judge(result.plan), result.objective, 1e-7):
             yield f"WRONG {seed}: {result} is worth {judge(result.plan)}"
         if method in searches:
             continue
         if result.status not in ("optimal", "infeasible"):
             yield f"unproved {seed}: {result}, against {best}"
-        elif not math.isclose(
-            result.objective if result.plan is not None else math.inf,
-            best,
-            rel_tol=1e-6,
-            abs_tol=1e-9,
-        ):
+        elif not agree(result.objective if result.plan is not None else math.inf, best, 1e-6):
             yield f"WRONG {seed}: {result}, against {best}"
