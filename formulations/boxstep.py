@@ -17,7 +17,7 @@ from scipy import sparse
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.milp.highs import quiet_highs
+from maintopt.formulations.milp.highs_calls import HighsError, check, quiet_highs, set_option, start
 
 
 class Master:
@@ -29,9 +29,13 @@ class Master:
         self._loads = sparse.csr_array((0, len(capacity)))
 
         self._highs = quiet_highs()
+        self._changes: list[Any] = []
+        """The status of each change to HiGHS's model since it was last solved."""
         costs = np.append(self._capacity, -np.ones(blocks))
-        self._highs.addVars(len(costs), np.full_like(costs, -np.inf), np.full_like(costs, np.inf))
-        self._highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        free = np.full_like(costs, np.inf)
+        variables = np.arange(len(costs), dtype=np.int32)
+        self._changes.append(self._highs.addVars(len(costs), -free, free))
+        self._changes.append(self._highs.changeColsCost(len(costs), variables, costs))
 
     def __len__(self) -> int:
         return len(self._costs)
@@ -49,7 +53,8 @@ class Master:
             rows.indices.astype(np.int32),
             rows.data,
         )
-        self._highs.addRows(count, np.full(count, -np.inf), costs / self._unit, *entries)
+        lower = np.full(count, -np.inf)
+        self._changes.append(self._highs.addRows(count, lower, costs / self._unit, *entries))
 
     def caps(self, prices: Array) -> Array:
         """For each block, its cheapest column's cost at these prices; infinite if it has none."""
@@ -72,15 +77,35 @@ class Master:
         return duals
 
     def highest(self, centre: Array, box: float, control: Control) -> Array:
-        """The prices, within `box` of the `centre`, at which `value` is highest."""
+        """The prices, within `box` of the `centre`, at which `value` is highest.
+
+        If HiGHS cannot find them, the search for prices ends as it does at the time limit. Its
+        bound holds at any prices, so it is only weaker, and the result has a note.
+        """
         control.check()
         lower, upper = np.maximum(centre - box * self._reach, 0.0), centre + box * self._reach
         variables = np.arange(len(centre), dtype=np.int32)
-        self._highs.changeColsBounds(len(centre), variables, lower / self._unit, upper / self._unit)
-        self._highs.setOptionValue("time_limit", self._highs.getRunTime() + control.remaining)
-        self._highs.run()
-        if self._highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            raise LimitReached
+        ends = (lower / self._unit, upper / self._unit)
+        self._changes.append(self._highs.changeColsBounds(len(centre), variables, *ends))
+        try:
+            self._solve(control)
+        except HighsError as error:
+            control.solver_use.note(f"Column generation ended early, as highs {error}.")
+            raise LimitReached from None
         found = self._unit * np.array(self._highs.getSolution().col_value[: len(centre)])
         inside: Array = found.clip(lower, upper)
         return inside
+
+    def _solve(self, control: Control) -> None:
+        highs = self._highs
+        for status in self._changes:
+            check(status, "take the master problem's coefficients")
+        self._changes.clear()
+        set_option(highs, "time_limit", highs.getRunTime() + control.remaining)
+        start(highs).result()
+        ending = highs.getModelStatus()
+        if ending == highspy.HighsModelStatus.kTimeLimit:
+            raise LimitReached
+        if ending != highspy.HighsModelStatus.kOptimal:
+            why = highs.modelStatusToString(ending).lower()
+            raise HighsError(f"could not solve the master problem ({why})")

@@ -15,7 +15,7 @@ from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
-from maintopt.formulations.control import clock
+from maintopt.formulations.clocks import clock
 from maintopt.instances.errors import InputError
 from maintopt.instances.writing import check_folder
 
@@ -95,8 +95,11 @@ class Kernels:
         return _STEPS_WORTH_LOADING if self._index_files() else _STEPS_WORTH_COMPILING
 
     def _compile(self, wanted: Function, arguments: tuple[Any, ...]) -> None:
-        """Compile now, or load what was compiled before. The runs' clock stops meanwhile."""
-        with _lock, clock.stopped(), _announced():
+        """Compile now, or load what was compiled before.
+
+        The run's clock stops meanwhile, and also while it waits for another thread to compile.
+        """
+        with clock.stopped(), _lock, _announced():
             import numba
 
             for helper in self._helpers:

@@ -2,9 +2,7 @@
 
 import math
 import threading
-import time
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,34 +10,13 @@ from typing import Any, NamedTuple
 from deap.tools import Logbook
 
 from maintopt.formulations.arrays import Array
+from maintopt.formulations.clocks import Clock
+from maintopt.formulations.clocks import clock as clock
 from maintopt.formulations.result import Outcome
 
 
 class LimitReached(Exception):
     """The run is out of time or evaluations, or was asked to stop."""
-
-
-class _Clock:
-    """The seconds that runs are timed by. It stands still while code is loaded or compiled."""
-
-    def __init__(self) -> None:
-        self._lost = 0.0
-        self._stopped_at: float | None = None
-
-    def __call__(self) -> float:
-        return (self._stopped_at or time.perf_counter()) - self._lost
-
-    @contextmanager
-    def stopped(self) -> Iterator[None]:
-        began = self._stopped_at = time.perf_counter()
-        try:
-            yield
-        finally:
-            self._lost += time.perf_counter() - began
-            self._stopped_at = None
-
-
-clock = _Clock()
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +54,15 @@ class SolverUse:
     nodes: int | None = None
     version: str | None = None
     logs: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    """For the result: why a claim of the solver's was not taken, or how the solver failed."""
+    has_failed: bool = False
+    """Whether the solver crashed or rejected a model. A run with no plan is then an `error`."""
+
+    def note(self, text: str) -> None:
+        """Tell the user once, however many calls it is true of."""
+        if text not in self.notes:
+            self.notes.append(text)
 
 
 @dataclass
@@ -112,10 +98,12 @@ class Control:
     activity: Activity = field(default_factory=Activity)
     whole: "Control | None" = None
     """The control that this one is a part of, whose history has this one's plans too."""
+    timer: Clock = field(default_factory=Clock.of_this_thread)
+    """The clock that `started` was read from, so that any thread can tell the run's time."""
 
     @property
     def elapsed(self) -> float:
-        return clock() - self.started
+        return self.timer() - self.started
 
     @property
     def remaining(self) -> float:
@@ -152,7 +140,7 @@ class Control:
             evaluation_limit=evaluations,
             time_limit_with_no_plan=0.0,
             reserve=0.0,
-            started=clock(),
+            started=self.timer(),
             evaluations=0,
             logbook=Logbook(),
             whole=self,

@@ -1,20 +1,21 @@
 """The one place from which a Pyomo model goes to a solver."""
 
 import math
-from collections.abc import Callable
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.control import Control, Solver
-from maintopt.formulations.milp import highs, others
+from maintopt.formulations.control import Control, LimitReached, Solver
+from maintopt.formulations.milp import highs, options, others
 from maintopt.formulations.milp.calls import Answer, Request
+from maintopt.formulations.milp.dialects import dialect_of
+from maintopt.formulations.milp.interfaces import find
 from maintopt.formulations.milp.matrix import Matrix, objective_of, to_matrix
 from maintopt.formulations.milp.room import room_made
 from maintopt.formulations.result import OPTIMAL_GAP
-from maintopt.instances.errors import InputError, quote
+from maintopt.instances.errors import InputError
 
 _SMALLEST_SIZE, _LARGEST_SIZE, _SCALED_SIZE = 1e2, 1e6, 1e4
 """Solvers' tolerances are absolute. An optimum outside this range is scaled by a power of ten."""
@@ -33,9 +34,6 @@ _ROUNDING = 1e-14
 _SHARE_FOR_LP_BOUND = 0.1
 """Of the time that is left."""
 
-_CHANGES_THE_QUESTION = ("cutoff", "objective_bound", "solve_relaxation", "nomip", "maximi")
-"""With an option of such a name, `optimal` and `infeasible` would not be about the model."""
-
 
 def takes_nonlinear(solver: str) -> bool:
     """Only solvers that find the global optimum count, as a local one's `optimal` is no proof."""
@@ -44,22 +42,23 @@ def takes_nonlinear(solver: str) -> bool:
 
 def checked_solver(solver: Solver) -> Solver:
     """The solver under the name that reaches it, if it is there and takes the options."""
-    for name in solver.options:
-        if any(word in name.lower() for word in _CHANGES_THE_QUESTION):
-            why = "it would change what the solver proves; leave it out"
-            raise InputError(f"the solver option {quote(name)} is refused, as {why}")
+    options.refuse_other_questions(solver)
     name = others.usual_name(solver.name)
     if name == "highs":
         highs.check_options(solver.options)
     else:
-        others.find(name)
+        find(name)
     return solver._replace(name=name)
 
 
 def solve_model(
     model: Any, control: Control, request: Request, watched: list[Any] | None = None
 ) -> Answer:
-    """Solve within the control's time. Incumbents have the values of the `watched` variables."""
+    """Solve within the control's time. Incumbents have the values of the `watched` variables.
+
+    If the solver fails, or an option of the user's puts its claims in doubt, the answer has at most
+    a plan. The control's `solver_use` then has a note for the result.
+    """
     if not request.vouch:
         control = replace(control, solver=control.solver._replace(options={}))
     with room_made(model) if request.room else nullcontext():
@@ -74,9 +73,15 @@ def solve_model(
             use.lp_bound = None if lp_bound is None else int(objective_of(model).sense) * lp_bound
         if control.comparing_solvers:
             request = request._replace(warm=False, explore=True)
-        run: Callable[..., Answer] = highs.run if control.solver.name == "highs" else others.run
         began = control.elapsed
-        answer = run(model, matrix, scale, request, control)
+        answer = _run_with_second_try(model, matrix, scale, request, control)
+        if answer.unbounded and not answer.found:
+            answer = _unbounded_or_infeasible(answer, model, matrix, request, control)
+    for doubt in options.doubts(control.solver):
+        use.note(doubt)
+        answer.drop_claims()
+        # The values in its log may not be the objective's.
+        answer.incumbents = [each for each in answer.incumbents if each.solution is not None]
     _book(answer, control, control.elapsed - began, scale * int(objective_of(model).sense))
     if control.solver.options and answer.value - answer.bound > OPTIMAL_GAP * abs(answer.value):
         answer.finished = False  # it stopped at a gap of the user's own
@@ -90,6 +95,51 @@ def solve_model(
         for each in answer.incumbents
     ]
     return answer
+
+
+def _run(model: Any, matrix: Matrix, scale: float, request: Request, control: Control) -> Answer:
+    run = highs.run if control.solver.name == "highs" else others.run
+    return run(model, matrix, scale, request, control)
+
+
+def _run_with_second_try(
+    model: Any, matrix: Matrix, scale: float, request: Request, control: Control
+) -> Answer:
+    """A solver that fails is tried again without presolve, which is where most of them fail."""
+    name = control.solver.name
+    use = control.solver_use
+    answer = _run(model, matrix, scale, request, control)
+    if not answer.failure:
+        return answer
+    can_do_without = name == "highs" or dialect_of(name).no_presolve
+    if request.presolve and can_do_without and control.remaining:
+        values = [variable.value for variable in matrix.variables]
+        with suppress(LimitReached):
+            second = _run(model, matrix, scale, request._replace(presolve=False), control)
+            second.log = answer.log + second.log
+            if second.finished or second.unbounded or second.value < answer.value:
+                use.note(f"{name} {answer.failure}, and was run again with no presolve.")
+                answer = second
+            else:
+                for variable, value in zip(matrix.variables, values, strict=True):
+                    variable.set_value(value, skip_validation=True)
+    if answer.failure:
+        use.has_failed = True
+        use.note(f"The solver {name} {answer.failure}. Another solver may do better.")
+    return answer
+
+
+def _unbounded_or_infeasible(
+    answer: Answer, model: Any, matrix: Matrix, request: Request, control: Control
+) -> Answer:
+    """Solvers say `unbounded` also of a model that only would be so, if it had a solution."""
+    if control.remaining:
+        with suppress(LimitReached):
+            with_no_objective = _run(model, matrix, 0.0, request._replace(warm=False), control)
+            if with_no_objective.bound == math.inf:
+                return replace(answer, unbounded=False, finished=True, bound=math.inf)
+    # If the variables' own bounds limit the objective, the solver took a large one for none.
+    return replace(answer, unbounded=matrix.least_value == -math.inf)
 
 
 def _scale(matrix: Matrix, size: float) -> float:

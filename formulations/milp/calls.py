@@ -47,4 +47,13 @@ class Answer:
     version: str | None = None
     log: str = ""
     unbounded: bool = False
-    """Whether the solver says that the objective has no lower limit, if there is a plan at all."""
+    """Whether the solver says that the objective has no lower limit. It has then not `finished`."""
+    failure: str | None = None
+    """How the solver crashed or rejected the model, as words to follow its name. It has then not
+    `finished`, but may have `found` a plan before that."""
+
+    def drop_claims(self) -> None:
+        """Keep the plan, but take nothing as proved."""
+        self.finished = False
+        self.unbounded = False
+        self.bound = -math.inf

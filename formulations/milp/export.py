@@ -49,13 +49,16 @@ def check_format(path: Path) -> str:
 @contextmanager
 def minimising(model: Any, scale: float = 1.0) -> Iterator[Any]:
     """For a while, the model minimises its objective, negated if need be, times the `scale`."""
+    from pyomo.common.modeling import unique_component_name
+
     original = objective_of(model)
+    minimised = pyo.Objective(expr=scale * int(original.sense) * original.expr)
+    model.add_component(unique_component_name(model, "minimised_objective"), minimised)
     original.deactivate()
-    model.minimised_objective = pyo.Objective(expr=scale * int(original.sense) * original.expr)
     try:
-        yield model.minimised_objective
+        yield minimised
     finally:
-        model.del_component(model.minimised_objective)
+        model.del_component(minimised)
         original.activate()
 
 

@@ -1,10 +1,13 @@
 """Multipliers on uses, budget and crews, from the linear relaxation, and the bounds they give."""
 
+from functools import partial
+
 import numpy as np
 from scipy import optimize, sparse
 
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
+from maintopt.formulations.milp.highs_calls import in_new_thread
 from maintopt.formulations.proactive.columns import Columns, crew_spans
 from maintopt.formulations.proactive.evaluation import Evaluator
 
@@ -19,6 +22,9 @@ _ROUNDING = 1e-13
 
 _LONGEST_SECONDS = 1e6
 """The solver's time limit where the run has none, or a longer one."""
+
+_AT_A_LIMIT = 1
+"""The status that `linprog` gives when its time is up."""
 
 
 def lower_bounds(evaluator: Evaluator, columns: Columns, control: Control) -> tuple[float, Array]:
@@ -104,7 +110,8 @@ def _duals(
     # The load at an instant is the load before, plus the work that starts, less the work that ends.
     changes = (incidence(first, loads + 1) - incidence(after, loads + 1))[:loads]
     carried = sparse.eye_array(loads + 1, k=-1, format="csr") - sparse.eye_array(loads + 1)
-    solved = optimize.linprog(
+    solve = partial(
+        optimize.linprog,
         np.append(-saving, np.zeros(loads)),
         A_ub=sparse.hstack([limited, sparse.csr_array((limited.shape[0], loads))]),
         b_ub=np.concatenate([np.ones(risks), uses, [1.0]]),
@@ -113,7 +120,11 @@ def _duals(
         bounds=[(0, None)] * count + [(None, evaluator.crews)] * loads,
         options={"time_limit": min(control.remaining, _LONGEST_SECONDS)},
     )
+    solved = in_new_thread(solve).result()
     if not solved.success:
+        if solved.status != _AT_A_LIMIT:
+            why = f"could not solve the master problem ({solved.message})"
+            control.solver_use.note(f"Column generation ended early, as highs {why}.")
         return None
     marginals = np.concatenate([solved.ineqlin.marginals, solved.upper.marginals[count:]])
     multipliers = np.maximum(-marginals, 0.0)

@@ -1,6 +1,6 @@
 """From what a method claims to a result. Every figure is worked out again from the plans."""
 
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,8 @@ _MOST_STEPS = 300
 
 _SAME_OBJECTIVE = 1e-9
 
+_SOLVER_FIGURES = ("calls", "seconds", "variables", "constraints", "lp_bound", "nodes", "version")
+
 
 def to_result(case: Case, method: Method, control: Control, outcome: Outcome) -> Result:
     evaluator = case.evaluator
@@ -42,6 +44,10 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
         gap = strict(relative_gap(objective, outcome.bound))
         if status == "optimal" and (gap is None or gap > OPTIMAL_GAP):
             status = "feasible"
+    if status == "no_solution" and control.solver_use.has_failed:
+        status = "error"
+        notes = []  # they would blame the time limit or the model
+    notes += control.solver_use.notes
     if control.stop.is_set():
         notes.append("Stopped by Ctrl-C, with the best found so far.")
 
@@ -80,7 +86,7 @@ def to_result(case: Case, method: Method, control: Control, outcome: Outcome) ->
 
 
 def _solver_use(control: Control) -> dict[str, Any]:
-    figures = {key: value for key, value in asdict(control.solver_use).items() if key != "logs"}
+    figures = {key: getattr(control.solver_use, key) for key in _SOLVER_FIGURES}
     return {"name": control.solver.name, "seed": control.seed, **strict(figures)}
 
 

@@ -78,7 +78,7 @@ def _run_default(
             with suppress(UnsuitableError):
                 result = run(method.name, Limits(time_limit=seconds), "it is quick here.")
                 spent += result.seconds
-                if result.status != "no_solution":
+                if result.status not in ("no_solution", "error"):
                     return result
 
     if limits.time_limit:

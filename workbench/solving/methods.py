@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
+from maintopt.formulations.clocks import Clock
 from maintopt.formulations.control import BUILT, HIGHS, Control, Solver, Start
 from maintopt.formulations.milp.adapter import checked_solver
 from maintopt.formulations.result import Outcome
@@ -46,6 +47,9 @@ class Method:
         """Exact methods do not count evaluations, so only time can limit them."""
         control = Control(seed, limits.time_limit or _DEFAULT_SECONDS[self.kind], start=self.start)
         control.solver, control.comparing_solvers = self.solver, self.comparing_solvers
+        if self.kind == "own":  # it runs in another thread, and may start more
+            control.timer = Clock.of_all_threads()
+            control.started = control.timer()
         if self.kind != "exact" and limits.evaluations:
             otherwise = _OWN_SECONDS_AT_MOST if self.kind == "own" else math.inf
             control.time_limit = limits.time_limit or otherwise

@@ -18,13 +18,13 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.formulations import processes
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control, LimitReached
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.instances.schema import Instance
-from maintopt.solving import processes
 from maintopt.solving.cases import Case
 from maintopt.solving.trial import Trial, current_trial, kept_by
 
@@ -173,6 +173,9 @@ def run(
             processes.set_deadline(math.inf)
     finally:
         if worker.is_alive():
+            # The function shares the user's variables, so it has no process that could be killed.
+            # Only this call of Python's C API ends a loop that never asks the trial for anything,
+            # which would otherwise take a core from every later run of a comparison.
             thread = ctypes.c_ulong(worker.ident or 0)
             ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(_Overrun))
         random.setstate(states[0])

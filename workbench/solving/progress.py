@@ -1,29 +1,53 @@
 """What is going on now, for whoever wants to show it. Calculations never print."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
 
 from maintopt.formulations.control import Control
+
+_NO_LIMIT_SECONDS = 1e9
+
+
+@dataclass(eq=False)
+class _Run:
+    method: str
+    control: Control
+    sense: int
+
+    def __str__(self) -> str:
+        control = self.control
+        limit = f" of {control.time_limit:.3g}" if control.time_limit < _NO_LIMIT_SECONDS else ""
+        parts = [self.method, f"{control.elapsed:.0f}{limit} s"]
+        if control.evaluations:
+            parts.append(f"{control.evaluations:,} evaluations")
+        if control.logbook:
+            parts.append(f"best {self.sense * control.logbook[-1]['best']:.7g}")
+        if control.activity.bound is not None:
+            parts.append(f"bound {self.sense * control.activity.bound:.7g}")
+        parts.append(control.activity.step)
+        return ", ".join(filter(None, parts))
 
 
 @dataclass
 class Progress:
+    """A study's stage, and the latest of the runs that are under way in any thread."""
+
     stage: str = ""
-    method: str = ""
-    control: Control | None = None
-    sense: int = 1
+    _runs: list[_Run] = field(default_factory=list)
+
+    @contextmanager
+    def showing(self, method: str, control: Control, sense: int) -> Iterator[None]:
+        """Meanwhile, this run is under way. Runs may end in any order."""
+        run = _Run(method, control, sense)
+        self._runs.append(run)
+        try:
+            yield
+        finally:
+            self._runs.remove(run)
 
     def __str__(self) -> str:
-        parts = [self.stage, self.method]
-        if control := self.control:
-            limit = f" of {control.time_limit:.3g}" if control.time_limit < 1e9 else ""
-            parts.append(f"{control.elapsed:.0f}{limit} s")
-            if control.evaluations:
-                parts.append(f"{control.evaluations:,} evaluations")
-            if control.logbook:
-                parts.append(f"best {self.sense * control.logbook[-1]['best']:.7g}")
-            if control.activity.bound is not None:
-                parts.append(f"bound {self.sense * control.activity.bound:.7g}")
-            parts.append(control.activity.step)
+        parts = [self.stage, *map(str, self._runs[-1:])]
         return ", ".join(filter(None, parts))
 
 

@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.control import Control, LimitReached, Start
+from maintopt.formulations.processes import DiedError, OverranError, Worker
 from maintopt.formulations.proof import Proof
 from maintopt.formulations.result import Outcome, Result
 from maintopt.instances.errors import InputError, UnsuitableError
@@ -21,7 +22,6 @@ from maintopt.solving import own_methods, progress
 from maintopt.solving.cases import Case, reopened
 from maintopt.solving.checking import to_result
 from maintopt.solving.methods import Method, find_method
-from maintopt.solving.processes import DiedError, OverranError, Worker
 from maintopt.solving.settings import Limits
 from maintopt.solving.trial import charge, confine, current_trial
 
@@ -45,17 +45,13 @@ def run_method(
     if method.kind != "own":
         control.reserve = min(case.evaluator.seconds_to_report, _MOST_RESERVE * control.time_limit)
     _ = case.fingerprint  # now, and not past the limit, as it takes long on a large instance
-    outer = progress.now.method, progress.now.control
-    progress.now.method, progress.now.control = method.name, control
-    progress.now.sense = case.evaluator.senses[0]
     try:
-        outcome = method.run(control)
+        with progress.now.showing(method.name, control, case.evaluator.senses[0]):
+            outcome = method.run(control)
     except LimitReached:
         outcome = Outcome("no_solution", notes=["The time ran out before a plan was found."])
     except UnsuitableError as error:
         raise UnsuitableError(f"{case.name}: {error}") from None
-    finally:
-        progress.now.method, progress.now.control = outer
     result = to_result(case, method, control, _no_worse_than_start(case, control, outcome))
     if log:
         result = _with_log_written(result, log, control.solver_use.logs)
@@ -97,9 +93,9 @@ def _run_in(
         _run_named, data, objectives, method.name, method.parameters, method.start, seed, limits
     )
     control = method.control(seed, limits)
-    progress.now.method, progress.now.control = method.name, control
     try:
-        result = worker.run(task, stop)
+        with progress.now.showing(method.name, control, case.evaluator.senses[0]):
+            result = worker.run(task, stop)
     except OverranError:
         outcome = own_methods.overrun(worker.timed_seconds)
     except DiedError as ending:
@@ -108,8 +104,6 @@ def _run_in(
         if result.status == "overrun":
             worker.kill()  # with whatever is still running in it
         return result
-    finally:
-        progress.now.method, progress.now.control = "", None
     return replace(to_result(case, method, control, outcome), seconds=worker.timed_seconds)
 
 

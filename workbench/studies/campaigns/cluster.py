@@ -6,8 +6,8 @@ from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
+from maintopt.formulations.processes import Worker
 from maintopt.instances.errors import InputError
-from maintopt.solving.processes import Worker
 from maintopt.studies.campaigns.jobs import Finished, Job, carry_out, lost
 
 _AT_ONCE = 1_000

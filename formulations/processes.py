@@ -33,6 +33,7 @@ _PAUSE_SECONDS = 1.0
 """If a poll takes so long, this process was paused, and perhaps the task with it."""
 
 _to_parent: Callable[[str, Any], None] | None = None
+"""In a worker's process, this sends a message of some kind."""
 
 
 class OverranError(Exception):
@@ -45,8 +46,15 @@ class DiedError(Exception):
 
 def set_deadline(seconds: float) -> None:
     """From inside a task: have it killed after so many more seconds. Elsewhere, nothing."""
-    if _to_parent:
+    # Not from a run that a user's method makes in a thread of its own.
+    if _to_parent and threading.current_thread() is threading.main_thread():
         _to_parent("deadline", seconds)
+
+
+def report(news: Any) -> None:
+    """From any thread of a task: send what must not be lost if it is killed. Elsewhere, nothing."""
+    if _to_parent:
+        _to_parent("news", news)
 
 
 class Worker:
@@ -62,15 +70,28 @@ class Worker:
         self.was_paused = False
         """Whether the last task was held up from outside in that time."""
 
-    def run(self, task: Task[T], stop: threading.Event | None = None) -> T:
-        """What the task returns or raises; or an `OverranError` or a `DiedError`."""
+    @property
+    def is_running(self) -> bool:
+        """Whether the next task would find the process there, with all that it has imported."""
+        return self._process is not None and self._process.poll() is None
+
+    def run(
+        self,
+        task: Task[T],
+        stop: threading.Event | None = None,
+        on_news: Callable[[Any], None] = lambda _: None,
+    ) -> T:
+        """What the task returns or raises; or an `OverranError` or a `DiedError`.
+
+        Meanwhile, `on_news` is called in this thread with whatever the task gives to `report`.
+        """
         if self._is_closed:
             raise DiedError("it was closed")
-        process = self._process if self._process and self._process.poll() is None else self._start()
+        process = self._process if self._process and self.is_running else self._start()
         self.timed_seconds, self.was_paused = 0.0, False
         try:
             _send(process.stdin, "task", task)
-            kind, value = self._watch(process, stop or threading.Event())
+            kind, value = self._watch(process, stop or threading.Event(), on_news)
         except BaseException:
             self.kill()
             raise
@@ -101,7 +122,12 @@ class Worker:
         ).start()
         return process
 
-    def _watch(self, process: "subprocess.Popen[bytes]", stop: threading.Event) -> tuple[str, Any]:
+    def _watch(
+        self,
+        process: "subprocess.Popen[bytes]",
+        stop: threading.Event,
+        on_news: Callable[[Any], None],
+    ) -> tuple[str, Any]:
         """The seconds that count towards the deadline are those in which this thread was awake."""
         left, cut_off, is_timed, polled = math.inf, math.inf, False, time.monotonic()
         while min(left, cut_off) > 0 and not self._is_closed:
@@ -117,6 +143,8 @@ class Worker:
             left, cut_off = left - awake, cut_off - awake
             if kind == "deadline":
                 left, is_timed = value, True
+            elif kind == "news":
+                on_news(value)
             elif kind == "gone" or (not kind and process.poll()):
                 raise DiedError(_how_it_ended(process))
             elif kind:
@@ -227,12 +255,14 @@ def serve(lifeline: int | None) -> None:
             stop.clear()
             tasks.put(message[1])
 
-    def report(kind: str, value: Any) -> None:
-        # Not from a run that a user's method makes in a thread or a process of its own.
-        if threading.current_thread() is threading.main_thread() and os.getpid() == pid:
-            _send(outgoing, kind, value)
+    sending = threading.Lock()
 
-    _to_parent = report
+    def to_parent(kind: str, value: Any) -> None:
+        if os.getpid() == pid:  # and not a process that a user's method has forked
+            with sending:
+                _send(outgoing, kind, value)
+
+    _to_parent = to_parent
     threading.Thread(target=_forward, args=(incoming, receive), daemon=True).start()
     while task := tasks.get():
         is_busy.set()
@@ -242,4 +272,4 @@ def serve(lifeline: int | None) -> None:
             error.add_note(traceback.format_exc())
             answer = "raised", error
         is_busy.clear()
-        report(*answer)
+        to_parent(*answer)
