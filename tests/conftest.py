@@ -31,7 +31,7 @@ SOLVER_CHECKS = ("maintopt.formulations.milp.", "maintopt.formulations.declared.
 def is_solver_under_check(source):
     """Whether this is an outside solver, and the caller is code that tries to refute its claims.
 
-    That code expects false claims, and answers with a note. A claim that it has let through is ours.
+    That code expects false claims, and answers with a note. A claim that it lets through is ours.
     """
     if source not in OUTSIDE_SOLVERS:
         return False

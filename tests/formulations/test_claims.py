@@ -1,6 +1,5 @@
 """No wrong `optimal` or `infeasible`: on cases that mislead solvers, or from a solver that lies."""
 
-import itertools
 import math
 import shutil
 
@@ -121,7 +120,7 @@ def test_a_false_optimal_is_refuted_by_a_search(monkeypatch):
 def case_with_a_cap(seed):
     """An instance; a cap on its last period's reliability, which the best plan breaks and some
     other plan keeps; and the least cost under that cap."""
-    for attempt in itertools.count(100 * seed):
+    for attempt in range(100 * seed, 100 * (seed + 1)):
         data = plant.random_instance(attempt, without=("rules", "max_age")) | {"min_reliability": 0}
         by_period = []
         costs, _, feasible = failures.enumerate_plans(data, by_period)
@@ -131,6 +130,7 @@ def case_with_a_cap(seed):
         cap = float(levels[costs[feasible].argmin()]) - 0.001
         if (levels <= cap).any():
             return data, cap, costs[feasible][levels <= cap].min()
+    raise AssertionError("none of these instances has such a cap")
 
 
 @pytest.mark.parametrize("seed", range(8))
