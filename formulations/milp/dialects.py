@@ -70,7 +70,8 @@ _DIALECTS = {
         "limits/gap",
         "limits/time",
         "randomization/randomseedshift",
-        {"presolving/maxrounds": 0},
+        # With no presolve, SCIP's search for symmetry can crash or hang on a nonlinear model.
+        {"presolving/maxrounds": 0, "misc/usesymmetry": 0},
         nodes=r"Solving Nodes +: (\d+)",
         incumbent=rf"^[^ ] *(?P<seconds>[\d.]+)s\|.*\| *(?P<value>{_NUMBER}) *\|[^|]*\|[^|]*$",
     ),

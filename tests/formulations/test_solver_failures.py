@@ -133,6 +133,20 @@ def test_scip_keeps_its_process_and_tells_its_plans_as_it_finds_them(monkeypatch
     assert answer.incumbents[-1].solution.round().tolist() == [1, 0]
 
 
+@needs_scip
+def test_a_model_on_which_scip_breaks_down_gives_its_optimum_or_an_error():
+    """SCIP 10 calls it infeasible, and with no presolve dies or hangs in looking for symmetry."""
+    model = pyo.ConcreteModel()
+    model.x = x = pyo.Var(range(5), domain=pyo.Binary)
+    model.k0 = pyo.Var(domain=pyo.Integers, bounds=(2, 7))
+    model.k1 = pyo.Var(domain=pyo.Integers, bounds=(0, 2))
+    load = 100000.0 * pyo.log(1 + (-x[1] + 3 * x[0] - 1) ** 2)
+    model.row = pyo.Constraint(expr=load <= 160682.8474521666)
+    model.cost = pyo.Objective(expr=pyo.log(1 - x[2]) - (x[3] + x[2]) ** 6)
+    result = maintopt.solve(maintopt.declare(model), "milp", solver="scip", time_limit=20)
+    assert result.status == "error" or result.objective == pytest.approx(-1)
+
+
 SCRIPT = """
 import threading
 import maintopt

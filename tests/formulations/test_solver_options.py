@@ -90,6 +90,31 @@ def test_any_other_option_proves_nothing_and_is_named(solver, name, value):
     assert sum(f'"{name}"' in note for note in result.notes) == 1
 
 
+@pytest.mark.skipif(not INSTALLED["cbc"], reason="needs CBC")
+@pytest.mark.parametrize("stated", [{}, {"increment": 100}, {"cuto": 0}], ids=str)
+def test_cbcs_false_claims_under_an_option_are_not_passed_on(stated):
+    """With `increment` CBC calls a plan of 900 optimal, and with `cuto` it says infeasible."""
+    draw = random.Random(3)
+    items = range(25)
+    weights = [[draw.randint(10, 99) for _ in items] for _ in range(2)]
+    gains = [weights[0][i] + weights[1][i] + draw.randint(0, 20) for i in items]
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(items, domain=pyo.Binary)
+    model.over = pyo.Var(bounds=(0, None))
+    model.fits = pyo.ConstraintList()
+    for row in weights:
+        model.fits.add(sum(row[i] * model.x[i] for i in items) <= 500 + model.over)
+    gain = sum(gains[i] * model.x[i] for i in items)
+    model.cost = pyo.Objective(expr=2000 + 5 * model.over - gain)
+    problem = maintopt.declare(model, decisions=model.x)
+    result = maintopt.solve(problem, "milp", solver="cbc", solver_options=stated)
+    if stated:
+        assert result.status in ("feasible", "no_solution")
+        assert result.bound is None
+    else:
+        assert (result.status, result.objective) == ("optimal", pytest.approx(819))
+
+
 @pytest.mark.parametrize(
     ("solver", "stated"),
     [
