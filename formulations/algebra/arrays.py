@@ -1,147 +1,164 @@
-"""An `Algebra` priced for many plans at once: sparse matrices for its forms, and NumPy for the
-rest."""
+"""An `Algebra` evaluated for many plans at once: sparse matrices for its forms, and NumPy for the
+rest. Where rounding could change a value by more than its last digits, the user's own order of
+operations is followed instead."""
 
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from maintopt.formulations.algebra.as_written import AsWritten
+from maintopt.formulations.algebra.functions import FUNCTIONS, Function
+from maintopt.formulations.algebra.ranges import Ranges
+from maintopt.formulations.algebra.sizes import spread_of
+from maintopt.formulations.algebra.tolerances import TOO_WIDE_TO_MULTIPLY_OUT
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.result import Violation
-from maintopt.instances.algebra import Algebra, Form, Row, key_text
-from maintopt.instances.limits import TOLERANCE
-
-_AS_IN_NUMPY = (
-    "abs square sqrt exp log log10 sin cos tan sinh cosh tanh ceil floor power less equal"
-)
-FUNCTIONS: dict[str, Callable[..., Any]] = {
-    **{name: getattr(np, name) for name in _AS_IN_NUMPY.split()},
-    **{
-        f"a{name}": getattr(np, f"arc{name}")
-        for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")
-    },
-    "product": np.multiply,
-    "ratio": np.divide,
-    "max": np.maximum,
-    "min": np.minimum,
-    "at_most": np.less_equal,
-    "if": np.where,
-}
-
-_TOLERANCE_WITH_CONTINUOUS = 1e-6
-"""A solver gives a continuous variable no more exactly than this."""
-
-_ROUNDING, _MOST_FOR_WHOLE = 1e-13, 0.01
-"""A sum is in error by this share of its largest number, and a sum of whole numbers not at all."""
-
-_TERMS_A_UNIT = 4
+from maintopt.instances.algebra import Algebra, Form, Row
 
 UNDEFINED = 1e6
 """The violation of a plan for which an expression has no value, such as a logarithm of 0."""
 
+_TERMS_A_UNIT = 4
+"""A row that is missed by so many times its largest term has the violation 1."""
 
-def size_of(row: Row) -> float:
-    return max(map(abs, row.body.weights), default=1.0)
-
-
-def allowances(algebra: Algebra, row: Row) -> tuple[float, float]:
-    """The row's ends, each widened by what its terms can be in error.
-
-    A whole variable is exact, so its coefficient counts only for rounding. Otherwise the M of a
-    big-M row would switch that row off.
-    """
-    error = TOLERANCE * min(map(abs, row.body.weights), default=1.0)
-    for node, weight in row.body.terms():
-        variable = algebra.variables[node] if node >= 0 else None
-        if variable is None or not variable.is_whole:
-            is_rough = variable is not None and variable.role != "figure"
-            error = max(
-                error, abs(weight) * (_TOLERANCE_WITH_CONTINUOUS if is_rough else TOLERANCE)
-            )
-    largest = max(size_of(row), abs(row.body.constant))
-    ends = (row.lower, row.upper)
-    lower, upper = (error + _ROUNDING * max(abs(end), largest) for end in ends)
-    if is_whole(algebra, row):
-        lower, upper = min(lower, _MOST_FOR_WHOLE), min(upper, _MOST_FOR_WHOLE)
-    return row.lower - lower, row.upper + upper
+_NEAR_AN_EDGE = 1e-9
+"""As a share of the largest number that went into an input."""
 
 
-def is_whole(algebra: Algebra, row: Row) -> bool:
-    """Whether it has only whole coefficients on whole variables."""
-    return all(n >= 0 and algebra.variables[n].is_whole and w % 1 == 0 for n, w in row.body.terms())
+class _Forms(NamedTuple):
+    matrix: Any
+    constants: Array
+
+    def at(self, nodes: Array) -> Array:
+        return np.asarray(self.matrix @ nodes + self.constants)
 
 
-class Pricer:
+class _Layer(NamedTuple):
+    """Operations of one function and one depth, which are worked out together."""
+
+    function: Function
+    nodes: list[int]
+    inputs: list[_Forms]
+    margins: Array | None
+    """For each one, how near an edge it is worked out as written. None if none ever is."""
+
+
+class ArrayEvaluator:
     """Values are arrays of variables, or of nodes, by plans."""
 
     def __init__(self, algebra: Algebra) -> None:
-        self.algebra, self._count = algebra, len(algebra.variables) + len(algebra.operations)
-        forms = [*(row.body for row in algebra.rows), algebra.term or Form()]
-        self._outputs = self._matrix(forms)
-        ends = np.array([allowances(algebra, row) for row in algebra.rows]).reshape(-1, 2)
-        self.lower, self.upper = ends[:, :1], ends[:, 1:]
-        self.unit = _TERMS_A_UNIT * np.array([size_of(row) for row in algebra.rows])
+        self.algebra = algebra
+        rows = algebra.rows
+        self.lower = np.array([row.lower - row.tolerance for row in rows]).reshape(-1, 1)
+        self.upper = np.array([row.upper + row.tolerance for row in rows]).reshape(-1, 1)
+        self.unit = _TERMS_A_UNIT * np.array([self._largest_term(row) for row in rows])
+        self._count = len(algebra.variables) + len(algebra.operations)
+        self._outputs = self._forms([*(row.body for row in rows), algebra.term or Form()])
 
-        # Operations of one function and one depth are worked out together.
-        depth, alike = dict[int, int](), defaultdict(list)
-        for node in sorted((n for n in algebra.nodes_in(*forms) if n < 0), reverse=True):
-            function, inputs, _ = algebra.operations[~node]
-            depth[node] = 1 + max(
-                (depth.get(n, 0) for form in inputs for n in form.nodes), default=0
-            )
-            alike[depth[node], function].append(node)
-        self.steps = []
-        for (_, function), nodes in sorted(alike.items()):
-            inputs_by_place = zip(
-                *(algebra.operations[~node].inputs for node in nodes), strict=True
-            )
-            self.steps.append(
-                (FUNCTIONS[function], nodes, list(map(self._matrix, inputs_by_place)))
-            )
+        written = [row.as_written for row in rows]
+        if algebra.term and spread_of(algebra.term) > TOO_WIDE_TO_MULTIPLY_OUT:
+            written.append(algebra.written.objective)
+        self.outputs_as_written = {
+            at: AsWritten(algebra.written, position)
+            for at, position in enumerate(written)
+            if position is not None
+        }
+        self._operations_as_written: dict[int, AsWritten] = {}
+        self._layers = self._in_layers(algebra.used_operations())
 
-    def _matrix(self, forms: Sequence[Form]) -> tuple[Any, Array]:
+    def node_values(self, variables: Array) -> Array:
         """Operations are stored from the end, so that their negative numbers index them."""
-        starts = np.cumsum([0, *(len(form.nodes) for form in forms)])
-        nodes = np.array([node for form in forms for node in form.nodes], dtype=int) % max(
-            1, self._count
-        )
-        weights = np.array([weight for form in forms for weight in form.weights])
-        matrix = sparse.csr_array((weights, nodes, starts), shape=(len(forms), self._count))
-        return matrix, np.array([form.constant for form in forms])[:, None]
+        if not self.algebra.operations:
+            return variables
+        values = np.zeros((self._count, variables.shape[1]))
+        values[: len(variables)] = variables
+        with np.errstate(all="ignore"):
+            for layer in self._layers:
+                inputs = [forms.at(values) for forms in layer.inputs]
+                results = layer.function.on_arrays(*inputs)
+                is_defined = np.isfinite(results + 0 * sum(inputs))
+                values[layer.nodes] = np.where(is_defined, results, np.nan)
+                if layer.margins is not None:
+                    self._redo_near_edges(layer, inputs, values)
+        return values
 
     def outputs(self, variables: Array) -> tuple[Array, Array]:
         """Each row's body, and the term."""
-        values = variables
-        if self.algebra.operations:
-            values = np.zeros((self._count, variables.shape[1]))
-            values[: len(variables)] = variables
         with np.errstate(all="ignore"):
-            for function, nodes, inputs in self.steps:
-                values[nodes] = function(
-                    *(matrix @ values + constant for matrix, constant in inputs)
-                )
-            found = self._outputs[0] @ values + self._outputs[1]
+            found = self._outputs.at(self.node_values(variables))
+        for at, as_written in self.outputs_as_written.items():
+            found[at] = as_written.values(variables)
         return found[:-1], found[-1]
 
-    def price(self, variables: Array) -> tuple[Array, Array]:
+    def evaluate(self, variables: Array) -> tuple[Array, Array]:
         """By plan: the term, and the violation."""
         bodies, term = self.outputs(variables)
         is_defined = np.isfinite(term) & np.isfinite(bodies).all(axis=0)
         if not is_defined.all():
-            bodies, term = np.where(is_defined, bodies, 0.0), np.where(is_defined, term, 0.0)
+            bodies = np.where(is_defined, bodies, 0.0)
+            term = np.where(is_defined, term, 0.0)
         misses = np.maximum(np.maximum(self.lower - bodies, bodies - self.upper), 0.0)
         return term, (1 / self.unit) @ misses + UNDEFINED * ~is_defined
 
-    def judge(self, variables: Array) -> tuple[float, list[Violation]]:
-        """For one plan: the term, and the rows that it breaks."""
-        bodies, term = self.outputs(variables[:, None])
-        is_kept, found = (self.lower <= bodies) & (bodies <= self.upper) & np.isfinite(bodies), []
-        for at in np.flatnonzero(~is_kept).tolist():
-            row, value = self.algebra.rows[at], float(bodies[at, 0])
-            end = row.lower if value < row.lower or row.upper == np.inf else row.upper
-            found.append(Violation(row.name, key_text(row.key) or "whole plan", end, value))
-        if not np.isfinite(term[0]):
-            return 0.0, [*found, Violation("objective", "whole plan", 0.0, np.nan)]
-        return float(term[0]), found
+    def _redo_near_edges(self, layer: _Layer, inputs: list[Array], values: Array) -> None:
+        assert layer.function.distance_to_edge is not None
+        is_near = layer.function.distance_to_edge(*inputs) <= layer.margins
+        for at in np.flatnonzero(is_near.any(axis=1)).tolist():
+            node = layer.nodes[at]
+            if node not in self._operations_as_written:
+                position = self.algebra.operations[~node].as_written
+                assert position is not None
+                self._operations_as_written[node] = AsWritten(self.algebra.written, position)
+            plans = is_near[at]
+            values[node, plans] = self._operations_as_written[node].values(values[:, plans])
+
+    def _largest_term(self, row: Row) -> float:
+        sizes = self.algebra.sizes
+        terms = (abs(weight) * sizes.get(node, 1.0) for node, weight in row.body.terms())
+        return max(terms, default=0.0) or 1.0
+
+    def _in_layers(self, nodes: Sequence[int]) -> list[_Layer]:
+        depths: dict[int, int] = {}
+        alike = defaultdict(list)
+        for node in nodes:
+            operation = self.algebra.operations[~node]
+            below = (depths.get(each, 0) for form in operation.inputs for each in form.nodes)
+            depths[node] = 1 + max(below, default=0)
+            is_delicate = operation.as_written is not None
+            alike[depths[node], operation.function, is_delicate].append(node)
+        magnitudes = self._magnitudes(nodes)
+        layers = []
+        for (_, function, is_delicate), members in sorted(alike.items()):
+            by_place = zip(*(self.algebra.operations[~n].inputs for n in members), strict=True)
+            margins = None
+            if is_delicate:
+                margins = _NEAR_AN_EDGE * np.array([[magnitudes[node]] for node in members])
+            inputs = [self._forms(forms) for forms in by_place]
+            layers.append(_Layer(FUNCTIONS[function], members, inputs, margins))
+        return layers
+
+    def _magnitudes(self, nodes: Sequence[int]) -> dict[int, float]:
+        """For each operation, the largest number that can arise on the way to its inputs."""
+        if not nodes:
+            return {}
+        ranges = Ranges(self.algebra.variables, self.algebra.operations)
+        found: dict[int, float] = {}
+        for node in nodes:
+            numbers = [0.0]
+            for form in self.algebra.operations[~node].inputs:
+                numbers.append(abs(form.constant))
+                for each, weight in form.terms():
+                    reach = max(*map(abs, ranges.of_node[each]), found.get(each, 0.0))
+                    numbers += [abs(weight) * reach] if weight else []
+            found[node] = max(numbers)
+        return found
+
+    def _forms(self, forms: Sequence[Form]) -> _Forms:
+        starts = np.cumsum([0, *(len(form.nodes) for form in forms)])
+        nodes = np.array([node for form in forms for node in form.nodes], dtype=int)
+        weights = np.array([weight for form in forms for weight in form.weights])
+        columns = nodes % max(1, self._count)
+        matrix = sparse.csr_array((weights, columns, starts), shape=(len(forms), self._count))
+        return _Forms(matrix, np.array([form.constant for form in forms])[:, None])

@@ -1,198 +1,257 @@
-"""From Pyomo expressions to an `Algebra`, by Pyomo's own visitor and its linear representation."""
+"""From a `WrittenModel` to an `Algebra`: linear parts are multiplied out, and constants folded."""
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
 
 import numpy as np
 
-from maintopt.formulations.algebra.arrays import FUNCTIONS
-from maintopt.formulations.milp.declarations import pyo
-from maintopt.instances.algebra import Algebra, Form, Operation, Row, Variable, indexed
+from maintopt.formulations.algebra.big_m import tightened
+from maintopt.formulations.algebra.functions import FUNCTIONS, value_at
+from maintopt.formulations.algebra.ranges import Ranges
+from maintopt.formulations.algebra.sizes import typical_sizes
+from maintopt.formulations.algebra.tolerances import TOO_WIDE_TO_MULTIPLY_OUT, with_tolerances
+from maintopt.instances.algebra import (
+    COMPARISONS,
+    Algebra,
+    ExactForm,
+    Form,
+    Operation,
+    Row,
+    Variable,
+    combined,
+    indexed,
+)
 from maintopt.instances.errors import InputError
+from maintopt.instances.expressions import Term, WrittenModel, WrittenVariable
 from maintopt.instances.limits import TOLERANCE
 
 _HIGHEST_POWER_AS_PRODUCTS = 4
 
+_WIDE = 1e6
+"""A row whose numbers are so many times apart is also kept in fractions, and has its M lowered."""
 
-def variable_from(data: Any, role: Any) -> Variable:
-    lower, upper = (data.value, data.value) if data.fixed else data.bounds
-    ends = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
-    name = data.parent_component().getname(fully_qualified=True)
-    if data.is_integer():
-        ends = float(np.ceil(ends[0] - TOLERANCE)) + 0.0, float(np.floor(ends[1] + TOLERANCE))
-    elif not (data.is_continuous() or data.fixed):
-        remedy = "use integers or reals, or a binary for each value"
-        raise InputError(f"{data.name} has the domain {data.domain}, which has gaps; {remedy}")
-    return Variable(name, data.index(), role, *ends, data.is_integer())
+_KEEP_WHOLE = ("sum", "product", "abs", "max", "min", "if")
 
 
-def combined(*parts: tuple[float, Form]) -> Form:
-    """A weighted sum of forms."""
-    weights: dict[int, float] = defaultdict(float)
-    for factor, form in parts:
-        for node, weight in form.terms():
-            weights[node] += factor * weight
-    kept = {node: weight for node, weight in weights.items() if weight}
-    constant = sum(factor * form.constant for factor, form in parts)
-    return Form(float(constant), tuple(kept), tuple(kept.values()))
+def compiled(written: WrittenModel) -> Algebra:
+    algebra = _Compiler(written).algebra()
+    return with_tolerances(algebra._replace(sizes=typical_sizes(algebra)))
 
 
-class Compiler:
-    """`role_of` says what a Pyomo variable is. Those that are `listed` come first, used or not."""
-
-    def __init__(self, role_of: Callable[[Any], str], listed: Iterable[Any] = ()) -> None:
-        from pyomo.core.expr.visitor import StreamBasedExpressionVisitor
-
-        self._role_of, self._within = role_of, ""
-        self._variables: list[Variable] = []
-        self._numbers: dict[int, int] = {}
+class _Compiler:
+    def __init__(self, written: WrittenModel) -> None:
+        self._written = written
+        self._forms: dict[int, Form] = {}
+        self._linear: dict[int, Sequence[tuple[float, int]]] = {}
+        """For each term that is a weighted sum of other terms, their weights and positions."""
+        self._smallest: dict[int, float] = {}
+        """For each of those, its smallest addend as written, which multiplying out may hide."""
+        self._whole: set[int] = set()
+        """The terms that are worked out in whole numbers alone, and so with no rounding."""
         self._operations: list[Operation] = []
-        self._known: dict[tuple[str, tuple[Form, ...]], Form] = {}
-        self._rows: list[Row] = []
-        self._visitor = StreamBasedExpressionVisitor(beforeChild=self._enter, exitNode=self._leave)
-        for variable in listed:
-            self._number(variable)
+        self._nodes: dict[tuple[str, tuple[Form, ...], int | None], int] = {}
+        self._within = ""
+        self._ranges = Ranges(())
+        self._variables = tuple(map(self._variable, written.variables))
+        self._ranges = Ranges(self._variables)
 
-    def algebra(self, term: Form | None) -> Algebra:
-        return Algebra(tuple(self._variables), tuple(self._operations), tuple(self._rows), term)
+    def algebra(self) -> Algebra:
+        written = self._written
+        rows = tuple(map(self._row, range(len(written.constraints))))
+        term = None
+        if written.objective is not None:
+            self._within = written.objective_name
+            term = self._form(written.objective)
+        return Algebra(self._variables, tuple(self._operations), rows, term, written)
 
-    def add_constraint(self, row: Any) -> None:
-        try:
-            lower, body, upper = row.to_bounded_expression(evaluate_bounds=True)
-        except ValueError:
-            raise InputError(f"{row.name} has a limit that is no number; give one") from None
-        self.add_row(
-            row.parent_component().getname(fully_qualified=True), row.index(), body, lower, upper
-        )
+    def _variable(self, written: WrittenVariable) -> Variable:
+        self._within = indexed(written.name, written.key)
+        lower = self._limit(written.lower, -math.inf)
+        upper = self._limit(written.upper, math.inf)
+        if written.is_whole:
+            lower = float(np.ceil(lower - TOLERANCE)) + 0.0
+            upper = float(np.floor(upper + TOLERANCE))
+        return Variable(written.name, written.key, written.role, lower, upper, written.is_whole)
 
-    def add_row(self, name: str, key: Any, body: Any, lower: Any, upper: Any) -> None:
-        ends = (
-            -math.inf if lower is None else float(lower),
-            math.inf if upper is None else float(upper),
-        )
-        self._rows.append(Row(name, key, self.form(body, indexed(name, key)), *ends))
+    def _row(self, source: int) -> Row:
+        written = self._written.constraints[source]
+        self._within = indexed(written.name, written.key)
+        body = self._form(written.body)
+        lower = self._limit(written.lower, -math.inf)
+        upper = self._limit(written.upper, math.inf)
+        if lower == math.inf or upper == -math.inf:
+            raise InputError(f"{self._within} has a limit that is no number; give one")
+        row = Row(written.name, written.key, body, lower, upper, source)
+        limits = [abs(limit) for limit in (lower, upper) if limit]
+        smallest = min([self._smallest.get(written.body, 1.0), *limits])
+        spread = max(map(abs, body.weights), default=0.0) / smallest
+        if spread <= _WIDE:
+            return row
+        row = replace(row, exact=self._exact_form(written.body))
+        if spread > TOO_WIDE_TO_MULTIPLY_OUT:
+            row = replace(row, as_written=written.body)
+        return tightened(row, self._ranges)
 
-    def form(self, expression: Any, within: str) -> Form:
-        self._within = within
-        try:
-            is_nonlinear, form = self._enter(None, expression, 0)
-            found: Form = self._visitor.walk_expression(expression) if is_nonlinear else form
-        except (ValueError, TypeError, ArithmeticError) as error:
-            if isinstance(error, InputError):
-                raise
-            raise InputError(f"{within} cannot be worked out ({error}); correct it") from None
-        if not math.isfinite(found.constant + sum(found.weights)):
-            raise InputError(f"{within} has a number that is NaN or infinite; give finite ones")
-        return found
+    def _limit(self, position: int | None, if_none: float) -> float:
+        if position is None:
+            return if_none
+        self._compile(position)
+        form = self._forms[position]
+        if form.nodes or math.isnan(form.constant):
+            raise InputError(f"{self._within} has a limit that is no number; give one")
+        return form.constant
 
-    def _number(self, variable: Any) -> int:
-        if id(variable) not in self._numbers:
-            self._numbers[id(variable)] = len(self._variables)
-            self._variables.append(variable_from(variable, self._role_of(variable)))
-        return self._numbers[id(variable)]
+    def _form(self, position: int) -> Form:
+        self._compile(position)
+        form = self._forms[position]
+        self._check_finite(form)
+        return form
 
-    def _enter(self, _: Any, node: Any, __: int) -> tuple[bool, Any]:
-        """Whether the visitor must go into a node; and if not, its form."""
-        from pyomo.core.expr import NumericValue, RelationalExpression
-        from pyomo.repn import generate_standard_repn
-
-        if isinstance(node, RelationalExpression):
-            return True, None
-        if not isinstance(node, NumericValue):
-            return False, Form(float(node))
-        if node.polynomial_degree() not in (0, 1):
-            return True, None
-        linear = generate_standard_repn(node, quadratic=False)
-        if linear.nonlinear_expr is not None:
-            return True, None
-        nodes, weights = map(self._number, linear.linear_vars), map(float, linear.linear_coefs)
-        return False, combined((1.0, Form(float(linear.constant), tuple(nodes), tuple(weights))))
-
-    def _leave(self, node: Any, inputs: list[Form]) -> Form:
-        from pyomo.core import expr
-
-        if node.is_named_expression_type() or isinstance(node, expr.SumExpression):
-            return combined(*((1.0, form) for form in inputs))
-        if isinstance(node, expr.NegationExpression):
-            return combined((-1.0, inputs[0]))
-        if isinstance(node, expr.ProductExpression):
-            return self._product(*inputs)
-        if isinstance(node, expr.DivisionExpression) and not inputs[1].nodes:
-            return combined((1 / inputs[1].constant, inputs[0]))
-        if isinstance(node, expr.PowExpression):
-            return self._power(*inputs)
-        if isinstance(node, expr.MaxExpression | expr.MinExpression):
-            return self._in_pairs(node.getname(), inputs)
-        if isinstance(node, expr.InequalityExpression):
-            return self._apply("less" if node.strict else "at_most", *inputs)
-        if isinstance(node, expr.RangedExpression):
-            names = ["less" if strict else "at_most" for strict in node.strict]
-            return self._product(
-                self._apply(names[0], *inputs[:2]), self._apply(names[1], *inputs[1:])
-            )
-        named = {
-            expr.DivisionExpression: "ratio",
-            expr.EqualityExpression: "equal",
-            expr.Expr_ifExpression: "if",
-        }
-        function = (
-            node.getname()
-            if isinstance(node, expr.UnaryFunctionExpression)
-            else named.get(type(node))
-        )
-        if function not in FUNCTIONS:
-            remedy = "restate it with arithmetic, Pyomo's own functions and Expr_if"
+    def _check_finite(self, form: Form) -> None:
+        if not math.isfinite(form.constant + sum(form.weights)):
             raise InputError(
-                f"{self._within} has the unsupported operator {type(node).__name__}; {remedy}"
+                f"{self._within} has a number that is NaN or infinite, or a part that cannot be "
+                "worked out; give finite ones"
             )
-        return self._apply(function, *inputs)
+
+    def _compile(self, root: int) -> None:
+        waiting = [root]
+        while waiting:
+            term = self._written.terms[waiting[-1]]
+            new = [child for child in term.inputs if child not in self._forms]
+            if new:
+                waiting += reversed(new)
+            elif (position := waiting.pop()) not in self._forms:
+                self._forms[position] = self._form_of(position, term)
+                if self._is_whole(term, self._forms[position]):
+                    self._whole.add(position)
+
+    def _is_whole(self, term: Term, form: Form) -> bool:
+        if not form.nodes:
+            return form.constant % 1 == 0
+        if term.operator == "variable":
+            return self._variables[term.data].is_whole
+        if term.operator == "sum" and any(weight % 1 for weight in term.data):
+            return False
+        if term.operator in ("ceil", "floor", *COMPARISONS):
+            return True
+        is_polynomial = term.operator == "power" and self._ranges.is_whole(form)
+        keeps_whole = term.operator in _KEEP_WHOLE or is_polynomial
+        return keeps_whole and self._whole.issuperset(term.inputs)
+
+    def _form_of(self, position: int, term: Term) -> Form:
+        if term.operator == "variable":
+            return Form.of(term.data)
+        if term.operator in ("number", "parameter"):
+            return self._constant(term)
+        inputs = [self._forms[child] for child in term.inputs]
+        if (parts := _as_weighted_sum(term, inputs)) is not None:
+            self._linear[position] = parts
+            self._smallest[position] = self._smallest_addend(parts)
+            total = combined(*((weight, self._forms[child]) for weight, child in parts))
+            return self._without_idle_operations(total)
+        if not any(form.nodes for form in inputs):
+            return Form(value_at(term.operator, *(form.constant for form in inputs)))
+        for form in inputs:
+            self._check_finite(form)
+        if term.operator == "product":
+            return self._product(*inputs)
+        if term.operator in ("max", "min"):
+            return self._in_pairs(term.operator, inputs)
+        if term.operator == "power" and _is_low_power(inputs[1]):
+            return self._low_power(inputs[0], int(inputs[1].constant))
+        has_edge = FUNCTIONS[term.operator].distance_to_edge is not None
+        deciding = term.inputs[:1] if term.operator == "if" else term.inputs
+        if has_edge and not self._whole.issuperset(deciding):
+            return self._apply(term.operator, inputs, as_written=position)
+        return self._apply(term.operator, inputs)
+
+    def _smallest_addend(self, parts: Sequence[tuple[float, int]]) -> float:
+        addends = []
+        for weight, child in parts:
+            form = self._forms[child]
+            size = self._smallest.get(child, 1.0) if form.nodes else form.constant
+            addends.append(abs(weight * size))
+        return min(filter(None, addends), default=math.inf)
+
+    def _constant(self, term: Term) -> Form:
+        try:
+            return Form(float(self._written.value_of(term)))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self._within} cannot be worked out, as {term.data[0]} has no value; correct it"
+            ) from None
+
+    def _without_idle_operations(self, form: Form) -> Form:
+        """One that has the weight 0 matters only if it can make the form undefined."""
+        if all(form.weights):
+            return form
+        partial = self._ranges.partial
+        kept = {node: weight for node, weight in form.terms() if weight or node in partial}
+        return Form(form.constant, tuple(kept), tuple(kept.values()))
 
     def _product(self, one: Form, other: Form) -> Form:
-        if not (one.nodes and other.nodes):
-            return combined((one.constant, other) if other.nodes else (other.constant, one))
-        return self._apply("square", one) if one == other else self._apply("product", one, other)
+        if one == other:
+            return self._apply("square", [one])
+        return self._apply("product", [one, other])
 
-    def _power(self, base: Form, exponent: Form) -> Form:
-        if exponent.nodes or exponent.constant not in range(1, _HIGHEST_POWER_AS_PRODUCTS + 1):
-            return self._apply("power", base, exponent)
+    def _low_power(self, base: Form, exponent: int) -> Form:
         form = base
-        for _ in range(int(exponent.constant) - 1):
+        for _ in range(exponent - 1):
             form = self._product(form, base)
         return form
 
     def _in_pairs(self, function: str, forms: Sequence[Form]) -> Form:
         if len(forms) == 1:
             return forms[0]
-        halves = forms[: len(forms) // 2], forms[len(forms) // 2 :]
-        return self._apply(function, *(self._in_pairs(function, half) for half in halves))
+        middle = len(forms) // 2
+        halves = [self._in_pairs(function, half) for half in (forms[:middle], forms[middle:])]
+        if not any(half.nodes for half in halves):
+            return Form(value_at(function, *(half.constant for half in halves)))
+        return self._apply(function, halves)
 
-    def _apply(self, function: str, *inputs: Form) -> Form:
-        if (function, inputs) not in self._known:
-            self._known[function, inputs] = Form(0.0, (~len(self._operations),), (1.0,))
-            self._operations.append(Operation(function, inputs, self._within))
-        return self._known[function, inputs]
+    def _apply(self, function: str, inputs: Sequence[Form], as_written: int | None = None) -> Form:
+        key = function, tuple(inputs), as_written
+        if key not in self._nodes:
+            operation = Operation(function, tuple(inputs), self._within, as_written)
+            self._nodes[key] = ~len(self._operations)
+            self._operations.append(operation)
+            self._ranges.add_operation(self._nodes[key], operation)
+        return Form.of(self._nodes[key])
+
+    def _exact_form(self, root: int) -> ExactForm:
+        """Each term passes its factor in the whole down to the terms that it adds up."""
+        factors: dict[int, Fraction] = defaultdict(Fraction, {root: Fraction(1)})
+        weights: dict[int, Fraction] = defaultdict(Fraction)
+        constant = Fraction(0)
+        for position in reversed(self._written.terms_under([root])):
+            form = self._forms[position]
+            if form.nodes and position in self._linear:
+                for weight, child in self._linear[position]:
+                    factors[child] += factors[position] * Fraction(weight)
+            elif factors[position]:
+                constant += factors[position] * Fraction(form.constant)
+                for node, weight in form.terms():
+                    weights[node] += factors[position] * Fraction(weight)
+        return ExactForm(constant, {node: weights[node] for node in self._forms[root].nodes})
 
 
-def check_components(model: Any) -> None:
-    """Nothing of the user's may be ignored, so any other kind of component is refused."""
-    known = (
-        pyo.Block,
-        pyo.Set,
-        pyo.RangeSet,
-        pyo.SetOf,
-        pyo.Param,
-        pyo.Var,
-        pyo.Expression,
-        pyo.Suffix,
-    )
-    for part in model.component_objects(active=True):
-        if part.ctype not in (
-            *known,
-            pyo.Constraint,
-            pyo.Objective,
-            pyo.BuildAction,
-            pyo.BuildCheck,
-        ):
-            raise InputError(f"{part.name} is a {part.ctype.__name__}; restate it as constraints")
+def _as_weighted_sum(term: Term, inputs: Sequence[Form]) -> list[tuple[float, int]] | None:
+    """The weights and positions of the terms that a linear term adds up."""
+    if term.operator == "sum":
+        return list(zip(term.data, term.inputs, strict=True))
+    match term.operator, [bool(form.nodes) for form in inputs]:
+        case "product", [False, True]:
+            return [(inputs[0].constant, term.inputs[1])]
+        case "product", [True, False]:
+            return [(inputs[1].constant, term.inputs[0])]
+        case "ratio", [True, False]:
+            return [(value_at("ratio", 1.0, inputs[1].constant), term.inputs[0])]
+    return None
+
+
+def _is_low_power(exponent: Form) -> bool:
+    return not exponent.nodes and exponent.constant in range(1, _HIGHEST_POWER_AS_PRODUCTS + 1)

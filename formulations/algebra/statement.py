@@ -1,157 +1,120 @@
-"""An `Algebra` stated in a Pyomo model: linearly where that is exact, and else as it was
-written."""
+"""An `Algebra` stated in a Pyomo model."""
 
 import math
 import operator
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from maintopt.formulations.algebra.arrays import allowances, is_whole, size_of
-from maintopt.formulations.algebra.linearisation import Linearisation
+from maintopt.formulations.algebra.sizes import spread_of
 from maintopt.formulations.milp.declarations import pyo
+from maintopt.formulations.milp.our_parts import add_under_free_name, our_block
 from maintopt.formulations.milp.room import SLACK, with_room
-from maintopt.instances.algebra import Algebra, Form, Row, Variable, indexed
-from maintopt.instances.errors import UnsuitableError
-from maintopt.instances.limits import TOLERANCE
+from maintopt.instances.algebra import Algebra, Form, Row
 
-_AS_WRITTEN: dict[str, Callable[..., Any]] = {
+
+def _absolute(value: Any) -> Any:
+    return pyo.sqrt(value**2)
+
+
+def _power(base: Any, exponent: Any) -> Any:
+    if isinstance(exponent, int | float):
+        return base**exponent
+    return pyo.exp(exponent * pyo.log(base))
+
+
+_FOR_SOLVERS: dict[str, Callable[..., Any]] = {
     "product": operator.mul,
     "square": lambda u: u**2,
     "ratio": operator.truediv,
-    "power": operator.pow,
-    "abs": abs,
-    "max": lambda u, v: (u + v + abs(u - v)) / 2,
-    "min": lambda u, v: (u + v - abs(u - v)) / 2,
+    "power": _power,
+    "abs": _absolute,
+    "max": lambda u, v: (u + v + _absolute(u - v)) / 2,
+    "min": lambda u, v: (u + v - _absolute(u - v)) / 2,
+    "sinh": lambda u: (pyo.exp(u) - pyo.exp(-u)) / 2,
+    "cosh": lambda u: (pyo.exp(u) + pyo.exp(-u)) / 2,
 }
-_PYOMOS_OWN = ("sqrt", "exp", "log", "log10", "sin", "cos", "tan", "tanh", "sinh", "cosh")
-
-_WIDEST_SPREAD = 1e12
-"""Of a row's largest coefficient over its smallest. Beyond it, a solver takes that one for 0."""
+"""In forms that Pyomo's interface to SCIP takes. Any other function is Pyomo's of that name."""
 
 
-def why_no_solver(algebra: Algebra, sense: int, takes_nonlinear: bool) -> str | None:
-    """Why a solver cannot be given the algebra, and what can take it."""
-    for row in algebra.rows:
-        if (spread := _spread(algebra, row)) > _WIDEST_SPREAD:
-            fault = f"{indexed(row.name, row.key)} has coefficients {spread:.0e} times apart"
-            return f"{fault}, which no solver handles safely; rescale its variables, or lower its M"
-    linearisation = Linearisation(algebra, sense)
-    for number, (function, _, within) in enumerate(algebra.operations):
-        if ~number in linearisation.pressure and function not in (*_AS_WRITTEN, *_PYOMOS_OWN):
-            function = "Expr_if" if function in ("if", "less", "at_most", "equal") else function
-            return f"{within} has {function}, which no solver takes; use enumerate or a search"
-    if takes_nonlinear or (found := linearisation.first_beyond()) is None:
-        return None
-    remedy = "use the solver scip (pip install pyscipopt), enumerate, or a search"
-    return f"{found.within} has a {found.function} with no exact linear form; {remedy}"
+class Statement:
+    """Adds the rows to a model, with a new variable for each that is not `given`.
 
-
-def state(
-    model: Any, algebra: Algebra, sense: int, given: Mapping[int, Any]
-) -> tuple[list[Any], Any]:
-    """Add the rows to a model, with a new variable for each that is not `given`.
-
-    Gives every variable's stand-in, and the term's expression.
+    The user's parts keep their names if those are free, and ours go into our block.
     """
-    if reason := why_no_solver(algebra, sense, takes_nonlinear=True):
-        raise UnsuitableError(reason)
-    nodes = dict(given) | _new_variables(model, algebra.variables, given)
-    linearisation = Linearisation(algebra, sense)
 
-    def stated(form: Form) -> Any:
-        return form.constant + pyo.quicksum(weight * nodes[node] for node, weight in form.terms())
+    def __init__(self, model: Any, algebra: Algebra, given: Mapping[int, Any]) -> None:
+        self._model = model
+        self._algebra = algebra
+        self._families: dict[tuple[Any, str, bool], Any] = {}
+        self._nodes = dict(given)
+        for node in range(len(algebra.variables)):
+            if node not in given:
+                self._nodes[node] = self._new_variable(node)
+        for node in algebra.used_operations():
+            operation = algebra.operations[~node]
+            function = _FOR_SOLVERS.get(operation.function) or getattr(pyo, operation.function)
+            self._nodes[node] = function(*map(self._expression, operation.inputs))
+        for row in algebra.rows:
+            if math.isfinite(row.lower) or math.isfinite(row.upper):
+                self._add_row(row)
+        self.variables = [self._nodes[node] for node in range(len(algebra.variables))]
+        self.term = self._expression(algebra.term or Form())
 
-    if algebra.operations:
-        helpers = _add(
-            model, "linearising", pyo.VarList(doc="Stand-ins for your products and maxima")
-        )
-        rows = _add(model, "linearised", pyo.ConstraintList(doc="The rows that make them exact"))
-    for node in sorted((node for node in linearisation.pressure if node < 0), reverse=True):
-        function, inputs, _ = algebra.operations[~node]
-        if linearisation.can_state(node):
-            nodes[node] = helpers.add()
-            nodes[node].bounds = tuple(map(_finite, linearisation.range_of_node(node)))
-            for row in linearisation.rows(node, nodes[node], stated, helpers.add):
-                rows.add(row)
-        else:
-            nodes[node] = (_AS_WRITTEN.get(function) or getattr(pyo, function))(
-                *map(stated, inputs)
-            )
-    _add_rows(model, algebra, stated)
-    return [nodes[node] for node in range(len(algebra.variables))], stated(algebra.term or Form())
+    def _expression(self, form: Form) -> Any:
+        addends = (weight * self._nodes[node] for node, weight in form.terms())
+        return form.constant + pyo.quicksum(addends)
+
+    def _new_variable(self, node: int) -> Any:
+        variable = self._algebra.variables[node]
+        is_users = node < len(self._algebra.written.variables)
+        key = pyo.Var, variable.name, is_users
+        if key not in self._families:
+            doc = "Yours" if is_users else "Stand-ins for your products and maxima"
+            index = [] if variable.key is None else [pyo.Any]
+            self._add_family(key, pyo.Var(*index, dense=variable.key is None, doc=doc))
+        stated = self._families[key][variable.key]
+        stated.domain = pyo.Integers if variable.is_whole else pyo.Reals
+        stated.bounds = _or_none(variable.lower), _or_none(variable.upper)
+        return stated
+
+    def _add_row(self, row: Row) -> None:
+        """It is divided by the number that centres its coefficients on 1."""
+        is_users = row.source is not None
+        key = pyo.Constraint, row.name, is_users
+        if key not in self._families:
+            doc = "Yours" if is_users else "The rows that make them exact"
+            index = [] if row.key is None else [pyo.Any]
+            self._add_family(key, pyo.Constraint(*index, doc=doc))
+        largest = max(map(abs, row.body.weights), default=0.0)
+        if largest:
+            body = self._expression(row.body._replace(constant=0.0))
+        else:  # Pyomo wants a variable in every row
+            zero = pyo.Var(bounds=(0, 0), doc="For a row with no variable")
+            body = add_under_free_name(our_block(self._model), "zero", zero)
+            largest = max(abs(row.body.constant), row.tolerance / SLACK) or 1.0
+        divisor = largest / math.sqrt(spread_of(row.body))
+        limits = []
+        for sign, limit in ((-1, row.lower), (1, row.upper)):
+            net = limit - row.body.constant
+            if math.isinf(net) or not self._needs_room(row, net):
+                limits.append(_or_none(net / divisor))
+            else:
+                loose = net + sign * (row.tolerance + SLACK * largest)
+                limits.append(with_room(self._model, net / divisor, loose / divisor))
+        self._families[key][row.key] = (limits[0], body / divisor, limits[1])
+
+    def _needs_room(self, row: Row, limit: float) -> bool:
+        """A plan may lie within rounding of a discrete row, unless its numbers are all whole."""
+        variables = self._algebra.variables
+        has_whole_variables = all(node >= 0 and variables[node].is_whole for node in row.body.nodes)
+        has_whole_numbers = all(number % 1 == 0 for number in (limit, *row.body.weights))
+        return row.is_discrete and not (has_whole_variables and has_whole_numbers)
+
+    def _add_family(self, key: tuple[Any, str, bool], family: Any) -> None:
+        _, name, is_users = key
+        block = self._model if is_users else our_block(self._model)
+        self._families[key] = add_under_free_name(block, name, family)
 
 
-def _spread(algebra: Algebra, row: Row) -> float:
-    """Its largest coefficient over its smallest, leaving out terms that are mere rounding."""
-    smallest = size = size_of(row)
-    for node, weight in row.body.terms():
-        reach = max(map(abs, algebra.variables[node][3:5])) if node >= 0 else math.inf
-        if abs(weight) * reach > min(TOLERANCE, size / _WIDEST_SPREAD):
-            smallest = min(smallest, abs(weight))
-    return size / smallest
-
-
-def _finite(end: float) -> float | None:
-    return end if math.isfinite(end) else None
-
-
-def _add(model: Any, name: str, component: Any) -> Any:
-    while hasattr(model, name):
-        name += "_"
-    model.add_component(name, component)
-    return component
-
-
-def _new_variables(
-    model: Any, variables: Sequence[Variable], given: Mapping[int, Any]
-) -> dict[int, Any]:
-    families, made = dict[str, Any](), {}
-    for node, (name, key, _, lower, upper, whole) in enumerate(variables):
-        if node not in given:
-            if name not in families:
-                index = [] if key is None else [pyo.Any]
-                families[name] = _add(model, name, pyo.Var(*index, dense=key is None, doc="Yours"))
-            variable = made[node] = families[name][key]
-            variable.domain = pyo.Integers if whole else pyo.Reals
-            variable.bounds = _finite(lower), _finite(upper)
-    return made
-
-
-def _add_rows(model: Any, algebra: Algebra, stated: Callable[[Form], Any]) -> None:
-    """Each has its coefficients centred on 1. Only a row of whole numbers needs no room."""
-    families: dict[str, list[Row]] = defaultdict(list)
-    for row in algebra.rows:
-        families[row.name].append(row)
-    for name, rows in families.items():
-        index = [] if rows[0].key is None else [pyo.Any]
-        family = _add(model, name, pyo.Constraint(*index, doc="Yours"))
-        for row in rows:
-            body, size = (
-                stated(row.body._replace(constant=0.0)),
-                size_of(row) / math.sqrt(_spread(algebra, row)),
-            )
-            if not row.body.nodes:  # Pyomo wants a variable in every row
-                body = _add(model, "zero", pyo.Var(bounds=(0, 0), doc="For a row with no variable"))
-            is_of_plan = all(
-                n < 0 or algebra.variables[n].is_whole or algebra.variables[n].role == "figure"
-                for n in row.body.nodes
-            )
-            ends: list[Any] = []
-            for sign, end, widest in zip(
-                (-1, 1), (row.lower, row.upper), allowances(algebra, row), strict=True
-            ):
-                exact, loose = ((x - row.body.constant) / size for x in (end, widest))
-                needs_room = is_of_plan and not (
-                    is_whole(algebra, row) and (end - row.body.constant) % 1 == 0
-                )
-                is_open = math.isinf(end)
-                ends.append(
-                    None
-                    if is_open
-                    else with_room(model, exact, loose + sign * SLACK * size_of(row) / size)
-                    if needs_room
-                    else exact
-                )
-            if ends[0] is not None or ends[1] is not None:
-                family[row.key] = (ends[0], body / size, ends[1])
+def _or_none(limit: float) -> float | None:
+    return limit if math.isfinite(limit) else None

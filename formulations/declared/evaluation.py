@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.algebra.arrays import Pricer
+from maintopt.formulations.algebra.arrays import ArrayEvaluator
+from maintopt.formulations.algebra.judging import Judge
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.declared import plans
-from maintopt.formulations.declared.helpers import completed
+from maintopt.formulations.declared.completion import Completion
 from maintopt.formulations.declared.outline import Outline, Reader
 from maintopt.formulations.evaluator import BaseEvaluator
 from maintopt.formulations.result import Evaluation, Plan, Violation
@@ -28,8 +29,16 @@ class Declared(BaseEvaluator[Instance]):
     checked: Algebra
 
     @cached_property
-    def pricer(self) -> Pricer:
-        return Pricer(self.checked)
+    def arrays(self) -> ArrayEvaluator:
+        return ArrayEvaluator(self.checked)
+
+    @cached_property
+    def completion(self) -> Completion:
+        return Completion(self.declaration.algebra, self.senses[0])
+
+    @cached_property
+    def judge(self) -> Judge:
+        return Judge(self.checked) if self.declaration.price else self.completion.judge
 
     @cached_property
     def unpriced_helper(self) -> str | None:
@@ -48,9 +57,9 @@ class Declared(BaseEvaluator[Instance]):
 
     def _judge(self, values: Array) -> tuple[float, list[Violation]]:
         """The term at the best values of the helpers, and the rows that are broken."""
-        if not self.unpriced_helper:
-            return self.pricer.judge(values)
-        return self.pricer.judge(completed(self.checked, self.senses[0], values))
+        if self.unpriced_helper:
+            values = self.completion.with_helpers(values)
+        return self.judge.verdict(values)
 
 
 class VariantEvaluator(Declared):
@@ -100,7 +109,8 @@ class VariantEvaluator(Declared):
         return list(self.plain.warnings(evaluation))
 
     def front(self, population: Array) -> list[dict[str, Any]]:
-        kept = population[self.pricer.price(self.read(population))[1] == 0]
+        is_kept = [not self.judge.verdict(values)[1] for values in self.read(population).T]
+        kept = population[np.array(is_kept, dtype=bool)]
         return list(self.plain.front(kept)) if len(kept) else []
 
 
@@ -121,7 +131,8 @@ class DeclaredEvaluator(Declared):
                 for row in algebra.rows
                 if max(algebra.variables_in(row.body), default=0) < len(self.variables)
             )
-            self.checked = Algebra(tuple(self.variables), algebra.operations, tuple(rows), None)
+            self.checked = algebra._replace(rows=tuple(rows), term=None)
+            self.checked = self.checked._replace(variables=tuple(self.variables))
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.variables, plan, subject)
@@ -130,7 +141,7 @@ class DeclaredEvaluator(Declared):
         return plans.to_plan(self.variables, decisions)
 
     def price(self, population: Array) -> Prices:
-        term, violation = self.pricer.price(population.T)
+        term, violation = self.arrays.evaluate(population.T)
         return Prices(
             self.senses[0] * (self.priced(population) if self.declaration.price else term),
             violation,

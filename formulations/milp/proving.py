@@ -13,10 +13,11 @@ from maintopt.formulations.control import Control, LimitReached, clock
 from maintopt.formulations.milp.adapter import solve_model
 from maintopt.formulations.milp.calls import Answer, Request
 from maintopt.formulations.milp.declarations import pyo
+from maintopt.formulations.milp.our_parts import add_under_free_name, our_block, remove_our_part
 from maintopt.formulations.proof import Judge, Proof, Rivals
 from maintopt.formulations.result import OPTIMAL_GAP
 
-_MOST_JUDGED = 300
+MOST_CUTS = 300
 """After so many plans that the solver could not tell apart, no more are tried."""
 
 _MOST_INCUMBENTS = 30
@@ -58,36 +59,43 @@ def prove(
     proof: Proof,
     *,
     explore: bool = True,
+    most_cuts: int = MOST_CUTS,
 ) -> None:
     """Improve `proof` in place, until it is settled or the time is up.
 
     The model must hold every plan that is better than the proof's own, at no more than its true
     value. A plan is cut off only once it has been judged, so the bound stays valid.
     """
-    model.del_component("judged")
-    model.judged = pyo.ConstraintList()
+    cuts = add_under_free_name(our_block(model), "judged", pyo.ConstraintList())
     try:
         with suppress(LimitReached):
-            attempt = _Attempt(model, choices, referee, control, proof)
-            if not attempt.stands(Request(explore=explore)):
-                attempt.stands(Request(explore=explore, presolve=False))
+            attempt = _Attempt(model, cuts, choices, referee, control, proof)
+            if not attempt.stands(Request(explore=explore), most_cuts):
+                attempt.stands(Request(explore=explore, presolve=False), most_cuts)
     finally:
-        model.del_component("judged")
+        remove_our_part(cuts)
 
 
 class _Attempt:
     def __init__(
-        self, model: Any, choices: Choices, referee: Referee, control: Control, proof: Proof
+        self,
+        model: Any,
+        cuts: Any,
+        choices: Choices,
+        referee: Referee,
+        control: Control,
+        proof: Proof,
     ) -> None:
+        self._cuts = cuts
         self._model, self._choices, self._referee = model, choices, referee
         self._control, self._proof, self._solver = control, proof, control.solver.name
         self._start = None if proof.decisions is None else choices.encode(proof.decisions)
         """The binaries of the proof's plan, as long as the model holds it."""
 
-    def stands(self, request: Request) -> bool:
+    def stands(self, request: Request, most_cuts: int) -> bool:
         """Solve until the proof is settled. False if the model must be solved another way."""
-        proof, cuts = self._proof, self._model.judged
-        while not proof.settled and self._control.remaining and len(cuts) < _MOST_JUDGED:
+        proof, cuts = self._proof, self._cuts
+        while not proof.settled and self._control.remaining and len(cuts) < most_cuts:
             answer = self._solve(request)
             ones = self._choices.ones()
             self._take_plans(answer, ones)
@@ -155,6 +163,6 @@ class _Attempt:
         blamed = self._choices.to_blame(ones)
         pairs = compress(zip(self._choices.variables, ones, strict=True), blamed)
         row = sum(v if one else -v for v, one in pairs) <= int(ones[blamed].sum()) - 1
-        self._model.judged.add(row)
+        self._cuts.add(row)
         if self._start is not None and np.array_equal(self._start, ones):
             self._start = None

@@ -11,6 +11,7 @@ from functools import partial
 from typing import Any
 
 from maintopt.formulations.milp.declarations import pyo
+from maintopt.formulations.milp.our_parts import is_ours, our_block
 
 NEAR_AN_END = 1e-5
 """A reliability this near 0 or 1 is rounded up."""
@@ -23,13 +24,15 @@ def with_room(block: Any, exact: float, loose: float) -> Any:
     """A figure for the block's rows that is `exact`, but is `loose` while `room_made` lasts."""
     if loose == exact:
         return exact
-    if block.component("exact_figure") is None:
+    ours = our_block(block)
+    if ours.component("exact_figure") is None:
         figures = partial(pyo.Param, pyo.Any, mutable=True, within=pyo.Reals)
-        block.exact_figure = figures(doc="A figure that a solver gets with some room in it")
-        block.loose_figure = figures(doc="What the solver gets in its place")
-    number = len(block.exact_figure)
-    block.exact_figure[number], block.loose_figure[number] = exact, loose
-    return block.exact_figure[number]
+        ours.exact_figure = figures(doc="A figure that a solver gets with some room in it")
+        ours.loose_figure = figures(doc="What the solver gets in its place")
+    number = len(ours.exact_figure)
+    ours.exact_figure[number] = exact
+    ours.loose_figure[number] = loose
+    return ours.exact_figure[number]
 
 
 def rounded_up(reliability: float) -> float:
@@ -49,7 +52,7 @@ def room_made(model: Any) -> Iterator[None]:
 
 def _exchange_figures(model: Any) -> None:
     for block in model.block_data_objects():
-        if block.component("exact_figure") is not None:
+        if is_ours(block) and block.component("exact_figure") is not None:
             exact, loose = block.exact_figure.extract_values(), block.loose_figure.extract_values()
             block.exact_figure.store_values(loose)
             block.loose_figure.store_values(exact)

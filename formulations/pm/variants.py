@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.algebra.arrays import allowances
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.control import Control
 from maintopt.formulations.declared.outline import Outline, Reader
@@ -112,12 +111,14 @@ class PmOutline(Outline):
         by_name: dict[str, list[tuple[int, Entries, float, float, str]]] = {}
         rest, term = [], algebra.term
         for row in algebra.rows:
-            if (entries := entries_of(row.body, cells)) is None:
+            entries = entries_of(row.body, cells)
+            if entries is None or row.as_written is not None:
                 rest.append(row)
                 continue
-            for sign, end, widest in zip((-1, 1), row[3:], allowances(algebra, row), strict=True):
+            for sign, end in ((-1, row.lower), (1, row.upper)):
                 if np.isfinite(end):
-                    ends = sign * (end - row.body.constant), sign * (widest - row.body.constant)
+                    capacity = sign * (end - row.body.constant)
+                    ends = capacity, capacity + row.tolerance
                     index = key_text(row.key) or "whole plan"
                     by_name.setdefault(row.name, []).append((sign, entries, *ends, index))
         for name, rows in by_name.items():

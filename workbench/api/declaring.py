@@ -8,7 +8,7 @@ from typing import Any
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.instances.schema import Instance, with_declaration
-from maintopt.solving import declaring
+from maintopt.solving import declaring, extending
 from maintopt.solving.cases import load
 from maintopt.studies.campaigns.fingerprints import Fingerprint
 from maintopt.studies.campaigns.sources import own_sources
@@ -38,8 +38,8 @@ def extend(
         name
         or f"{loaded.name or loaded.problem}+{getattr(function, '__name__', 'variant').strip('<>')}"
     )
-    functions = (*declaring.functions_of(loaded), function)
-    return declaring.extended(functions, label, with_declaration(loaded, None))
+    functions = (*extending.functions_of(loaded), function)
+    return extending.extended(functions, label, with_declaration(loaded, None))
 
 
 def declare(

@@ -8,6 +8,7 @@ from typing import Any, NoReturn
 from maintopt.formulations.control import Control
 from maintopt.formulations.declared import exact, plans
 from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator
+from maintopt.formulations.declared.model import build_model, choices_in
 from maintopt.formulations.enumeration import Listing
 from maintopt.formulations.milp.building import Form
 from maintopt.formulations.result import Outcome
@@ -69,7 +70,7 @@ def strongest_for(evaluator: Declared, listing: Callable[[Any], Listing]) -> str
     if not exact.objection(evaluator):
         with suppress(UnsuitableError):
             if not isinstance(evaluator, DeclaredEvaluator):
-                exact.build_model(evaluator, Form.FOR_SOLVERS, Control())
+                build_model(evaluator, Form.FOR_SOLVERS, Control())
             return "exact"
     return "enumerate" if digits <= _DIGITS_IN_TIME else None
 
@@ -97,8 +98,8 @@ def _problem(of_choices: bool) -> AnyProblem:
         plan_to_table=plans.to_table,
         plan_from_table=plans.from_table,
         headline=lambda result: {},
-        build_model=exact.build_model,
-        choices=exact.choices_in,
+        build_model=build_model,
+        choices=choices_in,
         exact=(
             Exact("exact", exact.solve, objection=exact.objection, uses_solver=True),
             Exact(

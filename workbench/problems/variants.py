@@ -5,15 +5,16 @@ from dataclasses import replace
 from functools import cache, wraps
 from typing import Any
 
-from maintopt.formulations.algebra.arrays import Pricer
+from maintopt.formulations.algebra.arrays import ArrayEvaluator
 from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.control import Control
 from maintopt.formulations.declared import exact
 from maintopt.formulations.declared.evaluation import VariantEvaluator
+from maintopt.formulations.declared.model import build_model, choices_in
 from maintopt.formulations.enumeration import Listing
 from maintopt.formulations.result import Outcome, Simulation
 from maintopt.heuristics.space import Space
-from maintopt.instances.algebra import Algebra, indexed
+from maintopt.instances.algebra import Algebra
 from maintopt.instances.schema import Instance, with_declaration
 from maintopt.problems import PROBLEMS
 from maintopt.problems.declared import strongest_for
@@ -68,8 +69,8 @@ def variant_of(name: str) -> AnyProblem:
         evaluator=evaluator,
         simulate=simulate,
         job_margins=None,
-        build_model=exact.build_model,
-        choices=exact.choices_in,
+        build_model=build_model,
+        choices=choices_in,
         exact=(
             *map(_where_folded, provers),
             Exact(
@@ -87,10 +88,10 @@ def variant_of(name: str) -> AnyProblem:
 
 
 def _pricing(variant: VariantEvaluator, algebra: Algebra) -> Callable[[Array], Prices]:
-    pricer = Pricer(algebra)
+    arrays = ArrayEvaluator(algebra)
 
     def added(decisions: Array) -> Prices:
-        term, violation = pricer.price(variant.read(decisions))
+        term, violation = arrays.evaluate(variant.read(decisions))
         return Prices(variant.senses[0] * term, violation)
 
     return added
@@ -98,7 +99,7 @@ def _pricing(variant: VariantEvaluator, algebra: Algebra) -> Callable[[Array], P
 
 def _first_of(algebra: Algebra) -> str | None:
     if algebra.rows:
-        return f"the constraint {indexed(*algebra.rows[0][:2])}"
+        return f"the constraint {algebra.rows[0]}"
     return "the added term" if algebra.term else None
 
 

@@ -1,256 +1,200 @@
-"""From a user's function or Pyomo model to an instance that holds it as an `Algebra`."""
+"""From a user's Pyomo model to an instance that holds a copy of it."""
 
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.algebra.compiler import Compiler, check_components, variable_from
+from maintopt.formulations.algebra.compiler import compiled
+from maintopt.formulations.algebra.copying import Copier, check_components, value_of_parameter
 from maintopt.formulations.milp.declarations import pyo
 from maintopt.heuristics.encodings.declared import encoding
-from maintopt.instances.algebra import Algebra, Declaration, key_text
+from maintopt.instances.algebra import Algebra, Declaration, indexed, key_text
 from maintopt.instances.checks import is_number
 from maintopt.instances.errors import InputError, quote, suggest
+from maintopt.instances.expressions import Role, WrittenModel
 from maintopt.instances.problems import declared
-from maintopt.instances.schema import Instance, declaration_of, with_declaration
-from maintopt.problems import PROBLEMS
+from maintopt.instances.schema import Instance, with_declaration
 from maintopt.solving.cases import open_case
-from maintopt.solving.own_methods import describe
 
 Price = Callable[[Mapping[str, Any]], Any]
+
+ParameterKey = tuple[str, str]
+"""A parameter's name, and its index as text."""
 
 _PLANS_TO_TRY = 7
 
 
-def extended(functions: tuple[Callable[[Any], Any], ...], name: str, plain: Instance) -> Instance:
-    """The variant that these functions make of a plain instance."""
-    problem = PROBLEMS[plain.problem]() if plain.problem in PROBLEMS else None
-    if problem is None or problem.outline is None:
-        raise InputError(
-            f"extend: {plain.problem} has no model to extend; give pm, bridges or proactive"
-        )
-    outline = problem.outline(problem.evaluator(plain, ["cost"]))
-    model = outline.model()
-    roles, ours = outline.roles(model), {id(part): part for part in model.component_objects()}
-    before = _state_of(model)
-    terms = [_called(function, model) for function in functions]
-    check_components(model)
-    changed, rows = _changes(model, before)
-
-    def role_of(variable: Any) -> str:
-        if id(family := variable.parent_component()) not in ours:
-            if variable.model() is not model:
-                raise InputError(
-                    f"{variable.name} belongs to another model; use the one that the function "
-                    "is given"
-                )
-            return "helper"
-        if family.name not in roles:
-            raise InputError(f"{variable.name} does not follow from a plan; use {', '.join(roles)}")
-        return roles[family.name]
-
-    compiler = Compiler(role_of)
-    for variable, lower, upper in changed:
-        compiler.add_row(
-            f"bounds of {variable.parent_component().name}",
-            variable.index(),
-            variable,
-            lower,
-            upper,
-        )
-    for row in rows:
-        compiler.add_constraint(row)
-    stated = [term for term in terms if term is not None]
-    algebra = compiler.algebra(compiler.form(sum(stated), "the added term") if stated else None)
-    again = partial(extended, functions, name)
-    return with_declaration(plain, Declaration(algebra, again=again), name=name)
-
-
-def _called(function: Callable[[Any], Any], model: Any) -> Any:
-    label = getattr(function, "__name__", "the function")
-    try:
-        term = function(model)
-    except Exception as error:  # the user's code may raise anything
-        names = ", ".join(
-            part.name
-            for part in model.component_objects(
-                (pyo.Set, pyo.Var, pyo.Expression), descend_into=False
-            )
-        )
-        hint = f"; the model has {names}" if isinstance(error, AttributeError) else "; correct it"
-        if "to bool" in str(error):
-            hint = "; in place of max, min and if, use MaxExpression, MinExpression and Expr_if"
-        raise InputError(f"extend: {label} failed ({describe(error)}){hint}") from error
-    is_expression = getattr(term, "is_numeric_type", lambda: False)() and not term.is_indexed()
-    if not (
-        term is None
-        or is_expression
-        or (isinstance(term, int | float | np.number) and not isinstance(term, bool))
-    ):
-        raise InputError(
-            f"extend: {label} returned a {type(term).__name__}; return a term for the "
-            "objective, or nothing"
-        )
-    return term
-
-
-def _state_of(model: Any) -> dict[int, tuple[Any, Any]]:
-    """What a function must not change unnoticed, by identity."""
-    variables = {id(v): (v, (v.bounds, v.domain)) for v in model.component_data_objects(pyo.Var)}
-    kinds = (pyo.Constraint, pyo.Objective, pyo.Expression)
-    return variables | {id(part): (part, part.expr) for part in model.component_data_objects(kinds)}
-
-
-def _changes(model: Any, before: dict[int, tuple[Any, Any]]) -> tuple[list[Any], list[Any]]:
-    """Our variables that are now fixed or have other bounds, which are undone; and the new rows."""
-    changed = []
-    for part, was in before.values():
-        if part.model() is model and part.ctype is pyo.Var:
-            if part.fixed or (part.bounds, part.domain) != was:
-                if part.is_integer() and not was[1].isdiscrete():
-                    remedy = "state that with a constraint"
-                    raise InputError(f"extend: {part.name} cannot be made whole; {remedy}")
-                changed.append((part, *variable_from(part, "")[3:5]))
-                part.unfix()
-                part.domain, part.bounds = was[1], was[0]
-        elif part.model() is not model or not part.active or part.expr is not was:
-            raise InputError(
-                f"extend: {part.name} is ours, and a variant can only add; change the instance "
-                "for that"
-            )
-    for objective in model.component_data_objects(pyo.Objective, active=True):
-        if id(objective) not in before:
-            raise InputError(f"extend: {objective.name} is a second objective; return it as a term")
-    rows = model.component_data_objects(pyo.Constraint, active=True)
-    return changed, [row for row in rows if id(row) not in before]
-
-
 def declared_from(
-    model: Any, decisions: Any, price: Price | None, code: str, data: Instance | str | None
+    model: Any, decisions: Any, price: Price | None, code: str, name: str | None
 ) -> Instance:
-    """`code` tells this `price` from any other. `data` is a name, or has changed parameters."""
-    if not (
-        hasattr(model, "is_constructed") and model.is_constructed() and model.ctype is pyo.Block
-    ):
+    """`code` tells this `price` from any other."""
+    is_model = hasattr(model, "is_constructed") and model.ctype is pyo.Block
+    if not (is_model and model.is_constructed()):
         raise InputError(
             f"declare: {quote(type(model).__name__)} is no Pyomo ConcreteModel; give one"
         )
-    stated = _parameters(model)
-    name = (
-        data.name
-        if isinstance(data, Instance)
-        else data or model.name.strip("'").replace("unknown", "declared")
-    )
-    changes = (
-        _changed_parameters(model, data.model_extra or {}) if isinstance(data, Instance) else []
-    )
-    with _set_to(changes):
-        stated, (algebra, sense) = _parameters(model), _compiled(model, decisions)
+    check_components(model)
+    objective = _only_objective(model)
+    families = _mutable_parameters(model)
+    parameters = {
+        (family.name, key_text(key)): entry for family in families for key, entry in family.items()
+    }
+    written = _copied(model, objective, _decision_variables(model, decisions), parameters)
     if price is not None and not callable(price):
         raise InputError("declare: price is no function; give one of the decisions' values")
-    again = partial(declared_from, model, decisions, price, code)
-    changed_price = partial(_price_with, changes, price) if price and changes else price
-    declaration = Declaration(algebra, sense, changed_price, code, again)
-    instance = declared.Instance.model_validate(stated | {"problem": "declared", "name": name})
-    if price:  # so that a faulty price is told now, and other data behind it gives another hash
-        space = encoding(open_case(with_declaration(instance, declaration)).evaluator)  # type: ignore[arg-type]
-        tried = space.price(space.sample(_PLANS_TO_TRY, np.random.default_rng(0))).objective
-        declaration = replace(declaration, price_identity=f"{code} {[f'{x:.10g}' for x in tried]}")
-    return with_declaration(instance, declaration)
+    is_indexed = {family.name: family.is_indexed() for family in families}
+    source = _Source(written, int(objective.sense), parameters, is_indexed, price, code)
+    return source.instance(name or model.name.strip("'").replace("unknown", "declared"), {})
 
 
-def _compiled(model: Any, decisions: Any) -> tuple[Algebra, int]:
-    check_components(model)
+@dataclass(frozen=True)
+class _Source:
+    """All that was declared, from which the problem can be made again with other parameters."""
+
+    written: WrittenModel
+    sense: int
+    parameters: Mapping[ParameterKey, Any]
+    """The user's own Params. They check a new value, and `price` may read them."""
+    is_indexed: Mapping[str, bool]
+    price: Price | None
+    code: str
+
+    def again(self, changed: Instance) -> Instance:
+        return self.instance(str(changed.name), self._changes_in(changed.model_extra or {}))
+
+    def instance(self, name: str, changes: Mapping[ParameterKey, Any]) -> Instance:
+        values = {**self.written.parameters, **changes}
+        algebra = compiled(self.written._replace(parameters=values))
+        _check_decisions(algebra)
+        declaration = Declaration(
+            algebra, self.sense, self._price_at(values), self.code, self.again
+        )
+        data = self._as_data(values) | {"problem": "declared", "name": name}
+        instance = declared.Instance.model_validate(data)
+        if self.price:  # so a faulty price is told now, and other data behind it gives another hash
+            space = encoding(open_case(with_declaration(instance, declaration)).evaluator)  # type: ignore[arg-type]
+            tried = space.price(space.sample(_PLANS_TO_TRY, np.random.default_rng(0))).objective
+            identity = f"{self.code} {[f'{value:.10g}' for value in tried]}"
+            declaration = replace(declaration, price_identity=identity)
+        return with_declaration(instance, declaration)
+
+    def _price_at(self, values: Mapping[ParameterKey, Any]) -> Price | None:
+        settings = [
+            (parameter, values[key])
+            for key, parameter in self.parameters.items()
+            if values[key] != value_of_parameter(parameter)
+        ]
+        if self.price and settings:
+            return partial(_price_with, settings, self.price)
+        return self.price
+
+    def _as_data(self, values: Mapping[ParameterKey, Any]) -> dict[str, Any]:
+        data: dict[str, Any] = {name: {} for name in self.is_indexed}
+        for (name, key), value in values.items():
+            data[name][key] = value
+        return {name: data[name] if self.is_indexed[name] else data[name].get("") for name in data}
+
+    def _changes_in(self, data: Mapping[str, Any]) -> dict[ParameterKey, Any]:
+        declared_values = self.written.parameters
+        changes = {}
+        for name, value in data.items():
+            if name not in self.is_indexed:
+                remedy = suggest(name, self.is_indexed)
+                raise InputError(f"{quote(name)} is no mutable Param of the model; {remedy}")
+            if not isinstance(value, dict):
+                value = {key: value for family, key in declared_values if family == name}
+            for key, number in value.items():
+                if (name, key) not in declared_values or number != declared_values[name, key]:
+                    self._check_value(name, key, number)
+                    changes[name, key] = number
+        return changes
+
+    def _check_value(self, name: str, key: str, number: Any) -> None:
+        if (name, key) not in self.parameters or not is_number(number):
+            raise InputError(
+                f"{name}: {quote(key)} = {quote(number)} cannot be set; give a number for an "
+                "index that it has"
+            )
+        try:
+            with _set_to([(self.parameters[name, key], number)]):
+                pass
+        except ValueError:
+            raise InputError(
+                f"{indexed(name, key or None)} = {number} is outside the values that your Param "
+                "allows; give one within them"
+            ) from None
+
+
+def _only_objective(model: Any) -> Any:
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) != 1:
         found = " and ".join(each.name for each in objectives[:5]) or "none"
         raise InputError(
             f"declare: the model must have one active objective, and has {found}; keep one"
         )
+    return objectives[0]
+
+
+def _mutable_parameters(model: Any) -> list[Any]:
+    families = model.component_objects(pyo.Param, descend_into=False)
+    reserved = declared.Instance.model_fields
+    return [family for family in families if family.mutable and family.name not in reserved]
+
+
+def _decision_variables(model: Any, decisions: Any) -> list[Any]:
     families = list(model.component_objects(pyo.Var)) if decisions is None else decisions
-    families = list(families) if isinstance(families, list | tuple) else [families]
-    if not all(
-        getattr(x, "ctype", None) is pyo.Var and x.parent_component() is x and x.model() is model
-        for x in families
-    ):
-        raise InputError(
-            "declare: decisions must be whole Var components of the model, such as model.x"
-        )
-    listed = {id(variable): variable for family in families for variable in family.values()}
-    if not listed:
-        raise InputError("declare: the model has no decision; give it a Var")
-    compiler = Compiler(
-        lambda variable: "decision" if id(variable) in listed else "helper", listed.values()
-    )
-    for row in model.component_data_objects(pyo.Constraint, active=True):
-        compiler.add_constraint(row)
-    algebra = compiler.algebra(compiler.form(objectives[0].expr, objectives[0].name))
-    variables = tuple(map(_checked, algebra.variables))
-    if len({(each.name, key_text(each.key)) for each in variables}) < len(variables):
-        raise InputError("declare: two indices of a variable read the same as text; rename one")
-    return algebra._replace(variables=variables), int(objectives[0].sense)
-
-
-def _checked(variable: Any) -> Any:
-    if variable.role != "decision":
-        return variable
-    if not math.isfinite(variable.lower + variable.upper):
-        remedy = "give it both bounds, or leave it out of decisions"
-        raise InputError(f"declare: the decision {variable} is unbounded; {remedy}")
-    if variable.lower > variable.upper:
-        raise InputError(
-            f"declare: the decision {variable} has no value within its bounds; widen them"
-        )
-    return variable
-
-
-def _parameters(model: Any) -> dict[str, Any]:
-    """The mutable ones, as data."""
-    found = {}
-    for family in model.component_objects(pyo.Param, descend_into=False):
-        if family.mutable and family.name not in declared.Instance.model_fields:
-            values = {
-                key_text(key): pyo.value(each, exception=False) for key, each in family.items()
-            }
-            plain = {
-                key: value.item() if isinstance(value, np.generic) else value
-                for key, value in values.items()
-            }
-            found[family.name] = plain if family.is_indexed() else plain.get("")
-    return found
-
-
-def _changed_parameters(model: Any, data: Mapping[str, Any]) -> list[tuple[Any, Any]]:
-    known, changes = _parameters(model), []
-    for name, value in data.items():
-        if name not in known:
+    if not isinstance(families, list | tuple):
+        families = [families]
+    for family in families:
+        is_variable = getattr(family, "ctype", None) is pyo.Var
+        if not (is_variable and family.parent_component() is family and family.model() is model):
             raise InputError(
-                f"{quote(name)} is no mutable Param of the model; {suggest(name, known)}"
+                "declare: decisions must be whole Var components of the model, such as model.x"
             )
-        entries = {key_text(key): each for key, each in model.component(name).items()}
-        for key, number in (
-            value.items() if isinstance(value, dict) else [(key, value) for key in entries]
-        ):
-            if key in entries and number == pyo.value(entries[key], exception=False):
-                continue
-            if key not in entries or not is_number(number):
-                raise InputError(
-                    f"{name}: {quote(key)} = {quote(number)} cannot be set; give a number for "
-                    "an index that it has"
-                )
-            changes.append((entries[key], number))
-    return changes
+    variables = {id(variable): variable for family in families for variable in family.values()}
+    if not variables:
+        raise InputError("declare: the model has no decision; give it a Var")
+    return list(variables.values())
+
+
+def _copied(
+    model: Any, objective: Any, decisions: list[Any], parameters: Mapping[ParameterKey, Any]
+) -> WrittenModel:
+    listed = set(map(id, decisions))
+
+    def role_of(variable: Any) -> Role:
+        return "decision" if id(variable) in listed else "helper"
+
+    copier = Copier(role_of, decisions, parameters)
+    for constraint in model.component_data_objects(pyo.Constraint, active=True):
+        copier.add_constraint(constraint)
+    return copier.written(objective.expr, objective.name)
+
+
+def _check_decisions(algebra: Algebra) -> None:
+    for variable in algebra.variables:
+        if variable.role == "decision" and not math.isfinite(variable.lower + variable.upper):
+            remedy = "give it both bounds, or leave it out of decisions"
+            raise InputError(f"declare: the decision {variable} is unbounded; {remedy}")
+        if variable.role == "decision" and variable.lower > variable.upper:
+            raise InputError(
+                f"declare: the decision {variable} has no value within its bounds; widen them"
+            )
+    names = {(variable.name, key_text(variable.key)) for variable in algebra.variables}
+    if len(names) < len(algebra.variables):
+        raise InputError("declare: two indices of a variable read the same as text; rename one")
 
 
 @contextmanager
-def _set_to(changes: list[tuple[Any, Any]]) -> Iterator[None]:
-    before = [(parameter, parameter.value) for parameter, _ in changes]
+def _set_to(settings: list[tuple[Any, Any]]) -> Iterator[None]:
+    before = [(parameter, parameter.value) for parameter, _ in settings]
     try:
-        for parameter, value in changes:
+        for parameter, value in settings:
             parameter.set_value(value)
         yield
     finally:
@@ -258,12 +202,6 @@ def _set_to(changes: list[tuple[Any, Any]]) -> Iterator[None]:
             parameter.set_value(value)
 
 
-def _price_with(changes: list[tuple[Any, Any]], price: Price, values: Mapping[str, Any]) -> Any:
-    with _set_to(changes):
+def _price_with(settings: list[tuple[Any, Any]], price: Price, values: Mapping[str, Any]) -> Any:
+    with _set_to(settings):
         return price(values)
-
-
-def functions_of(instance: Instance) -> tuple[Callable[[Any], Any], ...]:
-    """Those that made a variant."""
-    again = (declaration := declaration_of(instance)) and declaration.again
-    return tuple(again.args[0]) if isinstance(again, partial) and again.func is extended else ()

@@ -21,6 +21,8 @@ class _Origin(NamedTuple):
     fingerprint: str
     objective: str
     form: Form
+    parts: tuple[Any, ...]
+    """The components that we built."""
 
 
 def build(case: Case, form: Form) -> Any:
@@ -30,7 +32,8 @@ def build(case: Case, form: Form) -> Any:
         model = case.problem.build_model(case.evaluator, form, Control())
     except UnsuitableError as error:
         raise UnsuitableError(f"{case.name}: {error}") from None
-    model.maintopt_origin = _Origin(case.fingerprint, case.evaluator.objectives[0], form)
+    parts = tuple(model.component_objects())
+    model.maintopt_origin = _Origin(case.fingerprint, case.evaluator.objectives[0], form, parts)
     return model
 
 

@@ -1,38 +1,32 @@
 """Solving a model of ours that a user has changed."""
 
 import math
-from collections.abc import Iterator
-from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.algebra.conditioning import Conditioned, conditioned_in_turn
+from maintopt.formulations.algebra.linearisation import why_no_solver
 from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control, LimitReached, Solver
+from maintopt.formulations.control import Control, Solver
 from maintopt.formulations.milp.adapter import solve_model, takes_nonlinear
 from maintopt.formulations.milp.calls import Request
 from maintopt.formulations.milp.declarations import pyo
 from maintopt.formulations.milp.matrix import check_degree, objective_of, objective_terms
-from maintopt.formulations.milp.proving import Referee, prove
+from maintopt.formulations.milp.proving import MOST_CUTS, Referee, prove
 from maintopt.formulations.proof import Proof, searched_rivals
 from maintopt.formulations.result import OPTIMAL_GAP, Outcome, strict
 from maintopt.instances.errors import InputError
-from maintopt.instances.limits import TOLERANCE
 from maintopt.solving import models
 from maintopt.solving.cases import Case
+from maintopt.solving.changed_model import ChangedModel
 from maintopt.solving.methods import Method, find_method
 
 _FOR_THIS_MODEL = "The status and the bound are for your model, and may not hold for the instance."
 
-_FLOWS = ("working", "in_service", "series", "stops")
-"""The parts of our models that only work out the variables which a problem lists as `implied`."""
-
-_ROUNDING = 1e-13
-"""By this share a plan may pass a row of ours, whose limit has the tolerance in it already."""
-
-_SECONDS_TO_JUDGE = 1.0
-"""Even at the time limit, there is this long to price the last plan in the user's model."""
+_CUTS_ON_A_LOOSE_MODEL = 3
+"""So many plans are tried on a model whose bound is too weak to close the gap."""
 
 
 class _NoPlanError(Exception):
@@ -53,36 +47,71 @@ def method_for(case: Case, model: Any, name: Any, solver: Solver | None) -> Meth
 
 
 class _OwnModel:
-    """A plan's value is the model's optimum with that plan fixed, and with its true reliability."""
-
     def __init__(self, case: Case, model: Any, control: Control) -> None:
-        self._case, self._model, self._control = case, model, control
+        self._case = case
+        self._model = model
+        self._control = control
+        self._changed = ChangedModel(case, model, control)
+        self._sense = self._changed.sense
+        self._choices = self._changed.choices
         ours = models.build(case, model.maintopt_origin.form)
-        self._our_rows = {rows.name for rows in ours.component_objects(pyo.Constraint)}
         self._has_our_objective = objective_terms(model) == objective_terms(ours)
-        self._sense = int(objective_of(model).sense)
-        self._choices = models.choices_in(case, model)
+        self._has_our_objective &= not self._changed.users_part._replace(rows=()).used_operations()
         self._as_ours = self._choices.true_bound if self._has_our_objective else float
         self._solutions: dict[bytes, list[Any]] = {}
         """For each plan that has been judged, the values of all the variables."""
         self._variables = list(model.component_data_objects(pyo.Var))
+        self._doubts: list[str] = []
 
     def solve(self) -> Outcome:
-        proof, evaluator = Proof(), self._case.evaluator
-        choices = self._choices._replace(
-            decode=self._decode, true_bound=self._as_ours, to_blame=np.ones_like
-        )
-        referee = Referee(self._judge, searched_rivals(evaluator, self._control))
+        proof = Proof()
         try:
-            prove(self._model, choices, referee, self._control, proof)
+            self._close_gap(proof)
         except _NoPlanError as error:
             answer = solve_model(self._model, self._control, Request(room=False))
             return Outcome(
                 "no_solution", notes=[self._told(answer.finished, answer.bound), str(error)]
             )
-        if proof.decisions is None:
-            return self._without_plan(proof)
+        outcome = self._without_plan(proof) if proof.decisions is None else self._with_plan(proof)
+        if proof.settled:
+            return outcome
+        return replace(outcome, notes=[*outcome.notes, *dict.fromkeys(self._doubts)])
 
+    def _close_gap(self, proof: Proof) -> None:
+        changed = self._changed
+        is_nonlinear = takes_nonlinear(self._control.solver.name)
+        if reason := why_no_solver(changed.users_part, self._sense, is_nonlinear):
+            raise InputError(f"model: {reason} through maintopt.extend")
+        for conditioned in conditioned_in_turn(
+            changed.users_part,
+            self._sense,
+            given=changed.given,
+            for_nonlinear_solver=is_nonlinear,
+            cutoff=lambda: proof.value if self._as_ours is float else math.inf,
+        ):
+            with changed.restated(conditioned):
+                self._prove(conditioned, proof)
+            if proof.settled or self._control.solver_use.has_failed or not self._control.remaining:
+                return
+
+    def _prove(self, conditioned: Conditioned, proof: Proof) -> None:
+        self._doubts += conditioned.doubts()
+        can_vouch = conditioned.holds_every_plan and not conditioned.unusual_function()
+
+        def true_bound(bound: float) -> float:
+            return self._as_ours(conditioned.true_bound(bound)) if can_vouch else -math.inf
+
+        choices = self._choices._replace(
+            decode=self._decode, true_bound=true_bound, to_blame=np.ones_like
+        )
+        referee = Referee(self._judge, searched_rivals(self._case.evaluator, self._control))
+        is_loose = conditioned.relaxed_row or not can_vouch
+        most_cuts = _CUTS_ON_A_LOOSE_MODEL if is_loose else MOST_CUTS
+        prove(self._model, choices, referee, self._control, proof, most_cuts=most_cuts)
+
+    def _with_plan(self, proof: Proof) -> Outcome:
+        assert proof.decisions is not None
+        evaluator = self._case.evaluator
         self._load(self._solutions[proof.decisions.tobytes()])
         in_model = self._sense * float(pyo.value(objective_of(self._model)))
         bound = self._in_models_terms(min(proof.bound, proof.value), in_model != proof.value)
@@ -129,66 +158,10 @@ class _OwnModel:
             raise _NoPlanError(str(error).removeprefix("model: ")) from None
 
     def _judge(self, decisions: Array) -> float:
-        ones = self._choices.encode(decisions)
-        if ones is None:
-            return math.inf
-        with ExitStack() as undo:
-            for variable, value in self._pinned(decisions, ones):
-                if not _admits(variable, value):
-                    return math.inf
-                if not variable.fixed:
-                    variable.fix(value, skip_validation=True)
-                    undo.callback(variable.unfix)
-            for part in map(self._model.component, (*_FLOWS, "judged")):
-                for piece in [] if part is None else [own for own in part.values() if own.active]:
-                    piece.deactivate()
-                    undo.callback(piece.activate)
-            return self._value_of_the_rest(decisions, undo)
-
-    def _pinned(self, decisions: Array, ones: Array) -> Iterator[tuple[Any, float]]:
-        yield from zip(self._choices.variables, ones.astype(int).tolist(), strict=True)
-        for name, values in self._case.problem.implied(self._case.evaluator, decisions).items():
-            if (family := self._model.component(name)) is not None:
-                yield from ((variable, values[index]) for index, variable in family.items())
-
-    def _value_of_the_rest(self, decisions: Array, undo: ExitStack) -> float:
-        """Rows that the plan settles are checked here, as a solver's tolerance is too wide."""
-        for row in list(self._model.component_data_objects(pyo.Constraint, active=True)):
-            if row.body.is_fixed() if hasattr(row.body, "is_fixed") else True:
-                is_ours = row.parent_component().name in self._our_rows
-                if not _is_within(
-                    pyo.value(row.body), row.lb, row.ub, _ROUNDING if is_ours else TOLERANCE
-                ):
-                    return math.inf
-                row.deactivate()
-                undo.callback(row.activate)
-        if (
-            next(self._model.component_data_objects(pyo.Constraint, active=True), None) is not None
-            or not objective_of(self._model).expr.is_fixed()
-        ):
-            limits = replace(
-                self._control.part(1.0),
-                time_limit=self._control.remaining + _SECONDS_TO_JUDGE,
-                stop=Control().stop,
-            )
-            answer = solve_model(self._model, limits, Request(room=False))
-            if not answer.finished:
-                raise LimitReached
-            if not answer.found:
-                return math.inf
+        value = self._changed.value(decisions)
         self._solutions[decisions.tobytes()] = [variable.value for variable in self._variables]
-        return self._as_ours(self._sense * float(pyo.value(objective_of(self._model))))
+        return self._as_ours(value) if value < math.inf else value
 
     def _load(self, values: list[Any]) -> None:
         for variable, value in zip(self._variables, values, strict=True):
             variable.set_value(value, skip_validation=True)
-
-
-def _admits(variable: Any, value: float) -> bool:
-    low, high = (variable.value, variable.value) if variable.fixed else variable.bounds
-    return _is_within(value, low, high, TOLERANCE)
-
-
-def _is_within(value: float, low: float | None, high: float | None, tolerance: float) -> bool:
-    margin = tolerance * max(1.0, abs(value))
-    return (low is None or value >= low - margin) and (high is None or value <= high + margin)

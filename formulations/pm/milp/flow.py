@@ -250,7 +250,7 @@ def choices_of(pm: PmModel, model: Model, layout: Layout | None = None) -> Choic
         return np.broadcast_to(np.arange(shape[1])[:, None] <= last, shape).ravel()
 
     choices = Choices(list(model.act.values()), decode, encode, to_blame=to_blame)
-    if model.component("lowest_log_reliability") is None:
+    if getattr(model.component("lowest_log_reliability"), "ctype", None) is not pyo.Objective:
         return choices
     return choices._replace(true_bound=_reliability_bound)
 

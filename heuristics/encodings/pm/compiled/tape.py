@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maintopt.formulations.algebra.arrays import UNDEFINED, Pricer
+from maintopt.formulations.algebra.arrays import UNDEFINED, ArrayEvaluator
 from maintopt.formulations.arrays import Array
 from maintopt.formulations.compilation import Kernels
 from maintopt.formulations.pm.model.pm_model import PmModel
@@ -21,7 +21,7 @@ from maintopt.heuristics.encodings.pm.compiled.ledger import (
     record,
 )
 from maintopt.heuristics.encodings.pm.compiled.pricing import system_reliability
-from maintopt.instances.algebra import Algebra, Form
+from maintopt.instances.algebra import STEPS, Algebra, Form
 
 _CODES = "product square abs max min less at_most equal if ratio sqrt exp log power"
 _CODES += " reliability down setup row term"
@@ -58,7 +58,9 @@ def empty_tape() -> Tape:
 def tape_of(plain: PmModel, algebra: Algebra) -> tuple[PmModel, Tape] | None:
     """With a model that has a row for each linear part. None if a function has no code here."""
     codes = {name: code for code, name in enumerate(_CODES.split())}
-    pm, pricer, cells = editable(plain), Pricer(algebra), cells_of(plain, algebra.variables)
+    pm, pricer, cells = editable(plain), ArrayEvaluator(algebra), cells_of(plain, algebra.variables)
+    if pricer.outputs_as_written or _has_delicate_step(algebra):
+        return None
     used = algebra.nodes_in(*(row.body for row in algebra.rows), algebra.term or Form())
     nodes = [n for n in sorted(used) if n >= 0 > cells[n, 0]] + sorted(
         (n for n in used if n < 0), reverse=True
@@ -117,6 +119,12 @@ def tape_of(plain: PmModel, algebra: Algebra) -> tuple[PmModel, Tape] | None:
     return pm, Tape(steps, table, Sparse.of(weights.tocsr()), np.zeros(len(steps)))
 
 
+def _has_delicate_step(algebra: Algebra) -> bool:
+    """Running sums drift, so they cannot tell on which side of a jump a fraction lies."""
+    operations = (algebra.operations[~node] for node in algebra.used_operations())
+    return any(each.function in STEPS and each.as_written is not None for each in operations)
+
+
 def lanes_for(tape: Tape, pm: PmModel) -> int:
     if _RELIABILITY in tape.steps["code"] and pm.machines.has_outages:
         return SERVICE + 2
@@ -163,10 +171,15 @@ def play(tape: Tape, tables: Tables, ledger: Ledger) -> tuple[float, float]:
     for at in range(len(tape.steps)):
         step = tape.steps[at]
         code, value = step["code"], _form(tape, ledger, step["first"])
-        if code == _IF:
-            value = _form(tape, ledger, step["second"] if value else step["third"])
-        elif code <= _POWER:
-            value = _operate(code, value, _form(tape, ledger, step["second"]))
+        if code <= _POWER:
+            second = _form(tape, ledger, step["second"])
+            third = _form(tape, ledger, step["third"]) if code == _IF else 0.0
+            if not math.isfinite(value + second + third):  # as in Pyomo, even if it is not chosen
+                value = math.nan
+            elif code == _IF:
+                value = second if value else third
+            else:
+                value = _operate(code, value, second)
         elif code == _RELIABILITY:
             value = system_reliability(tables, ledger, TRIED, step["period"])
         elif code == _DOWN:
