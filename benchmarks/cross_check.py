@@ -13,7 +13,7 @@ from typing import Any
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 import numpy as np
-from oracles import bridges, failures, hard, plant, pm, variants
+from oracles import bridges, failures, hard, plant, pm, random_algebra, rescaled, variants
 
 import maintopt
 from maintopt.instances.bundled import suite_files
@@ -140,6 +140,24 @@ def extended() -> Iterator[str]:
         yield from [line.split()[0] for line in found] or ["agreed"]
 
 
+def operators(first: int = 0, last: int = 3000) -> Iterator[str]:
+    """Random Pyomo models of every operator, against Pyomo's own values for all their plans."""
+    return users_models(random_algebra, range(first, last), ("highs", "scip"))
+
+
+def units(first: int = 0, last: int = 3000) -> Iterator[str]:
+    """Mixed-integer models in units up to 1e9 apart, and with an M of 1e15."""
+    return users_models(rescaled, range(first, last), (*SOLVERS, "scip"))
+
+
+def users_models(oracle: Any, seeds: range, solvers: tuple[str, ...]) -> Iterator[str]:
+    for seed in seeds:
+        for label, status, fault in oracle.check(seed, solvers):
+            if fault:
+                print(f"{seed} {label} {fault}", flush=True)
+            yield f"{label}: {'WRONG' if fault else status}"
+
+
 def suites() -> Iterator[str]:
     """Each stored proof of a linear problem, against a fresh run."""
     for name in suite_files():
@@ -171,6 +189,8 @@ if __name__ == "__main__":
             larger,
             ill_conditioned,
             extended,
+            operators,
+            units,
             suites,
         )
     }

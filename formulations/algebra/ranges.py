@@ -51,8 +51,8 @@ class Ranges:
         function = operation.function
         inputs = [self.of(form) for form in operation.inputs]
         with np.errstate(all="ignore"):
-            low, high = _image(function, inputs)
-        self.of_node[node] = EVERYTHING if math.isnan(high - low) else (float(low), float(high))
+            low, high = map(float, _image(function, inputs))
+        self.of_node[node] = EVERYTHING if math.isnan(high - low) else (low, high)
         has_whole_inputs = all(map(self.is_whole, operation.inputs))
         if function in _ALWAYS_WHOLE or (function in _WHOLE_IF_INPUTS_ARE and has_whole_inputs):
             self.whole.add(node)

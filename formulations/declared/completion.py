@@ -87,8 +87,12 @@ class Completion:
         best = values
         least = math.inf
         has_finished = False
+
+        def cutoff() -> float:
+            return least
+
         for conditioned in conditioned_in_turn(
-            rest, self._sense, for_nonlinear_solver=is_nonlinear, cutoff=lambda: least
+            rest, self._sense, for_nonlinear_solver=is_nonlinear, cutoff=cutoff
         ):
             model = pyo.ConcreteModel()
             statement = Statement(model, conditioned.algebra, {})
