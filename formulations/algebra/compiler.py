@@ -133,7 +133,7 @@ class _Compiler:
         if not form.nodes:
             return form.constant % 1 == 0
         if term.operator == "variable":
-            return self._variables[term.data].is_whole
+            return term.data in self._ranges.whole
         if term.operator == "sum" and any(weight % 1 for weight in term.data):
             return False
         if term.operator in ("ceil", "floor", *COMPARISONS):

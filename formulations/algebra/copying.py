@@ -175,7 +175,7 @@ class Copier:
         check_domain(variable)
         role = self._role_of(variable)
         if variable.fixed:
-            lower = upper = self._copy(variable)
+            lower = upper = self._copy_limit(variable)
         else:
             lower = self._copy_limit(variable.lower)
             upper = self._copy_limit(variable.upper)

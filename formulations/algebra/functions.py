@@ -28,7 +28,7 @@ def _divisor_from_zero(_: Array, divisor: Array) -> Array:
 
 
 def _from_one(value: Array) -> Array:
-    return np.abs(np.abs(value) - 1)
+    return np.asarray(np.abs(np.abs(value) - 1))
 
 
 def _from_whole(value: Array) -> Array:
@@ -40,7 +40,7 @@ def _from_pole(angle: Array) -> Array:
 
 
 def _apart(one: Array, other: Array) -> Array:
-    return np.abs(one - other)
+    return np.asarray(np.abs(one - other))
 
 
 def _from_edge_of_power(base: Array, exponent: Array) -> Array:

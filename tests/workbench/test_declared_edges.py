@@ -36,9 +36,9 @@ def test_a_big_m_holds_in_a_variant():
     assert maintopt.solve(variant(1e10), "enumerate").objective == pytest.approx(best)
 
 
-def test_coefficients_too_far_apart_are_declined():
-    with pytest.raises(maintopt.InputError, match="switch has coefficients"):
-        maintopt.solve(switched(pyo.Reals, 0.5, 1e13), "exact")
+def test_an_m_far_beyond_a_solvers_reach_is_lowered():
+    result = maintopt.solve(switched(pyo.Reals, 0.5, 1e13), "exact")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(100.5))
 
 
 def test_a_domain_with_gaps_is_refused():

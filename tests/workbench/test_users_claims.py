@@ -145,9 +145,9 @@ def test_jobs_on_one_crew_do_not_overlap(big):
 
 def test_an_m_that_cannot_be_lowered_weakens_the_claim_and_says_so():
     m = with_binaries(2)
-    m.load = pyo.Var(bounds=(3, 10))
-    m.either = pyo.Constraint(expr=m.load <= 1e15 * (m.x[0] - m.x[1]) + 2)
-    m.cost = pyo.Objective(expr=7 * m.x[0] + m.x[1] + m.load)
+    m.weight = pyo.Var(bounds=(3, 10))
+    m.either = pyo.Constraint(expr=m.weight <= 1e15 * (m.x[0] - m.x[1]) + 2)
+    m.cost = pyo.Objective(expr=7 * m.x[0] + m.x[1] + m.weight)
     result = maintopt.solve(maintopt.declare(m), "exact")
     assert (result.status, result.objective) == ("feasible", pytest.approx(10))
     assert result.bound <= 10

@@ -136,7 +136,9 @@ class ChangedModel:
         """Our rows that a plan settles, our other rows but for the flows, and the user's."""
         from pyomo.core.expr import identify_variables
 
-        settled, ours, users = [], [], []
+        settled: list[Any] = []
+        ours: list[Any] = []
+        users: list[Any] = []
         for row in self._model.component_data_objects(pyo.Constraint, active=True):
             if not self._is_ours(row):
                 users.append(row)

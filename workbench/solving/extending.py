@@ -81,7 +81,7 @@ def _applied(functions: Sequence[Extension], ours: Any) -> tuple[Any, list[Any]]
     of_earlier_functions: set[int] = set()
     our_parts = {id(part) for part in ours.component_objects()}
 
-    class Guarded(pyo.ConcreteModel):  # type: ignore[misc,name-defined]
+    class Guarded(pyo.ConcreteModel):  # type: ignore[misc]
         def __setattr__(self, name: str, value: Any) -> None:
             old = self.component(name) if hasattr(value, "parent_block") else None
             if old is not None and old is not value and value.parent_block() is None:
