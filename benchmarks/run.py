@@ -22,7 +22,7 @@ import numpy as np
 import sizes
 
 import maintopt
-from maintopt.formulations.pareto import Scale, nondominated, points_of
+from maintopt.formulations.common.algorithms.pareto import Scale, nondominated, points_of
 
 os.chdir(Path(__file__).parent)  # where methods such as pymoo_peer:search are looked for
 

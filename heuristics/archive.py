@@ -3,8 +3,8 @@
 import moocore
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pareto import Scale
+from maintopt.formulations.common.algorithms.pareto import Scale
+from maintopt.formulations.common.arrays import Array
 
 _MOST_GENES, _MOST_POINTS, _FEWEST_POINTS = 3_000_000, 30_000, 100
 """A larger archive holds more of a front, and takes more memory and longer to filter."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from deap import base, tools
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.heuristics.space import BoxSpace, Space
 
 
@@ -27,7 +27,7 @@ class Ranked:
         self.row, self.fitness = row, fitness
 
 
-def ranked(prices: Prices) -> list[Ranked]:
+def ranked(prices: Scores) -> list[Ranked]:
     pairs = zip(prices.violation.tolist(), prices.objective.tolist(), strict=True)
     return [Ranked(row, Fitness(pair)) for row, pair in enumerate(pairs)]
 

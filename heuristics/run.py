@@ -8,9 +8,9 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array, Prices
-from maintopt.formulations.control import RANDOM, Control, LimitReached
-from maintopt.formulations.result import Outcome, Plan
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array, Scores
+from maintopt.formulations.common.result import Outcome, Plan
+from maintopt.formulations.common.runs.control import RANDOM, Control, LimitReached
 from maintopt.heuristics.archive import Archive
 from maintopt.heuristics.individuals import Fitness, toolbox_for
 from maintopt.heuristics.space import Space
@@ -107,11 +107,11 @@ class Run(Generic[SpaceT]):
         given, genes = self.given_plans(), self.random_plans(count)
         return np.concatenate([given, genes]) if len(given) else genes
 
-    def start(self, count: int) -> tuple[Array, Prices]:
+    def start(self, count: int) -> tuple[Array, Scores]:
         """`count` random plans and the given ones, priced; with one objective, the best `count`."""
         # Only the first time, so that a search that starts again starts somewhere else.
         genes = self.random_plans(count) if self.control.evaluations else self._after_given(count)
-        prices = self.price(genes)
+        prices = self.evaluate_batch(genes)
         order = np.arange(len(genes)) if self.archive else np.lexsort(prices)[:count]
         return genes[order], prices.only(order)
 
@@ -123,11 +123,11 @@ class Run(Generic[SpaceT]):
         """`count` plans at a time, or fewer if they are very large."""
         return min(count, max(least, _CELLS_A_POPULATION // max(1, self.space.size)))
 
-    def price(self, genes: Array) -> Prices:
+    def evaluate_batch(self, genes: Array) -> Scores:
         """Price plans, count them and keep the best. Never prices past the evaluation limit."""
         if not len(genes):
             self.control.check()
-            return Prices(np.empty((0, self.objectives) if self.archive else 0), np.empty(0))
+            return Scores(np.empty((0, self.objectives) if self.archive else 0), np.empty(0))
         pieces, done = [], 0
         at_once = max(1, _CELLS_A_PRICING // self.space.cells_a_plan)
         while done < len(genes):
@@ -144,7 +144,7 @@ class Run(Generic[SpaceT]):
         """Count work that is worth so many evaluations."""
         self.control.evaluations += int(min(evaluations, self.allowance()))
 
-    def confirm(self, genes: Array) -> Prices:
+    def confirm(self, genes: Array) -> Scores:
         """Price plans that have been priced and counted move by move, and keep the best."""
         prices = self.space.priced(genes)
         self._keep_best(genes, prices)
@@ -156,7 +156,7 @@ class Run(Generic[SpaceT]):
             raise LimitReached
         return self.control.evaluation_limit - self.control.evaluations
 
-    def _keep_best(self, genes: Array, prices: Prices) -> None:
+    def _keep_best(self, genes: Array, prices: Scores) -> None:
         first = prices.objective[:, 0] if self.archive else prices.objective
         at = np.lexsort((first, prices.violation))[0]
         fitness = Fitness((prices.violation[at], first[at]))
@@ -166,7 +166,7 @@ class Run(Generic[SpaceT]):
             best = self.best = genes[at].copy()
             self.best_fitness, self._best_plan = fitness, lambda: self.space.plan(best)
             if not prices.violation[at] and not self.archive:
-                self.control.record(float(first[at]), priced_since=len(genes) - 1 - int(at))
+                self.control.record(float(first[at]), evaluated_since=len(genes) - 1 - int(at))
 
     def outcome(self) -> Outcome:
         """The best plan seen, feasible or not."""

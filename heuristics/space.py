@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.control import Control
-from maintopt.formulations.result import Plan
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Plan
+from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.algebra import Algebra
 
 _SHARE_INTERCHANGES, _SHARE_DOUBLE_CHANGES = 0.4, 0.25
@@ -29,15 +29,15 @@ class Space(ABC):
     """Roughly how many numbers pricing one plan takes."""
 
     @abstractmethod
-    def price(self, genes: Array) -> Prices: ...
+    def evaluate_batch(self, genes: Array) -> Scores: ...
 
-    added: Callable[[Array], Prices] | None = None
+    added: Callable[[Array], Scores] | None = None
     """What a variant adds to the prices, from plans' decisions."""
     algebra: Algebra | None = None
     """The expressions that it is worked out from."""
 
-    def priced(self, genes: Array) -> Prices:
-        prices = self.price(genes)
+    def priced(self, genes: Array) -> Scores:
+        prices = self.evaluate_batch(genes)
         return prices.plus(self.added(self.decisions(genes))) if self.added else prices
 
     def decisions(self, genes: Array) -> Array:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from deap import base, tools
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array, Prices
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array, Scores
 from maintopt.heuristics.individuals import Fitness, drawing_from
 from maintopt.heuristics.space import ChoiceSpace, Space
 
@@ -50,7 +50,7 @@ def textbook_toolbox(
     space: Space,
     objectives: int,
     start: Callable[[int], Array],
-    price: Callable[[Array], Prices],
+    price: Callable[[Array], Scores],
     generator: random.Random,
 ) -> Any:
     """Its `map` prices a whole generation at once, and its operators draw from `generator`."""

@@ -11,8 +11,8 @@ from hypothesis import HealthCheck, settings
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from maintopt import cli
-from maintopt.formulations.control import clock
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.runs.control import clock
 from maintopt.instances.bundled import bundled_cases
 
 settings.register_profile(
@@ -25,7 +25,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 OUTSIDE_SOLVERS = ("highs", "scip", "scip_direct", "cbc", "glpk")
-SOLVER_CHECKS = ("maintopt.formulations.milp.", "maintopt.formulations.declared.")
+SOLVER_CHECKS = ("maintopt.formulations.common.milp.", "maintopt.formulations.declared.")
 
 
 def is_solver_under_check(source):

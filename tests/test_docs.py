@@ -8,7 +8,7 @@ import pytest
 from pages import ROOT, blocks, commands
 
 import maintopt
-from maintopt.formulations.pm.proofs.choice import CHOICES
+from maintopt.formulations.pm.choice import CHOICES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.pricing import POOR, Pricing
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
 
 _TRIMMING_ROUNDS = 3
 """Dropping repairs can leave a bridge short of its fewest, and making that up can overspend."""

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.deterioration import distinct_rows
 from maintopt.formulations.bridges.pricing import Pricing
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.errors import UnsuitableError
 
 _MOST_ARCS, _MOST_ARCS_A_LAYER = 15_000_000, 6_000_000

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
 
 _MOST_CORNERS = 512
 """Beyond so many, neighbouring corners are joined, which prunes a little less and far faster."""

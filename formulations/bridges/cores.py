@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import GOLDEN_SECTION, Array
 from maintopt.formulations.bridges.budgets import Trimmer
 from maintopt.formulations.bridges.combinations import Combinations
 from maintopt.formulations.bridges.evaluation import Evaluator
@@ -17,12 +16,13 @@ from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE,
 from maintopt.formulations.bridges.program import Aim, Program
 from maintopt.formulations.bridges.relaxation import Relaxed, relax
 from maintopt.formulations.bridges.rounding import rounded
-from maintopt.formulations.control import Activity, Control, LimitReached
-from maintopt.formulations.milp.building import grouped, weighted_sum
-from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.milp.proving import Choices, Referee, prove
-from maintopt.formulations.milp.room import SLACK
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.common.arrays import GOLDEN_SECTION, Array
+from maintopt.formulations.common.milp.building import grouped, weighted_sum
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.proving import Checker, Choices, prove
+from maintopt.formulations.common.milp.slack import SLACK
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.runs.control import Activity, Control, LimitReached
 
 _PRICES = "our prices on the budgets"
 
@@ -67,7 +67,7 @@ class CoreProgram(Program):
         untouched = aim.offset - float(weights[PERFORMANCE]) * evaluator.do_nothing
         if not knapsack.can_do_duties():
             proof.claim(math.inf, _PRICES)
-        if proof.settled:
+        if proof.gap_closed:
             return
 
         def offer(plan: Array) -> bool:
@@ -77,7 +77,7 @@ class CoreProgram(Program):
         worst = knapsack.span + values.min(axis=1).sum() + self.spans @ weights * _CLEARLY_PAST
         is_past_all = proof.decisions is None and relaxed.bound > worst
         proof.claim(math.inf if is_past_all else untouched + relaxed.bound, _PRICES)
-        if proof.settled:
+        if proof.gap_closed:
             return
         control.activity.step, limits = "rounding the plan", control.part(_SHARE_FOR_ROUNDING)
         near = rounded(knapsack, relaxed, self._trimmer, aim.ceiling[COST], limits)
@@ -85,7 +85,7 @@ class CoreProgram(Program):
 
         size, is_last = _FIRST_CORE, False
         with suppress(LimitReached):
-            while not (proof.settled or is_last):
+            while not (proof.gap_closed or is_last):
                 control.activity.step = "solving a core"
                 centre = self._centre(relaxed, proof.decisions, near)
                 control.check()
@@ -156,7 +156,7 @@ class _Core:
             return [rival for rival in aim.rivals(plan) if encode(rival) is not None]
 
         choices = Choices(list(model.change.values()), decode, encode)
-        prove(model, choices, Referee(aim.judge, rivals), control, proof)
+        prove(model, choices, Checker(aim.judge, rivals), control, proof)
 
     def _model(self, control: Control) -> Model | None:
         """None if the plan breaks a row that no change touches."""

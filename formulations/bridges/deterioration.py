@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.bridges import Instance
 

@@ -5,7 +5,6 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.infeasibility import explain, plainly_infeasible
 from maintopt.formulations.bridges.merging import (
@@ -22,9 +21,10 @@ from maintopt.formulations.bridges.pricing import (
     RELIABILITY,
 )
 from maintopt.formulations.bridges.pruning import merge_with_bounds
-from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.pareto import nondominated
-from maintopt.formulations.result import Outcome
+from maintopt.formulations.common.algorithms.pareto import nondominated
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.instances.errors import UnsuitableError
 
 _MOST_PLAN_CELLS = 12_000_000

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.bridges import plans
 from maintopt.formulations.bridges.cautions import cautions
 from maintopt.formulations.bridges.needless import without_needless_repairs
 from maintopt.formulations.bridges.pricing import PERFORMANCE, Measures, Pricing
-from maintopt.formulations.pareto import nondominated
-from maintopt.formulations.result import Evaluation, Plan, Violation
+from maintopt.formulations.common.algorithms.pareto import nondominated
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.result import Evaluation, Plan, Violation
 from maintopt.instances.problems.bridges import Instance
 
 _CERTAIN_WITHIN = 1e-15

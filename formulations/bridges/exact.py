@@ -9,7 +9,6 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from maintopt.formulations.arrays import GOLDEN_SECTION, Array
 from maintopt.formulations.bridges.budgets import frugal_plan
 from maintopt.formulations.bridges.combinations import TooManyCombinations
 from maintopt.formulations.bridges.cores import CoreProgram
@@ -25,10 +24,11 @@ from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, PO
 from maintopt.formulations.bridges.program import TO_BEAT, Program, only
 from maintopt.formulations.bridges.targets import explain_targets
 from maintopt.formulations.bridges.whole import WholeProgram
-from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.pareto import EQUAL_WITHIN
-from maintopt.formulations.proof import Proof, searched
-from maintopt.formulations.result import Outcome
+from maintopt.formulations.common.algorithms.pareto import EQUAL_WITHIN
+from maintopt.formulations.common.arrays import GOLDEN_SECTION, Array
+from maintopt.formulations.common.proof import Proof, searched
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.instances.errors import UnsuitableError
 
 _FRUGAL = "our cheapest plan"
@@ -121,7 +121,7 @@ def solve(
         return first.outcome(evaluator) if single else Outcome("no_solution")
     if not single:
         return _front(program, first, points, control)
-    if ties and first.settled:
+    if ties and first.gap_closed:
         brief = control.part_of_at_most(_TIE_SECONDS)
         efficient = program.make_efficient(first.decisions, columns, brief)
         if efficient.plan_from != TO_BEAT:
@@ -166,7 +166,7 @@ def _explain(program: Program, known: dict[str, Array], control: Control) -> Out
 
     def best(column: int, ceiling: Array) -> Array | None:
         proof = program.minimise(only(column), ceiling, known.items(), control)
-        if proof.settled and proof.decisions is not None:
+        if proof.gap_closed and proof.decisions is not None:
             return program.point(proof.decisions)
         return None
 
@@ -203,7 +203,7 @@ def _front(program: Program, first: Proof, wanted: int, control: Control) -> Out
         efficient = program.make_efficient(proof.decisions, columns, control)
         assert efficient.decisions is not None
         point = program.point(efficient.decisions)
-        if efficient.settled:
+        if efficient.gap_closed:
             key = (point / program.spans)[columns].round(_POINT_DECIMALS).tobytes()
             found[key] = efficient.decisions
         else:

@@ -4,12 +4,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.budgets import cheapest_plan
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, RELIABILITY
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.result import Outcome
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.result import Outcome
 
 Best = Callable[[int, Array], Array | None]
 """The point that is best in a column among those under a ceiling; None if that is not known."""
@@ -49,7 +49,7 @@ def explain_yearly(evaluator: Evaluator, cheapest: Proof, frugal: Array) -> Outc
         return Outcome("infeasible", violations=overspent, notes=[note])
     if cheapest.decisions is not None and cheapest.value <= evaluator.ceiling[COST]:
         return None
-    if not cheapest.settled:
+    if not cheapest.gap_closed:
         return Outcome("infeasible", notes=[NEEDS_TIME])
     duties = _duties(evaluator)
     note = f"The figure shown is the least budget that pays for {duties} within the yearly ones."

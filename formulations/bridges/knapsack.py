@@ -12,11 +12,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.budgets import affordable, rank_on_bridge, worth_choosing
 from maintopt.formulations.bridges.combinations import Combinations
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE, POOR
+from maintopt.formulations.common.arrays import Array
 
 _FILLING_CANDIDATES, _FILLING_ROUNDS = 20_000, 300
 """Filling looks at so many of the most promising changes, in so many passes at most."""

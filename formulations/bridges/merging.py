@@ -6,12 +6,12 @@ from typing import Literal
 
 import numpy as np
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.bridges.budgets import cheapest_plan
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.pricing import COST, RELIABILITY
-from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.pareto import nondominated
+from maintopt.formulations.common.algorithms.pareto import nondominated
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.runs.control import Control, LimitReached
 
 REPAIRS = 3
 """The column of a partial plan's point that counts its repairs. It follows the three figures that

@@ -21,15 +21,15 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE, POOR, RELIABILITY
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import Form, model_too_large, weighted_sum
-from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.milp.proving import Choices
-from maintopt.formulations.milp.room import SLACK, with_room
-from maintopt.formulations.structures.flow import OneOf, SumOf, probability_flow
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import ModelKind, model_too_large, weighted_sum
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.milp.slack import SLACK, with_slack
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.common.structures.flow import OneOf, SumOf, probability_flow
 
 _MOST_VARIABLES = 500_000
 """A larger probability flow is refused, not built."""
@@ -46,8 +46,8 @@ _LEVEL_DECIMALS = 15
 """Bundles whose reliabilities agree to so many decimals share one term of the flow."""
 
 
-def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
-    is_full = form is Form.FULL
+def build_model(evaluator: Evaluator, form: ModelKind, control: Control) -> Model:
+    is_full = form is ModelKind.FULL
     small = evaluator.has_structure and is_full and _flow_variables(evaluator) < _SMALL_FLOW
     has_shares = is_full and evaluator.has_all_areas
     columns = evaluator.matters + [RELIABILITY] * small + [POOR] * has_shares
@@ -58,7 +58,7 @@ def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
 
     def ceiling(column: int) -> Any:
         exact = float(evaluator.ceiling[column])
-        return with_room(model, exact, exact + SLACK * abs(exact))
+        return with_slack(model, exact, exact + SLACK * abs(exact))
 
     if evaluator.instance.budget is not None:
         model.budget = pyo.Constraint(
@@ -95,7 +95,7 @@ def limit_years(model: Model, evaluator: Evaluator, units: Array) -> None:
         unit, ceiling = rows[year]
         if not model.spend[year].is_fixed():
             most = ceiling / unit
-            return model.spend[year] / unit <= with_room(model, most, most * (1 + SLACK))
+            return model.spend[year] / unit <= with_slack(model, most, most * (1 + SLACK))
         return pyo.Constraint.Skip
 
 
@@ -110,7 +110,7 @@ def limit_shares(model: Model, evaluator: Evaluator) -> None:
     def max_poor(model: Model, year: int) -> Any:
         if model.poor_share[year].is_fixed():
             return pyo.Constraint.Skip
-        return model.poor_share[year] <= with_room(model, targets[year], targets[year] + SLACK)
+        return model.poor_share[year] <= with_slack(model, targets[year], targets[year] + SLACK)
 
 
 def money_unit(evaluator: Evaluator) -> float:
@@ -129,7 +129,7 @@ def repair_model(
     columns: Collection[int],
     bundles: Mapping[int, Array],
     control: Control,
-    form: Form = Form.FOR_SOLVERS,
+    form: ModelKind = ModelKind.FOR_SOLVERS,
 ) -> Model:
     """The figures and the duties, with no objective and no other limit. Figures other than cost and
     performance are left out unless they are among the `columns`, and so are years that nothing
@@ -198,7 +198,7 @@ def repair_model(
         expr=evaluator.sound_performance + performance,
         doc="The bridges' levels, summed over the years",
     )
-    has_all_years = form is Form.FULL or POOR in columns or PEAK_SPEND in columns
+    has_all_years = form is ModelKind.FULL or POOR in columns or PEAK_SPEND in columns
     years = np.arange(evaluator.instance.horizon) if has_all_years else evaluator.limited_years
     if len(years):
         model.years = pyo.Set(initialize=(years + 1).tolist(), doc="The years, from 1")
@@ -211,9 +211,9 @@ def repair_model(
             return total(paid, np.flatnonzero(paid.any(axis=1)))
 
     if RELIABILITY in columns:
-        _add_reliability(model, evaluator, bundles, exact=form is not Form.FOR_SOLVERS)
+        _add_reliability(model, evaluator, bundles, exact=form is not ModelKind.FOR_SOLVERS)
     if POOR in columns:
-        _add_poor(model, evaluator, control, exact=form is not Form.FOR_SOLVERS)
+        _add_poor(model, evaluator, control, exact=form is not ModelKind.FOR_SOLVERS)
     if PEAK_SPEND in columns:
         _add_peak(model, money_unit(evaluator))
     return model

@@ -6,9 +6,9 @@ wants one that pays for nothing in vain.
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.budgets import worth_choosing
 from maintopt.formulations.bridges.pricing import PERFORMANCE, POOR, RELIABILITY, Pricing
+from maintopt.formulations.common.arrays import Array
 
 _ROUNDING = 1e-13
 """By this share an objective may rise and still tie."""
@@ -19,7 +19,7 @@ def without_needless_repairs(pricing: Pricing, plan: Array) -> Array:
 
     Plans for the other objectives, and plans that break a limit, stay as they are.
     """
-    if max(pricing.columns) < POOR or pricing.price(plan[None]).violation[0]:
+    if max(pricing.columns) < POOR or pricing.evaluate_batch(plan[None]).violation[0]:
         return plan
     (point,), ceiling = pricing.measure(plan[None]).points, pricing.ceiling.copy()
     ceiling[pricing.columns] = np.minimum(ceiling, point + _ROUNDING * abs(point))[pricing.columns]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.evaluator import table_of_keys
-from maintopt.formulations.result import Plan
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.evaluator import table_of_keys
+from maintopt.formulations.common.result import Plan
 from maintopt.instances.checks import unknown_id
 from maintopt.instances.errors import InputError, raise_if_any
 from maintopt.instances.problems.bridges import Instance, unknown_programme

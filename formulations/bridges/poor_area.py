@@ -7,8 +7,8 @@ A bridge is poor in a year if any of its defects is rated poor at the year's end
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.stock import Stock
+from maintopt.formulations.common.arrays import Array
 
 
 class PoorArea:

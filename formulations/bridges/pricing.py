@@ -9,11 +9,11 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.bridges.poor_area import PoorArea
 from maintopt.formulations.bridges.stock import Stock
-from maintopt.formulations.evaluator import BaseEvaluator
-from maintopt.formulations.structures.system import System
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.evaluator import BaseEvaluator
+from maintopt.formulations.common.structures.system import System
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.periods import by_period
@@ -216,7 +216,7 @@ class Pricing(BaseEvaluator[Instance]):
         missing = np.maximum(self.min_repairs - measures.repairs, 0).sum(axis=1)
         return over.sum(axis=1) + missing + measures.broken_commitments
 
-    def price(self, population: Array) -> Prices:
+    def evaluate_batch(self, population: Array) -> Scores:
         measures = self.measure(population)
         objective = measures.points[:, self.columns if len(self.columns) > 1 else self.columns[0]]
-        return Prices(objective, self.violation(measures))
+        return Scores(objective, self.violation(measures))

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, RELIABILITY
-from maintopt.formulations.control import Control
-from maintopt.formulations.pareto import EQUAL_WITHIN
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.common.algorithms.pareto import EQUAL_WITHIN
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.runs.control import Control
 
 TO_BEAT = "an earlier step"
 

@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.completion import Completion, Corners
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.merging import Chain, Merger, Partial
 from maintopt.formulations.bridges.pricing import PERFORMANCE, RELIABILITY
-from maintopt.formulations.pareto import nondominated
+from maintopt.formulations.common.algorithms.pareto import nondominated
+from maintopt.formulations.common.arrays import Array
 
 _WEIGHTINGS = 17
 """More bound a partial plan more tightly, and take longer for each."""

@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import GOLDEN_SECTION, Array
-from maintopt.formulations.boxstep import Master
 from maintopt.formulations.bridges.knapsack import Knapsack
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.common.algorithms.boxstep import Master
+from maintopt.formulations.common.arrays import GOLDEN_SECTION, Array
+from maintopt.formulations.common.runs.control import Control, LimitReached
 
 _GROUPS = 40
 """The defects are dealt into so many. More need fewer rounds, but make each one's LP larger."""

@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.budgets import Trimmer
 from maintopt.formulations.bridges.knapsack import Knapsack
 from maintopt.formulations.bridges.relaxation import Relaxed
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
 
 _TINY = 1e-100
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.estimates import in_batches, share_estimate
-from maintopt.formulations.result import Simulation
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.estimates import in_batches, share_estimate
+from maintopt.formulations.common.result import Simulation
 from maintopt.instances.errors import UnsuitableError
 
 

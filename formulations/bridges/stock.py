@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.deterioration import LEAST_FAIR, LEAST_GOOD, Deterioration
+from maintopt.formulations.common.arrays import Array
 from maintopt.instances.problems.bridges import Instance
 
 

@@ -5,14 +5,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.cautions import year_in_words
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.pricing import COLUMNS, COST, POOR
 from maintopt.formulations.bridges.program import TO_BEAT, Program, only
-from maintopt.formulations.control import Control
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.result import Outcome, Violation
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.result import Outcome, Violation
+from maintopt.formulations.common.runs.control import Control
 
 _WHAT_IT_TAKES = (
     "To find the least yearly budget that holds the target, leave out the budgets and use the "
@@ -45,7 +45,7 @@ def _failure(evaluator: Evaluator, year: int, least: Proof) -> Outcome:
     kept += ["the targets of the earlier years"] * bool(year > evaluator.target_years[0])
     plans = f"that keeps {' and '.join(kept)}" if kept else "at any cost"
     found, target = f"{100 * least.value:.4g} %", float(evaluator.max_poor[year])
-    if least.settled:
+    if least.gap_closed:
         note = f"In {when}, the least poor share of any plan {plans} is {found}."
     else:
         note = f"In {when}, the least poor share that was found for a plan {plans} is {found}. "

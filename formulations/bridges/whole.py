@@ -6,19 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.budgets import affordable, allowed, worth_choosing
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.merging import Merger, TooManyPoints
 from maintopt.formulations.bridges.model import choices_of, limit_shares, limit_years, repair_model
 from maintopt.formulations.bridges.pricing import COST, PERFORMANCE, POOR, RELIABILITY, SIGNS
 from maintopt.formulations.bridges.program import Aim, Program
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.proving import Referee, prove
-from maintopt.formulations.milp.room import SLACK
-from maintopt.formulations.pareto import nondominated
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.common.algorithms.pareto import nondominated
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.proving import Checker, prove
+from maintopt.formulations.common.milp.slack import SLACK
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.runs.control import Control
 
 _MOST_BUNDLES = 150
 """Bundles tighten the model but add variables; a bridge with more is modelled by its defects."""
@@ -97,4 +97,4 @@ class WholeProgram(Program):
 
         plain = choices_of(model)
         choices = plain._replace(encode=lambda d: plain.encode(d) if self._holds(d) else None)
-        prove(model, choices, Referee(aim.judge, aim.rivals), control, proof)
+        prove(model, choices, Checker(aim.judge, aim.rivals), control, proof)

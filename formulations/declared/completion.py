@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.algebra.conditioning import Conditioned, conditioned_in_turn
-from maintopt.formulations.algebra.fixing import with_fixed
-from maintopt.formulations.algebra.judging import Judge
-from maintopt.formulations.algebra.linearisation import why_no_solver
-from maintopt.formulations.algebra.statement import Statement
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control, Solver
-from maintopt.formulations.milp.adapter import checked_solver, solve_model
-from maintopt.formulations.milp.calls import Request
-from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.our_parts import our_block
-from maintopt.formulations.result import OPTIMAL_GAP, relative_gap
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.adapter import checked_solver, solve_model
+from maintopt.formulations.common.milp.calls import Request
+from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.our_parts import our_block
+from maintopt.formulations.common.result import OPTIMAL_GAP, relative_gap
+from maintopt.formulations.common.runs.control import Control, Solver
+from maintopt.formulations.declared.algebra.conditioning import Conditioned, conditioned_in_turn
+from maintopt.formulations.declared.algebra.fixing import with_fixed
+from maintopt.formulations.declared.algebra.judging import Judge
+from maintopt.formulations.declared.algebra.linearisation import why_no_solver
+from maintopt.formulations.declared.algebra.statement import Statement
 from maintopt.instances.algebra import Algebra
 from maintopt.instances.errors import InputError, UnsuitableError
 
@@ -97,7 +97,7 @@ class Completion:
             model = pyo.ConcreteModel()
             statement = Statement(model, conditioned.algebra, {})
             our_block(model).objective = pyo.Objective(expr=statement.term, sense=self._sense)
-            answer = solve_model(model, control, Request(room=False, vouch=False))
+            answer = solve_model(model, control, Request(slack=False, vouch=False))
             has_finished |= answer.finished and conditioned.holds_every_plan
             if answer.found:
                 found = solution_in(statement.variables, conditioned, self._algebra)

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.algebra.arrays import ArrayEvaluator
-from maintopt.formulations.algebra.judging import Judge
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.evaluator import BaseEvaluator
+from maintopt.formulations.common.result import Evaluation, Plan, Violation
 from maintopt.formulations.declared import plans
+from maintopt.formulations.declared.algebra.arrays import ArrayEvaluator
+from maintopt.formulations.declared.algebra.judging import Judge
 from maintopt.formulations.declared.completion import Completion
 from maintopt.formulations.declared.outline import Outline, Reader
-from maintopt.formulations.evaluator import BaseEvaluator
-from maintopt.formulations.result import Evaluation, Plan, Violation
 from maintopt.instances.algebra import Algebra, Declaration
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.instances.schema import Instance, declaration_of
@@ -140,9 +140,9 @@ class DeclaredEvaluator(Declared):
     def plan(self, decisions: Array) -> Plan:
         return plans.to_plan(self.variables, decisions)
 
-    def price(self, population: Array) -> Prices:
+    def evaluate_batch(self, population: Array) -> Scores:
         term, violation = self.arrays.evaluate(population.T)
-        return Prices(
+        return Scores(
             self.senses[0] * (self.priced(population) if self.declaration.price else term),
             violation,
         )

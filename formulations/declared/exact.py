@@ -6,19 +6,19 @@ from functools import partial
 
 import numpy as np
 
-from maintopt.formulations.algebra.conditioning import Conditioned, conditioned_in_turn
-from maintopt.formulations.algebra.linearisation import why_no_solver
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control, LimitReached, Start
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.adapter import solve_model, takes_nonlinear
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.calls import Answer, Request
+from maintopt.formulations.common.milp.proving import CHECK, Checker, Choices, prove
+from maintopt.formulations.common.proof import Proof, searched_counterexamples
+from maintopt.formulations.common.result import OPTIMAL_GAP, Outcome
+from maintopt.formulations.common.runs.control import Control, LimitReached, Start
+from maintopt.formulations.declared.algebra.conditioning import Conditioned, conditioned_in_turn
+from maintopt.formulations.declared.algebra.linearisation import why_no_solver
 from maintopt.formulations.declared.completion import solution_in
 from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator
 from maintopt.formulations.declared.model import Stated, choices_in, given_in, stated
-from maintopt.formulations.milp.adapter import solve_model, takes_nonlinear
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.calls import Answer, Request
-from maintopt.formulations.milp.proving import CHECK, Choices, Referee, prove
-from maintopt.formulations.proof import Proof, searched_rivals
-from maintopt.formulations.result import OPTIMAL_GAP, Outcome
 from maintopt.instances.errors import InputError, UnsuitableError
 
 _SHARE_FOR_SEARCH, _EVALUATIONS_A_VARIABLE, _MOST_EVALUATIONS = 0.2, 25, 200_000
@@ -87,7 +87,7 @@ class _Run:
         self._algebra = evaluator.declaration.algebra
         self._sense = evaluator.senses[0]
         self._solver = control.solver.name
-        self._rivals = searched_rivals(evaluator, control)
+        self._counterexamples = searched_counterexamples(evaluator, control)
         self._doubts: list[str] = []
         """What to tell the user if the gap stays open."""
         self._is_over = False
@@ -103,7 +103,7 @@ class _Run:
             cutoff=self._cutoff,
         ):
             control.check()
-            model = stated(evaluator, conditioned.algebra, Form.FOR_SOLVERS, control)
+            model = stated(evaluator, conditioned.algebra, ModelKind.FOR_SOLVERS, control)
             choices = choices_in(evaluator, model.model)
             if with_search:
                 count = min(_EVALUATIONS_A_VARIABLE * len(choices.variables), _MOST_EVALUATIONS)
@@ -113,19 +113,19 @@ class _Run:
             can_vouch = self._can_vouch(conditioned)
             if can_vouch and self._can_exclude_plans(conditioned):
                 choices = choices._replace(true_bound=partial(_true_bound, choices, conditioned))
-                referee = Referee(evaluator.value, self._rivals)
-                prove(model.model, choices, referee, control, self.proof)
+                checker = Checker(evaluator.value, self._counterexamples)
+                prove(model.model, choices, checker, control, self.proof)
             else:
                 self._solve_once(model, conditioned, can_vouch)
             has_failed = control.solver_use.has_failed
-            if self.proof.settled or self._is_over or has_failed or not control.remaining:
+            if self.proof.gap_closed or self._is_over or has_failed or not control.remaining:
                 return
 
     def outcome(self) -> Outcome:
         proof = self.proof
         if proof.impossible:
             return proof.outcome(self._evaluator, ["No plan keeps the constraints."])
-        notes = [] if proof.settled else list(dict.fromkeys(self._doubts))
+        notes = [] if proof.gap_closed else list(dict.fromkeys(self._doubts))
         helpers = (each for each in self._algebra.variables if each.role == "helper")
         free = next((each for each in helpers if math.isinf(each.upper - each.lower)), None)
         if free and proof.decisions is None and self._control.remaining:
@@ -178,8 +178,8 @@ class _Run:
                 return
             bound = _true_bound(choices_in(self._evaluator, model.model), conditioned, answer.bound)
             if bound == math.inf or bound >= proof.value - OPTIMAL_GAP * abs(proof.value):
-                for rival in self._rivals(proof.decisions):
-                    proof.consider(self._evaluator, rival, CHECK)
+                for counterexample in self._counterexamples(proof.decisions):
+                    proof.consider(self._evaluator, counterexample, CHECK)
             if not proof.refutes(bound):
                 proof.claim(bound, self._solver)
                 return
@@ -202,7 +202,7 @@ class _Run:
         value = evaluator.value(decisions)
         if value == math.inf and answer.finished and self._control.remaining:
             # The plan may have used the room that we leave in a discrete row.
-            if solve_model(model.model, self._control, request._replace(room=False)).found:
+            if solve_model(model.model, self._control, request._replace(slack=False)).found:
                 decisions = self._decisions_in(model, conditioned)
                 proof.consider(evaluator, decisions, self._solver)
             return answer

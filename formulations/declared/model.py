@@ -2,16 +2,16 @@
 
 from typing import Any, NamedTuple
 
-from maintopt.formulations.algebra.linear_forms import linearised
-from maintopt.formulations.algebra.linearisation import why_no_solver
-from maintopt.formulations.algebra.statement import Statement
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.matrix import objective_of
+from maintopt.formulations.common.milp.our_parts import add_under_free_name, our_block
+from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.declared.algebra.linear_forms import linearised
+from maintopt.formulations.declared.algebra.linearisation import why_no_solver
+from maintopt.formulations.declared.algebra.statement import Statement
 from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator, VariantEvaluator
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.milp.matrix import objective_of
-from maintopt.formulations.milp.our_parts import add_under_free_name, our_block
-from maintopt.formulations.milp.proving import Choices
 from maintopt.instances.algebra import Algebra
 from maintopt.instances.errors import UnsuitableError
 
@@ -22,7 +22,7 @@ class Stated(NamedTuple):
     """The one in the model for each of the algebra's."""
 
 
-def build_model(evaluator: Declared, form: Form, control: Control) -> Model:
+def build_model(evaluator: Declared, form: ModelKind, control: Control) -> Model:
     """In the user's own units, and linear wherever that is exact."""
     algebra = evaluator.declaration.algebra
     sense = evaluator.senses[0]
@@ -32,7 +32,7 @@ def build_model(evaluator: Declared, form: Form, control: Control) -> Model:
     return stated(evaluator, linearised(algebra, sense, is_nonlinear), form, control).model
 
 
-def stated(evaluator: Declared, algebra: Algebra, form: Form, control: Control) -> Stated:
+def stated(evaluator: Declared, algebra: Algebra, form: ModelKind, control: Control) -> Stated:
     """The model with this restatement of the user's algebra."""
     if isinstance(evaluator, VariantEvaluator):
         outline = evaluator.outline

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.evaluator import BaseEvaluator
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.declarations import Model
-from maintopt.formulations.milp.proving import Choices
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.evaluator import BaseEvaluator
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.algebra import Algebra, Variable
 from maintopt.instances.errors import UnsuitableError
 
@@ -25,13 +25,13 @@ class Outline:
     """For a problem whose model can be built at any size that matters. Others extend it."""
 
     evaluator: Any
-    build_model: Callable[[Any, Form, Control], Model]
+    build_model: Callable[[Any, ModelKind, Control], Model]
     choices: Callable[[Any, Model], Choices]
     implied: Callable[[Any, Array], dict[str, Any]]
 
     def model(self) -> Model:
         """With the documented sets, and the names whose values follow from a plan."""
-        return self.build_model(self.evaluator, Form.FULL, Control())
+        return self.build_model(self.evaluator, ModelKind.FULL, Control())
 
     def roles(self, model: Model) -> dict[str, str]:
         """For each of the model's variables whose value follows from a plan, by name."""
@@ -67,10 +67,10 @@ class Outline:
     def _choices(self) -> Choices:
         return self.choices(self.evaluator, self.model())
 
-    def whole_model(self, algebra: Algebra, form: Form, control: Control) -> Model:
+    def whole_model(self, algebra: Algebra, form: ModelKind, control: Control) -> Model:
         """The true model, in which each figure that the algebra uses is exact."""
         uses_figures = any(variable.role == "figure" for variable in algebra.variables)
-        return self.build_model(self.evaluator, Form.FULL if uses_figures else form, control)
+        return self.build_model(self.evaluator, ModelKind.FULL if uses_figures else form, control)
 
     def stand_in(self, model: Model, variable: Variable) -> Any:
         """In the true model."""

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.evaluator import table_of_keys
-from maintopt.formulations.result import Plan
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.evaluator import table_of_keys
+from maintopt.formulations.common.result import Plan
 from maintopt.instances.algebra import Variable, key_text
 from maintopt.instances.checks import is_number, unknown_id
 from maintopt.instances.errors import InputError, quote, raise_if_any

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.lifetimes.distributions import Life, life_of
 from maintopt.formulations.inspection.quadrature import Rule, landmarks
-from maintopt.formulations.lifetimes import Life, life_of
 from maintopt.instances.distributions import Delay
 
 _DEGREE = 10

@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
-from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.evaluator import BaseEvaluator
+from maintopt.formulations.common.lifetimes.distributions import life_of
+from maintopt.formulations.common.result import Evaluation, Plan, Violation
 from maintopt.formulations.inspection import plans
 from maintopt.formulations.inspection.aftermath import Aftermath
 from maintopt.formulations.inspection.quadrature import Rule
-from maintopt.formulations.lifetimes import life_of
-from maintopt.formulations.result import Evaluation, Plan, Violation
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.problems.inspection import Instance
 

@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.result import Outcome, Status
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.inspection.grid import MASS_LEFT_OUT, Grid
 from maintopt.formulations.inspection.polish import polish, recount, without_negligible
-from maintopt.formulations.result import Outcome, Status
 from maintopt.instances.errors import UnsuitableError
 
 

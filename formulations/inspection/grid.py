@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.inspection.evaluation import Cycle, Evaluator
 
 MASS_LEFT_OUT = 1e-7

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.result import Plan
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Plan
 from maintopt.instances import limits
 from maintopt.instances.errors import raise_if_any
 from maintopt.instances.problems.inspection import Instance

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.inspection.evaluation import Evaluator
 
 NEGLIGIBLE = 1e-7

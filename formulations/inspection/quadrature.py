@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.lifetimes import Life
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.lifetimes.distributions import Life
 
 _EARLY_SHARES = [1e-14, 1e-11, 1e-8, 1e-6, 1e-4, 3e-3, 0.03, 0.15, 0.4]
 """Panels end at these quantiles. Mass before the first is left out."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.estimates import in_batches, ratio_estimate
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.estimates import in_batches, ratio_estimate
+from maintopt.formulations.common.lifetimes.distributions import life_of
+from maintopt.formulations.common.result import Simulation
 from maintopt.formulations.inspection.aftermath import fixed_delay
 from maintopt.formulations.inspection.evaluation import Evaluator
-from maintopt.formulations.lifetimes import life_of
-from maintopt.formulations.result import Simulation
 
 _CELLS_A_CYCLE = 4
 """The memory allowed for each cycle, in sizing a batch."""

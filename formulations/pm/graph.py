@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.pm.model.machines import Step, overdue_by
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.pm.data.machines import Step, overdue_by
+from maintopt.formulations.pm.data.plant import PmModel
 
 FEWEST_STATES = 16
 """With fewer states in a period, a merged graph is too coarse to give a useful bound."""

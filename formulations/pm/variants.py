@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared.outline import Outline, Reader
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.pm.data.features import Feature
+from maintopt.formulations.pm.data.limits import Limit
+from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.milp.flow import flow_model
 from maintopt.formulations.pm.milp.layout import Layout, exact_graph
 from maintopt.formulations.pm.milp.schedules import schedule_model
-from maintopt.formulations.pm.model.features import Feature
-from maintopt.formulations.pm.model.limits import Limit
-from maintopt.formulations.pm.model.pm_model import PmModel
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
 from maintopt.instances import algebra as declared
 from maintopt.instances.algebra import Algebra, Variable, key_text
 
@@ -70,11 +70,11 @@ class PmOutline(Outline):
             values[decided] = (population[:, component, period] == action).T
             by_period: dict[str, Any] = {"setup": population.any(axis=1).T}
             if figures.keys() - by_period.keys():
-                course = pm.unfold(population)
-                failures = pm.costs(course).get("component_failure_cost", 0 * course.down)
+                trajectory = pm.unfold(population)
+                failures = pm.costs(trajectory).get("component_failure_cost", 0 * trajectory.down)
                 by_period |= {
-                    "down": course.down.round(),
-                    "reliability": course.reliability,
+                    "down": trajectory.down.round(),
+                    "reliability": trajectory.reliability,
                     "component_failure_cost": failures,
                 }
             for name, (places, periods) in figures.items():
@@ -83,7 +83,7 @@ class PmOutline(Outline):
 
         return read
 
-    def whole_model(self, algebra: Algebra, form: Form, control: Control) -> Model:
+    def whole_model(self, algebra: Algebra, form: ModelKind, control: Control) -> Model:
         pm, names = self.evaluator.pm, {x.name for x in algebra.variables if x.role == "figure"}
         if names <= {"setup"} and (pm.for_cost or not algebra.term):
             model = self.build_model(self.evaluator, form, control)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import model_too_large
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.milp.building import model_too_large
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.orders import Orders
 from maintopt.instances.errors import UnsuitableError

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.evaluator import BaseEvaluator
+from maintopt.formulations.common.result import Evaluation, Plan, Violation
 from maintopt.formulations.proactive import plans
 from maintopt.formulations.proactive.orders import Orders
-from maintopt.formulations.result import Evaluation, Plan, Violation
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.proactive import Instance
 

@@ -5,15 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.milp.proving import Referee, prove
+from maintopt.formulations.common.milp.proving import Checker, prove
+from maintopt.formulations.common.proof import Proof, TrueValue, searched_counterexamples
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.formulations.proactive.columns import Columns, too_large, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.model import MOST_VARIABLES, choices_of, order_model
 from maintopt.formulations.proactive.policy import as_metrics, first_orders, policies
 from maintopt.formulations.proactive.relaxation import lower_bounds
-from maintopt.formulations.proof import Judge, Proof, searched_rivals
-from maintopt.formulations.result import Outcome
 
 _INDUCTION = "our backward induction"
 
@@ -50,7 +50,7 @@ def solve(evaluator: Evaluator, control: Control) -> Outcome:
         metrics, alone = as_metrics(evaluator, policy), first_orders(policy)
         proof.claim(float(evaluator.costs(*alone).sum()), _INDUCTION)
         proof.offer(alone, judge(alone), _INDUCTION)
-        if not proof.settled:
+        if not proof.gap_closed:
             notes.append(
                 "Uses, budget or crews bind, so the plan departs from each risk's own policy."
             )
@@ -59,7 +59,7 @@ def solve(evaluator: Evaluator, control: Control) -> Outcome:
 
 
 def _solve_together(
-    evaluator: Evaluator, proof: Proof, judge: Judge, control: Control
+    evaluator: Evaluator, proof: Proof, judge: TrueValue, control: Control
 ) -> list[str]:
     """Gives any notes."""
     columns = worthwhile(evaluator, _MOST_COLUMNS, control)
@@ -68,13 +68,13 @@ def _solve_together(
         return []
     if not control.comparing_solvers:
         columns = _pruned(evaluator, columns, proof, control)
-    if proof.settled:
+    if proof.gap_closed:
         return []
     if len(columns.risk) > MOST_VARIABLES:
         return [f"No proof was tried, as {too_large(len(columns.risk), MOST_VARIABLES)}."]
     model = order_model(evaluator, columns, control)
-    referee = Referee(judge, searched_rivals(evaluator, control))
-    prove(model, choices_of(model, columns), referee, control, proof)
+    checker = Checker(judge, searched_counterexamples(evaluator, control))
+    prove(model, choices_of(model, columns), checker, control, proof)
     return []
 
 

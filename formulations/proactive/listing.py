@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.control import Control
-from maintopt.formulations.enumeration import Listing
+from maintopt.formulations.common.algorithms.enumeration import Listing
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.proactive.columns import worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.model import MOST_VARIABLES
@@ -24,7 +24,7 @@ def listing(evaluator: Evaluator) -> Listing:
             choice_and_step[:, (counts.cumsum() - counts + genes) * (genes > 0)].swapaxes(0, 1)
         )
 
-    def price(genes: Array) -> Prices:
+    def price(genes: Array) -> Scores:
         choices, steps = decisions(genes).swapaxes(0, 1)
         uses = (choices[..., None] == np.arange(len(evaluator.max_uses))).sum(axis=1)
         starts, ends = orders.busy(orders.risks, choices, steps)
@@ -33,7 +33,7 @@ def listing(evaluator: Evaluator) -> Listing:
         ).sum(axis=2)
         broken = (uses > evaluator.max_uses).sum(axis=1) + (at_work > evaluator.crews).sum(axis=1)
         broken += orders.price(orders.risks, choices, steps).sum(axis=1) > evaluator.budget
-        return Prices(evaluator.costs(choices, steps).sum(axis=1), 1.0 * broken)
+        return Scores(evaluator.costs(choices, steps).sum(axis=1), 1.0 * broken)
 
     return Listing(
         counts + 1, price, decisions, len(counts) * (len(counts) + len(evaluator.max_uses))

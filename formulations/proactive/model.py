@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import Form, grouped, weighted_sum
-from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.milp.proving import Choices
-from maintopt.formulations.milp.room import SLACK, with_room
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import ModelKind, grouped, weighted_sum
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.milp.slack import SLACK, with_slack
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 
@@ -21,7 +21,7 @@ _SECONDS_A_VARIABLE = 2.5e-5
 """To build the model and hand it over, which is not begun without that time."""
 
 
-def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
+def build_model(evaluator: Evaluator, form: ModelKind, control: Control) -> Model:
     """It has only one form, in which orders that cost more than no action are left out."""
     return order_model(evaluator, _public_columns(evaluator), control)
 
@@ -68,7 +68,7 @@ def order_model(evaluator: Evaluator, columns: Columns, control: Control) -> Mod
 
     if evaluator.budget < np.inf and columns.price.any():
         share_spent = weighted_sum(columns.price / evaluator.budget, order)
-        whole = with_room(model, 1.0, 1.0 + SLACK)
+        whole = with_slack(model, 1.0, 1.0 + SLACK)
         model.budget = pyo.Constraint(
             expr=share_spent <= whole, doc="The prices are within the budget"
         )

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.lifetimes import Lives, conditional_log_survival
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.lifetimes.distributions import Lives, conditional_log_survival
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.proactive import Instance
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.evaluator import table_of_keys
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.evaluator import table_of_keys
+from maintopt.formulations.common.result import Plan
 from maintopt.formulations.proactive.orders import Orders
-from maintopt.formulations.result import Plan
 from maintopt.instances.checks import unknown_id
 from maintopt.instances.errors import quote, raise_if_any
 from maintopt.instances.problems.proactive import Instance

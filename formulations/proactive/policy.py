@@ -4,10 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.induction import Policy, induct
-from maintopt.formulations.lifetimes import conditional_log_survival
+from maintopt.formulations.common.algorithms.induction import Policy, induct
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.lifetimes.distributions import conditional_log_survival
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.formulations.proactive.orders import Orders
 

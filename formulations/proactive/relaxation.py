@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 from scipy import optimize, sparse
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.highs_calls import in_new_thread
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.highs_calls import in_new_thread
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.proactive.columns import Columns, crew_spans
 from maintopt.formulations.proactive.evaluation import Evaluator
 

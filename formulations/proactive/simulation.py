@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.estimates import mean_estimate
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.estimates import mean_estimate
+from maintopt.formulations.common.result import Simulation
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.result import Simulation
 
 
 def simulate(

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.evaluator import BaseEvaluator
+from maintopt.formulations.common.result import Evaluation, Plan, Violation
 from maintopt.formulations.quality import plans
 from maintopt.formulations.quality.causes import causes_of, failure_rate, job_costs, loss_rate
-from maintopt.formulations.result import Evaluation, Plan, Violation
 from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.quality import Instance
 

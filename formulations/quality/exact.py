@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.formulations.quality.grid import POINTS, best_design
 from maintopt.formulations.quality.separate import saving, separate_design
-from maintopt.formulations.result import Outcome
 
 _QUICK_SAMPLE_SIZES = 2_000
 """Each sample size takes a grid of its own; over a wider range the method is not quick."""

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.quality.evaluation import Evaluator
 
 POINTS = (60, 41, 30)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.result import Plan
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Plan
 from maintopt.instances.errors import InputError
 from maintopt.instances.problems.quality import Instance
 from maintopt.instances.reading.tables import Kind, read_table

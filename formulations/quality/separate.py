@@ -4,12 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.quality.causes import failure_rate, job_costs
 from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.formulations.quality.grid import best_design, least
-from maintopt.formulations.result import Outcome
 
 _INTERVAL_POINTS = 400
 """The grid over the maintenance interval alone, before the polish."""

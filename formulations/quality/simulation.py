@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import BATCH_CELLS, Array
-from maintopt.formulations.estimates import in_batches, ratio_estimate
+from maintopt.formulations.common.arrays import BATCH_CELLS, Array
+from maintopt.formulations.common.estimates import in_batches, ratio_estimate
+from maintopt.formulations.common.result import Simulation
 from maintopt.formulations.quality.causes import causes_of, failure_rate, job_costs, loss_rate
 from maintopt.formulations.quality.evaluation import Evaluator, power
-from maintopt.formulations.result import Simulation
 from maintopt.instances.errors import UnsuitableError
 
 _MOST_SAMPLES = 4e8

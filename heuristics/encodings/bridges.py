@@ -6,7 +6,6 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array, Prices
 from maintopt.formulations.bridges.budgets import Trimmer, frugal_plan, worth_choosing
 from maintopt.formulations.bridges.combinations import Combinations, TooManyCombinations
 from maintopt.formulations.bridges.evaluation import Evaluator
@@ -23,8 +22,9 @@ from maintopt.formulations.bridges.pricing import (
 from maintopt.formulations.bridges.program import spans_of
 from maintopt.formulations.bridges.relaxation import relax
 from maintopt.formulations.bridges.rounding import rounded
-from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.result import Plan
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Plan
+from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.heuristics.space import ChoiceSpace
 
 _RELIABILITY_WEIGHTS = (0.0, 0.5, 0.99)
@@ -76,8 +76,8 @@ class Encoding(ChoiceSpace):
     def _trimmer(self) -> Trimmer:
         return Trimmer(self.evaluator, frugal_plan(self.evaluator, Control()))
 
-    def price(self, genes: Array) -> Prices:
-        return self.evaluator.price(genes)
+    def evaluate_batch(self, genes: Array) -> Scores:
+        return self.evaluator.evaluate_batch(genes)
 
     def plan(self, genes: Array) -> Plan:
         # A variant's rows may need a repair that the plain problem does not.

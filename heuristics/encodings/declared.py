@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Plan
 from maintopt.formulations.declared.evaluation import DeclaredEvaluator
-from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import BoxSpace, ChoiceSpace, Space
 
 _MOST_CHOICES = 10_000
@@ -73,8 +73,8 @@ class _Declared(Space):
         self.cells_a_plan = len(genes.evaluator.variables) + len(genes.evaluator.checked.rows)
         self.cells_a_plan = max(self.size, self.cells_a_plan // 4)
 
-    def price(self, genes: Array) -> Prices:
-        return self._genes.evaluator.price(self.decisions(genes))
+    def evaluate_batch(self, genes: Array) -> Scores:
+        return self._genes.evaluator.evaluate_batch(self.decisions(genes))
 
     def plan(self, genes: Array) -> Plan:
         return self._genes.evaluator.plan(self.decisions(genes[None])[0])

@@ -13,10 +13,10 @@ from numpy.random import Generator
 from pydantic import Field
 from scipy.interpolate import CubicSpline
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Plan
 from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.inspection.grid import candidate_dates
-from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import BoxSpace
 from maintopt.instances.errors import UnsuitableError
 
@@ -61,12 +61,12 @@ class Encoding(BoxSpace):
             dates = np.sort(curve.clip(self._span[0], self._span[-1]), axis=1)
         return dates * (1 + 1e-12 * np.arange(count))  # no two may be equal
 
-    def price(self, genes: Array) -> Prices:
+    def evaluate_batch(self, genes: Array) -> Scores:
         counts, rates = self._counts(genes), np.empty(len(genes))
         for count in set(counts.tolist()):
             rows = counts == count
             rates[rows] = self.evaluator.rates(self._dates(genes[rows], count))
-        return Prices(rates * (1 + _SURCHARGE * counts), np.zeros(len(genes)))
+        return Scores(rates * (1 + _SURCHARGE * counts), np.zeros(len(genes)))
 
     def _dates_of(self, genes: Array) -> Array:
         dates: Array = self._dates(genes[None], int(self._counts(genes)))[0]

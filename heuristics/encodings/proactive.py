@@ -5,11 +5,11 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Plan
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.proactive.columns import cost_curves
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import ChoiceSpace
 
 _PLACES = 24
@@ -87,8 +87,8 @@ class Encoding(ChoiceSpace):
                 free[rows, crew] = np.where(possible & needs_crew, end, free[rows, crew])
         return choices, steps
 
-    def price(self, genes: Array) -> Prices:
-        return Prices(self.evaluator.costs(*self._build(genes)).sum(axis=1), np.zeros(len(genes)))
+    def evaluate_batch(self, genes: Array) -> Scores:
+        return Scores(self.evaluator.costs(*self._build(genes)).sum(axis=1), np.zeros(len(genes)))
 
     def decisions(self, genes: Array) -> Array:
         return np.stack(self._build(genes), axis=1)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Plan
 from maintopt.formulations.quality.evaluation import Evaluator
-from maintopt.formulations.result import Plan
 from maintopt.heuristics.space import BoxSpace
 
 _BISECTIONS = 60
@@ -26,8 +26,8 @@ class Encoding(BoxSpace):
             ]
         )
 
-    def price(self, genes: Array) -> Prices:
-        return Prices(self.evaluator.cost(*self._decisions(genes)), np.zeros(len(genes)))
+    def evaluate_batch(self, genes: Array) -> Scores:
+        return Scores(self.evaluator.cost(*self._decisions(genes)), np.zeros(len(genes)))
 
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(self._decisions(genes))

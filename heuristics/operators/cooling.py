@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintopt.heuristics.operators.walking import Plans, Walker
+from maintopt.heuristics.operators.walking import LocalSearch, Plans
 
 _SHARE_CULLED = 0.25
 """More gathers the chains sooner around the best plan, and loses their variety sooner."""
@@ -27,24 +27,24 @@ that."""
 _LONGEST_CYCLE = 10**9
 
 
-def affordable_chains(walker: Walker, budget: float, evaluations_a_gene: float) -> float:
+def affordable_chains(walker: LocalSearch, budget: float, evaluations_a_gene: float) -> float:
     """So many that each has these evaluations; or more, where they take no longer side by side."""
     a_gene = budget / max(1, walker.run.space.size)
     return max(a_gene / evaluations_a_gene, min(walker.free_chains, a_gene / _FEWEST_A_GENE))
 
 
-def heat_for(walker: Walker, budget: float) -> float:
+def heat_for(walker: LocalSearch, budget: float) -> float:
     """The share of the usual temperature. A short run could not mend what heat undoes."""
     return math.sqrt(min(1.0, budget / (_FULL_HEAT_A_GENE * max(1, walker.run.space.size))))
 
 
-def first_chains(walker: Walker, count: int) -> Plans:
+def first_chains(walker: LocalSearch, count: int) -> Plans:
     """The best of the run's first plans. There may be fewer than `count`."""
     return Plans.of(*walker.run.start(count))
 
 
 def cool(
-    walker: Walker,
+    walker: LocalSearch,
     chains: Plans,
     temperature: Callable[[float], float],
     evaluations: float,
@@ -72,7 +72,7 @@ def cool(
     return chains
 
 
-def _culled(walker: Walker, chains: Plans) -> Plans:
+def _culled(walker: LocalSearch, chains: Plans) -> Plans:
     """With copies of the best in place of the worst."""
     rows, order = np.arange(len(chains.genes)), np.argsort(walker.energy(chains), kind="stable")
     if count := int(_SHARE_CULLED * len(order)):
@@ -84,7 +84,7 @@ def longer(evaluations: float, growth: float) -> float:
     return min(evaluations * growth, _LONGEST_CYCLE)
 
 
-def improved(walker: Walker, plans: Plans, evaluations: int) -> Plans:
+def improved(walker: LocalSearch, plans: Plans, evaluations: int) -> Plans:
     """Each plan's best from one short cooling; or the plan itself, if that is no better."""
     probe = 0 if walker.typical_rise else min(evaluations, _PROBE)
     best = walker.anneal(plans, 0.0, 0.0, probe)[1] if probe else plans.copy()

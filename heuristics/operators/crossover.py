@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
 
 
 def crossed(

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
 from maintopt.heuristics.individuals import Fitness, Ranked
 
 _ELITE, _NEAREST = 4, 3

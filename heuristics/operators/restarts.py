@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import BoxSpace
 
@@ -42,11 +42,11 @@ def explore(run: Run[Any], search: Callable[[Array | None], tuple[Array, float]]
             search(None)
 
 
-def first_population(run: Run[Any], size: int, near: Array | None) -> tuple[Array, Prices]:
+def first_population(run: Run[Any], size: int, near: Array | None) -> tuple[Array, Scores]:
     if near is None:
         return run.start(size)
     spread = 10 ** run.rng.uniform(*_LOG_SPREAD, (size, 1))
     spread[0] = 0.0  # the plan itself stays
     positions = near + spread * run.rng.normal(size=(size, len(near)))
     genes = run.repaired(run.space.at(positions))
-    return genes, run.price(genes)
+    return genes, run.evaluate_batch(genes)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
 
 
 class Swarm:
     """Each particle remembers its own best place, and its objective there."""
 
     def __init__(
-        self, positions: Array, prices: Prices, inertia: float, c1: float, c2: float
+        self, positions: Array, prices: Scores, inertia: float, c1: float, c2: float
     ) -> None:
         self.positions, self.velocities = positions.copy(), np.zeros(positions.shape)
         self.own_best, self.own_prices = positions.copy(), prices.only(np.arange(len(positions)))
@@ -28,7 +28,7 @@ class Swarm:
         self.positions = np.clip(free, 0.0, 1.0)
         self.velocities[free != self.positions] = 0.0
 
-    def remember(self, prices: Prices, no_worse: Any) -> None:
+    def remember(self, prices: Scores, no_worse: Any) -> None:
         """`no_worse` says whose objective will do; less violation comes before that."""
         violation = self.own_prices.violation
         better = (prices.violation < violation) | ((prices.violation == violation) & no_worse)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
 
@@ -40,7 +40,7 @@ class Plans(NamedTuple):
     violation: Array
 
     @classmethod
-    def of(cls, genes: Array, prices: Prices) -> "Plans":
+    def of(cls, genes: Array, prices: Scores) -> "Plans":
         return cls(genes, *prices)
 
     def only(self, rows: Any) -> "Plans":
@@ -62,7 +62,7 @@ class Plans(NamedTuple):
         return (self.violation < other.violation) | is_cheaper
 
 
-class Walker:
+class LocalSearch:
     """It remembers its penalties, and what is tabu, from one call to the next."""
 
     def __init__(self, run: Run[Any]) -> None:
@@ -115,7 +115,7 @@ class Walker:
                 genes = space.rebuild(last.genes, penalty, rng, run.control)
             else:
                 genes = space.neighbours(last.genes, rng)
-            moved, spent = Plans.of(genes, run.price(genes)), spent + 1 + cost * is_rebuild
+            moved, spent = Plans.of(genes, run.evaluate_batch(genes)), spent + 1 + cost * is_rebuild
             rises.append(rise := moved.objective - last.objective)
             rise = rise + penalty * (moved.violation - last.violation)
             last.take(moved, rise <= temperature * rng.exponential(size=len(rise)))
@@ -147,7 +147,7 @@ class Walker:
             copies = np.tile(current, (candidates // _CANDIDATES_A_RANDOM_MOVE + 1, 1))
             neighbours = np.concatenate([*moves, space.neighbours(copies, rng)])
             record = run.best_fitness
-            objective, violation = run.price(neighbours)
+            objective, violation = run.evaluate_batch(neighbours)
             changed = neighbours != current
             allowed = changed.any(axis=1) & ~changed[:, self._free_from > step].any(axis=1)
             if run.best_fitness > record:
@@ -174,8 +174,8 @@ class Walker:
 
 @runtime_checkable
 class _HasWalker(Protocol):
-    def walker(self, run: Run[Any]) -> Walker: ...
+    def walker(self, run: Run[Any]) -> LocalSearch: ...
 
 
-def walker_for(run: Run[Any]) -> Walker:
-    return run.space.walker(run) if isinstance(run.space, _HasWalker) else Walker(run)
+def local_search_for(run: Run[Any]) -> LocalSearch:
+    return run.space.walker(run) if isinstance(run.space, _HasWalker) else LocalSearch(run)

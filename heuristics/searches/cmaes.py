@@ -3,7 +3,7 @@
 import numpy as np
 from deap import cma
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
 from maintopt.heuristics.operators.restarts import Patience, explore
 from maintopt.heuristics.parameters import Count, OpenShare, Size
 from maintopt.heuristics.run import Run
@@ -33,13 +33,13 @@ def search(
         best = run.start(1)[0][0] if near is None else near
         step = sigma if near is None else sigma * _NARROWING
         strategy = cma.Strategy(best, step, **({"lambda_": population} if population else {}))
-        least, waiting = float(run.price(best[None]).objective[0]), Patience(patience)
+        least, waiting = float(run.evaluate_batch(best[None]).objective[0]), Patience(patience)
         while True:
             # As `Strategy.generate` does, but that draws from NumPy's global generator.
             steps = run.rng.standard_normal((strategy.lambda_, strategy.dim)) @ strategy.BD.T
             points = strategy.centroid + strategy.sigma * steps
             inside = run.space.at(points)
-            objective, violation = run.price(inside)
+            objective, violation = run.evaluate_batch(inside)
             if objective.min() < least:
                 best, least = inside[objective.argmin()], float(objective.min())
             if not waiting.lasts(0.0, objective.min()):

@@ -20,7 +20,7 @@ def search(
     A pair mates with probability `crossover`, and a child mutates with probability `mutation`.
     """
     generator = random.Random(run.control.seed)
-    toolbox = textbook_toolbox(run.space, 1, run.first_plans, run.price, generator)
+    toolbox = textbook_toolbox(run.space, 1, run.first_plans, run.evaluate_batch, generator)
     members = toolbox.population(run.fit_memory(population, least=4))
     evolve = drawing_from(generator, algorithms.eaSimple)
     evolve(members, toolbox, crossover, mutation, sys.maxsize, verbose=False)

@@ -20,7 +20,9 @@ def search(
     DEAP's tournament needs a `population` that is a multiple of four, so it is rounded up to one.
     """
     generator = random.Random(run.control.seed)
-    toolbox = textbook_toolbox(run.space, run.objectives, run.first_plans, run.price, generator)
+    toolbox = textbook_toolbox(
+        run.space, run.objectives, run.first_plans, run.evaluate_batch, generator
+    )
     tournaments = drawing_from(generator, tools.selTournamentDCD)
     vary = drawing_from(generator, algorithms.varAnd)
     size = run.fit_memory(population, least=4)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 from deap import tools
 
-from maintopt.formulations.arrays import Array, Prices
+from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.heuristics.individuals import offspring, ranked, rows_of
 from maintopt.heuristics.operators.restarts import Patience, explore, first_population
 from maintopt.heuristics.parameters import Count, Share, Size
@@ -51,14 +51,14 @@ def _evolve(
             offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
         )
         genes = np.concatenate([genes, children])
-        prices = prices.joined(run.price(children))
+        prices = prices.joined(run.evaluate_batch(children))
         survivors = _survivors(prices, size)
         genes, prices = genes[survivors], prices.only(survivors)
         members = ranked(prices)
     return genes[0], float(prices.objective[0])
 
 
-def _survivors(prices: Prices, size: int) -> list[int]:
+def _survivors(prices: Scores, size: int) -> list[int]:
     """The best, but with a share kept for cheap plans just past a limit, which breed good ones."""
     members = list({member.fitness.wvalues: member for member in ranked(prices)}.values())
     best = tools.selBest(members, len(members))

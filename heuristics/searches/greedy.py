@@ -18,11 +18,11 @@ def search(run: Run[ChoiceSpace], *, candidates: Count | None = None) -> None:
     space = run.space
     candidates = candidates or run.fit_limit(_USUAL_CANDIDATES, _FEWEST_STEPS, _FEWEST_CANDIDATES)
     if run.control.start.built:
-        run.price(np.zeros((1, space.size), dtype=space.dtype))
+        run.evaluate_batch(np.zeros((1, space.size), dtype=space.dtype))
     given = run.given_plans()
-    run.price(given if len(given) else run.random_plans(1))
+    run.evaluate_batch(given if len(given) else run.random_plans(1))
     while len(changes := space.changes(run.best, run.fit_memory(candidates), run.rng)):
         record = run.best_fitness
-        run.price(changes)
+        run.evaluate_batch(changes)
         if run.best_fitness == record:
             return

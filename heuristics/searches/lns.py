@@ -3,7 +3,7 @@
 import numpy as np
 
 from maintopt.heuristics.operators.cooling import affordable_chains, cool, first_chains, longer
-from maintopt.heuristics.operators.walking import walker_for
+from maintopt.heuristics.operators.walking import local_search_for
 from maintopt.heuristics.parameters import Count, OpenShare
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
@@ -30,7 +30,7 @@ def search(
     once, over the whole run, with as many `chains` as that affords. Given `steps`, the first
     cooling has so many, and later ones more.
     """
-    space, walker = run.space, walker_for(run)
+    space, walker = run.space, local_search_for(run)
     budget = run.budget(walker.rate_with(rebuilds=1))
     affordable = int(
         np.clip(affordable_chains(walker, budget, _EVALUATIONS_A_GENE), 1, _MOST_CHAINS)

@@ -6,7 +6,7 @@ from maintopt.heuristics.individuals import rows_of
 from maintopt.heuristics.operators.cooling import affordable_chains, cool, first_chains, heat_for
 from maintopt.heuristics.operators.crossover import crossed
 from maintopt.heuristics.operators.diversity import ranked_with_diversity, survivors
-from maintopt.heuristics.operators.walking import Plans, walker_for
+from maintopt.heuristics.operators.walking import Plans, local_search_for
 from maintopt.heuristics.parameters import Count
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace
@@ -30,7 +30,7 @@ def search(
     Parents and survivors are chosen for their objective and for being unlike the others. The
     `population`, and the evaluations of a child's `education`, are fitted to the run by default.
     """
-    walker = walker_for(run)
+    walker = local_search_for(run)
     rebuilds = walker.usual_rebuilds()
     budget = run.budget(walker.rate_with(rebuilds))
     affordable = affordable_chains(walker, budget, _EVALUATIONS_A_GENE)
@@ -59,4 +59,4 @@ def search(
         members = ranked_with_diversity(plans.genes, walker.energy(plans))
         parents = plans.genes[rows_of(run.toolbox.select(members, 2 * size))]
         genes = run.repaired(crossed(parents, run.space.layout, run.toolbox, run.rng))
-        children = Plans.of(genes, run.price(genes))
+        children = Plans.of(genes, run.evaluate_batch(genes))

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.pareto import crowding
+from maintopt.formulations.common.algorithms.pareto import crowding
+from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.heuristics.individuals import ranked, rows_of
 from maintopt.heuristics.operators.swarm import Swarm
 from maintopt.heuristics.parameters import Count, Share, Size, Weight
@@ -41,7 +41,7 @@ def search(
             mutating = rng.random((len(landed), 1)) < mutation
             genes = run.repaired(np.where(mutating, space.neighbours(landed, rng), landed))
             swarm.positions = np.where(genes == landed, swarm.positions, space.position(genes))
-            prices = run.price(genes)
+            prices = run.evaluate_batch(genes)
             swarm.remember(prices, (prices.objective < swarm.own_prices.objective).any(axis=1))
 
 
@@ -51,5 +51,5 @@ def _leaders(run: Run[Space], count: int) -> Array:
     genes, objectives = run.archive.sample(2 * count, run.rng)
     if not len(genes):
         return np.tile(run.best, (count, 1))
-    members = ranked(Prices(-crowding(objectives), np.zeros(len(genes))))
+    members = ranked(Scores(-crowding(objectives), np.zeros(len(genes))))
     return genes[rows_of(run.toolbox.select(members, count))]

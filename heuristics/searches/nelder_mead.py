@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import optimize
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
 from maintopt.heuristics.operators.restarts import explore
 from maintopt.heuristics.parameters import OpenShare
 from maintopt.heuristics.run import Run
@@ -25,7 +25,7 @@ def search(run: Run[BoxSpace], *, step: OpenShare = 0.05, tolerance: OpenShare =
     """
 
     def value(position: Array) -> float:
-        (objective,), (violation,) = run.price(run.space.at(position[None]))
+        (objective,), (violation,) = run.evaluate_batch(run.space.at(position[None]))
         return math.inf if violation else float(objective)
 
     def descent(near: Array | None) -> tuple[Array, float]:

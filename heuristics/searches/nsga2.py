@@ -3,8 +3,8 @@
 import moocore
 import numpy as np
 
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.pareto import crowding
+from maintopt.formulations.common.algorithms.pareto import crowding
+from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.heuristics.individuals import offspring, ranked, rows_of
 from maintopt.heuristics.parameters import Share, Size
 from maintopt.heuristics.run import Run
@@ -39,10 +39,13 @@ def search(
         children = run.repaired(
             offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
         )
-        genes, prices = np.concatenate([genes, children]), prices.joined(run.price(children))
+        genes, prices = (
+            np.concatenate([genes, children]),
+            prices.joined(run.evaluate_batch(children)),
+        )
 
 
-def _standing(prices: Prices) -> Prices:
+def _standing(prices: Scores) -> Scores:
     """Rank in place of violation, and lack of room in place of objective. Infeasible plans last."""
     feasible = np.flatnonzero(prices.violation == 0)
     rank: Array = len(prices.violation) + 1 + prices.violation
@@ -51,4 +54,4 @@ def _standing(prices: Prices) -> Prices:
         rank[feasible] = moocore.pareto_rank(prices.objective[feasible])
     for level in np.unique(rank[feasible]):
         room[rank == level] = crowding(prices.objective[rank == level])
-    return Prices(-room, rank)
+    return Scores(-room, rank)

@@ -2,7 +2,7 @@
 
 from deap import tools
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
 from maintopt.heuristics.individuals import ranked
 from maintopt.heuristics.operators.restarts import Patience, explore, first_population
 from maintopt.heuristics.operators.swarm import Swarm
@@ -34,7 +34,7 @@ def search(
             if not waiting.lasts(*leader.fitness.values):
                 return space.at(swarm.own_best[leader.row]), leader.fitness.values[1]
             swarm.fly(swarm.own_best[leader.row], run.rng)
-            prices = run.price(space.at(swarm.positions))
+            prices = run.evaluate_batch(space.at(swarm.positions))
             swarm.remember(prices, prices.objective <= swarm.own_prices.objective)
 
     explore(run, flight)

@@ -11,7 +11,7 @@ from maintopt.heuristics.operators.cooling import (
     heat_for,
     longer,
 )
-from maintopt.heuristics.operators.walking import walker_for
+from maintopt.heuristics.operators.walking import local_search_for
 from maintopt.heuristics.parameters import Count, OpenShare
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace
@@ -36,7 +36,7 @@ def search(
     to `coldest` times that. By default it cools once, over the whole run, with as many `chains` as
     that affords. Given `steps`, the first cooling has so many, and each later one twice as many.
     """
-    walker = walker_for(run)
+    walker = local_search_for(run)
     budget = run.budget(walker.rate)
     affordable = int(np.clip(affordable_chains(walker, budget, _STEPS_A_GENE), 1, _MOST_CHAINS))
     walking = first_chains(walker, run.fit_memory(chains or affordable))

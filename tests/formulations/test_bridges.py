@@ -4,7 +4,7 @@ from oracles import bridges
 from oracles.common import REFERENCES
 
 import maintopt
-from maintopt.formulations import pareto
+from maintopt.formulations.common.algorithms import pareto
 
 NAMES = ["cost", "performance", "reliability"]
 CASES = [name for name in REFERENCES if name.startswith("bridges")]

@@ -8,8 +8,8 @@ from oracles import failures, hard, plant
 from oracles.common import DATA
 
 import maintopt
-from maintopt.formulations.milp import proving
-from maintopt.formulations.milp.calls import Answer
+from maintopt.formulations.common.milp import proving
+from maintopt.formulations.common.milp.calls import Answer
 
 CASES = DATA / "proofs"
 PROGRAMS = {"cbc": "cbc", "glpk": "glpsol"}

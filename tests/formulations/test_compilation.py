@@ -4,10 +4,10 @@ import tempfile
 
 import pytest
 
-from maintopt.formulations import compilation
+from maintopt.formulations.common.runs import compilation
 
 SOURCE = """
-from maintopt.formulations.compilation import Kernels
+from maintopt.formulations.common.runs.compilation import Kernels
 kernels = Kernels()
 @kernels.kernel("int64(int64)")
 def double(n):

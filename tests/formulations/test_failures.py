@@ -6,11 +6,11 @@ from oracles import failures
 from scipy import optimize, stats
 
 import maintopt
-from maintopt.formulations.control import Control
-from maintopt.formulations.lifetimes import Gamma, Lognormal, Weibull
-from maintopt.formulations.pm.proofs.bound import bound_by_columns
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.renewal import renewal_figures
+from maintopt.formulations.common.lifetimes.distributions import Gamma, Lognormal, Weibull
+from maintopt.formulations.common.lifetimes.renewal import renewal_figures
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.pm.column_generation.bound import bound_by_columns
 from maintopt.solving.cases import open_case
 
 
@@ -31,7 +31,7 @@ def test_plans_are_priced_as_by_enumeration(seed):
     good = rng.permutation(np.argwhere(feasible))[:100]
     numbers = np.vstack([good, rng.integers(len(cost), size=(100, cost.ndim))])
     plans = np.stack(np.unravel_index(numbers, [actions] * periods), axis=2)
-    prices = evaluator.pm.price(plans)
+    prices = evaluator.pm.evaluate_batch(plans)
     assert ((prices.violation == 0) == feasible[*numbers.T]).all()
     assert prices.objective[: len(good)] == close_to_oracle(cost[*good.T], data)
     reliability = evaluator.pm.unfold(plans).reliability

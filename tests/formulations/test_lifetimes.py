@@ -5,7 +5,7 @@ import pytest
 from oracles.common import frozen, random_life
 from scipy import integrate, special
 
-from maintopt.formulations.lifetimes import Life, Lives, life_of
+from maintopt.formulations.common.lifetimes.distributions import Life, Lives, life_of
 from maintopt.instances.distributions import Distribution
 
 

@@ -5,9 +5,9 @@ import pytest
 from oracles import plant
 
 import maintopt
-from maintopt.formulations.control import Control
-from maintopt.formulations.pm.proofs.bound import bound_by_columns
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.pm.column_generation.bound import bound_by_columns
 from maintopt.solving.cases import open_case
 from maintopt.studies.suites import entry_named
 
@@ -30,10 +30,10 @@ def test_plans_are_priced_as_by_enumeration(seed):
     evaluator, choices = open_case(data).evaluator, len(data["actions"])
     plans = np.random.default_rng(seed).integers(choices, size=(200, *evaluator.pm.shape))
     numbers = tuple((plans @ choices ** np.arange(data["periods"])[::-1]).T)
-    prices = evaluator.pm.price(plans)
+    prices = evaluator.pm.evaluate_batch(plans)
     assert prices.objective == close(cost[numbers])
     assert ((prices.violation == 0) == feasible[numbers]).all()
-    assert -open_case(data, "reliability").evaluator.pm.price(plans).objective == close(
+    assert -open_case(data, "reliability").evaluator.pm.evaluate_batch(plans).objective == close(
         lowest[numbers]
     )
     for plan, objective, violation in zip(plans[:10], *prices, strict=False):

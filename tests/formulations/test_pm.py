@@ -6,7 +6,7 @@ from oracles import pm
 from oracles.common import REFERENCES
 
 import maintopt
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.common.proof import Proof
 from maintopt.solving.cases import open_case
 
 
@@ -59,7 +59,7 @@ def test_a_population_is_priced_as_by_enumeration(seed):
     choices = len(data["actions"])
     plans = np.random.default_rng(seed).integers(choices, size=(200, *evaluator.pm.shape))
     numbers = tuple((plans @ choices ** np.arange(data["periods"])[::-1]).T)
-    prices = evaluator.pm.price(plans)
+    prices = evaluator.pm.evaluate_batch(plans)
     assert prices.objective == pytest.approx(cost[numbers], rel=1e-9)
     assert ((prices.violation == 0) == feasible[numbers]).all()
 

@@ -12,18 +12,19 @@ from oracles import pm
 from oracles.common import REFERENCES
 
 import maintopt
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control, LimitReached
+from maintopt.formulations.pm.column_generation import bound
+from maintopt.formulations.pm.exact.method import prove_on
+from maintopt.formulations.pm.exact.pruned import pruned_graph
 from maintopt.formulations.pm.graph import state_graph
+from maintopt.formulations.pm.labelling import dp
+from maintopt.formulations.pm.labelling.labels import widening
+from maintopt.formulations.pm.labelling.labels.memory import Memory
+from maintopt.formulations.pm.labelling.patterns import kernels
+from maintopt.formulations.pm.labelling.patterns.merging import Patterns
 from maintopt.formulations.pm.milp.layout import Layout
-from maintopt.formulations.pm.proofs import bound, dp
-from maintopt.formulations.pm.proofs.exact import prove_on
-from maintopt.formulations.pm.proofs.labels import widening
-from maintopt.formulations.pm.proofs.labels.memory import Memory
-from maintopt.formulations.pm.proofs.patterns import kernels
-from maintopt.formulations.pm.proofs.patterns.merging import Patterns
-from maintopt.formulations.pm.proofs.pruned import pruned_graph
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.result import Outcome
 from maintopt.solving.cases import open_case
 
 ROUNDING = 1 + 1e-9
@@ -56,7 +57,7 @@ def test_narrow_passes_on_merged_states_need_no_first_plan(seed, monkeypatch):
     proof.claim(0.0, "no cost is negative")
     graph = state_graph(evaluator.pm, width=2 if seed % 2 else math.inf)
     widening.widen(evaluator, graph, proof, Memory(evaluator.pm, 1), Control())
-    assert proof.settled
+    assert proof.gap_closed
     assert proof.value == pytest.approx(math.inf if best is None else best, rel=1e-6)
 
 
@@ -75,7 +76,7 @@ def test_a_forbidden_move_does_not_speak_for_an_allowed_one_of_equal_wear():
     evaluator, proof = open_case(data).evaluator, Proof()
     graph = state_graph(evaluator.pm, width=3)
     widening.widen(evaluator, graph, proof, Memory(evaluator.pm, 1), Control())
-    assert (proof.settled, proof.value) == (True, pm.optimum(data))
+    assert (proof.gap_closed, proof.value) == (True, pm.optimum(data))
 
 
 def test_a_hull_cut_at_a_floor_does_not_depend_on_the_order_of_its_patterns():

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import maintopt
-from maintopt.formulations.milp import proving
-from maintopt.formulations.proof import Proof
+from maintopt.formulations.common.milp import proving
+from maintopt.formulations.common.proof import Proof
 
 PLAN = np.zeros(1)
 
@@ -49,7 +49,7 @@ def test_rounding_refutes_nothing():
     proof = Proof()
     proof.offer(PLAN, 10.0, "a search")
     proof.claim(10.0 + 1e-9, "sound")
-    assert proof.settled
+    assert proof.gap_closed
 
 
 def test_a_solvers_bound_that_its_next_plan_refutes_does_not_fail_a_test(monkeypatch):

@@ -13,16 +13,16 @@ import pytest
 from oracles import failures, plant, pm, proactive
 
 import maintopt
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.pm.column_generation.bound import bound_by_columns
+from maintopt.formulations.pm.exact.pruned import pruned_graph
 from maintopt.formulations.pm.graph import holds, state_graph
+from maintopt.formulations.pm.labelling.labels.memory import Memory
+from maintopt.formulations.pm.labelling.labels.widening import widen
 from maintopt.formulations.pm.milp.flow import choices_of
-from maintopt.formulations.pm.proofs.bound import bound_by_columns
-from maintopt.formulations.pm.proofs.labels.memory import Memory
-from maintopt.formulations.pm.proofs.labels.widening import widen
-from maintopt.formulations.pm.proofs.pruned import pruned_graph
 from maintopt.formulations.proactive import exact as proactive_exact
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.result import Outcome
 from maintopt.solving.cases import open_case
 
 RUN = {"id": "run"}
@@ -71,7 +71,7 @@ def test_labels_with_less_lognormal_wear_do_not_dominate(seed):
     evaluator = open_case(data).evaluator
     proof = Proof()
     widen(evaluator, state_graph(evaluator.pm), proof, Memory(evaluator.pm, 1), Control())
-    assert proof.settled
+    assert proof.gap_closed
     assert proof.value == pytest.approx(plant.optimum(data))
 
 

@@ -9,9 +9,9 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt
-from maintopt.formulations import clocks
-from maintopt.formulations.clocks import Clock, clock
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.runs import clocks
+from maintopt.formulations.common.runs.clocks import Clock, clock
+from maintopt.formulations.common.runs.control import Control
 from maintopt.solving.progress import Progress
 
 

@@ -15,13 +15,13 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt
-from maintopt.formulations import processes
-from maintopt.formulations.boxstep import Master
-from maintopt.formulations.control import Control, LimitReached, Solver
-from maintopt.formulations.milp.adapter import checked_solver, solve_model
-from maintopt.formulations.milp.calls import Request
-from maintopt.formulations.milp.library_tasks import Solution
-from maintopt.formulations.milp.packing import pack, unpack
+from maintopt.formulations.common.algorithms.boxstep import Master
+from maintopt.formulations.common.milp.adapter import checked_solver, solve_model
+from maintopt.formulations.common.milp.calls import Request
+from maintopt.formulations.common.milp.library_tasks import Solution
+from maintopt.formulations.common.milp.packing import pack, unpack
+from maintopt.formulations.common.runs import processes
+from maintopt.formulations.common.runs.control import Control, LimitReached, Solver
 
 needs_scip = pytest.mark.skipif(not find_spec("pyscipopt"), reason="needs SCIP")
 needs_cbc = pytest.mark.skipif(not shutil.which("cbc"), reason="needs CBC")

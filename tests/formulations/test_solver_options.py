@@ -9,10 +9,10 @@ import pyomo.environ as pyo
 import pytest
 
 import maintopt
-from maintopt.formulations.control import Control, Solver
-from maintopt.formulations.milp import options
-from maintopt.formulations.milp.adapter import solve_model
-from maintopt.formulations.milp.calls import Request
+from maintopt.formulations.common.milp import options
+from maintopt.formulations.common.milp.adapter import solve_model
+from maintopt.formulations.common.milp.calls import Request
+from maintopt.formulations.common.runs.control import Control, Solver
 
 INSTALLED = {
     "highs": True,

@@ -11,8 +11,8 @@ import highspy
 import pytest
 
 import maintopt
-from maintopt.formulations.control import Solver
-from maintopt.formulations.milp import proving
+from maintopt.formulations.common.milp import proving
+from maintopt.formulations.common.runs.control import Solver
 from maintopt.solving.cases import open_case
 from maintopt.solving.methods import find_method
 from maintopt.solving.running import run_method

@@ -9,7 +9,7 @@ from scipy import stats
 
 import maintopt
 from maintopt import InputError
-from maintopt.formulations.structures.system import System
+from maintopt.formulations.common.structures.system import System
 from maintopt.instances.structure import Group, Node
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import maintopt
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.runs.control import Control
 from maintopt.heuristics.operators.crossover import crossed
 from maintopt.heuristics.operators.diversity import ranked_with_diversity, survivors
 from maintopt.heuristics.run import Run

@@ -7,8 +7,8 @@ import pytest
 from oracles import failures, plant, pm
 
 import maintopt
-from maintopt.formulations import survival
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.lifetimes import survival
+from maintopt.formulations.common.runs.control import Control
 from maintopt.heuristics.encodings.pm.compiled import pricing, response, walk
 from maintopt.heuristics.encodings.pm.compiled.ledger import KEPT, TRIED
 from maintopt.heuristics.encodings.pm.response import Schedules
@@ -27,15 +27,15 @@ def walker_on(data, objective="cost", seed=0):
 
 def assert_ledger_is_true(walker):
     model, ledger = walker.run.space.pm, walker.ledger
-    course, tally = model.unfold(ledger.plan[None]), ledger.tally[0]
+    trajectory, tally = model.unfold(ledger.plan[None]), ledger.tally[0]
     (objective,), (violation,) = walker.run.space.priced(ledger.plan.reshape(1, -1))
     size = model.cost.max() + model.failure_cost.max() + model.downtime_cost.max()
     assert tally["objective"] == pytest.approx(objective, rel=1e-8, abs=1e-9 * size)
     assert (tally["broken"] == 0) == (violation == 0)
     assert walker.run.space.algebra or ledger.loads[KEPT] == pytest.approx(
-        course.loads[:, 0], abs=1e-9 * model.rows.unit.max()
+        trajectory.loads[:, 0], abs=1e-9 * model.rows.unit.max()
     )
-    assert ledger.cells[KEPT]["wear"] == pytest.approx(course.components.wear[..., 0])
+    assert ledger.cells[KEPT]["wear"] == pytest.approx(trajectory.components.wear[..., 0])
     for copies in (ledger.cells, ledger.nodes, ledger.loads):
         assert np.array_equal(copies[KEPT], copies[TRIED])
 
@@ -89,7 +89,7 @@ def test_both_best_responses_are_the_best_schedule(seed):
     def energy(schedules):
         every = np.repeat(plans.genes.reshape(1, *model.shape), len(schedules), axis=0)
         every[:, 0] = schedules
-        cost, violation = model.price(every)
+        cost, violation = model.evaluate_batch(every)
         return (cost + weight * violation).min()
 
     least = pytest.approx(energy(list(itertools.product(range(actions), repeat=periods))), rel=1e-6)

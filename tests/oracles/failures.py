@@ -57,7 +57,7 @@ def outage(part, action):
     return int(part.get(f"{action['id']}_outage", action.get("outage", 0)))
 
 
-def course(data, part, schedule, renewal):
+def trajectory(data, part, schedule, renewal):
     """A row for each period; or None if the component breaks a limit of its own.
 
     `renewal(id, age)` gives r and the failures by period, for a unit replaced on failure.
@@ -145,7 +145,7 @@ def enumerate_plans(data, by_period=None):
         return renewal_figures(parts[ids.index(i)], age, data["period_length"], periods)
 
     for axis, part in enumerate(parts):
-        courses = [course(data, part, schedule, renewal) for schedule in schedules]
+        courses = [trajectory(data, part, schedule, renewal) for schedule in schedules]
         shape = [len(schedules) if other == axis else 1 for other in range(len(parts))]
         feasible &= np.array([rows is not None for rows in courses]).reshape(shape)
         table = np.array([rows or blank for rows in courses], float).transpose(1, 2, 0)

@@ -37,7 +37,7 @@ def figure(data, part, action, name, n):
     return at(part.get(f"{action['id']}_{name}"), n, action.get(name, 0))
 
 
-def course(data, part, schedule, survival, limits):
+def trajectory(data, part, schedule, survival, limits):
     """By period: reliability, in service, worked on, own cost, own limits kept, and each use."""
     age, broken = part.get("age", 0), part.get("failed", False)
     sound = survival(age)
@@ -76,7 +76,9 @@ def enumerate_plans(data):
     for axis, part in enumerate(parts):
         has_life = part.keys() & {"scale", "rate", "mean", "mu"}
         survival = cache(frozen(part).sf) if has_life else lambda _: 1.0
-        table = np.array([list(course(data, part, s, survival, limits)) for s in schedules], float)
+        table = np.array(
+            [list(trajectory(data, part, s, survival, limits)) for s in schedules], float
+        )
         shape = [-1 if other == axis else 1 for other in range(len(parts))]
         tables[part["id"]] = table.transpose(1, 2, 0).reshape(
             periods, -1, *[len(schedules) if size < 0 else 1 for size in shape]

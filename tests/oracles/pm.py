@@ -12,7 +12,7 @@ def in_period(value, n):
     return value[n] if isinstance(value, list) else value
 
 
-def course(data, part, schedule, survival):
+def trajectory(data, part, schedule, survival):
     """For each period: the part's reliability, cost, resource use, and whether it is in service."""
     age, r = part.get("age", 0), survival(part.get("age", 0))
     for n, action in enumerate(schedule):
@@ -39,7 +39,9 @@ def enumerate_plans(data, levels=None):
     tables = {}
     for axis, part in enumerate(parts):
         survival = frozen(part).sf
-        table = np.array([list(course(data, part, s, survival)) for s in schedules], dtype=float)
+        table = np.array(
+            [list(trajectory(data, part, s, survival)) for s in schedules], dtype=float
+        )
         shape = [-1 if at == axis else 1 for at in range(len(parts))]
         tables[part["id"]] = table.transpose(1, 2, 0).reshape(periods, 4, *shape)
     cost, feasible = np.zeros([len(schedules)] * len(parts)), True

@@ -145,16 +145,16 @@ def searches_with_parameters():
 def test_every_parameter_of_a_search_has_an_effect(method, parameter, name):
     evaluations = 100_000 if method == "tabu" else 12_000
 
-    def course(params):
+    def trajectory(params):
         result = maintopt.solve(
             name, method, evaluations=evaluations, params=params, start="random"
         )
         return result.parameters, ([entry[1:] for entry in result.history], result.front)
 
-    usual, before = course({})
+    usual, before = trajectory({})
     value = usual[parameter]
     other = OTHER_VALUES.get(parameter) or (value / 3 if isinstance(value, float) else 4)
-    assert course({parameter: other})[1] != before
+    assert trajectory({parameter: other})[1] != before
 
 
 def test_a_log_that_cannot_be_written_does_not_cost_the_result(tmp_path, monkeypatch):

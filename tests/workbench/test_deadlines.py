@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import maintopt
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.formulations.proactive.columns import worthwhile
 from maintopt.formulations.proactive.model import order_model
 from maintopt.heuristics.encodings.pm.construction import construct
@@ -44,4 +44,7 @@ def test_large_plans_are_drawn_afresh_only_before_the_limit(seconds, all_differ)
 
 def test_a_hurried_first_plan_of_a_large_system_is_feasible():
     evaluator = open_case(maintopt.generate("pm", components=500, periods=52)).evaluator
-    assert evaluator.pm.price(construct(evaluator.pm, Frozen(time_limit=1.0))).violation.min() == 0
+    assert (
+        evaluator.pm.evaluate_batch(construct(evaluator.pm, Frozen(time_limit=1.0))).violation.min()
+        == 0
+    )

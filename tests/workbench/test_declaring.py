@@ -11,7 +11,7 @@ from oracles import variants
 from pyomo.core.expr import MaxExpression, MinExpression
 
 import maintopt
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.runs.control import Control
 from maintopt.heuristics.operators.walking import Plans
 from maintopt.heuristics.run import Run
 from maintopt.solving.cases import open_case

@@ -18,7 +18,7 @@ import psutil
 import pytest
 
 import maintopt
-from maintopt.formulations import processes
+from maintopt.formulations.common.runs import processes
 from maintopt.studies.campaigns import pool
 from maintopt.studies.campaigns.fingerprints import Fingerprint
 

@@ -14,7 +14,7 @@ from oracles import random_algebra, rescaled
 from pyomo.core.expr import MaxExpression
 
 import maintopt
-from maintopt.formulations.algebra.arrays import ArrayEvaluator
+from maintopt.formulations.declared.algebra.arrays import ArrayEvaluator
 from maintopt.instances.schema import declaration_of
 
 HAS_SCIP = find_spec("pyscipopt") is not None

@@ -6,8 +6,8 @@ from maintopt.api.models import build_model, export, plan_of
 from maintopt.api.objects import Benchmark, Comparison, Result, Sweep
 from maintopt.api.plans import evaluate, load_result, save, simulate, solve
 from maintopt.api.studies import bench, compare, sweep
-from maintopt.formulations.induction import backward_induction
-from maintopt.formulations.result import Evaluation, Simulation, Violation
+from maintopt.formulations.common.algorithms.induction import backward_induction
+from maintopt.formulations.common.result import Evaluation, Simulation, Violation
 from maintopt.instances.errors import InputError, InputWarning
 from maintopt.solving.cases import load
 from maintopt.solving.generation import generate

@@ -4,10 +4,10 @@ from pathlib import Path
 from typing import Any
 
 from maintopt.api.objects import FilePath
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.export import check_format, write_model
-from maintopt.formulations.milp.matrix import check_degree
-from maintopt.formulations.result import Plan
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.export import check_format, write_model
+from maintopt.formulations.common.milp.matrix import check_degree
+from maintopt.formulations.common.result import Plan
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.solving import models
@@ -27,7 +27,9 @@ def build_model(instance: Source, *, objectives: Objectives = None, compact: boo
     Returns:
         An unsolved `ConcreteModel`, to read, extend, solve or export.
     """
-    return models.build(open_case(instance, objectives), Form.COMPACT if compact else Form.FULL)
+    return models.build(
+        open_case(instance, objectives), ModelKind.COMPACT if compact else ModelKind.FULL
+    )
 
 
 def plan_of(instance: Source, model: Any) -> Plan:
@@ -66,7 +68,7 @@ def export(
     Returns:
         Notes on what was written, such as that an objective is negated.
     """
-    form = Form.FOR_SOLVERS if compact else Form.FULL
+    form = ModelKind.FOR_SOLVERS if compact else ModelKind.FULL
     if isinstance(instance, str) and instance.startswith("suite:"):
         if objectives or model is not None:
             raise InputError("a suite has its own objectives and models; leave those out")

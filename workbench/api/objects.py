@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
-from maintopt.formulations import result
+from maintopt.formulations.common import result
 from maintopt.instances.bundled import bundled_cases
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source

@@ -9,12 +9,13 @@ import numpy as np
 from pydantic import Field
 
 from maintopt.api.objects import FilePath, Result, as_public
-from maintopt.formulations import result as stored
-from maintopt.formulations.result import Evaluation, Simulation
+from maintopt.formulations.common import result as stored
+from maintopt.formulations.common.result import Evaluation, Simulation
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.instances.schema import WHOLE, Record
-from maintopt.solving import models, own_models
+from maintopt.solving import models
+from maintopt.solving import users_models as own_models
 from maintopt.solving.cases import Objectives, open_case
 from maintopt.solving.checking import result_of_plan
 from maintopt.solving.default import run_chosen

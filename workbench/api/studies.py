@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from maintopt.api.objects import Benchmark, Comparison, FilePath, Sweep, as_public
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.result import Result
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.instances.reading.documents import plain_copy

@@ -21,7 +21,7 @@ Sheet = Annotated[
 
 def _show(fits: list[Any], as_json: bool) -> None:
     from maintopt.cli import terminal
-    from maintopt.formulations.result import strict
+    from maintopt.formulations.common.result import strict
 
     if as_json:
         terminal.show_json({"fits": [strict(fit.to_dict()) for fit in fits]})

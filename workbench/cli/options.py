@@ -76,6 +76,6 @@ def settings(pairs: list[str] | None) -> dict[str, Any]:
 
 def loaded(name: str, sets: list[str] | None) -> Any:
     from maintopt.solving.cases import load
-    from maintopt.solving.own_methods import instance_named
+    from maintopt.solving.users_methods import instance_named
 
     return load(instance_named(name), settings(sets))

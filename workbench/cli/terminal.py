@@ -14,7 +14,7 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
-from maintopt.formulations.result import Violation
+from maintopt.formulations.common.result import Violation
 from maintopt.instances.writing import WriteError, to_json
 from maintopt.solving import progress
 from maintopt.solving.running import own_methods_apart

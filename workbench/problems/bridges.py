@@ -8,9 +8,9 @@ from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.bridges.model import build_model, choices_in, implied_by
 from maintopt.formulations.bridges.needless import without_needless_repairs
 from maintopt.formulations.bridges.simulation import simulate
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.result import Outcome, Result
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared.outline import Outline
-from maintopt.formulations.result import Outcome, Result
 from maintopt.heuristics.encodings.bridges import Encoding
 from maintopt.heuristics.searches import (
     deap_ga,

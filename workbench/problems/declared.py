@@ -5,13 +5,13 @@ from contextlib import suppress
 from functools import cache
 from typing import Any, NoReturn
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.algorithms.enumeration import Listing
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared import exact, plans
 from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator
 from maintopt.formulations.declared.model import build_model, choices_in
-from maintopt.formulations.enumeration import Listing
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.result import Outcome
 from maintopt.heuristics.encodings.declared import Genes, encoding
 from maintopt.heuristics.searches import (
     cmaes,
@@ -70,7 +70,7 @@ def strongest_for(evaluator: Declared, listing: Callable[[Any], Listing]) -> str
     if not exact.objection(evaluator):
         with suppress(UnsuitableError):
             if not isinstance(evaluator, DeclaredEvaluator):
-                build_model(evaluator, Form.FOR_SOLVERS, Control())
+                build_model(evaluator, ModelKind.FOR_SOLVERS, Control())
             return "exact"
     return "enumerate" if digits <= _DIGITS_IN_TIME else None
 

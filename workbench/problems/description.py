@@ -7,16 +7,16 @@ from typing import Any, Generic, TypeVar
 
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.algorithms.enumeration import Listing, enumerate_plans
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.evaluator import BaseEvaluator
+from maintopt.formulations.common.milp.alone import solver_alone
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.result import Outcome, Plan, Result, Simulation
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared.outline import Outline
-from maintopt.formulations.enumeration import Listing, enumerate_plans
-from maintopt.formulations.evaluator import BaseEvaluator
-from maintopt.formulations.milp.alone import solver_alone
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.declarations import Model
-from maintopt.formulations.milp.proving import Choices
-from maintopt.formulations.result import Outcome, Plan, Result, Simulation
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace, Space
 from maintopt.instances.errors import UnsuitableError
@@ -55,7 +55,8 @@ class Exact(Generic[EvaluatorT]):
 
 
 def milp(
-    build_model: Callable[[Any, Form, Control], Model], choices: Callable[[Any, Model], Choices]
+    build_model: Callable[[Any, ModelKind, Control], Model],
+    choices: Callable[[Any, Model], Choices],
 ) -> Exact[Any]:
     return Exact("milp", solver_alone(build_model, choices), uses_solver=True, is_seeded=True)
 
@@ -119,7 +120,7 @@ class Problem(Generic[InstanceT, EvaluatorT]):
     job_margins: Callable[[EvaluatorT, Array], list[dict[str, Any]]] | None = None
     """For each job of a plan, what it would cost to drop or move it."""
 
-    build_model: Callable[[EvaluatorT, Form, Control], Model] | None = None
+    build_model: Callable[[EvaluatorT, ModelKind, Control], Model] | None = None
     choices: Callable[[EvaluatorT, Model], Choices] | None = None
     """That model's binary variables, and how they stand for decisions."""
     implied: Callable[[EvaluatorT, Array], dict[str, Any]] = lambda evaluator, decisions: {}

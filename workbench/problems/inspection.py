@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from maintopt.formulations.common.result import Result
 from maintopt.formulations.inspection import exact, plans
 from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.inspection.simulation import simulate
-from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.inspection import Encoding
 from maintopt.heuristics.searches import cmaes, deap_ga, ga, nelder_mead, pso
 from maintopt.instances.generators.inspection import generate

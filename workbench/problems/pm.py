@@ -2,16 +2,18 @@
 
 from typing import Any
 
+from maintopt.formulations.common.result import Result
+from maintopt.formulations.pm.choice import strongest_method
+from maintopt.formulations.pm.column_generation import bound
+from maintopt.formulations.pm.evaluation import plans
+from maintopt.formulations.pm.evaluation.evaluator import Evaluator
+from maintopt.formulations.pm.evaluation.jobs import job_margins
+from maintopt.formulations.pm.evaluation.replanning import with_periods_kept
+from maintopt.formulations.pm.evaluation.simulation import simulate
+from maintopt.formulations.pm.exact import method as exact
+from maintopt.formulations.pm.labelling import dp
 from maintopt.formulations.pm.milp.flow import build_model, choices_in, implied_by
-from maintopt.formulations.pm.pricing import plans
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.pricing.jobs import job_margins
-from maintopt.formulations.pm.pricing.replanning import with_periods_kept
-from maintopt.formulations.pm.pricing.simulation import simulate
-from maintopt.formulations.pm.proofs import bound, dp, exact
-from maintopt.formulations.pm.proofs.choice import strongest_method
 from maintopt.formulations.pm.variants import PmOutline
-from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.pm import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, memetic, sa, tabu
 from maintopt.instances.generators.pm import generate

@@ -2,10 +2,10 @@
 
 from typing import Any
 
+from maintopt.formulations.common.result import Result
 from maintopt.formulations.quality import exact, plans, separate
 from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.formulations.quality.simulation import simulate
-from maintopt.formulations.result import Result
 from maintopt.heuristics.encodings.quality import Encoding
 from maintopt.heuristics.searches import cmaes, deap_ga, ga, nelder_mead, pso
 from maintopt.instances.generators.quality import generate

@@ -5,14 +5,14 @@ from dataclasses import replace
 from functools import cache, wraps
 from typing import Any
 
-from maintopt.formulations.algebra.arrays import ArrayEvaluator
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.algorithms.enumeration import Listing
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Outcome, Simulation
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared import exact
+from maintopt.formulations.declared.algebra.arrays import ArrayEvaluator
 from maintopt.formulations.declared.evaluation import VariantEvaluator
 from maintopt.formulations.declared.model import build_model, choices_in
-from maintopt.formulations.enumeration import Listing
-from maintopt.formulations.result import Outcome, Simulation
 from maintopt.heuristics.space import Space
 from maintopt.instances.algebra import Algebra
 from maintopt.instances.schema import Instance, with_declaration
@@ -47,7 +47,9 @@ def variant_of(name: str) -> AnyProblem:
             every.cells_a_plan + len(variant.checked.variables) + len(variant.checked.operations)
         )
         return every._replace(
-            price=lambda genes: every.price(genes).plus(added(every.decisions(genes))),
+            evaluate_batch=lambda genes: every.evaluate_batch(genes).plus(
+                added(every.decisions(genes))
+            ),
             cells_a_plan=cells,
         )
 
@@ -87,12 +89,12 @@ def variant_of(name: str) -> AnyProblem:
     )
 
 
-def _pricing(variant: VariantEvaluator, algebra: Algebra) -> Callable[[Array], Prices]:
+def _pricing(variant: VariantEvaluator, algebra: Algebra) -> Callable[[Array], Scores]:
     arrays = ArrayEvaluator(algebra)
 
-    def added(decisions: Array) -> Prices:
+    def added(decisions: Array) -> Scores:
         term, violation = arrays.evaluate(variant.read(decisions))
-        return Prices(variant.senses[0] * term, violation)
+        return Scores(variant.senses[0] * term, violation)
 
     return added
 

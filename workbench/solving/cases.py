@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
 
-from maintopt.formulations.evaluator import BaseEvaluator
+from maintopt.formulations.common.evaluator import BaseEvaluator
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source, load_instance
 from maintopt.instances.schema import Instance, declaration_of

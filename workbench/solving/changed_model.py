@@ -7,16 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.algebra.compiler import compiled
-from maintopt.formulations.algebra.conditioning import Conditioned
-from maintopt.formulations.algebra.copying import Copier, check_domain
-from maintopt.formulations.algebra.statement import Statement
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control, LimitReached
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.matrix import objective_of
+from maintopt.formulations.common.milp.our_parts import (
+    add_under_free_name,
+    our_block,
+    remove_our_part,
+)
+from maintopt.formulations.common.runs.control import Control, LimitReached
+from maintopt.formulations.declared.algebra.compiler import compiled
+from maintopt.formulations.declared.algebra.conditioning import Conditioned
+from maintopt.formulations.declared.algebra.copying import Copier, check_domain
+from maintopt.formulations.declared.algebra.statement import Statement
 from maintopt.formulations.declared.completion import Completion, NoBestValueError
-from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.matrix import objective_of
-from maintopt.formulations.milp.our_parts import add_under_free_name, our_block, remove_our_part
 from maintopt.instances.expressions import Role
 from maintopt.instances.limits import TOLERANCE
 from maintopt.solving import models

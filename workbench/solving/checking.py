@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.control import HIGHS, Control
-from maintopt.formulations.pareto import compromise, points_of
-from maintopt.formulations.result import (
+from maintopt.formulations.common.algorithms.pareto import compromise, points_of
+from maintopt.formulations.common.result import (
     OPTIMAL_GAP,
     Outcome,
     Plan,
@@ -16,6 +15,7 @@ from maintopt.formulations.result import (
     relative_gap,
     strict,
 )
+from maintopt.formulations.common.runs.control import HIGHS, Control
 from maintopt.solving.cases import Case
 from maintopt.solving.methods import Method
 

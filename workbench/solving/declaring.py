@@ -9,9 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.algebra.compiler import compiled
-from maintopt.formulations.algebra.copying import Copier, check_components, value_of_parameter
-from maintopt.formulations.milp.declarations import pyo
+from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.declared.algebra.compiler import compiled
+from maintopt.formulations.declared.algebra.copying import (
+    Copier,
+    check_components,
+    value_of_parameter,
+)
 from maintopt.heuristics.encodings.declared import encoding
 from maintopt.instances.algebra import Algebra, Declaration, indexed, key_text
 from maintopt.instances.checks import is_number
@@ -78,7 +82,9 @@ class _Source:
         instance = declared.Instance.model_validate(data)
         if self.price:  # so a faulty price is told now, and other data behind it gives another hash
             space = encoding(open_case(with_declaration(instance, declaration)).evaluator)  # type: ignore[arg-type]
-            tried = space.price(space.sample(_PLANS_TO_TRY, np.random.default_rng(0))).objective
+            tried = space.evaluate_batch(
+                space.sample(_PLANS_TO_TRY, np.random.default_rng(0))
+            ).objective
             identity = f"{self.code} {[f'{value:.10g}' for value in tried]}"
             declaration = replace(declaration, price_identity=identity)
         return with_declaration(instance, declaration)

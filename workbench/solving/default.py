@@ -7,9 +7,9 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from maintopt.formulations.control import Control, LimitReached, Solver, Start
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.result import Outcome, Result
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.result import Outcome, Result
+from maintopt.formulations.common.runs.control import Control, LimitReached, Solver, Start
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.solving.cases import Case
 from maintopt.solving.methods import MethodName, find_method

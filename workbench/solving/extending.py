@@ -6,15 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.algebra.compiler import compiled
-from maintopt.formulations.algebra.copying import Copier, check_components, check_domain
-from maintopt.formulations.milp.declarations import pyo
-from maintopt.formulations.milp.our_parts import add_under_free_name
+from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.our_parts import add_under_free_name
+from maintopt.formulations.declared.algebra.compiler import compiled
+from maintopt.formulations.declared.algebra.copying import Copier, check_components, check_domain
 from maintopt.instances.algebra import Declaration
 from maintopt.instances.errors import InputError
 from maintopt.instances.schema import Instance, declaration_of, with_declaration
 from maintopt.problems import PROBLEMS
-from maintopt.solving.own_methods import describe
+from maintopt.solving.users_methods import describe
 
 Extension = Callable[[Any], Any]
 

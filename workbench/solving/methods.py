@@ -9,14 +9,14 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Literal
 
-from maintopt.formulations.clocks import Clock
-from maintopt.formulations.control import BUILT, HIGHS, Control, Solver, Start
-from maintopt.formulations.milp.adapter import checked_solver
-from maintopt.formulations.result import Outcome
+from maintopt.formulations.common.milp.adapter import checked_solver
+from maintopt.formulations.common.result import Outcome
+from maintopt.formulations.common.runs.clocks import Clock
+from maintopt.formulations.common.runs.control import BUILT, HIGHS, Control, Solver, Start
 from maintopt.heuristics.run import Run, carry_out
 from maintopt.instances.errors import InputError, UnsuitableError, quote, suggest
 from maintopt.problems.description import Exact, Search
-from maintopt.solving import own_methods
+from maintopt.solving import users_methods as own_methods
 from maintopt.solving.cases import Case
 from maintopt.solving.parameters import checked_parameters, keywords
 from maintopt.solving.settings import Limits

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.proving import Choices
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.solving.cases import Case, open_case
 
@@ -20,12 +20,12 @@ class _Origin(NamedTuple):
 
     fingerprint: str
     objective: str
-    form: Form
+    form: ModelKind
     parts: tuple[Any, ...]
     """The components that we built."""
 
 
-def build(case: Case, form: Form) -> Any:
+def build(case: Case, form: ModelKind) -> Any:
     if case.problem.build_model is None:
         raise UnsuitableError(f"{case.name}: {case.problem.name} has no linear model; use solve")
     try:

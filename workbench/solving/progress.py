@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.runs.control import Control
 
 _NO_LIMIT_SECONDS = 1e9
 

@@ -12,13 +12,14 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.control import Control, LimitReached, Start
-from maintopt.formulations.processes import DiedError, OverranError, Worker
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.result import Outcome, Result
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.result import Outcome, Result
+from maintopt.formulations.common.runs.control import Control, LimitReached, Start
+from maintopt.formulations.common.runs.processes import DiedError, OverranError, Worker
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.instances.writing import check_file, write_text
-from maintopt.solving import own_methods, progress
+from maintopt.solving import progress
+from maintopt.solving import users_methods as own_methods
 from maintopt.solving.cases import Case, reopened
 from maintopt.solving.checking import to_result
 from maintopt.solving.methods import Method, find_method

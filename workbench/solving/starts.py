@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.control import BUILT, RANDOM, Start
+from maintopt.formulations.common.runs.control import BUILT, RANDOM, Start
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.schema import Record, Whole
 from maintopt.solving.cases import Case, load, open_case

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.result import FORMAT_VERSION, Result
+from maintopt.formulations.common.result import FORMAT_VERSION, Result
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.reading.grids import is_frame

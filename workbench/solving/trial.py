@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.control import Control, LimitReached
-from maintopt.formulations.result import Evaluation, Plan, Result
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Evaluation, Plan, Result
+from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.heuristics.operators.cooling import improved
-from maintopt.heuristics.operators.walking import Plans, Walker, walker_for
+from maintopt.heuristics.operators.walking import LocalSearch, Plans, local_search_for
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace, Space
 from maintopt.heuristics.textbook import textbook_toolbox
@@ -91,7 +91,7 @@ class Trial:
         """`count` rows of genes, unpriced: the run's built or given plans, and then random ones."""
         return self._run.first_plans(count)
 
-    def price(self, genes: Any) -> Prices:
+    def price(self, genes: Any) -> Scores:
         """Price a 2-D array of genes, and count an evaluation for each row.
 
         At the limit, it prices the rows that still fit and then ends your method.
@@ -101,7 +101,7 @@ class Trial:
             maximised is negated. With several, `objective` has a column for each. A plan is
             feasible if its violation is 0.
         """
-        return self._run.price(self._checked(genes, "price", dimensions=2))
+        return self._run.evaluate_batch(self._checked(genes, "price", dimensions=2))
 
     def repair(self, genes: Any) -> Array:
         """For each row of `genes`, a plan near it that is likelier to keep the limits."""
@@ -129,12 +129,14 @@ class Trial:
             raise InputError(f"trial.improve: evaluations is {quote(evaluations)}; give 1 or more")
         plans = np.atleast_2d(rows)
         if len(plans):
-            plans = improved(self._walker, Plans.of(plans, run.price(plans)), evaluations - 1).genes
+            plans = improved(
+                self._walker, Plans.of(plans, run.evaluate_batch(plans)), evaluations - 1
+            ).genes
         return plans.reshape(rows.shape)
 
     @cached_property
-    def _walker(self) -> Walker:
-        return walker_for(self._run)
+    def _walker(self) -> LocalSearch:
+        return local_search_for(self._run)
 
     def plan(self, genes: Any) -> Plan:
         """The plan that one row of `genes` stands for."""

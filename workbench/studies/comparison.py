@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from maintopt.formulations.control import HIGHS, Solver
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.result import Result
+from maintopt.formulations.common.runs.control import HIGHS, Solver
 from maintopt.instances.errors import InputError
 from maintopt.instances.schema import Positive
 from maintopt.solving import progress

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from maintopt.formulations.control import Solver, Start
+from maintopt.formulations.common.runs.control import Solver, Start
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.documents import plain_copy
 from maintopt.instances.schema import Record

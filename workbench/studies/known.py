@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.control import Control
-from maintopt.formulations.result import Outcome, Result
+from maintopt.formulations.common.result import Outcome, Result
+from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.errors import InputError, warn
 from maintopt.instances.reading.documents import read_document
 from maintopt.solving.cases import Case

@@ -2,15 +2,15 @@
 
 from pathlib import Path
 
-from maintopt.formulations.milp.building import Form
-from maintopt.formulations.milp.export import FORMATS, write_model
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.export import FORMATS, write_model
 from maintopt.instances.errors import InputError, UnsuitableError, quote, suggest
 from maintopt.instances.writing import check_folder, write_text
 from maintopt.solving import models, progress
 from maintopt.studies import suites
 
 
-def export_suite(name: str, folder: Path, kind: str, form: Form) -> list[str]:
+def export_suite(name: str, folder: Path, kind: str, form: ModelKind) -> list[str]:
     """Gives notes on the files. The values are in MIPLIB's `.solu` form."""
     if kind not in FORMATS:
         raise InputError(f"format: {quote(kind)} is unknown; {suggest(kind, FORMATS)}")

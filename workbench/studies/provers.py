@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.result import Result
 from maintopt.problems import PROBLEMS, find_problem
 
 SHIFT_SECONDS = 1.0

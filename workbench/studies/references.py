@@ -8,10 +8,10 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations import pareto
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Solver
-from maintopt.formulations.result import OPTIMAL_GAP, Result
+from maintopt.formulations.common.algorithms import pareto
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import OPTIMAL_GAP, Result
+from maintopt.formulations.common.runs.control import Solver
 from maintopt.instances.errors import UnsuitableError
 from maintopt.solving.cases import Case
 from maintopt.solving.methods import Method, find_method

@@ -5,10 +5,10 @@ from dataclasses import asdict, dataclass, field
 from statistics import mean, median, stdev
 from typing import Any
 
-from maintopt.formulations import pareto
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pareto import points_of
-from maintopt.formulations.result import FORMAT_VERSION, Result, relative_gap, strict
+from maintopt.formulations.common.algorithms import pareto
+from maintopt.formulations.common.algorithms.pareto import points_of
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import FORMAT_VERSION, Result, relative_gap, strict
 from maintopt.solving.cases import Case
 from maintopt.studies.provers import is_prover, proof_row
 from maintopt.studies.references import Reference, find_reference

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import stats
 
-from maintopt.formulations.arrays import Array
+from maintopt.formulations.common.arrays import Array
 from maintopt.studies.provers import SHIFT_SECONDS, time_to_prove
 from maintopt.studies.scoring import Score, Scoreboard
 

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.result import FORMAT_VERSION, Outcome, Result
+from maintopt.formulations.common.result import FORMAT_VERSION, Outcome, Result
 from maintopt.instances.bundled import suite_files
 from maintopt.instances.errors import InputError, quote, suggest
 from maintopt.instances.validation import validate

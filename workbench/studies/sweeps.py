@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.pareto import Scale, points_of
-from maintopt.formulations.proof import Proof
-from maintopt.formulations.result import FORMAT_VERSION, Outcome, Result, strict
+from maintopt.formulations.common.algorithms.pareto import Scale, points_of
+from maintopt.formulations.common.proof import Proof
+from maintopt.formulations.common.result import FORMAT_VERSION, Outcome, Result, strict
 from maintopt.instances.errors import InputError
 from maintopt.instances.overrides import values_at
 from maintopt.instances.schema import Instance

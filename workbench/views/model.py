@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from maintopt.formulations.milp.declarations import pyo
+from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.views.table import Table
 
 

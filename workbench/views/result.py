@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.result import Result
 from maintopt.instances.writing import to_json, write_csv, write_text, write_xlsx
 from maintopt.solving.cases import Case
 from maintopt.views.canvas import save_figure

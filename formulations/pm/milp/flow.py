@@ -16,23 +16,23 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.milp.building import Form, weighted_sum
-from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.milp.proving import Choices
-from maintopt.formulations.milp.room import SLACK, with_room
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import ModelKind, weighted_sum
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.milp.slack import SLACK, with_slack
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.common.structures.flow import OneOf, Terms, probability_flow
+from maintopt.formulations.common.structures.network import FAILS
+from maintopt.formulations.pm.data.features import Feature, beyond
+from maintopt.formulations.pm.data.machines import excess
+from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.graph import holds
 from maintopt.formulations.pm.milp.layout import Layout, compact_layout, exact_graph
 from maintopt.formulations.pm.milp.paths import add_paths, grouped_moves
 from maintopt.formulations.pm.milp.replacements import add_covers, add_intervals, interval_states
 from maintopt.formulations.pm.milp.schedules import schedule_model
-from maintopt.formulations.pm.model.features import Feature, beyond
-from maintopt.formulations.pm.model.machines import excess
-from maintopt.formulations.pm.model.pm_model import PmModel
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.structures.flow import OneOf, Terms, probability_flow
-from maintopt.formulations.structures.network import FAILS
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
 
@@ -52,14 +52,14 @@ LOWEST_LOG = -100.0
 """Stands for the logarithm of any reliability that is smaller still, and so flatters it."""
 
 
-def build_model(evaluator: Evaluator, form: Form, control: Control) -> Model:
+def build_model(evaluator: Evaluator, form: ModelKind, control: Control) -> Model:
     pm = evaluator.pm
     if reason := beyond(pm.features, TAKES):
         raise UnsuitableError(
             f"the Pyomo model cannot state this instance, as {reason}; use a search"
         )
-    layout = Layout.full(exact_graph(pm)) if form is Form.FULL else compact_layout(pm)
-    return flow_model(pm, replace(layout, exact=form is not Form.FOR_SOLVERS), control)
+    layout = Layout.full(exact_graph(pm)) if form is ModelKind.FULL else compact_layout(pm)
+    return flow_model(pm, replace(layout, exact=form is not ModelKind.FOR_SOLVERS), control)
 
 
 def flow_model(pm: PmModel, layout: Layout, control: Control) -> Model:
@@ -115,7 +115,7 @@ def _add_flows(model: Model, pm: PmModel, layout: Layout, states: Any, control: 
     @model.Constraint(periods, doc="R is at least the period's floor")
     def min_reliability(model: Model, n: int) -> Any:
         floor = float(pm.floor[n - 1]) - TOLERANCE
-        return model.reliability[n] >= with_room(model, floor, floor - SLACK)
+        return model.reliability[n] >= with_slack(model, floor, floor - SLACK)
 
 
 def _add_stops(
@@ -151,7 +151,7 @@ def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, contro
         floor = pm.floor[n - 1] - TOLERANCE
         if floor <= 0:
             return pyo.Constraint.Skip
-        return model.log_reliability[n] >= with_room(
+        return model.log_reliability[n] >= with_slack(
             model, math.log(floor), math.log(floor) - SLACK
         )
 
@@ -257,13 +257,13 @@ def choices_of(pm: PmModel, model: Model, layout: Layout | None = None) -> Choic
 
 def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
     """The values that a plan gives to the model's variables for reliability and downtime."""
-    pm, course = evaluator.pm, evaluator.pm.unfold(decisions[None])
-    reliability = course.reliability[:, 0]
+    pm, trajectory = evaluator.pm, evaluator.pm.unfold(decisions[None])
+    reliability = trajectory.reliability[:, 0]
     figures = {
         "reliability": reliability,
         "log_reliability": np.log(np.maximum(reliability, math.exp(LOWEST_LOG))),
-        "down": course.down[:, 0].round(),
-        "stopped": pm.stopped(pm.machines.field("in_outage", course.components.transition))[
+        "down": trajectory.down[:, 0].round(),
+        "stopped": pm.stopped(pm.machines.field("in_outage", trajectory.components.transition))[
             :, 0
         ].round(),
     }

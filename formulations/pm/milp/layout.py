@@ -5,11 +5,11 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.milp.building import model_too_large
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import model_too_large
+from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.graph import Graph, GraphTooLarge, Moves, state_graph
 from maintopt.formulations.pm.milp.replacements import Intervals, intervals_of, only_replaced
-from maintopt.formulations.pm.model.pm_model import PmModel
 
 MOST_VARIABLES = 500_000
 

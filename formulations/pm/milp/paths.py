@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.milp.building import grouped
-from maintopt.formulations.milp.declarations import Model, pyo
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import grouped
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.pm.data.machines import excess, overdue_by
+from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.graph import Moves
-from maintopt.formulations.pm.model.machines import excess, overdue_by
-from maintopt.formulations.pm.model.pm_model import PmModel
 
 Layers = dict[tuple[str, int], Moves]
 """By component and period."""

@@ -10,9 +10,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.pm.data.plant import PmModel
 
 
 class Intervals(NamedTuple):
@@ -48,7 +48,7 @@ def intervals_of(pm: PmModel, component: int) -> Intervals:
     periods = pm.shape[1]
     replacement = 1 + int(pm.allowed[component].any(axis=0)[1:].argmax())
     once = replacement * np.eye(periods, periods + 1, k=1, dtype=int)  # periods by starts
-    steps = pm.machines.course(once[None], np.array([component]))
+    steps = pm.machines.trajectory(once[None], np.array([component]))
     within, reliability = (
         np.arange(1, periods + 1)[:, None] >= np.arange(periods + 1),
         steps.reliability,

@@ -13,13 +13,13 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.milp.building import weighted_sum
-from maintopt.formulations.milp.declarations import Model, pyo
-from maintopt.formulations.milp.room import SLACK, with_room
-from maintopt.formulations.pm.model.features import Feature
-from maintopt.formulations.pm.model.limits import Charge, Limit
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.building import weighted_sum
+from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.slack import SLACK, with_slack
+from maintopt.formulations.pm.data.features import Feature
+from maintopt.formulations.pm.data.limits import Charge, Limit
+from maintopt.formulations.pm.data.plant import PmModel
 
 
 def schedule_model(pm: PmModel, periods: int, with_rows: bool = True) -> Model:
@@ -89,7 +89,7 @@ def _within(model: Model, limit: Limit, window: int, used: Any) -> Any:
     room = float(limit.allowance[window]) / limit.largest_job
     if used.is_fixed():  # Pyomo wants a variable in every row, even one that no plan can keep
         return next(iter(model.act.values())) >= 2
-    return limit.sign * used / limit.largest_job <= with_room(model, room, room + SLACK)
+    return limit.sign * used / limit.largest_job <= with_slack(model, room, room + SLACK)
 
 
 def _periods_of(model: Model, limit: Limit, window: int) -> range:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array, Prices
-from maintopt.formulations.control import Control
-from maintopt.formulations.pm.model.features import Feature, beyond
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.result import Plan
-from maintopt.formulations.structures.circuit import Circuit, TooManyGates
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.formulations.common.result import Plan
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.common.structures.circuit import Circuit, TooManyGates
+from maintopt.formulations.pm.data.features import Feature, beyond
+from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.heuristics.encodings.pm.compiled.ledger import lanes_of, tables_of
 from maintopt.heuristics.encodings.pm.compiled.tape import empty_tape, lanes_for, tape_of
 from maintopt.heuristics.encodings.pm.construction import construct
@@ -20,7 +20,7 @@ from maintopt.heuristics.encodings.pm.groups import GroupMoves
 from maintopt.heuristics.encodings.pm.neighbours import Neighbours, whole_jobs
 from maintopt.heuristics.encodings.pm.response import Schedules
 from maintopt.heuristics.encodings.pm.walker import CompiledWalker
-from maintopt.heuristics.operators.walking import Walker
+from maintopt.heuristics.operators.walking import LocalSearch
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
 
@@ -62,8 +62,8 @@ class Encoding(RebuildingSpace):
     def decisions(self, genes: Array) -> Array:
         return genes.reshape(-1, *self.pm.shape)
 
-    def price(self, genes: Array) -> Prices:
-        return self.pm.price(self.decisions(genes))
+    def evaluate_batch(self, genes: Array) -> Scores:
+        return self.pm.evaluate_batch(self.decisions(genes))
 
     def plan(self, genes: Array) -> Plan:
         return self.evaluator.plan(self.decisions(genes)[0])
@@ -91,8 +91,8 @@ class Encoding(RebuildingSpace):
         moved = self._neighbours.move(self.decisions(genes), components, rng)
         return self.repair(moved.reshape(genes.shape), rng)
 
-    def walker(self, run: Run[Any]) -> Walker:
-        return (None if self._is_small else self.compiled_walker(run)) or Walker(run)
+    def walker(self, run: Run[Any]) -> LocalSearch:
+        return (None if self._is_small else self.compiled_walker(run)) or LocalSearch(run)
 
     def compiled_walker(self, run: Run[Any]) -> CompiledWalker | None:
         """None if it cannot take this case."""

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.pm.model.limits import Limit
-from maintopt.formulations.pm.model.machines import Step
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.pm.data.limits import Limit
+from maintopt.formulations.pm.data.machines import Step
+from maintopt.formulations.pm.data.plant import PmModel
 
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
 """How highly each plan values reliability beyond the cost of failure. Eager plans keep floors."""

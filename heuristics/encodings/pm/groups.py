@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.control import Control
-from maintopt.formulations.pm.groups.partition import MOST_MEMBERS, small_groups
-from maintopt.formulations.pm.groups.response import group_response
-from maintopt.formulations.pm.groups.schedule import Scheduler, can_schedule
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.control import Control
+from maintopt.formulations.pm.column_generation.groups.partition import MOST_MEMBERS, small_groups
+from maintopt.formulations.pm.column_generation.groups.response import group_response
+from maintopt.formulations.pm.column_generation.groups.schedule import Scheduler, can_schedule
+from maintopt.formulations.pm.data.plant import PmModel
 
 _GROUP_STATES = 15_000
 """More joint states give truer schedules, and take longer."""

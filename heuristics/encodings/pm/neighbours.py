@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.pm.data.plant import PmModel
 
 _IDLE_WEIGHT = 0.15
 """How likely a component that is left alone is to be disturbed, beside one that is worked on."""

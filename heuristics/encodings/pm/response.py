@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.model.machines import excess
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.pm.data.machines import excess
+from maintopt.formulations.pm.data.plant import PmModel
 
 _SHARPNESS = 8
 """For the objective reliability, risks are added up at this power, so that the highest rules."""
@@ -17,7 +17,7 @@ class Schedules:
         self._pm, (components, periods, actions) = pm, pm.choices
         self._every = np.indices([actions] * periods).reshape(periods, -1).T
         self._digits = actions ** np.arange(periods)[::-1]
-        steps = pm.machines.course(np.tile(self._every.T, (components, 1, 1)))
+        steps = pm.machines.trajectory(np.tile(self._every.T, (components, 1, 1)))
         is_available = ~pm.machines.field("in_outage", steps.transition)
         figures = np.stack([steps.reliability, steps.serving, is_available], axis=1)
         self._states = np.ascontiguousarray(np.moveaxis(figures, 3, 1))

@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.heuristics.encodings.pm.compiled import moves, walk
 from maintopt.heuristics.encodings.pm.compiled.ledger import Tables, empty_ledger
 from maintopt.heuristics.encodings.pm.compiled.response import workspace_for
 from maintopt.heuristics.encodings.pm.compiled.tape import Tape
 from maintopt.heuristics.encodings.pm.groups import GroupMoves
 from maintopt.heuristics.encodings.pm.neighbours import component_order, has_shutdowns
-from maintopt.heuristics.operators.walking import PENALTY_RANGE, Plans, Walker
+from maintopt.heuristics.operators.walking import PENALTY_RANGE, LocalSearch, Plans
 from maintopt.heuristics.run import Run
 
 _JOB_MOVES = {
@@ -63,7 +63,7 @@ _STEPS_A_PERIOD = 10
 _EVALUATIONS_A_GROUP_MOVE = 400
 
 
-class CompiledWalker(Walker):
+class CompiledWalker(LocalSearch):
     def __init__(
         self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves, tape: Tape
     ) -> None:

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from itertools import islice
 from typing import Any
 
-from maintopt.formulations.processes import Worker
+from maintopt.formulations.common.runs.processes import Worker
 from maintopt.instances.errors import InputError
 from maintopt.studies.campaigns.jobs import Finished, Job, carry_out, lost
 

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.result import Result
 from maintopt.instances.errors import InputError, warn
 from maintopt.instances.writing import check_folder
 from maintopt.studies.campaigns.columns import COLUMNS, Column

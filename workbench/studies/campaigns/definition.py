@@ -15,7 +15,7 @@ from maintopt.instances.errors import InputError, UnsuitableError, quote, raise_
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.schema import Record, Text
 from maintopt.instances.validation import validate
-from maintopt.solving import own_methods
+from maintopt.solving import users_methods as own_methods
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.settings import Limits, Seeds
 from maintopt.studies import suites

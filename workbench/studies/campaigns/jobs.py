@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 
 from threadpoolctl import threadpool_limits
 
-from maintopt.formulations import processes
-from maintopt.formulations.control import Control, Start
-from maintopt.formulations.result import Outcome, Result, strict
-from maintopt.solving import own_methods
+from maintopt.formulations.common.result import Outcome, Result, strict
+from maintopt.formulations.common.runs import processes
+from maintopt.formulations.common.runs.control import Control, Start
+from maintopt.solving import users_methods as own_methods
 from maintopt.solving.cases import reopened
 from maintopt.solving.checking import to_result
 from maintopt.solving.methods import Method

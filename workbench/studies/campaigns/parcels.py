@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 
 from maintopt.instances.errors import InputError, listed, warn
-from maintopt.solving import own_methods
+from maintopt.solving import users_methods as own_methods
 from maintopt.solving.methods import Method
 from maintopt.studies.campaigns.fingerprints import Fingerprint
 from maintopt.studies.campaigns.sources import (

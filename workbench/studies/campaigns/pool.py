@@ -7,7 +7,7 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import suppress
 from pathlib import Path
 
-from maintopt.formulations.processes import Worker
+from maintopt.formulations.common.runs.processes import Worker
 from maintopt.studies.campaigns.jobs import Finished, Job, carry_out
 
 _POLL_SECONDS = 0.2

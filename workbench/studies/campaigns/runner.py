@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.result import FORMAT_VERSION, Result, strict
+from maintopt.formulations.common.result import FORMAT_VERSION, Result, strict
 from maintopt.solving import progress
 from maintopt.studies.campaigns.cluster import run_on_cluster
 from maintopt.studies.campaigns.database import Database, open_database

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.result import Result
 from maintopt.views.plans import bridges, declared, inspection, pm, proactive, quality
 from maintopt.views.table import Table
 

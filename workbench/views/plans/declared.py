@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
+from maintopt.formulations.common.result import Result
 from maintopt.formulations.declared.plans import to_table
-from maintopt.formulations.result import Result
 from maintopt.views.canvas import label, new_figure
 from maintopt.views.table import Table
 

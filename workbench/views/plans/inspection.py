@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.control import Control
+from maintopt.formulations.common.result import Result
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.inspection.grid import Grid
-from maintopt.formulations.result import Result
 from maintopt.views.canvas import colour, new_figure, whole_ticks
 from maintopt.views.table import Table, figures_table
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.common.result import Result
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.result import Result
 from maintopt.views.canvas import COLOURS, LIMIT, colour, label, new_figure, panel_grid, whole_ticks
 from maintopt.views.formats import plain
 from maintopt.views.table import Table, figures_table

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.common.result import Result
 from maintopt.formulations.quality.evaluation import Evaluator
-from maintopt.formulations.result import Result
 from maintopt.views.canvas import colour, new_figure, panel_grid
 from maintopt.views.formats import percent, plain
 from maintopt.views.table import Table, figures_table

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pareto import points_of
+from maintopt.formulations.common.algorithms.pareto import points_of
+from maintopt.formulations.common.arrays import Array
 from maintopt.studies.scoring import Score, Scoreboard, gap_to
 from maintopt.views.canvas import colour, log_axis, new_figure
 from maintopt.views.reports.axes import gap_axis, legend_below, short_names
@@ -31,9 +31,9 @@ def dashes(method: str, colours: Colours) -> str:
 def instance_figure(comparison: Scoreboard, colours: Colours) -> Any:
     size = 11, max(_LEAST_INCHES, 1 + _INCHES_A_METHOD * len(comparison.by_method()))
     if comparison.front is None:
-        figure, (course, boxes) = new_figure(1, 2, size, width_ratios=[3, 2])
-        _convergence(course, comparison, colours)
-        legend_below(figure, course)
+        figure, (trajectory, boxes) = new_figure(1, 2, size, width_ratios=[3, 2])
+        _convergence(trajectory, comparison, colours)
+        legend_below(figure, trajectory)
     else:
         pairs = list(combinations(range(len(comparison.objectives)), 2))[:2]
         figure, (*fronts, boxes) = new_figure(1, len(pairs) + 1, size)

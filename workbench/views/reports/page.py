@@ -11,7 +11,7 @@ from typing import Any
 
 import jinja2
 
-from maintopt.formulations.result import strict
+from maintopt.formulations.common.result import strict
 from maintopt.instances.writing import check_file, write_csv, write_text
 from maintopt.solving.versions import versions
 from maintopt.studies import significance

@@ -4,10 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.model.pm_model import PmModel
-from maintopt.formulations.pm.model.stepping import MachineTables, tables_for
-from maintopt.formulations.structures.circuit import Circuit
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.structures.circuit import Circuit
+from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.stepping import MachineTables, tables_for
 from maintopt.instances.limits import TOLERANCE
 
 KEPT, TRIED = 0, 1

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.compilation import Kernels
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.compilation import Kernels
 
 ADD, ALTER, SHIFT, EXCHANGE, EJECT, HAND_OVER, MERGE, SPLIT, SLIDE, TRADE = range(10)
 SWAP_PERIODS, SLIDE_PERIODS, CLOSE_PERIOD, OPEN_PERIOD = range(10, 14)

@@ -3,9 +3,9 @@
 import math
 from typing import Any
 
-from maintopt.formulations.compilation import Kernels
-from maintopt.formulations.pm.model import stepping
-from maintopt.formulations.pm.model.stepping import fault, logs_at, step
+from maintopt.formulations.common.runs.compilation import Kernels
+from maintopt.formulations.pm.data import stepping
+from maintopt.formulations.pm.data.stepping import fault, logs_at, step
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
     AVAILABILITY,
     KEPT,

@@ -5,10 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.compilation import Kernels
-from maintopt.formulations.pm import schedules
-from maintopt.formulations.pm.schedules import TERMS, Labels, cheapest_schedule, room_for
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.compilation import Kernels
+from maintopt.formulations.pm.column_generation import schedules
+from maintopt.formulations.pm.column_generation.schedules import (
+    TERMS,
+    Labels,
+    cheapest_schedule,
+    room_for,
+)
 from maintopt.heuristics.encodings.pm.compiled import pricing
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
     AVAILABILITY,

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from maintopt.formulations.algebra.arrays import UNDEFINED, ArrayEvaluator
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.compilation import Kernels
-from maintopt.formulations.pm.model.pm_model import PmModel
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.compilation import Kernels
+from maintopt.formulations.declared.algebra.arrays import UNDEFINED, ArrayEvaluator
+from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.variants import add_loads, cells_of, editable
 from maintopt.heuristics.encodings.pm.compiled import pricing
 from maintopt.heuristics.encodings.pm.compiled.ledger import (

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 from numpy.random import Generator
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.compilation import Kernels
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.runs.compilation import Kernels
 from maintopt.heuristics.encodings.pm.compiled import moves, response, tape
 from maintopt.heuristics.encodings.pm.compiled.ledger import (
     KEPT,

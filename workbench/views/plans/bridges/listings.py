@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Result
 from maintopt.views.formats import Format, plain
 from maintopt.views.plans.bridges.years import (
     by_year,
@@ -93,8 +93,8 @@ def _years(evaluator: Evaluator, decisions: Array, title: str) -> Table:
 
 def _programme(evaluator: Evaluator, decisions: Array, title: str) -> Iterator[Table]:
     """Every repair, in order of year, with what is paid for it undiscounted."""
-    (decayed, levels, repairs), course = evaluator.stock.deterioration.courses(decisions)
-    year, defect = np.nonzero(repairs[course].T)
+    (decayed, levels, repairs), trajectory = evaluator.stock.deterioration.courses(decisions)
+    year, defect = np.nonzero(repairs[trajectory].T)
     timetable, defects = evaluator.timetable[defect, decisions[defect]], evaluator.instance.defects
     columns = {
         "year": (year + first_year(evaluator)).tolist(),
@@ -102,8 +102,8 @@ def _programme(evaluator: Evaluator, decisions: Array, title: str) -> Iterator[T
         "defect": evaluator.ids[defect].tolist(),
         "repair_type": [defects[at].repair_type for at in defect],
         "cost": (evaluator.repair_cost[defect] * evaluator.payments[timetable, year]).tolist(),
-        "level_before": decayed[course[defect], year].round(9).tolist(),
-        "level_after": levels[course[defect], year].round(9).tolist(),
+        "level_before": decayed[trajectory[defect], year].round(9).tolist(),
+        "level_after": levels[trajectory[defect], year].round(9).tolist(),
     }
     if names := names_of(evaluator):
         columns["name"] = [names[bridge] for bridge in evaluator.bridge[defect]]

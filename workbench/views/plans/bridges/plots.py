@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.bridges.deterioration import POOR_UNDER
 from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.result import Result
 from maintopt.views.canvas import (
     LIMIT,
     colour,

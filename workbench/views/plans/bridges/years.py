@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
 from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.common.arrays import Array
 
 
 class Years(NamedTuple):

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.model.limits import Limit
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.pm.pricing.jobs import jobs_of
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Result
+from maintopt.formulations.pm.data.limits import Limit
+from maintopt.formulations.pm.evaluation.evaluator import Evaluator
+from maintopt.formulations.pm.evaluation.jobs import jobs_of
 from maintopt.views.table import Table, figures_table
 
 _WIDEST = 14

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.arrays import Array
-from maintopt.formulations.pm.model.limits import Limit
-from maintopt.formulations.pm.pricing.evaluation import Evaluator
-from maintopt.formulations.result import Result
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Result
+from maintopt.formulations.pm.data.limits import Limit
+from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.views.canvas import LIMIT, colour, label, new_figure, whole_ticks
 from maintopt.views.plans.pm.listings import ends_of
 

@@ -1,0 +1,1 @@
+"""What the five problems and users' models have in common."""

@@ -1,0 +1,1 @@
+"""Algorithms that serve more than one problem."""

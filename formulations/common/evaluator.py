@@ -1,0 +1,71 @@
+"""What every problem's evaluator offers."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar, Generic, TypeVar
+
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import Evaluation, Plan
+from maintopt.instances.errors import InputError, quote, suggest
+from maintopt.instances.schema import Instance
+
+InstanceT = TypeVar("InstanceT", bound=Instance)
+
+
+class BaseEvaluator(ABC, Generic[InstanceT]):
+    """The one judge of a plan. Inside a problem, a plan is an array of decisions."""
+
+    SENSES: ClassVar[Mapping[str, int]] = {"cost": 1}
+    """Each objective, with 1 if less is better and -1 if more is."""
+    HAS_FRONTS: ClassVar[bool] = True
+    """Whether several objectives can be asked for at once."""
+    seconds_to_report = 0.0
+    """About how long a result takes to work out, where that is long enough to matter."""
+
+    def __init__(self, instance: InstanceT, objectives: Sequence[str] = ()) -> None:
+        for name in objectives:
+            if name not in self.SENSES:
+                problem, remedy = instance.problem, suggest(name, self.SENSES)
+                raise InputError(f"{quote(name)} is no objective of {problem}; {remedy}")
+        self.instance = instance
+        self.objectives = tuple(name for name in self.SENSES if name in (objectives or self.SENSES))
+        self.senses = tuple(self.SENSES[name] for name in self.objectives)
+
+    @abstractmethod
+    def decisions(self, plan: Any, subject: str = "the plan") -> Array:
+        """The array for a plan, or an `InputError` if the plan does not fit the instance."""
+
+    @abstractmethod
+    def plan(self, decisions: Array) -> Plan: ...
+
+    @abstractmethod
+    def assess(self, decisions: Array) -> Evaluation: ...
+
+    def evaluate(self, plan: Any, subject: str = "the plan") -> Evaluation:
+        return self.assess(self.decisions(plan, subject))
+
+    def value(self, decisions: Array) -> float:
+        """The one objective, turned so that less is better; infinite if a limit is broken."""
+        evaluation = self.assess(decisions)
+        if not evaluation.feasible or evaluation.objective is None:
+            return math.inf
+        return self.senses[0] * evaluation.objective
+
+    def warnings(self, evaluation: Evaluation) -> list[str]:
+        """What to tell whoever is given this plan as the best."""
+        return []
+
+    def with_ties_settled(self, population: Array) -> Array:
+        """Plans for a front that are as good as these, and that the problem prefers."""
+        return population
+
+    def front(self, population: Array) -> list[dict[str, Any]]:
+        """The feasible, nondominated plans among these, each with its figures."""
+        raise NotImplementedError("only a problem with several objectives has a front")
+
+
+def table_of_keys(plan: Any, subject: str, shape: str) -> Mapping[str, Any]:
+    if not isinstance(plan, Mapping):
+        raise InputError(f"{subject}: {quote(plan)} is not a plan; write it as {shape}")
+    return plan

@@ -1,0 +1,1 @@
+"""Life distributions, and the renewal of a unit that fails."""

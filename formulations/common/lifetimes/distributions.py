@@ -1,0 +1,219 @@
+"""Lifetime distributions, in log survival so that ratios of tiny probabilities hold."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from maintopt.formulations.common.arrays import Array
+from maintopt.instances.distributions import Delay, Distribution
+
+LARGEST_LOG = 690.0
+"""Exponents are capped here, short of overflow."""
+
+DEAD = -np.exp(LARGEST_LOG)
+"""The log survival of a part whose cumulative hazard has reached that cap."""
+
+_FAR_TAIL_LOG = -600
+"""Below this log survival, the gamma's is taken from a continued fraction, ahead of underflow."""
+
+_FRACTION_TERMS = 20
+"""The depth of that continued fraction: accuracy against time."""
+
+_NEAR_MEDIAN_LOG = -0.7
+"""About log(1/2), where the gamma's inverse changes to the tail that is the smaller."""
+
+
+def _log(values: Any) -> Any:
+    with np.errstate(divide="ignore"):
+        return np.log(values)
+
+
+def _exp(values: Any) -> Any:
+    return np.exp(np.minimum(values, LARGEST_LOG))
+
+
+@dataclass(frozen=True)
+class Life(ABC):
+    """A family of distributions, with parameters that are numbers or arrays."""
+
+    log_scale: Any
+    shape: Any
+
+    @abstractmethod
+    def log_survival(self, time: Any) -> Any: ...
+
+    @abstractmethod
+    def time_at(self, log_survival: Any) -> Any:
+        """The inverse of `log_survival`."""
+
+    @abstractmethod
+    def density_of_log(self, time: Any) -> Any:
+        """The density of the time's logarithm: time * f(time)."""
+
+    @abstractmethod
+    def mean_share(self, time: Any) -> Any:
+        """E[T; T <= time] / E[T]."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> float: ...
+
+    @property
+    @abstractmethod
+    def hazard_trend(self) -> int:
+        """1 if the hazard never falls, -1 if it never rises, and 0 if it rises and then falls.
+
+        Proofs discard states by this, so a wrong trend gives false optima. They also take the least
+        hazard in a range of ages to lie at an end, which rules out a family with a bathtub curve.
+        """
+
+    def survival(self, time: Any) -> Any:
+        return np.exp(self.log_survival(time))
+
+    def cdf(self, time: Any) -> Any:
+        return -np.expm1(self.log_survival(time))
+
+    def quantile(self, share: Any) -> Any:
+        return self.time_at(np.log1p(-share))
+
+    def limited_mean(self, time: Any) -> Any:
+        """E[min(T, time)]."""
+        return self.mean * self.mean_share(time) + time * self.survival(time)
+
+    def draw(self, rng: np.random.Generator, count: int) -> Any:
+        return self.time_at(-rng.exponential(size=count))
+
+
+class Weibull(Life):
+    @property
+    def hazard_trend(self) -> int:
+        return 1 if self.shape >= 1 else -1
+
+    def _hazard(self, time: Any) -> Any:
+        return _exp(self.shape * (_log(time) - self.log_scale))
+
+    def log_survival(self, time: Any) -> Any:
+        return -self._hazard(time)
+
+    def time_at(self, log_survival: Any) -> Any:
+        return _exp(self.log_scale + _log(-log_survival) / self.shape)
+
+    def density_of_log(self, time: Any) -> Any:
+        hazard = self._hazard(time)
+        return self.shape * (hazard * np.exp(-hazard))
+
+    def mean_share(self, time: Any) -> Any:
+        return special.gammainc(1 + 1 / self.shape, self._hazard(time))
+
+    @property
+    def mean(self) -> float:
+        return float(_exp(self.log_scale + special.gammaln(1 + 1 / self.shape)))
+
+
+class Lognormal(Life):
+    @property
+    def hazard_trend(self) -> int:
+        return 0
+
+    def _score(self, time: Any) -> Any:
+        return (_log(time) - self.log_scale) / self.shape
+
+    def log_survival(self, time: Any) -> Any:
+        return special.log_ndtr(-self._score(time))
+
+    def time_at(self, log_survival: Any) -> Any:
+        return _exp(self.log_scale - self.shape * special.ndtri_exp(log_survival))
+
+    def density_of_log(self, time: Any) -> Any:
+        return np.exp(-(self._score(time) ** 2) / 2) / (self.shape * np.sqrt(2 * np.pi))
+
+    def mean_share(self, time: Any) -> Any:
+        return special.ndtr(self._score(time) - self.shape)
+
+    @property
+    def mean(self) -> float:
+        return float(_exp(self.log_scale + self.shape**2 / 2))
+
+
+class Gamma(Life):
+    @property
+    def hazard_trend(self) -> int:
+        return 1 if self.shape >= 1 else -1
+
+    def _scaled(self, time: Any) -> Any:
+        return _exp(_log(time) - self.log_scale)
+
+    def log_survival(self, time: Any) -> Any:
+        shape, x = np.broadcast_arrays(self.shape, self._scaled(time))
+        below = special.gammainc(shape, x)
+        early = np.log1p(-np.minimum(below, 0.5))
+        logs = np.where(below < 0.5, early, _log(special.gammaincc(shape, x)))
+        if (far := logs < _FAR_TAIL_LOG).any():
+            logs[far] = _log_gamma_tail(shape[far], x[far])
+        return logs
+
+    def time_at(self, log_survival: Any) -> Any:
+        early = special.gammaincinv(self.shape, -np.expm1(log_survival))
+        late = special.gammainccinv(self.shape, np.exp(log_survival))
+        return np.exp(self.log_scale) * np.where(log_survival > _NEAR_MEDIAN_LOG, early, late)
+
+    def density_of_log(self, time: Any) -> Any:
+        x = self._scaled(time)
+        return np.exp(self.shape * _log(x) - x - special.gammaln(self.shape))
+
+    def mean_share(self, time: Any) -> Any:
+        return special.gammainc(self.shape + 1, self._scaled(time))
+
+    @property
+    def mean(self) -> float:
+        return float(np.exp(self.log_scale) * self.shape)
+
+
+def _log_gamma_tail(shape: Array, x: Array) -> Any:
+    """Legendre's continued fraction, for where the survival itself underflows."""
+    fraction = np.zeros_like(x)
+    for term in range(_FRACTION_TERMS, 0, -1):
+        fraction = term * (term - shape) / (x + 2 * term + 1 - shape - fraction)
+    return shape * np.log(x) - x - special.gammaln(shape) - np.log(x + 1 - shape - fraction)
+
+
+def life_of(stated: Distribution | Delay) -> Life:
+    if stated.dist == "lognormal":
+        return Lognormal(stated.mu, stated.sigma)
+    if stated.dist == "weibull" and stated.scale is None:  # none is stated, so it never fails
+        return Weibull(np.inf, 1.0)
+    if stated.dist == "exponential":
+        return Weibull(-_log(stated.rate) if stated.rate else _log(stated.mean), 1.0)
+    return (Gamma if stated.dist == "gamma" else Weibull)(_log(stated.scale), stated.shape)
+
+
+def conditional_log_survival(earlier: Any, later: Any) -> Any:
+    """log(S(later) / S(earlier)) from the two logarithms, even where both are beyond range."""
+    return np.where(earlier <= DEAD, DEAD, np.minimum(later - earlier, 0.0))
+
+
+class Lives:
+    """The lives of many parts at once."""
+
+    def __init__(self, stated: Sequence[Distribution]) -> None:
+        self.each = [life_of(one) for one in stated]
+        self._families = list(dict.fromkeys(type(life) for life in self.each))
+        self._family = np.array([self._families.index(type(life)) for life in self.each])
+        self._log_scale = np.array([life.log_scale for life in self.each])
+        self._shape = np.array([life.shape for life in self.each])
+
+    def log_survival(self, parts: Any, times: Any) -> Any:
+        """For part numbers and times that broadcast together."""
+        if len(self._families) == 1:
+            return self._families[0](self._log_scale[parts], self._shape[parts]).log_survival(times)
+        parts, times = np.broadcast_arrays(parts, times)
+        logs = np.empty(times.shape)
+        for number, family in enumerate(self._families):
+            mine = self._family[parts] == number
+            life = family(self._log_scale[parts[mine]], self._shape[parts[mine]])
+            logs[mine] = life.log_survival(times[mine])
+        return logs

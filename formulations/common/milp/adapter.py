@@ -1,0 +1,170 @@
+"""The one place from which a Pyomo model goes to a solver."""
+
+import math
+from contextlib import nullcontext, suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from maintopt.formulations.common.milp import highs, options, others
+from maintopt.formulations.common.milp.calls import Answer, Request
+from maintopt.formulations.common.milp.dialects import dialect_of
+from maintopt.formulations.common.milp.interfaces import find
+from maintopt.formulations.common.milp.matrix import Matrix, objective_of, to_matrix
+from maintopt.formulations.common.milp.slack import slack_added
+from maintopt.formulations.common.result import OPTIMAL_GAP
+from maintopt.formulations.common.runs.control import Control, LimitReached, Solver
+from maintopt.instances.errors import InputError
+
+_SMALLEST_SIZE, _LARGEST_SIZE, _SCALED_SIZE = 1e2, 1e6, 1e4
+"""Solvers' tolerances are absolute. An optimum outside this range is scaled by a power of ten."""
+
+_LEAST_SHARE = 1e-6
+"""The optimum's size is taken as at least this share of the largest cost, to cap the scaling."""
+
+_REAL_TOLERANCE, _INTEGER_TOLERANCE = 1e-8, 1e-11
+"""Shares of a variable's cost. The largest such margin is taken off the solver's bound."""
+
+_ABSOLUTE_TOLERANCE = 1e-5
+"""CBC looks for no plan that gains less than this, so it is taken off the scaled bound too."""
+
+_ROUNDING = 1e-14
+
+_SHARE_FOR_LP_BOUND = 0.1
+"""Of the time that is left."""
+
+
+def takes_nonlinear(solver: str) -> bool:
+    """Only solvers that find the global optimum count, as a local one's `optimal` is no proof."""
+    return solver.partition("_")[0] in ("scip", "baron", "couenne", "gurobi")
+
+
+def checked_solver(solver: Solver) -> Solver:
+    """The solver under the name that reaches it, if it is there and takes the options."""
+    options.refuse_other_questions(solver)
+    name = others.usual_name(solver.name)
+    if name == "highs":
+        highs.check_options(solver.options)
+    else:
+        find(name)
+    return solver._replace(name=name)
+
+
+def solve_model(
+    model: Any, control: Control, request: Request, watched: list[Any] | None = None
+) -> Answer:
+    """Solve within the control's time. Incumbents have the values of the `watched` variables.
+
+    If the solver fails, or an option of the user's puts its claims in doubt, the answer has at most
+    a plan. The control's `solver_use` then has a note for the result.
+    """
+    if not request.vouch:
+        control = replace(control, solver=control.solver._replace(options={}))
+    with slack_added(model) if request.slack else nullcontext():
+        matrix = to_matrix(model, control)
+        if not (matrix.is_linear or takes_nonlinear(control.solver.name)):
+            raise InputError(f"{control.solver.name} takes only linear models; use the solver scip")
+        scale, use = _scale(matrix, request.size), control.solver_use
+        if request.vouch and use.variables is None:
+            use.variables, use.constraints = len(matrix.variables), len(matrix.row_bounds)
+            limits = control.part(_SHARE_FOR_LP_BOUND)
+            lp_bound = highs.lp_bound(matrix, scale, limits) if matrix.is_linear else None
+            use.lp_bound = None if lp_bound is None else int(objective_of(model).sense) * lp_bound
+        if control.comparing_solvers:
+            request = request._replace(warm=False, explore=True)
+        began = control.elapsed
+        answer = _run_with_second_try(model, matrix, scale, request, control)
+        if answer.unbounded and not answer.found:
+            answer = _unbounded_or_infeasible(answer, model, matrix, request, control)
+    for doubt in options.doubts(control.solver):
+        use.note(doubt)
+        answer.drop_claims()
+        # The values in its log may not be the objective's.
+        answer.incumbents = [each for each in answer.incumbents if each.solution is not None]
+    _book(answer, control, control.elapsed - began, scale * int(objective_of(model).sense))
+    if control.solver.options and answer.value - answer.bound > OPTIMAL_GAP * abs(answer.value):
+        answer.finished = False  # it stopped at a gap of the user's own
+    answer.value, answer.bound = answer.value / scale, _safe_bound(matrix, answer.bound, scale)
+    columns = matrix.columns_of(watched or [])
+    answer.incumbents = [
+        each._replace(
+            value=each.value / scale,
+            solution=None if each.solution is None else each.solution[columns],
+        )
+        for each in answer.incumbents
+    ]
+    return answer
+
+
+def _run(model: Any, matrix: Matrix, scale: float, request: Request, control: Control) -> Answer:
+    run = highs.run if control.solver.name == "highs" else others.run
+    return run(model, matrix, scale, request, control)
+
+
+def _run_with_second_try(
+    model: Any, matrix: Matrix, scale: float, request: Request, control: Control
+) -> Answer:
+    """A solver that fails is tried again without presolve, which is where most of them fail."""
+    name = control.solver.name
+    use = control.solver_use
+    answer = _run(model, matrix, scale, request, control)
+    if not answer.failure:
+        return answer
+    can_do_without = name == "highs" or dialect_of(name).no_presolve
+    if request.presolve and can_do_without and control.remaining:
+        values = [variable.value for variable in matrix.variables]
+        with suppress(LimitReached):
+            second = _run(model, matrix, scale, request._replace(presolve=False), control)
+            second.log = answer.log + second.log
+            if second.finished or second.unbounded or second.value < answer.value:
+                use.note(f"{name} {answer.failure}, and was run again with no presolve.")
+                answer = second
+            else:
+                for variable, value in zip(matrix.variables, values, strict=True):
+                    variable.set_value(value, skip_validation=True)
+    if answer.failure:
+        use.has_failed = True
+        use.note(f"The solver {name} {answer.failure}. Another solver may do better.")
+    return answer
+
+
+def _unbounded_or_infeasible(
+    answer: Answer, model: Any, matrix: Matrix, request: Request, control: Control
+) -> Answer:
+    """Solvers say `unbounded` also of a model that only would be so, if it had a solution."""
+    if control.remaining:
+        with suppress(LimitReached):
+            with_no_objective = _run(model, matrix, 0.0, request._replace(warm=False), control)
+            if with_no_objective.bound == math.inf:
+                return replace(answer, unbounded=False, finished=True, bound=math.inf)
+    # If the variables' own bounds limit the objective, the solver took a large one for none.
+    return replace(answer, unbounded=matrix.least_value == -math.inf)
+
+
+def _scale(matrix: Matrix, size: float) -> float:
+    largest = float(np.abs(matrix.costs).max(initial=0.0)) or 1.0
+    size = max(abs(size) or largest, largest * _LEAST_SHARE)
+    if _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
+        return 1.0
+    return float(10.0 ** math.floor(math.log10(_SCALED_SIZE / size)))
+
+
+def _safe_bound(matrix: Matrix, bound: float, scale: float) -> float:
+    """Less what may be lost in the solver's tolerances; but never under the variables' own."""
+    costs = np.abs(matrix.costs)
+    margins = costs * np.where(matrix.integer, _INTEGER_TOLERANCE, _REAL_TOLERANCE)
+    safe = (bound - _ABSOLUTE_TOLERANCE) / scale - float(margins.max(initial=0.0))
+    least = 0.0 if abs(matrix.least_value) < _ROUNDING * costs.sum() else matrix.least_value
+    return max(safe, least) if bound > -math.inf else bound
+
+
+def _book(answer: Answer, control: Control, seconds: float, factor: float) -> None:
+    use = control.solver_use
+    use.calls, use.seconds = use.calls + 1, use.seconds + seconds
+    use.version = answer.version or use.version
+    if answer.nodes is not None:
+        use.nodes = (use.nodes or 0) + answer.nodes
+    if control.solver.log:
+        heading = f"maintopt: call {use.calls}, which minimises {factor:g} times the objective"
+        use.logs.append(f"{heading}\n{answer.log}")

@@ -1,0 +1,68 @@
+"""Lowering each big M to what the ranges of the variables need (Savelsbergh, 1994).
+
+Take a row a x <= b, whose left side can pass b by at most E. If a whole variable has a coefficient
+larger than E, then one step from its worst end already keeps the row, whatever the other variables
+are. The coefficient E does the same, so it takes its place. The row then allows the same plans.
+"""
+
+import math
+from dataclasses import replace
+from fractions import Fraction
+
+from maintopt.formulations.declared.algebra.ranges import Ranges
+from maintopt.instances.algebra import ExactForm, Form, Row
+
+_WORTH_LOWERING = 100
+"""A coefficient is left as the user wrote it unless it is so many times too large."""
+
+_MARGIN = 2
+"""The new M is this multiple of E, so that neither rounding nor a tolerance makes it too small."""
+
+_ROUNDING = 1e-12
+
+
+def tightened(row: Row, ranges: Ranges) -> Row:
+    """The row with each big M lowered. A row with two limits is left as it is."""
+    if math.isfinite(row.lower) == math.isfinite(row.upper):
+        return row
+    sign = 1 if math.isfinite(row.upper) else -1
+    limit = row.upper if sign == 1 else row.lower
+    ends = ranges.of(row.body)
+    rough_excess = sign * (ends[sign == 1] - limit)
+    largest = max((abs(w) for node, w in row.body.terms() if node in ranges.whole), default=0.0)
+    if not largest > _WORTH_LOWERING * rough_excess and row.exact is None:
+        return row
+
+    exact = row.exact or ExactForm.of(row.body)
+    weights = dict(exact.weights)
+    worst = {node: ranges.of_node[node][sign * weight > 0] for node, weight in weights.items()}
+    if not all(map(math.isfinite, worst.values())):
+        return row
+    at_worst = exact.constant + sum(weights[node] * Fraction(worst[node]) for node in weights)
+    excess = sign * (at_worst - Fraction(limit))
+    if excess <= row.tolerance:
+        return _always_kept(row, ranges)
+    too_large = {
+        node
+        for node, weight in weights.items()
+        if node in ranges.whole and abs(weight) > _WORTH_LOWERING * excess
+    }
+    # If the excess is mere rounding, as in 0.1 + 0.2 <= 0.3, nothing must shrink to its size.
+    is_rounding = row.exact is None and excess < _ROUNDING * largest
+    if is_rounding or not too_large:
+        return row
+    for node in too_large:
+        weights[node] = _MARGIN * excess * (1 if weights[node] > 0 else -1)
+
+    # The limit goes into the constant, as the user may have written M on either side.
+    constant = sign * excess - sum(weights[node] * Fraction(worst[node]) for node in weights)
+    lowered = ExactForm(constant, weights)
+    row = replace(row, lower=row.lower - limit, upper=row.upper - limit)
+    return replace(row, body=lowered.rounded(), exact=lowered, as_written=None)
+
+
+def _always_kept(row: Row, ranges: Ranges) -> Row:
+    """All that is left of such a row is that its operations must be defined."""
+    partial = tuple(node for node in row.body.nodes if node in ranges.partial)
+    body = Form(0.0, partial, (0.0,) * len(partial))
+    return replace(row, body=body, lower=-math.inf, upper=math.inf, exact=None, as_written=None)

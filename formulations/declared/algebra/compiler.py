@@ -1,0 +1,260 @@
+"""From a `WrittenModel` to an `Algebra`: linear parts are multiplied out, and constants folded."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from maintopt.formulations.declared.algebra.big_m import tightened
+from maintopt.formulations.declared.algebra.functions import FUNCTIONS, value_at
+from maintopt.formulations.declared.algebra.ranges import Ranges
+from maintopt.formulations.declared.algebra.sizes import typical_sizes
+from maintopt.formulations.declared.algebra.tolerances import (
+    TOO_WIDE_TO_MULTIPLY_OUT,
+    with_tolerances,
+)
+from maintopt.instances.algebra import (
+    COMPARISONS,
+    Algebra,
+    ExactForm,
+    Form,
+    Operation,
+    Row,
+    Variable,
+    combined,
+    indexed,
+)
+from maintopt.instances.errors import InputError
+from maintopt.instances.expressions import Term, WrittenModel, WrittenVariable
+from maintopt.instances.limits import TOLERANCE
+
+_HIGHEST_POWER_AS_PRODUCTS = 4
+
+_WIDE = 1e6
+"""A row whose numbers are so many times apart is also kept in fractions, and has its M lowered."""
+
+_KEEP_WHOLE = ("sum", "product", "abs", "max", "min", "if")
+
+
+def compiled(written: WrittenModel) -> Algebra:
+    algebra = _Compiler(written).algebra()
+    return with_tolerances(algebra._replace(sizes=typical_sizes(algebra)))
+
+
+class _Compiler:
+    def __init__(self, written: WrittenModel) -> None:
+        self._written = written
+        self._forms: dict[int, Form] = {}
+        self._linear: dict[int, Sequence[tuple[float, int]]] = {}
+        """For each term that is a weighted sum of other terms, their weights and positions."""
+        self._smallest: dict[int, float] = {}
+        """For each of those, its smallest addend as written, which multiplying out may hide."""
+        self._whole: set[int] = set()
+        """The terms that are worked out in whole numbers alone, and so with no rounding."""
+        self._operations: list[Operation] = []
+        self._nodes: dict[tuple[str, tuple[Form, ...], int | None], int] = {}
+        self._within = ""
+        self._ranges = Ranges(())
+        self._variables = tuple(map(self._variable, written.variables))
+        self._ranges = Ranges(self._variables)
+
+    def algebra(self) -> Algebra:
+        written = self._written
+        rows = tuple(map(self._row, range(len(written.constraints))))
+        term = None
+        if written.objective is not None:
+            self._within = written.objective_name
+            term = self._form(written.objective)
+        return Algebra(self._variables, tuple(self._operations), rows, term, written)
+
+    def _variable(self, written: WrittenVariable) -> Variable:
+        self._within = indexed(written.name, written.key)
+        lower = self._limit(written.lower, -math.inf)
+        upper = self._limit(written.upper, math.inf)
+        if written.is_whole:
+            lower = float(np.ceil(lower - TOLERANCE)) + 0.0
+            upper = float(np.floor(upper + TOLERANCE))
+        return Variable(written.name, written.key, written.role, lower, upper, written.is_whole)
+
+    def _row(self, source: int) -> Row:
+        written = self._written.constraints[source]
+        self._within = indexed(written.name, written.key)
+        body = self._form(written.body)
+        lower = self._limit(written.lower, -math.inf)
+        upper = self._limit(written.upper, math.inf)
+        if lower == math.inf or upper == -math.inf:
+            raise InputError(f"{self._within} has a limit that is no number; give one")
+        row = Row(written.name, written.key, body, lower, upper, source)
+        limits = [abs(limit) for limit in (lower, upper) if limit]
+        smallest = min([self._smallest.get(written.body, 1.0), *limits])
+        spread = max(map(abs, body.weights), default=0.0) / smallest
+        if spread <= _WIDE:
+            return row
+        row = replace(row, exact=self._exact_form(written.body))
+        if spread > TOO_WIDE_TO_MULTIPLY_OUT:
+            row = replace(row, as_written=written.body)
+        return tightened(row, self._ranges)
+
+    def _limit(self, position: int | None, if_none: float) -> float:
+        if position is None:
+            return if_none
+        self._compile(position)
+        form = self._forms[position]
+        if form.nodes or math.isnan(form.constant):
+            raise InputError(f"{self._within} has a limit that is no number; give one")
+        return form.constant
+
+    def _form(self, position: int) -> Form:
+        self._compile(position)
+        form = self._forms[position]
+        self._check_finite(form)
+        return form
+
+    def _check_finite(self, form: Form) -> None:
+        if not math.isfinite(form.constant + sum(form.weights)):
+            raise InputError(
+                f"{self._within} has a number that is NaN or infinite, or a part that cannot be "
+                "worked out; give finite ones"
+            )
+
+    def _compile(self, root: int) -> None:
+        waiting = [root]
+        while waiting:
+            term = self._written.terms[waiting[-1]]
+            new = [child for child in term.inputs if child not in self._forms]
+            if new:
+                waiting += reversed(new)
+            elif (position := waiting.pop()) not in self._forms:
+                self._forms[position] = self._form_of(position, term)
+                if self._is_whole(term, self._forms[position]):
+                    self._whole.add(position)
+
+    def _is_whole(self, term: Term, form: Form) -> bool:
+        if not form.nodes:
+            return form.constant % 1 == 0
+        if term.operator == "variable":
+            return term.data in self._ranges.whole
+        if term.operator == "sum" and any(weight % 1 for weight in term.data):
+            return False
+        if term.operator in ("ceil", "floor", *COMPARISONS):
+            return True
+        is_polynomial = term.operator == "power" and self._ranges.is_whole(form)
+        keeps_whole = term.operator in _KEEP_WHOLE or is_polynomial
+        return keeps_whole and self._whole.issuperset(term.inputs)
+
+    def _form_of(self, position: int, term: Term) -> Form:
+        if term.operator == "variable":
+            return Form.of(term.data)
+        if term.operator in ("number", "parameter"):
+            return self._constant(term)
+        inputs = [self._forms[child] for child in term.inputs]
+        if (parts := _as_weighted_sum(term, inputs)) is not None:
+            self._linear[position] = parts
+            self._smallest[position] = self._smallest_addend(parts)
+            total = combined(*((weight, self._forms[child]) for weight, child in parts))
+            return self._without_idle_operations(total)
+        if not any(form.nodes for form in inputs):
+            return Form(value_at(term.operator, *(form.constant for form in inputs)))
+        for form in inputs:
+            self._check_finite(form)
+        if term.operator == "product":
+            return self._product(*inputs)
+        if term.operator in ("max", "min"):
+            return self._in_pairs(term.operator, inputs)
+        if term.operator == "power" and _is_low_power(inputs[1]):
+            return self._low_power(inputs[0], int(inputs[1].constant))
+        has_edge = FUNCTIONS[term.operator].distance_to_edge is not None
+        deciding = term.inputs[:1] if term.operator == "if" else term.inputs
+        if has_edge and not self._whole.issuperset(deciding):
+            return self._apply(term.operator, inputs, as_written=position)
+        return self._apply(term.operator, inputs)
+
+    def _smallest_addend(self, parts: Sequence[tuple[float, int]]) -> float:
+        addends = []
+        for weight, child in parts:
+            form = self._forms[child]
+            size = self._smallest.get(child, 1.0) if form.nodes else form.constant
+            addends.append(abs(weight * size))
+        return min(filter(None, addends), default=math.inf)
+
+    def _constant(self, term: Term) -> Form:
+        try:
+            return Form(float(self._written.value_of(term)))
+        except (TypeError, ValueError):
+            raise InputError(
+                f"{self._within} cannot be worked out, as {term.data[0]} has no value; correct it"
+            ) from None
+
+    def _without_idle_operations(self, form: Form) -> Form:
+        """One that has the weight 0 matters only if it can make the form undefined."""
+        if all(form.weights):
+            return form
+        partial = self._ranges.partial
+        kept = {node: weight for node, weight in form.terms() if weight or node in partial}
+        return Form(form.constant, tuple(kept), tuple(kept.values()))
+
+    def _product(self, one: Form, other: Form) -> Form:
+        if one == other:
+            return self._apply("square", [one])
+        return self._apply("product", [one, other])
+
+    def _low_power(self, base: Form, exponent: int) -> Form:
+        form = base
+        for _ in range(exponent - 1):
+            form = self._product(form, base)
+        return form
+
+    def _in_pairs(self, function: str, forms: Sequence[Form]) -> Form:
+        if len(forms) == 1:
+            return forms[0]
+        middle = len(forms) // 2
+        halves = [self._in_pairs(function, half) for half in (forms[:middle], forms[middle:])]
+        if not any(half.nodes for half in halves):
+            return Form(value_at(function, *(half.constant for half in halves)))
+        return self._apply(function, halves)
+
+    def _apply(self, function: str, inputs: Sequence[Form], as_written: int | None = None) -> Form:
+        key = function, tuple(inputs), as_written
+        if key not in self._nodes:
+            operation = Operation(function, tuple(inputs), self._within, as_written)
+            self._nodes[key] = ~len(self._operations)
+            self._operations.append(operation)
+            self._ranges.add_operation(self._nodes[key], operation)
+        return Form.of(self._nodes[key])
+
+    def _exact_form(self, root: int) -> ExactForm:
+        """Each term passes its factor in the whole down to the terms that it adds up."""
+        factors: dict[int, Fraction] = defaultdict(Fraction, {root: Fraction(1)})
+        weights: dict[int, Fraction] = defaultdict(Fraction)
+        constant = Fraction(0)
+        for position in reversed(self._written.terms_under([root])):
+            form = self._forms[position]
+            if form.nodes and position in self._linear:
+                for weight, child in self._linear[position]:
+                    factors[child] += factors[position] * Fraction(weight)
+            elif factors[position]:
+                constant += factors[position] * Fraction(form.constant)
+                for node, weight in form.terms():
+                    weights[node] += factors[position] * Fraction(weight)
+        return ExactForm(constant, {node: weights[node] for node in self._forms[root].nodes})
+
+
+def _as_weighted_sum(term: Term, inputs: Sequence[Form]) -> list[tuple[float, int]] | None:
+    """The weights and positions of the terms that a linear term adds up."""
+    if term.operator == "sum":
+        return list(zip(term.data, term.inputs, strict=True))
+    match term.operator, [bool(form.nodes) for form in inputs]:
+        case "product", [False, True]:
+            return [(inputs[0].constant, term.inputs[1])]
+        case "product", [True, False]:
+            return [(inputs[1].constant, term.inputs[0])]
+        case "ratio", [True, False]:
+            return [(value_at("ratio", 1.0, inputs[1].constant), term.inputs[0])]
+    return None
+
+
+def _is_low_power(exponent: Form) -> bool:
+    return not exponent.nodes and exponent.constant in range(1, _HIGHEST_POWER_AS_PRODUCTS + 1)

@@ -1,0 +1,192 @@
+"""An `Algebra` restated so that a solver's answer does not depend on its units or on its big M.
+
+A solver's tolerances are absolute, and its presolve errs on a row whose coefficients are far apart.
+So each M is lowered, and each continuous variable is measured in units of its typical size. If a
+row is still too wide, its smallest terms are left out and its limits are moved by as much as they
+can add. That is a relaxation, so the solver's bound stays true, though it may be weaker.
+"""
+
+import math
+from collections.abc import Callable, Collection, Iterator
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.result import OPTIMAL_GAP
+from maintopt.formulations.declared.algebra.big_m import tightened
+from maintopt.formulations.declared.algebra.linear_forms import linearised
+from maintopt.formulations.declared.algebra.propagation import narrowed
+from maintopt.formulations.declared.algebra.ranges import Ranges
+from maintopt.instances.algebra import Algebra, Form, Row
+
+_USUAL_SIZES = (1e-2, 1e2)
+"""A variable of a size within this range keeps its units."""
+
+_WIDEST_ROW = 1e7
+"""A solver is trusted with a row whose coefficients are at most so many times apart."""
+
+_SMALLEST_COST = 1e-8
+"""A solver may overlook a cost that is under this share of the optimum."""
+
+_TRIAL_RANGE = 1e4
+"""To find a plan where an M stays large, each variable is kept within so many times its size."""
+
+_MOST_CUTOFFS = 2
+
+_USUAL_NONLINEAR_TERMS = (1e-5, 1e8)
+"""A nonlinear solver is trusted if what goes into and out of each function is of such a size."""
+
+
+@dataclass(frozen=True)
+class Conditioned:
+    algebra: Algebra
+    """The user's variables come first, each divided by its entry of `units`."""
+    units: Array
+    relaxed_row: Row | None
+    """The first row that has lost a term."""
+    holds_every_plan: bool = True
+    """If not, it serves only to find plans."""
+
+    def true_bound(self, bound: float) -> float:
+        """The solver's bound, less all that the costs which it may have overlooked could save."""
+        if not self.holds_every_plan:
+            return -math.inf
+        if math.isinf(bound):
+            return bound
+        lost = 0.0
+        for node, cost in (self.algebra.term or Form()).terms():
+            if node >= 0 and 0 < abs(cost) < _SMALLEST_COST * abs(bound):
+                variable = self.algebra.variables[node]
+                lost += abs(cost) * (variable.upper - variable.lower)
+        return bound - lost
+
+    def doubts(self) -> list[str]:
+        """What to tell the user if the gap stays open."""
+        notes = []
+        if (row := self.relaxed_row) and self.holds_every_plan:
+            what = "A product or a maximum of yours" if row.source is None else row
+            notes.append(
+                f"{what} has coefficients too far apart for a solver, so the bound is that of a "
+                "looser model. Lower its M, or give its variables closer bounds."
+            )
+        if where := self.unusual_function():
+            notes.append(
+                f"Nothing is proved: {where} has a nonlinear function of numbers that are too "
+                "large or too small for a solver. State it in other units."
+            )
+        return notes
+
+    def unusual_function(self) -> str | None:
+        """Where a nonlinear function has numbers that are too large or too small for a solver."""
+        algebra = self.algebra
+        ranges = Ranges(algebra.variables, algebra.operations)
+        least, most = _USUAL_NONLINEAR_TERMS
+        for node in algebra.used_operations():
+            operation = algebra.operations[~node]
+            numbers = [weight for form in operation.inputs for weight in form.weights]
+            for ends in (ranges.of_node[node], *map(ranges.of, operation.inputs)):
+                numbers.append(max(map(abs, ends)))
+            if any(0 < abs(x) < least or most < abs(x) < math.inf for x in numbers):
+                return operation.within
+        return None
+
+
+def conditioned_in_turn(
+    algebra: Algebra,
+    sense: int,
+    *,
+    given: Collection[int] = (),
+    for_nonlinear_solver: bool,
+    cutoff: Callable[[], float],
+) -> Iterator[Conditioned]:
+    """Models to solve one after another, for as long as the gap stays open.
+
+    The `given` variables are in a model already, so their units and bounds stay. `cutoff` tells the
+    most that sense * term can be for a plan as good as the best so far. That bounds the variables,
+    which lets each M come down further.
+    """
+    condition = partial(
+        conditioned, sense=sense, given=given, for_nonlinear_solver=for_nonlinear_solver
+    )
+    first = condition(algebra)
+    yield first
+    if first.relaxed_row:
+        yield replace(condition(_in_trial_ranges(algebra, given)), holds_every_plan=False)
+    bounds = algebra.variables
+    for _ in range(_MOST_CUTOFFS):
+        most = cutoff() + OPTIMAL_GAP * abs(cutoff())
+        limits = (-math.inf, most) if sense == 1 else (-most, math.inf)
+        as_good = Row("objective", None, algebra.term or Form(), *limits)
+        narrower = narrowed(algebra, [as_good], given)
+        if narrower.variables == bounds:
+            return
+        bounds = narrower.variables
+        yield condition(narrower)
+
+
+def conditioned(
+    algebra: Algebra, sense: int, given: Collection[int], for_nonlinear_solver: bool
+) -> Conditioned:
+    ranges = Ranges(algebra.variables, algebra.operations)
+    algebra = algebra._replace(rows=tuple(tightened(row, ranges) for row in algebra.rows))
+    algebra = linearised(algebra, sense, for_nonlinear_solver)
+    units = np.ones(len(algebra.variables))
+    for node, size in algebra.sizes.items():
+        if node >= 0 and node not in given and not _USUAL_SIZES[0] <= size <= _USUAL_SIZES[1]:
+            units[node] = 2.0 ** round(math.log2(size))  # a power of 2 changes no digit
+    algebra = _in_units(algebra, units.tolist())
+
+    ranges = Ranges(algebra.variables, algebra.operations)
+    unscaled = {node: size for node, size in algebra.sizes.items() if node < 0 or node in given}
+    rows = [_without_small_terms(row, ranges, unscaled) for row in algebra.rows]
+    relaxed = (old for old, new in zip(algebra.rows, rows, strict=True) if new is not old)
+    return Conditioned(algebra._replace(rows=tuple(rows)), units, next(relaxed, None))
+
+
+def _in_trial_ranges(algebra: Algebra, given: Collection[int]) -> Algebra:
+    variables = list(algebra.variables)
+    for node, variable in enumerate(variables):
+        if node not in given:
+            nearest_zero = min(max(0.0, variable.lower), variable.upper)
+            reach = _TRIAL_RANGE * algebra.sizes.get(node, 1.0)
+            lower = max(variable.lower, nearest_zero - reach)
+            upper = min(variable.upper, nearest_zero + reach)
+            variables[node] = variable._replace(lower=lower, upper=upper)
+    return algebra._replace(variables=tuple(variables))
+
+
+def _in_units(algebra: Algebra, units: list[float]) -> Algebra:
+    if set(units) <= {1.0}:
+        return algebra
+
+    def converted(form: Form) -> Form:
+        weights = (weight * units[node] if node >= 0 else weight for node, weight in form.terms())
+        return form._replace(weights=tuple(weights))
+
+    variables = (
+        each._replace(lower=each.lower / unit, upper=each.upper / unit)
+        for each, unit in zip(algebra.variables, units, strict=True)
+    )
+    operations = (
+        each._replace(inputs=tuple(map(converted, each.inputs))) for each in algebra.operations
+    )
+    return algebra._replace(
+        variables=tuple(variables),
+        operations=tuple(operations),
+        rows=tuple(replace(row, body=converted(row.body), exact=None) for row in algebra.rows),
+        term=algebra.term and converted(algebra.term),
+    )
+
+
+def _without_small_terms(row: Row, ranges: Ranges, sizes: dict[int, float]) -> Row:
+    terms = {node: abs(weight) * sizes.get(node, 1.0) for node, weight in row.body.terms()}
+    least = max(terms.values(), default=0.0) / _WIDEST_ROW
+    small = {node: weight for node, weight in row.body.terms() if 0 < terms[node] < least}
+    if not small:
+        return row
+    low, high = ranges.of(Form(0.0, tuple(small), tuple(small.values())))
+    kept = {node: weight for node, weight in row.body.terms() if node not in small}
+    body = Form(row.body.constant, tuple(kept), tuple(kept.values()))
+    return replace(row, body=body, lower=row.lower - high, upper=row.upper - low, exact=None)

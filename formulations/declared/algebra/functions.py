@@ -1,0 +1,95 @@
+"""The functions that a user's expressions may have, and where each is delicate."""
+
+import math
+import operator
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from maintopt.formulations.common.arrays import Array
+
+
+class Function(NamedTuple):
+    on_numbers: Callable[..., Any]
+    """As Pyomo works it out."""
+    on_arrays: Callable[..., Any]
+    """The same but for the last digit, and with NaN or infinity where the other raises."""
+    distance_to_edge: Callable[..., Array] | None = None
+    """From its inputs, how far they are from a jump or from a point where it is undefined."""
+
+
+def _first_from_zero(first: Array, *_: Array) -> Array:
+    return np.abs(first)
+
+
+def _divisor_from_zero(_: Array, divisor: Array) -> Array:
+    return np.abs(divisor)
+
+
+def _from_one(value: Array) -> Array:
+    return np.asarray(np.abs(np.abs(value) - 1))
+
+
+def _from_whole(value: Array) -> Array:
+    return np.abs(value - np.round(value))
+
+
+def _from_pole(angle: Array) -> Array:
+    return np.abs(np.cos(angle))
+
+
+def _apart(one: Array, other: Array) -> Array:
+    return np.asarray(np.abs(one - other))
+
+
+def _from_edge_of_power(base: Array, exponent: Array) -> Array:
+    """A negative base has a power only for a whole exponent."""
+    return np.where(base < 0, np.minimum(-base, _from_whole(exponent)), base)
+
+
+def _chosen(condition: float, then: float, otherwise: float) -> float:
+    return then if condition else otherwise
+
+
+FUNCTIONS = {
+    "product": Function(operator.mul, np.multiply),
+    "square": Function(lambda value: value**2, np.square),
+    "ratio": Function(operator.truediv, np.divide, _divisor_from_zero),
+    "power": Function(math.pow, np.power, _from_edge_of_power),
+    "abs": Function(abs, np.abs),
+    "max": Function(max, np.maximum),
+    "min": Function(min, np.minimum),
+    "sqrt": Function(math.sqrt, np.sqrt, _first_from_zero),
+    "exp": Function(math.exp, np.exp),
+    "log": Function(math.log, np.log, _first_from_zero),
+    "log10": Function(math.log10, np.log10, _first_from_zero),
+    "sin": Function(math.sin, np.sin),
+    "cos": Function(math.cos, np.cos),
+    "tan": Function(math.tan, np.tan, _from_pole),
+    "sinh": Function(math.sinh, np.sinh),
+    "cosh": Function(math.cosh, np.cosh),
+    "tanh": Function(math.tanh, np.tanh),
+    "asin": Function(math.asin, np.arcsin, _from_one),
+    "acos": Function(math.acos, np.arccos, _from_one),
+    "atan": Function(math.atan, np.arctan),
+    "asinh": Function(math.asinh, np.arcsinh),
+    "acosh": Function(math.acosh, np.arccosh, _from_one),
+    "atanh": Function(math.atanh, np.arctanh, _from_one),
+    "ceil": Function(math.ceil, np.ceil, _from_whole),
+    "floor": Function(math.floor, np.floor, _from_whole),
+    "less": Function(operator.lt, np.less, _apart),
+    "at_most": Function(operator.le, np.less_equal, _apart),
+    "equal": Function(operator.eq, np.equal, _apart),
+    "if": Function(_chosen, np.where, _first_from_zero),
+}
+
+
+def value_at(function: str, *inputs: float) -> float:
+    """NaN where Pyomo has no value, which is also wherever one of the inputs has none."""
+    if any(map(math.isnan, inputs)):
+        return math.nan
+    try:
+        return float(FUNCTIONS[function].on_numbers(*inputs))
+    except (ArithmeticError, ValueError):
+        return math.nan

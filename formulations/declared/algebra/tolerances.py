@@ -1,0 +1,58 @@
+"""By how much a plan may pass a row's limit. No choice of units, and no big M, widens it."""
+
+import math
+from dataclasses import replace
+
+from maintopt.formulations.common.arrays import Array
+from maintopt.instances.algebra import Algebra, Row
+from maintopt.instances.limits import TOLERANCE
+
+TOO_WIDE_TO_MULTIPLY_OUT = 1e9
+"""A form whose coefficients are further apart has lost digits that a plan's value may need."""
+
+_FOR_SOLVERS = 1e-6
+"""A solver gives a continuous variable no more exactly than this share of its size."""
+
+_ROUNDING, _MOST_ROUNDING = 1e-13, 1e-3
+"""A sum is in error by the first share of its largest term. Of its smallest term, we allow no more
+than the second share for that."""
+
+
+def with_tolerances(algebra: Algebra) -> Algebra:
+    continuous = {
+        node
+        for node, variable in enumerate(algebra.variables)
+        if not variable.is_whole and variable.role != "figure"
+    }
+    for number, operation in enumerate(algebra.operations):
+        if any(continuous.intersection(form.nodes) for form in operation.inputs):
+            continuous.add(~number)
+    rows = []
+    for row in algebra.rows:
+        terms = _sizes_of_terms(algebra, row)
+        rounding = min(_ROUNDING * max(terms), _MOST_ROUNDING * min(terms))
+        is_discrete = continuous.isdisjoint(row.body.nodes)
+        # A search cannot hit an equation in continuous variables any better than a solver can.
+        share = TOLERANCE if is_discrete or row.lower < row.upper else _FOR_SOLVERS
+        tolerance = share * min(terms) + rounding
+        rows.append(replace(row, tolerance=tolerance, is_discrete=is_discrete))
+    return algebra._replace(rows=tuple(rows))
+
+
+def tolerance_for_plan(algebra: Algebra, row: Row, variables: Array) -> float:
+    """For a plan that may be a solver's. Searches keep to the narrower `row.tolerance`, so that
+    they do not beat a true optimum by using this one up."""
+    if row.is_discrete:
+        return row.tolerance
+    continuous = (node for node in row.body.nodes if node >= 0 and node in algebra.sizes)
+    weights = dict(row.body.terms())
+    total = sum(abs(weights[node] * variables[node]) for node in continuous)
+    for_solvers = _FOR_SOLVERS * min(_sizes_of_terms(algebra, row))
+    return max(row.tolerance, for_solvers) + TOLERANCE * float(total)
+
+
+def _sizes_of_terms(algebra: Algebra, row: Row) -> list[float]:
+    """The limits count as terms, as they may be all that shows the row's units."""
+    sizes = [abs(weight) * min(algebra.sizes.get(node, 1), 1) for node, weight in row.body.terms()]
+    sizes += [abs(limit) for limit in (row.lower, row.upper, row.body.constant)]
+    return [size for size in sizes if 0 < size < math.inf] or [1.0]

@@ -1,0 +1,1 @@
+"""The method `exact`: our search and pruning, and then a MILP solver."""

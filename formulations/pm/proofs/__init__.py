@@ -1,1 +1,0 @@
-"""Proofs and bounds: how far a plan can be from the best."""
