@@ -12,7 +12,7 @@ from scipy import stats
 import maintopt
 from maintopt.studies import provers, significance, suites
 from maintopt.views.canvas import new_figure
-from maintopt.views.reports.axes import gap_axis, short_names
+from maintopt.views.reports.charts import gap_axis, short_names
 
 QUICK = {"seeds": 2, "evaluations": 30, "reference_time": 0.2}
 

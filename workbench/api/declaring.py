@@ -11,7 +11,7 @@ from maintopt.instances.schema import Instance, with_declaration
 from maintopt.solving import declaring, extending
 from maintopt.solving.cases import load
 from maintopt.studies.campaigns.fingerprints import Fingerprint
-from maintopt.studies.campaigns.sources import own_sources
+from maintopt.studies.campaigns.sources import users_sources
 
 
 def extend(
@@ -71,7 +71,7 @@ def declare(
 def _identity(price: Any) -> str:
     """If there is no telling whether the function has changed, it is taken to have."""
     fingerprint = Fingerprint(price)
-    texts = sorted(str(source.text) for source in own_sources(set(fingerprint.modules)))
+    texts = sorted(str(source.text) for source in users_sources(set(fingerprint.modules)))
     return hashlib.sha256(
         f"{fingerprint.digest or secrets.token_hex()}{texts}".encode()
     ).hexdigest()

@@ -12,7 +12,7 @@ from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.solving import models
 from maintopt.solving.cases import Objectives, open_case
-from maintopt.studies.model_sets import export_suite
+from maintopt.studies.suites import export_suite
 
 
 def build_model(instance: Source, *, objectives: Objectives = None, compact: bool = False) -> Any:

@@ -23,12 +23,11 @@ from maintopt.views.comparison import (
     summary_table,
 )
 from maintopt.views.file_sets import file_set
-from maintopt.views.notebook import to_frame, to_html
 from maintopt.views.plans import VIEWS
-from maintopt.views.reports import charts, profiles
+from maintopt.views.reports import charts
 from maintopt.views.result import result_line
 from maintopt.views.sweep import figures, sweep_table
-from maintopt.views.table import Table
+from maintopt.views.table import Table, to_frame, to_html
 
 FilePath = str | os.PathLike[str]
 PublicT = TypeVar("PublicT")
@@ -177,7 +176,7 @@ class Benchmark(CampaignRuns):
         """The performance profiles of the methods, as a matplotlib figure."""
         if not (scored := [own for own in self.comparisons if own.is_scored]):
             raise InputError("no run has a plan, so there is nothing to plot")
-        return profiles.profiles(list(scored), charts.colours_of(self.comparisons))
+        return charts.profiles(list(scored), charts.colours_of(self.comparisons))
 
     def report(self, path: FilePath) -> None:
         """Write one self-contained HTML page at `path`, and its tables and figures beside it."""

@@ -18,8 +18,7 @@ from maintopt.solving.storage import PlanSource
 from maintopt.studies.campaigns.definition import CampaignSource, read_campaign
 from maintopt.studies.campaigns.runner import run_campaign
 from maintopt.studies.comparison import ComparisonSettings, run_comparison
-from maintopt.studies.sweeps import run_sweep
-from maintopt.studies.variations import Vary
+from maintopt.studies.sweeps import Vary, run_sweep
 
 _SECONDS_A_RUN = 1.0
 

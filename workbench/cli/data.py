@@ -75,7 +75,7 @@ def show(
 
 def _show_model(model: Any, as_json: bool) -> None:
     from maintopt.cli import terminal
-    from maintopt.views.model import model_table
+    from maintopt.views.overviews import model_table
 
     table = model_table(model)
     if as_json:

@@ -52,7 +52,7 @@ def nbi(
     """
     from maintopt.cli import terminal
     from maintopt.instances.overrides import parse_value
-    from maintopt.views.inventory import next_steps, stock_counts, stock_lines
+    from maintopt.views.overviews import next_steps, stock_counts, stock_lines
 
     with terminal.working():
         instance = maintopt.import_nbi(

@@ -110,7 +110,7 @@ def evaluate(
     from maintopt.instances.writing import is_same_file
     from maintopt.solving.cases import open_case
     from maintopt.views.plans import EVALUATION_TABLES
-    from maintopt.views.table import figures_table
+    from maintopt.views.table import metrics_table
 
     loaded = options.loaded(instance, sets)
     evaluation = maintopt.evaluate(loaded, plan, objectives=objectives, jobs=jobs)
@@ -129,7 +129,7 @@ def evaluate(
         terminal.show_violations(evaluation.violations)
         for note in open_case(loaded, objectives).evaluator.warnings(evaluation):
             terminal.say(note)
-        terminal.show_table(figures_table("Metrics (--json has them all)", evaluation.metrics))
+        terminal.show_table(metrics_table("Metrics (--json has them all)", evaluation.metrics))
         if more := EVALUATION_TABLES.get(loaded.problem):
             for table in more(open_case(loaded, objectives).evaluator, evaluation.metrics):
                 if table.title:

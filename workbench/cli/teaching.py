@@ -101,8 +101,7 @@ def mark(
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder, write_csv
     from maintopt.studies.marking import COLUMNS
-    from maintopt.views.formats import gap, plain
-    from maintopt.views.table import Table
+    from maintopt.views.table import Table, gap, plain
 
     check_folder(out.parent)
     with terminal.working():

@@ -18,8 +18,7 @@ from maintopt.formulations.common.result import Violation
 from maintopt.instances.writing import WriteError, to_json
 from maintopt.solving import progress
 from maintopt.solving.running import own_methods_apart
-from maintopt.views.formats import plain
-from maintopt.views.table import Table
+from maintopt.views.table import Table, plain
 
 _MOST_ROWS = 30
 _SECONDS_BETWEEN_LINES = 5.0

@@ -6,18 +6,19 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from maintopt.formulations.common.milp.building import ModelKind
+from maintopt.formulations.common.milp.export import FORMATS, write_model
 from maintopt.formulations.common.result import FORMAT_VERSION, Outcome, Result
 from maintopt.instances.bundled import suite_files
-from maintopt.instances.errors import InputError, quote, suggest
+from maintopt.instances.errors import InputError, UnsuitableError, quote, suggest
 from maintopt.instances.validation import validate
-from maintopt.instances.writing import to_json, write_text
+from maintopt.instances.writing import check_folder, to_json, write_text
 from maintopt.problems import PROBLEMS
-from maintopt.solving import progress
+from maintopt.solving import models, progress
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.generation import generate
 from maintopt.solving.settings import Limits
-from maintopt.studies.known import repriced
-from maintopt.studies.references import best_known, find_reference
+from maintopt.studies.references import best_known, find_reference, repriced
 
 Entry = dict[str, Any]
 
@@ -98,3 +99,37 @@ def rebuild(name: str, path: Path, seconds: float) -> list[Entry]:
     head = f'{{"format_version": {FORMAT_VERSION}, "time_limit": {seconds:g}, "instances": [\n'
     write_text(path, head + ",\n".join(map(to_json, entries)) + "\n]}\n")
     return entries
+
+
+def export_suite(name: str, folder: Path, kind: str, form: ModelKind) -> list[str]:
+    """Gives notes on the files. The values are in MIPLIB's `.solu` form."""
+    if kind not in FORMATS:
+        raise InputError(f"format: {quote(kind)} is unknown; {suggest(kind, FORMATS)}")
+    entries = members(name)
+    check_folder(folder)
+    written, values, negated, left_out = [], [], [], []
+    for entry in entries:
+        progress.now.stage, case = entry["name"], case_of(entry)
+        try:
+            model = models.build(case, form)
+        except UnsuitableError:
+            left_out.append(entry["name"])
+            continue
+        written.append(folder / f"{entry['name']}.{kind}")
+        write_model(model, written[-1])
+        sign = case.evaluator.senses[0] if kind == "mps" else 1
+        negated += [entry["name"]] * (sign < 0)
+        mark = "=opt=" if entry["status"] == "optimal" else "=best="
+        values.append(f"{mark} {entry['name']} {sign * entry['objective']!r}\n")
+    if not written:
+        raise InputError(
+            f"suite:{name} has no instance with a model of a size to write; name another"
+        )
+    written.append(folder / f"{name.replace('/', '-')}.solu")
+    write_text(written[-1], "".join(values))
+    notes = []
+    if negated:
+        notes.append(f"Maximised, and so negated in the MPS and .solu files: {', '.join(negated)}.")
+    if left_out:
+        notes.append(f"Left out, with no linear model or too large a one: {', '.join(left_out)}.")
+    return notes

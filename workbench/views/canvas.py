@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from maintopt.instances.writing import atomic
-from maintopt.views.formats import plain
+from maintopt.views.table import plain
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 COLOURS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#8c7a00", "#555555"]

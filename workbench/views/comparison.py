@@ -8,8 +8,7 @@ from typing import Any
 
 from maintopt.studies import provers
 from maintopt.studies.scoring import Scoreboard
-from maintopt.views.formats import Format, gap, percent, plain, seconds
-from maintopt.views.table import Table
+from maintopt.views.table import Format, Table, gap, percent, plain, seconds
 
 Columns = dict[str, tuple[str, Format]]
 """For each key of some rows, its heading and its format."""

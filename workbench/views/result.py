@@ -7,8 +7,8 @@ from maintopt.instances.writing import to_json, write_csv, write_text, write_xls
 from maintopt.solving.cases import Case
 from maintopt.views.canvas import save_figure
 from maintopt.views.file_sets import FileSet, file_set
-from maintopt.views.formats import gap
 from maintopt.views.plans import VIEWS
+from maintopt.views.table import gap
 
 _MOST_PLAN_CELLS, _MOST_LIST_CELLS = 200_000, 2_000_000
 """A larger workbook takes longer to write than the plan took to find. Its CSV file has it all."""

@@ -8,11 +8,9 @@ import numpy as np
 from maintopt.instances.checks import is_number
 from maintopt.instances.overrides import relative_change
 from maintopt.instances.writing import toml_value
-from maintopt.studies.sweeps import SweepRows
-from maintopt.studies.variations import Changes
+from maintopt.studies.sweeps import Changes, SweepRows
 from maintopt.views.canvas import LIMIT, colour, label, new_figure, panel_grid, ticks_in_words
-from maintopt.views.formats import plain
-from maintopt.views.table import Table
+from maintopt.views.table import Table, plain
 
 _MOST_PANELS = 36
 

@@ -22,7 +22,7 @@ from maintopt.studies.campaigns.sources import (
     changed_values,
     has_hidden_imports,
     importing_from,
-    own_sources,
+    users_sources,
 )
 from maintopt.studies.entrants import Entrant
 
@@ -71,7 +71,7 @@ def packed(entrant: Entrant, method: Method) -> tuple[Parcel, Identity]:
         name = f"{module}:{entrant.method.rpartition(':')[2]}"
         travelling = travelling.model_copy(update={"method": name})
     try:
-        parcel = Parcel(cloudpickle.dumps(travelling), own_sources(modules))
+        parcel = Parcel(cloudpickle.dumps(travelling), users_sources(modules))
     except Exception as error:  # an object may raise anything when it is pickled
         remedy = "put it in a module, and name it as module:function"
         raise InputError(f"it cannot be sent to another process ({error}); {remedy}") from None

@@ -10,11 +10,10 @@ from typing import Any
 
 from maintopt.formulations.common.result import FORMAT_VERSION, Result, strict
 from maintopt.solving import progress
-from maintopt.studies.campaigns.cluster import run_on_cluster
 from maintopt.studies.campaigns.database import Database, open_database
 from maintopt.studies.campaigns.definition import Campaign
 from maintopt.studies.campaigns.jobs import Job
-from maintopt.studies.campaigns.pool import run_locally
+from maintopt.studies.campaigns.pool import run_locally, run_on_cluster
 from maintopt.studies.provers import across_instances
 from maintopt.studies.scoring import Conditions, Scoreboard, score_runs
 from maintopt.studies.suites import stored_results

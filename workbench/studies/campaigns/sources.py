@@ -30,7 +30,7 @@ class Source(NamedTuple):
     folders: tuple[str, ...] | None
 
 
-def own_sources(modules: Iterable[str]) -> tuple[Source, ...]:
+def users_sources(modules: Iterable[str]) -> tuple[Source, ...]:
     """Those of the `modules` that are not installed libraries, and all such that they import."""
     found: dict[str, Source | None] = {}
     waiting = list(modules)

@@ -10,7 +10,7 @@ from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.inspection.evaluation import Evaluator
 from maintopt.formulations.inspection.grid import Grid
 from maintopt.views.canvas import colour, new_figure, whole_ticks
-from maintopt.views.table import Table, figures_table
+from maintopt.views.table import Table, metrics_table
 
 _GRID_DATES = 400
 """Candidate dates for the best rate at each count: accuracy against the time to plot."""
@@ -25,7 +25,7 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
         columns = np.array([dates, np.diff(dates, prepend=0), evaluator.to_alarm.cdf(dates)])
         rows = [[number, *row] for number, row in enumerate(columns.T.tolist(), 1)]
         yield Table("", "Dates", ["inspection", "date", "wait", "P(alarm by then)"], rows)
-    yield figures_table("A cycle", result.metrics or {})
+    yield metrics_table("A cycle", result.metrics or {})
 
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:

@@ -8,8 +8,7 @@ import numpy as np
 from maintopt.formulations.common.result import Result
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.views.canvas import COLOURS, LIMIT, colour, label, new_figure, panel_grid, whole_ticks
-from maintopt.views.formats import plain
-from maintopt.views.table import Table, figures_table
+from maintopt.views.table import Table, metrics_table, plain
 
 _MOST_PANELS, _MOST_CURVES, _MOST_BARS = 18, 4, 250
 """Risks that are plotted, actions named in each panel, and orders named on the timeline."""
@@ -48,7 +47,7 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
         rows,
         [plain, *["{:.4g}".format] * 4],
     )
-    yield figures_table("In all", metrics)
+    yield metrics_table("In all", metrics)
     if policy := metrics.get("policy"):
         rows = [
             [name, *entry]

@@ -8,8 +8,7 @@ import numpy as np
 from maintopt.formulations.common.result import Result
 from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.views.canvas import colour, new_figure, panel_grid
-from maintopt.views.formats import percent, plain
-from maintopt.views.table import Table, figures_table
+from maintopt.views.table import Table, metrics_table, percent, plain
 
 _STAR = {
     "marker": "*",
@@ -33,7 +32,7 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
         "costs", "Cost an hour", ["part", "cost", "share"], rows, [plain, plain, percent(1)]
     )
     others = {name: value for name, value in metrics.items() if name not in parts}
-    yield figures_table("Figures", others)
+    yield metrics_table("Figures", others)
 
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:

@@ -1,6 +1,8 @@
 """The report's plots. A method has one colour throughout."""
 
-from collections.abc import Mapping, Sequence
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import combinations
 from typing import Any
 
@@ -8,9 +10,62 @@ import numpy as np
 
 from maintopt.formulations.common.algorithms.pareto import points_of
 from maintopt.formulations.common.arrays import Array
+from maintopt.studies.provers import time_to_prove
 from maintopt.studies.scoring import Score, Scoreboard, gap_to
-from maintopt.views.canvas import colour, log_axis, new_figure
-from maintopt.views.reports.axes import gap_axis, legend_below, short_names
+from maintopt.views.canvas import colour, label, log_axis, new_figure
+from maintopt.views.comparison import telling_names
+
+_SMALLEST_GAP = 0.01
+"""In per cent. Below this, an axis is never logarithmic."""
+
+_WIDEST_LINEAR = 20
+"""Gaps that differ by a larger factor get a logarithmic axis, so that no method flattens it."""
+
+_MARGIN = 0.06
+_LONGEST_NAME = 48
+_LEGEND_LETTERS, _LETTERS_A_HANDLE, _INCHES_A_ROW = 125, 9, 0.24
+
+
+def gap_axis(axes: Any, which: str, gaps: Any) -> None:
+    """Fit the axis "x" or "y" to these `gaps`, in per cent. It reaches 0 only if they do."""
+    from matplotlib import ticker
+
+    gaps = np.asarray(gaps, dtype=float)
+    gaps = gaps[np.isfinite(gaps)] if np.isfinite(gaps).any() else np.zeros(1)
+    low, high = gaps.min(), max(gaps.max(), _SMALLEST_GAP)
+    least = max(gaps[gaps > 0].min(initial=high), _SMALLEST_GAP)
+    axis, set_limits = getattr(axes, f"{which}axis"), getattr(axes, f"set_{which}lim")
+    if high <= _WIDEST_LINEAR * least:
+        margin = _MARGIN * (high - low if high > 1.01 * low else high)
+        set_limits(low - margin, high + margin)
+        return
+    # It is linear up to the power of ten that is under the least gap.
+    first, last = math.floor(math.log10(least)), math.ceil(math.log10(high))
+    getattr(axes, f"set_{which}scale")("symlog", linthresh=10.0**first, linscale=0.5)
+    steps = (1, 2, 5) if last - first <= 3 else (1,)
+    ticks = [0.0, *(step * 10.0**power for power in range(first, last + 1) for step in steps)]
+    axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
+    axis.set_minor_locator(ticker.NullLocator())
+    set_limits(low / 1.25 if low >= least else -0.25 * 10.0**first, 1.4 * high)
+
+
+def short_names(methods: Iterable[str]) -> dict[str, str]:
+    """Labels for a plot. They are cut short only if they still differ then."""
+    names = telling_names(methods)
+    shortened = {method: label(name, _LONGEST_NAME) for method, name in names.items()}
+    if len(set(shortened.values())) == len(names):
+        return shortened
+    return {method: label(name, len(name)) for method, name in names.items()}
+
+
+def legend_below(figure: Any, axes: Any, **style: Any) -> None:
+    """Under all the panels, where it covers nothing. The figure grows by its height."""
+    handles, names = axes.get_legend_handles_labels()
+    widest = _LETTERS_A_HANDLE + max(map(len, names))
+    columns = max(1, min(len(names), _LEGEND_LETTERS // widest))
+    figure.legend(handles, names, loc="outside lower center", ncols=columns, frameon=False, **style)
+    figure.set_figheight(figure.get_figheight() + _INCHES_A_ROW * math.ceil(len(names) / columns))
+
 
 Colours = Mapping[str, str]
 
@@ -138,3 +193,65 @@ def _fronts(axes: Any, comparison: Scoreboard, pair: list[int], colours: Colours
         title="Median run's front",
     )
     axes.locator_params(axis="x", nbins=4)
+
+
+_SHORTEST_TIME = 1e-4
+"""In seconds. A logarithmic axis cannot show zero."""
+
+
+def profiles(comparisons: list[Scoreboard], colours: Colours) -> Any:
+    """Searches go by the effort to match the reference, and exact methods by the time to prove."""
+    counted = comparisons[0].conditions.counts_evaluations
+    gaps, to_match, to_prove = (defaultdict[str, list[float]](list) for _ in range(3))
+    for comparison in comparisons:
+        for score in comparison.scores:
+            gaps[score.method].append(100 * score.gap)
+        exact = {row["method"] for row in comparison.proofs}
+        proofs = [score for score in comparison.scores if score.method in exact]
+        _add_ratios(to_prove, proofs, [time_to_prove(score.result) for score in proofs])
+        if comparison.front is None:
+            searches = [s for s in comparison.scores if s.method not in exact]
+            searches = [s for s in searches if s.result.evaluations or not counted]
+            _add_ratios(to_match, searches, [_effort(score, counted) for score in searches])
+
+    effort = "evaluations" if counted else "time"
+    ratios = [(to_match, effort, "match the reference")] * bool(to_match)
+    ratios += [(to_prove, "time to prove", "end in a proof")] * (len(to_prove) > (len(ratios) > 0))
+    figure, panels = new_figure(1, 1 + len(ratios), (11, 4), sharey=True)
+    gap_axis(panels[0], "x", np.concatenate(list(gaps.values())))
+    _profile(panels[0], gaps, colours)
+    panels[0].set(xlabel="gap, %", ylabel="share of runs", title="Runs that end within a gap")
+    for axes, (values, measure, aim) in zip(panels[1:], ratios, strict=True):
+        finite = (ratio for own in values.values() for ratio in own if ratio < math.inf)
+        axes.set_xlim(1, 2 * max([5, *finite]))
+        log_axis(axes)
+        _profile(axes, values, colours)
+        axes.set(xlabel=f"{measure}, as a multiple of the best run's", title=f"Runs that {aim}")
+    legend_below(figure, panels[0])
+    return figure
+
+
+def _add_ratios(ratios: dict[str, list[float]], scores: list[Score], efforts: list[float]) -> None:
+    for score, effort in zip(scores, efforts, strict=True):
+        ratios[score.method].append(effort / min(efforts) if effort < math.inf else effort)
+
+
+def _effort(score: Score, counted: bool) -> float:
+    if score.seconds_to_reach is None:
+        return math.inf
+    return (
+        max(score.evaluations_to_reach or 0, 1)
+        if counted
+        else max(score.seconds_to_reach, _SHORTEST_TIME)
+    )
+
+
+def _profile(axes: Any, values: Mapping[str, list[float]], colours: Colours) -> None:
+    """Across the whole of the horizontal axis, which is already set."""
+    names = short_names(colours)
+    for method, own in values.items():
+        edges = np.unique([*axes.get_xlim(), *(value for value in own if value < math.inf)])
+        shares = np.searchsorted(np.sort(own), edges, side="right") / len(own)
+        style = {"color": colours[method], "linestyle": dashes(method, colours), "linewidth": 2}
+        axes.step(edges, shares, where="post", label=names[method], **style)
+    axes.set_ylim(-0.03, 1.03)

@@ -19,10 +19,8 @@ from maintopt.studies.scoring import Scoreboard
 from maintopt.views import comparison as tables
 from maintopt.views.canvas import save_figure
 from maintopt.views.file_sets import FileSet, file_set
-from maintopt.views.formats import plain
-from maintopt.views.reports import charts, profiles
-from maintopt.views.reports.latex import to_latex
-from maintopt.views.table import Table
+from maintopt.views.reports import charts
+from maintopt.views.table import Table, plain, to_latex
 
 _MOST_FIGURES = 40
 """Each takes about a second to draw and write."""
@@ -82,7 +80,7 @@ def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
         own.instance: files.add_figure(own.instance, charts.instance_figure(own, colours))
         for own in scored[:_MOST_FIGURES]
     }
-    profile = scored and files.add_figure("profiles", profiles.profiles(scored, colours))
+    profile = scored and files.add_figure("profiles", charts.profiles(scored, colours))
     conditions = [tables.conditions_table(comparisons), tables.methods_table(comparisons)]
     overall, tests = tables.overall_proofs_table(comparisons), _tests(scored)
     of_tests = [table for test in tests for table in test.tables]

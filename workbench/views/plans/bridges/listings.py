@@ -8,7 +8,6 @@ import numpy as np
 from maintopt.formulations.bridges.evaluation import Evaluator
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Result
-from maintopt.views.formats import Format, plain
 from maintopt.views.plans.bridges.years import (
     by_year,
     first_year,
@@ -16,7 +15,7 @@ from maintopt.views.plans.bridges.years import (
     levels_by_bridge,
     names_of,
 )
-from maintopt.views.table import Table, figures_table
+from maintopt.views.table import Format, Table, metrics_table, plain
 
 _FIGURES = ["cost", "performance", "reliability", "reliability_index", "poor", "peak_spend"]
 
@@ -28,7 +27,7 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     if result.front:
         yield from _front(evaluator, result.front, metrics, bool(result.complete))
     else:
-        yield figures_table("Figures", metrics)
+        yield metrics_table("Figures", metrics)
 
     decisions, yearly = evaluator.decisions(plan), is_planned_by_year(evaluator)
     whose = " of the compromise" if result.front else ""

@@ -10,7 +10,7 @@ from maintopt.formulations.common.result import Result
 from maintopt.formulations.pm.data.limits import Limit
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.evaluation.jobs import jobs_of
-from maintopt.views.table import Table, figures_table
+from maintopt.views.table import Table, metrics_table
 
 _WIDEST = 14
 """A plan of more periods is too wide for a terminal, and is shown by its jobs alone."""
@@ -30,7 +30,7 @@ def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
     rows = [[n + 1, *(metrics[key][n] for key in keys)] for n in range(periods)]
     yield Table("periods", "Periods" if periods <= _WIDEST else "", ["period", *keys], rows)
     yield from _limits(evaluator, metrics)
-    yield figures_table("Costs", metrics)
+    yield metrics_table("Costs", metrics)
 
 
 def _jobs(evaluator: Evaluator, plan: dict[str, Any]) -> Table:
