@@ -4,7 +4,7 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from maintopt.instances import limits
-from maintopt.instances.errors import Fault, KeyPath, quote, suggest
+from maintopt.instances.errors import FieldError, KeyPath, quote, suggest
 from maintopt.instances.schema import Data, as_id
 
 
@@ -40,23 +40,25 @@ def ids(data: Data, key: str) -> dict[str, None]:
     return dict.fromkeys(name for _, row in rows(data, key) if (name := text(row, "id")))
 
 
-def duplicate_ids(data: Data, *keys: str) -> Iterator[Fault]:
+def duplicate_ids(data: Data, *keys: str) -> Iterator[FieldError]:
     for key in keys:
         seen = set()
         for path, row in rows(data, key):
             name = text(row, "id")
             if name and name in seen:
-                yield Fault((*path, "id"), f"duplicate id {quote(name)}; give each row its own")
+                yield FieldError(
+                    (*path, "id"), f"duplicate id {quote(name)}; give each row its own"
+                )
             seen.add(name)
 
 
-def dangling_ids(data: Data, key: str, column: str, target: str) -> Iterator[Fault]:
+def dangling_ids(data: Data, key: str, column: str, target: str) -> Iterator[FieldError]:
     """Rows under `key` whose `column` names no row under `target`."""
     known = ids(data, target)
     for path, row in rows(data, key):
         name = text(row, column)
         if known and name and name not in known:
-            yield Fault((*path, column), unknown_id(name, target, known))
+            yield FieldError((*path, column), unknown_id(name, target, known))
 
 
 def unknown_id(name: object, kind: str, known: Collection[str]) -> str:
@@ -65,10 +67,10 @@ def unknown_id(name: object, kind: str, known: Collection[str]) -> str:
 
 def wrong_keys(
     row: Data, path: KeyPath, kind: str, needed: Collection[str], possible: Collection[str]
-) -> Iterator[Fault]:
+) -> Iterator[FieldError]:
     """Of the `possible` keys, a row of this kind must have the `needed` ones and no other."""
     for key in possible:
         if key in needed and row.get(key) is None:
-            yield Fault((*path, key), f"missing; {kind} needs {' and '.join(needed)}")
+            yield FieldError((*path, key), f"missing; {kind} needs {' and '.join(needed)}")
         elif key not in needed and row.get(key) is not None:
-            yield Fault((*path, key), f"does not apply; {kind} takes {' and '.join(needed)}")
+            yield FieldError((*path, key), f"does not apply; {kind} takes {' and '.join(needed)}")

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from maintopt.instances import checks
-from maintopt.instances.errors import Fault, KeyPath
+from maintopt.instances.errors import FieldError, KeyPath
 from maintopt.instances.schema import Data, NonNegative, Positive, Record
 
 _KEYS = {
@@ -42,14 +42,14 @@ class Delay(_Parameters):
     value: NonNegative | None = None
 
 
-def distribution_faults(row: Data, path: KeyPath) -> Iterator[Fault]:
+def distribution_faults(row: Data, path: KeyPath) -> Iterator[FieldError]:
     """Keys that the row's `dist` needs and lacks, or has and cannot use."""
     dist = row.get("dist", "weibull")
     if not isinstance(dist, str) or dist not in _KEYS:
         return
     by_mean = dist == "exponential" and row.get("mean") is not None
     if by_mean and row.get("rate") is not None:
-        yield Fault((*path, "mean"), "give rate or mean, not both")
+        yield FieldError((*path, "mean"), "give rate or mean, not both")
     else:
         needed = ("mean",) if by_mean else _KEYS[dist]
         yield from checks.wrong_keys(row, path, f'dist = "{dist}"', needed, _ALL_KEYS)

@@ -25,7 +25,7 @@ class InputWarning(UserWarning):
     """Input that was read, with a doubt that its author should hear of."""
 
 
-class Fault(NamedTuple):
+class FieldError(NamedTuple):
     """One thing wrong at one place in a document."""
 
     path: KeyPath

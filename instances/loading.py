@@ -11,11 +11,11 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from maintopt.instances.bundled import bundled_cases
-from maintopt.instances.errors import Fault, InputError, quote, raise_if_any, suggest
+from maintopt.instances.errors import FieldError, InputError, quote, raise_if_any, suggest
 from maintopt.instances.overrides import first_step, override
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.reading.grids import is_frame
-from maintopt.instances.reading.tables import Kind, Table, read_table
+from maintopt.instances.reading.tables import Kind, ParsedTable, read_table
 from maintopt.instances.references import respell_references, texts_in
 from maintopt.instances.schema import DECLARED, Data, Instance, declaration_of, with_declaration
 from maintopt.instances.validation import check, leaf_types, place, record_type
@@ -74,8 +74,8 @@ class _Draft:
     data: dict[str, Any]
     subject: str = "the instance"
     folder: Path = Path()
-    tables: dict[str, Table] = field(default_factory=dict)
-    faults: list[Fault] = field(default_factory=list)
+    tables: dict[str, ParsedTable] = field(default_factory=dict)
+    faults: list[FieldError] = field(default_factory=list)
 
     def change(self, path: str, value: Any) -> None:
         try:
@@ -102,7 +102,7 @@ class _Draft:
                 most_rows=kind.most_rows(key),
             )
         except InputError as error:
-            self.faults.append(Fault((key,), str(error)))
+            self.faults.append(FieldError((key,), str(error)))
             self.data[key] = None
         else:
             self.tables[key] = table
@@ -114,7 +114,7 @@ class _Draft:
                 count = f"has {len(rows):,} entries; the limit is {kind.most_rows(key):,}"
                 raise InputError(f"{self.subject}: {key}: {count}")
         instance, in_fields = check(kind, self.data)
-        between = list(kind.cross_faults(self.data))
+        between = list(kind.cross_field_errors(self.data))
         # One fault a place is enough, and an unknown key matters more than its value.
         messages = {fault.path: fault.message for fault in [*between, *in_fields]}
         messages |= {f.path: f.message for f in between if f.message.startswith("unknown key")}

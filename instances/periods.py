@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from pydantic import Discriminator, Tag
 
-from maintopt.instances.errors import Fault, KeyPath, quote
+from maintopt.instances.errors import FieldError, KeyPath, quote
 from maintopt.instances.schema import Fraction, NonNegative, as_id
 
 
@@ -51,32 +51,36 @@ def by_period(value: Any, count: int, default: float) -> list[float]:
     return values
 
 
-def span_faults(stated: Any, path: KeyPath, count: int, unit: str = "period") -> Iterator[Fault]:
+def span_errors(
+    stated: Any, path: KeyPath, count: int, unit: str = "period"
+) -> Iterator[FieldError]:
     if (periods := span(stated)) is None:
         remedy = 'give a number from 1, or a rising range such as "30-31"'
-        yield Fault(path, f"{quote(stated)} is no {unit}; {remedy}")
+        yield FieldError(path, f"{quote(stated)} is no {unit}; {remedy}")
     elif periods.stop > count:
-        yield Fault(path, f"{quote(stated)} passes the last {unit}; keep within 1 to {count}")
+        yield FieldError(path, f"{quote(stated)} passes the last {unit}; keep within 1 to {count}")
 
 
-def period_faults(
+def period_errors(
     value: Any, path: KeyPath, count: int, *, has_default: bool = True, unit: str = "period"
-) -> Iterator[Fault]:
+) -> Iterator[FieldError]:
     """Of a value by period. Unless its key `has_default`, a table must cover every period."""
     if isinstance(value, list) and len(value) != count:
         remedy = f"give one number, or one for each of the {count} {unit}s"
-        yield Fault(path, f"has {len(value)} entries; {remedy}")
+        yield FieldError(path, f"has {len(value)} entries; {remedy}")
     if not isinstance(value, dict):
         return
     covered: dict[int, str] = {}
     for key in (key for key in value if key != "default"):
-        if faults := list(span_faults(key, (*path, key), count, unit)):
+        if faults := list(span_errors(key, (*path, key), count, unit)):
             yield from faults
             return
         for period in span(key) or ():
             if (other := covered.setdefault(period, key)) != key:
-                yield Fault((*path, key), f"overlaps {quote(other)}; give each {unit} one value")
+                yield FieldError(
+                    (*path, key), f"overlaps {quote(other)}; give each {unit} one value"
+                )
                 return
     if not has_default and "default" not in value and len(covered) < count:
         first = min(set(range(count)) - covered.keys()) + 1
-        yield Fault(path, f"has no value for {unit} {first}; add one, or a default")
+        yield FieldError(path, f"has no value for {unit} {first}; add one, or a default")

@@ -18,7 +18,7 @@ from pydantic import (
 from maintopt.instances import limits
 from maintopt.instances.algebra import Declaration
 from maintopt.instances.display import as_html
-from maintopt.instances.errors import Fault
+from maintopt.instances.errors import FieldError
 
 Data = Mapping[str, Any]
 InstanceT = TypeVar("InstanceT", bound="Instance")
@@ -92,7 +92,7 @@ class Instance(Record):
     """Keys of rows that only label them, in the form of pydantic's `exclude`."""
 
     @classmethod
-    def cross_faults(cls, data: Data) -> Iterator[Fault]:
+    def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
         """Faults between fields. `data` is unchecked, so that all faults can be told at once."""
         return iter(())
 
@@ -144,3 +144,17 @@ def with_declaration(
     copy = instance.model_copy(update=changes)
     copy._declaration = declaration
     return copy
+
+
+def json_schema(kind: type[Instance]) -> dict[str, Any]:
+    """It checks each key alone. Checks between keys are left to `load`."""
+    schema = kind.model_json_schema()
+    properties = schema["properties"]
+    for key, stated in properties.items():
+        if any("$ref" in form.get("items", {}) for form in stated.get("anyOf", [stated])):
+            properties[key] = {
+                "anyOf": [stated, {"type": "string", "description": "A CSV or XLSX file"}]
+            }
+    properties["$schema"] = {"type": "string"}
+    title = f"maintopt {properties['problem']['const']} instance"
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": title}

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Discriminator, Field, Tag
 
 from maintopt.instances import checks, limits
-from maintopt.instances.errors import Fault, KeyPath, quote
+from maintopt.instances.errors import FieldError, KeyPath, quote
 from maintopt.instances.schema import Count, Data, Id, Record, as_id
 
 
@@ -54,7 +54,7 @@ Nodes = Annotated[tuple[Node, ...], Field(min_length=1)]
 _KINDS = ("series", "parallel", "of", "network")
 
 
-def structure_faults(data: Data, parts_key: str) -> Iterator[Fault]:
+def structure_errors(data: Data, parts_key: str) -> Iterator[FieldError]:
     """Malformed groups, unknown parts, and parts that the structure leaves out."""
     if "structure" not in data:
         return
@@ -63,27 +63,31 @@ def structure_faults(data: Data, parts_key: str) -> Iterator[Fault]:
     known = checks.ids(data, parts_key)
     for path, name in named:
         if known and name not in known:
-            yield Fault(path, checks.unknown_id(name, parts_key, known))
+            yield FieldError(path, checks.unknown_id(name, parts_key, known))
     used = {name for _, name in named}
     for path, row in checks.rows(data, parts_key):
         part = checks.text(row, "id")
         if used and part and part not in used:
-            yield Fault(path, f"{quote(part)} is not in the structure; add it, or remove the row")
+            yield FieldError(
+                path, f"{quote(part)} is not in the structure; add it, or remove the row"
+            )
 
 
 def _node_faults(
     node: Any, path: KeyPath, named: list[tuple[KeyPath, str]], depth: int
-) -> Iterator[Fault]:
+) -> Iterator[FieldError]:
     if not isinstance(node, dict):
         if isinstance(name := as_id(node), str):
             named.append((path, name))
         return
     if depth == limits.NESTING:
-        yield Fault(("structure",), f"nests past the limit of {limits.NESTING} levels; flatten it")
+        yield FieldError(
+            ("structure",), f"nests past the limit of {limits.NESTING} levels; flatten it"
+        )
         return
     kinds = [kind for kind in _KINDS if node.get(kind) is not None]
     if len(kinds) != 1 or (kinds == ["of"]) != (node.get("k") is not None):
-        yield Fault(path, "give exactly one of: series, parallel, k with of, network")
+        yield FieldError(path, "give exactly one of: series, parallel, k with of, network")
     for kind in kinds:
         if kind == "network":
             yield from _network_faults(checks.table(node, kind), (*path, kind), named, depth)
@@ -92,12 +96,12 @@ def _node_faults(
                 yield from _node_faults(member, (*path, kind, at), named, depth + 1)
     needed, members = checks.number(node, "k"), node.get("of")
     if needed and isinstance(members, list) and needed > len(members):
-        yield Fault((*path, "k"), f"{needed:g} of {len(members)} can never work; lower k")
+        yield FieldError((*path, "k"), f"{needed:g} of {len(members)} can never work; lower k")
 
 
 def _network_faults(
     network: Data, path: KeyPath, named: list[tuple[KeyPath, str]], depth: int
-) -> Iterator[Fault]:
+) -> Iterator[FieldError]:
     places: dict[str, None] = {}
     for link_path, link in checks.rows(network, "links"):
         places |= dict.fromkeys(end for key in ("from", "to") if (end := checks.text(link, key)))
@@ -106,7 +110,7 @@ def _network_faults(
     for key in ("source", "target"):
         place = checks.text(network, key)
         if place and places and place not in places:
-            yield Fault((*path, key), checks.unknown_id(place, "ends of the links", places))
+            yield FieldError((*path, key), checks.unknown_id(place, "ends of the links", places))
     source = checks.text(network, "source")
     if source and source == checks.text(network, "target"):
-        yield Fault((*path, "target"), "is the source itself; name another place")
+        yield FieldError((*path, "target"), "is the source itself; name another place")

@@ -6,7 +6,7 @@ from typing import Any, TypeVar, get_args
 from pydantic import BaseModel, ValidationError
 
 from maintopt.instances.checks import text
-from maintopt.instances.errors import Fault, KeyPath, quote, raise_if_any, suggest
+from maintopt.instances.errors import FieldError, KeyPath, quote, raise_if_any, suggest
 from maintopt.instances.reading.cells import Unreadable
 
 R = TypeVar("R", bound=BaseModel)
@@ -32,7 +32,7 @@ _REMEDIES = {
 }
 
 
-def check(kind: type[R], data: Any) -> tuple[R | None, list[Fault]]:
+def check(kind: type[R], data: Any) -> tuple[R | None, list[FieldError]]:
     """The record, or else every fault in its fields."""
     try:
         return kind.model_validate(data), []
@@ -87,25 +87,27 @@ def _echo(detail: Mapping[str, Any]) -> bool:
     return bool(too_short and len(detail["input"]) >= detail["ctx"]["min_length"])
 
 
-def _fault(kind: type[BaseModel], detail: Mapping[str, Any]) -> Fault:
+def _fault(kind: type[BaseModel], detail: Mapping[str, Any]) -> FieldError:
     code, value, context = detail["type"], detail["input"], detail.get("ctx", {})
     path = tuple(step for step in detail["loc"] if step not in _UNION_TAGS)
     if code == "missing":
-        return Fault(path, "missing; add it")
+        return FieldError(path, "missing; add it")
     if code == "extra_forbidden":
         for step in path[:-1]:
             kind = (record_type(kind, step) if isinstance(step, str) else None) or kind
         keys = [field.alias or key for key, field in kind.model_fields.items()]
-        return Fault(path, f"unknown key; {suggest(path[-1], keys)}")
+        return FieldError(path, f"unknown key; {suggest(path[-1], keys)}")
     if isinstance(value, Unreadable):
-        return Fault(path, str(value))
+        return FieldError(path, str(value))
     if code == "too_short":
-        return Fault(path, f"has {len(value)} entries; give {context['min_length']} at least")
+        return FieldError(path, f"has {len(value)} entries; give {context['min_length']} at least")
     if code == "too_long":
-        return Fault(path, f"has {len(value):,} entries; the limit is {context['max_length']:,}")
+        return FieldError(
+            path, f"has {len(value):,} entries; the limit is {context['max_length']:,}"
+        )
     if path == ("format_version",):
-        return Fault(path, f"{quote(value)} is not a format of this release; upgrade maintopt")
+        return FieldError(path, f"{quote(value)} is not a format of this release; upgrade maintopt")
     remedy = _REMEDIES[code].format(**context) if code in _REMEDIES else f"({detail['msg']})"
     if context.get("le") == 1 and 1 < value <= 100:
         remedy += f"; for {value:g} % write {value / 100:g}"
-    return Fault(path, f"{quote(value)} {remedy}")
+    return FieldError(path, f"{quote(value)} {remedy}")

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 
 from maintopt.instances.errors import InputError, raise_if_any
 from maintopt.instances.reading.headings import Worksheet
-from maintopt.instances.reading.tables import Table, read_table
+from maintopt.instances.reading.tables import ParsedTable, read_table
 from maintopt.instances.schema import Record
 from maintopt.instances.validation import check
 
@@ -33,14 +33,14 @@ def on_sheet(records: Records, sheet: str | None) -> Records | Worksheet:
     return records
 
 
-def read_figures(records: Records, keys: Collection[str], sheet: str | None) -> Table:
+def read_figures(records: Records, keys: Collection[str], sheet: str | None) -> ParsedTable:
     """A table that has a number in each row of each of these columns."""
     table = read_table(on_sheet(records, sheet), dict.fromkeys(keys, "number"))
     table.check(required=keys)
     return table
 
 
-def checked_rows(table: Table, kind: type[R]) -> list[R]:
+def checked_rows(table: ParsedTable, kind: type[R]) -> list[R]:
     """The rows as records, or an error that lists every fault."""
     found = [
         check(kind, {k: v for k, v in row.items() if k in kind.model_fields}) for row in table.rows

@@ -2,3 +2,43 @@
 
 They draw from Python's own generator, whose stream does not change between versions.
 """
+
+from collections.abc import Sequence
+from random import Random
+from typing import Annotated
+
+from pydantic import Field
+
+from maintopt.instances import limits
+
+Rows = Annotated[int, Field(ge=1, le=limits.ROWS)]
+
+
+def rounded(value: float, digits: int = 3) -> float:
+    """To a few significant digits, as a person would write it."""
+    short = float(f"{value:.{digits}g}")
+    return int(short) if short.is_integer() else short
+
+
+def between(rng: Random, low: float, high: float) -> float:
+    """Evenly on a logarithmic scale."""
+    return rounded(low * (high / low) ** rng.random())
+
+
+def small_groups(rng: Random, ids: Sequence[str]) -> list[list[str]]:
+    """Twos and threes."""
+    groups, start = [], 0
+    while (left := len(ids) - start) > 0:
+        if left <= 3:
+            size = left
+        elif left == 4:
+            size = 2
+        else:
+            size = rng.choice([2, 2, 3])
+        groups.append(list(ids[start : start + size]))
+        start += size
+    return groups
+
+
+SIZES = "sizes"
+"""The key under which a generator whose defaults vary gives the sizes that it took."""

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from maintopt.instances.generators.draws import Rows, between, rounded, small_groups
+from maintopt.instances.generators import Rows, between, rounded, small_groups
 
 _PROGRAMMES = [
     ("standard", 0.7, 0.4),

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from maintopt.instances import limits
-from maintopt.instances.generators.draws import between, rounded
+from maintopt.instances.generators import between, rounded
 
 
 def generate(

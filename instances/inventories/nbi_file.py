@@ -10,7 +10,7 @@ from maintopt.instances.errors import InputError, quote, raise_if_any, warn
 from maintopt.instances.inventories import nbi_headings as items
 from maintopt.instances.inventories.nbi_headings import FIGURES, FILTERS, ID, PARTS
 from maintopt.instances.inventories.nbi_rows import Selection, header_of, plain_code
-from maintopt.instances.reading.tables import Kind, Table, read_columns
+from maintopt.instances.reading.tables import Kind, ParsedTable, read_columns
 from maintopt.instances.reading.units import is_unit
 
 BEST_RATING = 9
@@ -69,7 +69,9 @@ def read_bridges(source: Any, only: Mapping[str, Sequence[str]], needed: list[st
     return bridges
 
 
-def _selected(source: Any, only: Mapping[str, Sequence[str]]) -> tuple[Table, dict[str, float]]:
+def _selected(
+    source: Any, only: Mapping[str, Sequence[str]]
+) -> tuple[ParsedTable, dict[str, float]]:
     """The rows that the filters keep, and what turns each column of figures into our unit."""
     header = header_of(source)
     positions = items.positions_of(header.headings, header.path)

@@ -21,7 +21,7 @@ from maintopt.instances.inventories.nbi_headings import (
 )
 from maintopt.instances.reading.cells import Cell, tidy
 from maintopt.instances.reading.delimited import text_grids
-from maintopt.instances.reading.grids import Grid, Rows
+from maintopt.instances.reading.grids import CellGrid, Rows
 from maintopt.instances.reading.headings import Header, find_header
 from maintopt.instances.reading.text import decode
 
@@ -58,7 +58,7 @@ def header_of(source: Any) -> Header:
         raise
 
 
-def _blocks(path: Path, warns: bool) -> Iterator[list[Grid]]:
+def _blocks(path: Path, warns: bool) -> Iterator[list[CellGrid]]:
     """Each ends with a line. An inventory's cells have no line breaks."""
     try:
         with path.open("rb") as file:

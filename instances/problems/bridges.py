@@ -8,8 +8,8 @@ from typing import Annotated, Any, ClassVar, Literal
 from pydantic import BeforeValidator, Discriminator, Field, Tag
 
 from maintopt.instances import checks, limits, schema
-from maintopt.instances.errors import Fault, quote, warn
-from maintopt.instances.periods import Amounts, Fractions, period_faults
+from maintopt.instances.errors import FieldError, quote, warn
+from maintopt.instances.periods import Amounts, Fractions, period_errors
 from maintopt.instances.schema import (
     WHOLE,
     Count,
@@ -24,7 +24,7 @@ from maintopt.instances.schema import (
     Whole,
     as_id,
 )
-from maintopt.instances.structure import Node, structure_faults
+from maintopt.instances.structure import Node, structure_errors
 
 _VERSION_2_COLUMNS = {
     "programmes": ["first_year"],
@@ -132,18 +132,20 @@ class Instance(schema.Instance):
         return [] if _is_version_3(data) else _VERSION_3_COLUMNS.get(key, [])
 
     @classmethod
-    def cross_faults(cls, data: Data) -> Iterator[Fault]:
+    def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
         yield from checks.duplicate_ids(data, "repair_types", "programmes", "bridges", "defects")
         yield from checks.dangling_ids(data, "defects", "bridge", "bridges")
         yield from checks.dangling_ids(data, "defects", "repair_type", "repair_types")
         if data.get("structure") is not None:
-            yield from structure_faults(data, "bridges")
+            yield from structure_errors(data, "bridges")
         elif checks.number(data, "min_reliability"):
-            yield Fault(("min_reliability",), "needs a structure; add one, or leave this key out")
+            yield FieldError(
+                ("min_reliability",), "needs a structure; add one, or leave this key out"
+            )
         years = int(min(max(checks.number(data, "horizon") or 0, 0), limits.HORIZON_YEARS))
         if years:
             for key in ("yearly_budget", "max_poor"):
-                yield from period_faults(data.get(key), (key,), years, unit="year")
+                yield from period_errors(data.get(key), (key,), years, unit="year")
             yield from _commitment_faults(data, years)
         yield from _target_faults(data)
         yield from _defect_faults(data)
@@ -198,16 +200,16 @@ def unknown_programme(name: object, known: Collection[str], years: int) -> str:
     return checks.unknown_id(name, "programmes", known)
 
 
-def _target_faults(data: Data) -> Iterator[Fault]:
+def _target_faults(data: Data) -> Iterator[FieldError]:
     if data.get("max_poor") is not None:
         with_defects = {checks.text(row, "bridge") for _, row in checks.rows(data, "defects")}
         named = ((checks.text(row, "id"), row) for _, row in checks.rows(data, "bridges"))
         areas = {name: row.get("deck_area") for name, row in named if name and name in with_defects}
         if lack := lack_of_areas(areas):
-            yield Fault(("max_poor",), lack)
+            yield FieldError(("max_poor",), lack)
 
 
-def _commitment_faults(data: Data, years: int) -> Iterator[Fault]:
+def _commitment_faults(data: Data, years: int) -> Iterator[FieldError]:
     known: dict[str, None] = {}
     for _, row in checks.rows(data, "programmes")[: limits.CHOICES]:
         name = checks.text(row, "id") or ""
@@ -217,10 +219,10 @@ def _commitment_faults(data: Data, years: int) -> Iterator[Fault]:
     told = cache(lambda name: unknown_programme(name, known, years))
     for path, row in checks.rows(data, "defects"):
         if known and (committed := checks.text(row, "committed")) and committed not in known:
-            yield Fault((*path, "committed"), told(committed))
+            yield FieldError((*path, "committed"), told(committed))
 
 
-def _defect_faults(data: Data) -> Iterator[Fault]:
+def _defect_faults(data: Data) -> Iterator[FieldError]:
     top = checks.number(data, "initial_performance")
     weights: dict[str | None, float] = defaultdict(float)
     for path, defect in checks.rows(data, "defects"):
@@ -228,26 +230,26 @@ def _defect_faults(data: Data) -> Iterator[Fault]:
         weights[checks.text(defect, "bridge")] += weight if weight <= 1 else 0.0
         if top and (level := checks.number(defect, "level") or 0.0) > top:
             remedy = f"give initial_performance, {top:g}, at most"
-            yield Fault((*path, "level"), f"{level:g} is better than new; {remedy}")
+            yield FieldError((*path, "level"), f"{level:g} is better than new; {remedy}")
     for path, bridge in checks.rows(data, "bridges"):
         base = checks.number(bridge, "base_reliability") or 0.0
         total = base + weights[checks.text(bridge, "id")]
         if base <= 1 and total > 1 + limits.TOLERANCE:
             sums = f"its base_reliability and its defects' weights sum to {total:.10g}"
-            yield Fault(path, f"{sums}; lower them to 1 at most")
+            yield FieldError(path, f"{sums}; lower them to 1 at most")
 
 
-def _programme_faults(data: Data, years: int) -> Iterator[Fault]:
+def _programme_faults(data: Data, years: int) -> Iterator[FieldError]:
     rows = checks.rows(data, "programmes")[: limits.CHOICES]
     plain = {str(row.get("id")) for _, row in rows if row.get("first_year") != "any"}
     for path, row in rows:
         if row.get("first_at") is None and row.get("first_year") is None:
-            yield Fault((*path, "first_at"), "missing; add it, or give first_year")
+            yield FieldError((*path, "first_at"), "missing; add it, or give first_year")
         elif row.get("first_at") is not None and row.get("first_year") is not None:
-            yield Fault((*path, "first_year"), "cannot go with first_at; keep one of the two")
+            yield FieldError((*path, "first_year"), "cannot go with first_at; keep one of the two")
         if (year := checks.number(row, "first_year") or 0) > _LEAST_CALENDAR_YEAR:
             remedy = f"count from 1, and give {years} at most"
-            yield Fault((*path, "first_year"), f"{year:g} is a calendar year; {remedy}")
+            yield FieldError((*path, "first_year"), f"{year:g} is a calendar year; {remedy}")
         elif year > years > 0:
             warn(
                 f"programme {quote(row.get('id'))}",
@@ -255,15 +257,17 @@ def _programme_faults(data: Data, years: int) -> Iterator[Fault]:
             )
         if row.get("first_year") == "any":
             for taken in sorted(plain.intersection(_yearly_ids(checks.text(row, "id"), years))):
-                yield Fault((*path, "id"), f"stands for {quote(taken)} too; rename one of the two")
+                yield FieldError(
+                    (*path, "id"), f"stands for {quote(taken)} too; rename one of the two"
+                )
 
 
-def _size_faults(data: Data, years: int) -> Iterator[Fault]:
+def _size_faults(data: Data, years: int) -> Iterator[FieldError]:
     rows, defects = checks.rows(data, "programmes"), checks.rows(data, "defects")
     programmes = sum(years if row.get("first_year") == "any" else 1 for _, row in rows)
     if len(rows) <= limits.CHOICES < programmes:
         count = f"with one for each year there are {programmes:,}"
-        yield Fault(("programmes",), f"{count}, and the limit is {limits.CHOICES}; use fewer")
+        yield FieldError(("programmes",), f"{count}, and the limit is {limits.CHOICES}; use fewer")
     starts = {(checks.text(row, "repair_type"), checks.number(row, "level")) for _, row in defects}
     for key, what, size, most in (
         ("horizon", "bridges", years * len(checks.rows(data, "bridges")), limits.BRIDGE_YEARS),
@@ -276,4 +280,4 @@ def _size_faults(data: Data, years: int) -> Iterator[Fault]:
         ),
     ):
         if size > most:
-            yield Fault((key,), f"times {what} is past the limit of {most:,}; use fewer")
+            yield FieldError((key,), f"times {what} is past the limit of {most:,}; use fewer")

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from maintopt.instances import limits, schema
 from maintopt.instances.distributions import Delay, Distribution, distribution_faults
-from maintopt.instances.errors import Fault
+from maintopt.instances.errors import FieldError
 from maintopt.instances.schema import WHOLE, Data, NonNegative
 
 
@@ -26,11 +26,11 @@ class Instance(schema.Instance):
     accounting: Literal["complete", "published"] = "complete"
 
     @classmethod
-    def cross_faults(cls, data: Data) -> Iterator[Fault]:
+    def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
         for key in ("time_to_alarm", "alarm_to_failure", "delay"):
             if isinstance(data.get(key), dict):
                 yield from distribution_faults(data[key], (key,))
         if data.get("accounting") == "published" and data.get("max_inspections") == 0:
-            yield Fault(
+            yield FieldError(
                 ("max_inspections",), "the published accounting needs a date; allow 1 at least"
             )

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from maintopt.instances import checks, limits, schema
 from maintopt.instances.distributions import Distribution, distribution_faults
-from maintopt.instances.errors import Fault, quote
+from maintopt.instances.errors import FieldError, quote
 from maintopt.instances.schema import Data, Id, NonNegative, Positive, Record, Whole
 
 
@@ -55,7 +55,7 @@ class Instance(schema.Instance):
     options: Annotated[tuple[Option, ...], Field(max_length=limits.ROWS)] = ()
 
     @classmethod
-    def cross_faults(cls, data: Data) -> Iterator[Fault]:
+    def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
         yield from checks.duplicate_ids(data, "risks", "actions")
         yield from checks.dangling_ids(data, "options", "risk", "risks")
         yield from checks.dangling_ids(data, "options", "action", "actions")
@@ -66,7 +66,7 @@ class Instance(schema.Instance):
         for path, option in checks.rows(data, "options"):
             pair = checks.text(option, "risk"), checks.text(option, "action")
             if all(pair) and pair in pairs:
-                yield Fault(
+                yield FieldError(
                     path, f"repeats the pair {' and '.join(map(quote, pair))}; keep one row"
                 )
             pairs.add(pair)
@@ -75,8 +75,8 @@ class Instance(schema.Instance):
         most = min(limits.TIME_STEPS, limits.RISK_STEPS // max(1, len(risks)))
         if steps > most:
             past = f"gives {steps:,.0f} steps, and the limit for so many risks is {most:,}"
-            yield Fault(("time_step",), f"{past}; use a longer step")
+            yield FieldError(("time_step",), f"{past}; use a longer step")
         if len(risks) * len(checks.rows(data, "actions")) > limits.RISK_ACTIONS:
-            yield Fault(
+            yield FieldError(
                 ("actions",), f"times risks is past the limit of {limits.RISK_ACTIONS:,}; use fewer"
             )

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from maintopt.instances import checks, limits, schema
-from maintopt.instances.errors import Fault
+from maintopt.instances.errors import FieldError
 from maintopt.instances.schema import (
     WHOLE,
     Data,
@@ -94,13 +94,13 @@ class Instance(schema.Instance):
     bounds: Bounds
 
     @classmethod
-    def cross_faults(cls, data: Data) -> Iterator[Fault]:
+    def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
         external, machine, bounds = (
             checks.table(data, key) for key in ("external", "machine", "bounds")
         )
         for key in bounds:
             if (ends := _ends(bounds, key)) and ends[0] > ends[1]:
-                yield Fault(
+                yield FieldError(
                     ("bounds", key), f"{ends[0]:g} is above {ends[1]:g}; put the least first"
                 )
 
@@ -110,15 +110,17 @@ class Instance(schema.Instance):
         ]
         for key in ("production_rate", "reject_cost", "spec_width"):
             if None in rates and data.get(key) is None:
-                yield Fault(
+                yield FieldError(
                     (key,),
                     "missing; add it, or give in_control_loss_rate and each cause's loss_rate",
                 )
         if machine:
             if data.get("production_rate") is None:
-                yield Fault(("production_rate",), "missing; the machine's lost production needs it")
+                yield FieldError(
+                    ("production_rate",), "missing; the machine's lost production needs it"
+                )
             if bounds and bounds.get("pm_interval") is None:
-                yield Fault(
+                yield FieldError(
                     ("bounds", "pm_interval"), "missing; a machine needs it, as [least, most]"
                 )
             yield from _failure_faults(
@@ -128,7 +130,7 @@ class Instance(schema.Instance):
         least = _least_failures(checks.table(machine, "failures"), _ends(bounds, "pm_interval"))
         drifts = machine and checks.number(machine, "drift_share") != 0 and least != 0
         if checks.number(external, "rate") == 0 and not drifts:
-            yield Fault(
+            yield FieldError(
                 ("external", "rate"), "nothing ever shifts the process; give a rate above 0"
             )
 
@@ -150,7 +152,7 @@ def _least_failures(failures: Data, intervals: list[float]) -> float | None:
     return min(a + b * t for t in intervals) if failures.get("model") == "linear" else a
 
 
-def _failure_faults(failures: Data, intervals: list[float]) -> Iterator[Fault]:
+def _failure_faults(failures: Data, intervals: list[float]) -> Iterator[FieldError]:
     path, model = ("machine", "failures"), checks.text(failures, "model")
     if model in _MODEL_KEYS:
         possible = _MODEL_KEYS["power"] + _MODEL_KEYS["weibull"]
@@ -158,7 +160,7 @@ def _failure_faults(failures: Data, intervals: list[float]) -> Iterator[Fault]:
             failures, path, f'model = "{model}"', _MODEL_KEYS[model], possible
         )
     if (_least_failures(failures, intervals) or 0) < 0:
-        yield Fault(
+        yield FieldError(
             path,
             "gives fewer than no failures within bounds.pm_interval; check a, b and the bounds",
         )

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError
-from maintopt.instances.reading.grids import Grid, Rows
+from maintopt.instances.reading.grids import CellGrid, Rows
 
 _DELIMITERS = ",;\t|"
 
@@ -19,7 +19,7 @@ _FIGURE = re.compile(r" *\d[\d.,:/ -]*\s*")
 """A number or a date."""
 
 
-def text_grids(text: str, path: Path, single_quotes: bool) -> list[Grid]:
+def text_grids(text: str, path: Path, single_quotes: bool) -> list[CellGrid]:
     most_cells = max(map(text.count, _DELIMITERS))
     if text.count("\n") > limits.FILE_ROWS or most_cells > limits.FILE_VALUES:
         raise InputError(f"{path} holds more cells or rows than the limit for a file; use fewer")
@@ -29,7 +29,7 @@ def text_grids(text: str, path: Path, single_quotes: bool) -> list[Grid]:
     csv.field_size_limit(max(csv.field_size_limit(), len(text) + 2))
     declared = re.match(r'"?sep=(.)"?\n', text)
     delimiters = declared[1] if declared else _DELIMITERS
-    return [Grid(partial(_split, text, mark, path), delimiter=mark) for mark in delimiters]
+    return [CellGrid(partial(_split, text, mark, path), delimiter=mark) for mark in delimiters]
 
 
 def _split(text: str, delimiter: str, path: Path) -> Rows:

@@ -16,7 +16,7 @@ Rows = Iterator[list[Cell]]
 
 
 @dataclass(frozen=True)
-class Grid:
+class CellGrid:
     """One way to see a table: a sheet, text split at one delimiter, or data in memory."""
 
     rows: Callable[[], Rows]
@@ -31,7 +31,7 @@ def is_frame(value: Any) -> bool:
     return hasattr(value, "columns") and hasattr(value, "itertuples")
 
 
-def memory_grid(source: Any, is_wanted: Callable[[str], bool]) -> Grid:
+def memory_grid(source: Any, is_wanted: Callable[[str], bool]) -> CellGrid:
     """A data frame, columns by name, or a list of rows by name, as a sheet would hold it."""
     columns = _columns_of(source)
     lengths = {len(cells) for heading, cells in columns if is_wanted(heading)}
@@ -46,7 +46,7 @@ def memory_grid(source: Any, is_wanted: Callable[[str], bool]) -> Grid:
         for row in zip(*filled, strict=True):
             yield [as_cell(value) for value in row]
 
-    return Grid(rows, delimiter=",", is_in_memory=True)
+    return CellGrid(rows, delimiter=",", is_in_memory=True)
 
 
 def _columns_of(source: Any) -> list[tuple[str, list[Any]]]:

@@ -14,7 +14,7 @@ from maintopt.instances.errors import InputError, listed, quote, raise_if_any, w
 from maintopt.instances.reading import cells
 from maintopt.instances.reading.cells import Cell
 from maintopt.instances.reading.delimited import text_grids
-from maintopt.instances.reading.grids import Grid, is_frame, memory_grid
+from maintopt.instances.reading.grids import CellGrid, is_frame, memory_grid
 from maintopt.instances.reading.text import decode, read_bytes
 from maintopt.instances.reading.units import split_heading
 from maintopt.instances.reading.workbooks import workbook_grids
@@ -28,7 +28,7 @@ class Header:
     """Where a table begins: the row `line` of the `grid`, counted from 1."""
 
     path: Path
-    grid: Grid
+    grid: CellGrid
     line: int
     headings: list[str]
 
@@ -121,7 +121,7 @@ def find_header(
     return header
 
 
-def _titled(grids: list[Grid], title: str, path: Path) -> Grid:
+def _titled(grids: list[CellGrid], title: str, path: Path) -> CellGrid:
     sheets = {grid.sheet: grid for grid in grids if grid.sheet}
     if not sheets:
         raise InputError(f"{path} is no workbook, and has no sheets; leave --sheet out")
@@ -132,7 +132,7 @@ def _titled(grids: list[Grid], title: str, path: Path) -> Grid:
     return sheets.get(title) or sheets[alike[0]]
 
 
-def _file_grids(path: Path, known: Collection[str], single_quotes: bool) -> list[Grid]:
+def _file_grids(path: Path, known: Collection[str], single_quotes: bool) -> list[CellGrid]:
     content = read_bytes(path, limits.FILE_BYTES)
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(f"{path} is an old or locked workbook; save it as XLSX or CSV")
@@ -143,7 +143,7 @@ def _file_grids(path: Path, known: Collection[str], single_quotes: bool) -> list
     return text_grids(decode(content, path, known), path, single_quotes)
 
 
-def _top_rows(grid: Grid) -> tuple[list[list[str]], InputError | None]:
+def _top_rows(grid: CellGrid) -> tuple[list[list[str]], InputError | None]:
     """As many as can be read, since a fault may only come of trying the wrong delimiter."""
     rows: list[list[str]] = []
     try:

@@ -19,7 +19,7 @@ _FIGURES = ("number", "number or word")
 
 
 @dataclass(frozen=True)
-class Table:
+class ParsedTable:
     """Rows by key, without their empty cells, and the number of each row in its file."""
 
     path: Path
@@ -70,7 +70,7 @@ def read_table(
     sheet: str = "",
     most_rows: int = limits.FILE_ROWS,
     published: bool = False,
-) -> Table:
+) -> ParsedTable:
     """Read the `columns` of a CSV or XLSX file, a data frame, or a dict of columns.
 
     `known` are names that the file may use, which settle its code page. `sheet` is the one to
@@ -94,7 +94,7 @@ def read_columns(
     most_rows: int = limits.FILE_ROWS,
     whole_rows: bool = False,
     date_order: str | None = None,
-) -> Table:
+) -> ParsedTable:
     """The table under a header, once it is settled at which position each key's column is."""
     body = Body(header, positions, known, most_rows, whole_rows)
     units = {key: split_heading(header.headings[at], True)[1] for key, at in positions.items()}
@@ -125,4 +125,6 @@ def read_columns(
     ]
     read = set(positions.values())
     unused = [heading for at, heading in enumerate(header.headings) if heading and at not in read]
-    return Table(header.path, list(positions), rows, body.lines, unused, date_order=date_order)
+    return ParsedTable(
+        header.path, list(positions), rows, body.lines, unused, date_order=date_order
+    )

@@ -15,7 +15,7 @@ from typing import Any
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError
 from maintopt.instances.reading.cells import Cell, Share, Unreadable
-from maintopt.instances.reading.grids import Grid, Rows, as_cell
+from maintopt.instances.reading.grids import CellGrid, Rows, as_cell
 
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+)(\d*):[A-Z]+(\d*)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
@@ -23,7 +23,7 @@ _LAST_ROW = 2**20
 _ROWS_AT_ONCE = 50
 
 
-def workbook_grids(content: bytes, path: Path) -> list[Grid]:
+def workbook_grids(content: bytes, path: Path) -> list[CellGrid]:
     import openpyxl
 
     @cache
@@ -36,7 +36,7 @@ def workbook_grids(content: bytes, path: Path) -> list[Grid]:
             most = f"{limits.XLSX_UNPACKED_BYTES / 1e6:g} MB"
             raise InputError(f"{path} unpacks past the limit of {most}; save the table as CSV")
         titles = [own.title for own in book(True).worksheets if own.sheet_state == "visible"]
-    return [Grid(partial(_sheet_rows, book, title, path), sheet=title) for title in titles]
+    return [CellGrid(partial(_sheet_rows, book, title, path), sheet=title) for title in titles]
 
 
 def is_plain_workbook(path: Path) -> bool:

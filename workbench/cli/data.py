@@ -115,7 +115,7 @@ def schema(
     import json
 
     from maintopt.cli import terminal
-    from maintopt.instances.json_schema import json_schema
+    from maintopt.instances.schema import json_schema
     from maintopt.instances.writing import write_text
     from maintopt.problems import find_problem
 

@@ -3,7 +3,7 @@
 from random import Random
 from typing import Any
 
-from maintopt.instances.generators.draws import SIZES
+from maintopt.instances.generators import SIZES
 from maintopt.instances.schema import Instance
 from maintopt.problems import find_problem
 from maintopt.solving.cases import load

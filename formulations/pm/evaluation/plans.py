@@ -11,7 +11,7 @@ from maintopt.formulations.common.result import Plan
 from maintopt.instances.checks import unknown_id
 from maintopt.instances.errors import InputError, quote, raise_if_any
 from maintopt.instances.problems.pm import Instance
-from maintopt.instances.reading.tables import Kind, Table, read_table
+from maintopt.instances.reading.tables import Kind, ParsedTable, read_table
 from maintopt.instances.schema import as_id
 
 _OF_A_JOB_LIST = ("period", "periods", "action")
@@ -66,7 +66,7 @@ def from_table(instance: Instance, path: Path) -> Plan:
     return {row["component"]: [row[key] for key in periods if key in row] for row in table.rows}
 
 
-def _check_filled(instance: Instance, table: Table) -> None:
+def _check_filled(instance: Instance, table: ParsedTable) -> None:
     """Two slips that would each give a long list of faults get one that names the cause."""
     periods, idle = _headings(instance)[1:], quote(instance.actions[0].id)
     if instance.look_ahead and periods[0] in table.keys and periods[-1] not in table.keys:

@@ -6,7 +6,7 @@ from collections import defaultdict
 
 from maintopt.instances.errors import InputError, listed, quote, raise_if_any, warn
 from maintopt.instances.fitting.life.terms import option_of
-from maintopt.instances.reading.tables import Table
+from maintopt.instances.reading.tables import ParsedTable
 
 _BETWEEN_COLUMNS = "/"
 
@@ -14,7 +14,7 @@ _NO_NAME = re.compile(r"(?i)#?n/a|nan|null|<na>|#[a-z/0]+[!?]")
 """What databases and spreadsheets write for a value that is missing."""
 
 
-def name_assets(table: Table, is_log: bool) -> None:
+def name_assets(table: ParsedTable, is_log: bool) -> None:
     """Leave in each row one name for its asset, such as 1/belt for a machine and a part."""
     keys = sorted(key for key in table.keys if option_of(key) == "asset")
     nameless = [
@@ -33,7 +33,7 @@ def name_assets(table: Table, is_log: bool) -> None:
     _unify_letter_case(table)
 
 
-def _unify_letter_case(table: Table) -> None:
+def _unify_letter_case(table: ParsedTable) -> None:
     """An asset in two spellings is one asset. Kinds stay apart, unless an asset has both."""
     for names in _spelt_alike(table, "asset"):
         warn(table.path, f"the assets {listed(names)} are taken for one")
@@ -50,7 +50,7 @@ def _unify_letter_case(table: Table) -> None:
         )
 
 
-def _spelt_alike(table: Table, key: str) -> list[list[str]]:
+def _spelt_alike(table: ParsedTable, key: str) -> list[list[str]]:
     spellings: dict[str, dict[str, None]] = defaultdict(dict)
     for row in table.rows:
         if key in row:

@@ -10,7 +10,7 @@ from maintopt.instances.errors import quote
 from maintopt.instances.fitting.life.events import PLAIN_WORDS, YES_OR_NO, Event, code_of
 from maintopt.instances.reading.cells import possible_values
 from maintopt.instances.reading.headings import bare_name, resembled
-from maintopt.instances.reading.tables import Table
+from maintopt.instances.reading.tables import ParsedTable
 from maintopt.instances.reading.units import clock
 
 _NAMED_LIKE = {
@@ -47,7 +47,7 @@ _FEWEST_ROW_NUMBERS = 5
 
 
 def doubtful_columns(
-    table: Table, unused: Mapping[str, list[Any]], open_roles: Collection[str]
+    table: ParsedTable, unused: Mapping[str, list[Any]], open_roles: Collection[str]
 ) -> list[str]:
     """A fault for each of the `unused` columns that could have one of the roles that none has."""
     if faults := [fault for own in unused.items() if (fault := _of_another_layout(*own))]:
@@ -81,7 +81,7 @@ def _of_another_layout(heading: str, column: list[Any]) -> str | None:
     return None
 
 
-def _as_inspections(table: Table, unused: Mapping[str, list[Any]]) -> str | None:
+def _as_inspections(table: ParsedTable, unused: Mapping[str, list[Any]]) -> str | None:
     """If a column may count the units found failed, and another those that were looked at."""
     read = {table.headings[key]: key for key in ("event", "count") if key in table.headings}
     columns = {h: [row.get(key, "") for row in table.rows] for h, key in read.items()} | {**unused}
@@ -112,7 +112,7 @@ def _as_inspections(table: Table, unused: Mapping[str, list[Any]]) -> str | None
     return None
 
 
-def _as_meter_readings(table: Table, unused: Mapping[str, list[Any]]) -> str | None:
+def _as_meter_readings(table: ParsedTable, unused: Mapping[str, list[Any]]) -> str | None:
     """If units repeat with rising times, or the times rise under a heading such as "odometer"."""
     heading, times = table.headings["time"], [row["time"] for row in table.rows]
     if "entry" in table.headings or not all(isinstance(time, int | float) for time in times):
@@ -142,7 +142,7 @@ def _as_meter_readings(table: Table, unused: Mapping[str, list[Any]]) -> str | N
     return None
 
 
-def sorted_times(table: Table) -> str | None:
+def sorted_times(table: ParsedTable) -> str | None:
     """Lives are often sorted, so one machine's readings under a plain heading can only be warned
     of."""
     times = [row["time"] for row in table.rows]
@@ -163,7 +163,9 @@ def _ends_running(rows: list[dict[str, Any]]) -> bool:
     return running[-1] and sum(running) == 1
 
 
-def parts_of_assets(table: Table, unused: Mapping[str, list[Any]], keys: list[str]) -> list[str]:
+def parts_of_assets(
+    table: ParsedTable, unused: Mapping[str, list[Any]], keys: list[str]
+) -> list[str]:
     """A fault for each column that may divide a log's assets, which its `keys` name, into parts."""
     assets = [tuple(row[key].casefold() for key in keys) for row in table.rows]
     faults = []

@@ -8,7 +8,7 @@ from typing import Any
 from maintopt.instances.errors import InputError, listed, quote, raise_if_any, warn
 from maintopt.instances.reading.cells import as_seen, ascii_digits
 from maintopt.instances.reading.headings import bare_name
-from maintopt.instances.reading.tables import Table
+from maintopt.instances.reading.tables import ParsedTable
 from maintopt.instances.reading.units import split_heading
 from maintopt.instances.schema import as_id
 
@@ -74,7 +74,10 @@ def code_of(value: Any) -> str:
 
 
 def read_events(
-    table: Table, values: Mapping[str, Sequence[str]], is_log: bool, may_be_empty: Collection[int]
+    table: ParsedTable,
+    values: Mapping[str, Sequence[str]],
+    is_log: bool,
+    may_be_empty: Collection[int],
 ) -> list[Event | None]:
     """Each row's event; or None if its cell is empty, at a place that allows it.
 
@@ -113,7 +116,7 @@ def read_events(
 
 
 def _as_told(
-    table: Table, present: list[str], values: Mapping[str, Sequence[str]]
+    table: ParsedTable, present: list[str], values: Mapping[str, Sequence[str]]
 ) -> dict[str, Event]:
     heading, options = quote(table.headings["event"]), dict[str, str]()
     for option, given in values.items():
@@ -150,7 +153,7 @@ def _sounding_like(option: str, codes: list[str]) -> list[str]:
     return [code for code in doubted if re.search(_SOUNDS_LIKE[option], code)]
 
 
-def _warn_of_others(table: Table, others: list[str], is_log: bool) -> None:
+def _warn_of_others(table: ParsedTable, others: list[str], is_log: bool) -> None:
     """Of the values that no option names."""
     place = f"in the column {quote(table.headings['event'])}"
     if not is_log:
@@ -172,7 +175,9 @@ def _plain_meaning(heading: str) -> dict[str, Event]:
     }
 
 
-def _as_plain(table: Table, present: list[str], codes: list[str], is_log: bool) -> dict[str, Event]:
+def _as_plain(
+    table: ParsedTable, present: list[str], codes: list[str], is_log: bool
+) -> dict[str, Event]:
     heading = table.headings["event"]
     meaning = _plain_meaning(heading)
     remedy = "say which marks a failure with --failure VALUE"
@@ -198,7 +203,10 @@ def _as_plain(table: Table, present: list[str], codes: list[str], is_log: bool) 
 
 
 def _check_none_is_empty(
-    table: Table, codes: list[str], meaning: Mapping[str, Event], may_be_empty: Collection[int]
+    table: ParsedTable,
+    codes: list[str],
+    meaning: Mapping[str, Event],
+    may_be_empty: Collection[int],
 ) -> None:
     empty = [at for at, code in enumerate(codes) if code not in meaning and at not in may_be_empty]
     remedy = "if only failures are marked, name their mark with --failure"
@@ -216,7 +224,7 @@ def _is_explained_otherwise(heading: str, meaning: Mapping[str, Event]) -> bool:
     return any(meaning.get(code_of(one)) != meaning.get(code_of(other)) for one, other in pairs)
 
 
-def _check_that_yes_is_a_failure(table: Table, heading: str, yeses: list[str]) -> None:
+def _check_that_yes_is_a_failure(table: ParsedTable, heading: str, yeses: list[str]) -> None:
     if re.search(_HEADED_AS_RUNNING, bare_name(heading)):
         fault = f"under the heading {quote(heading)}, yes seems to mean no failure"
         raise InputError(f"{table.path}: {fault}; say which value marks one with --failure")

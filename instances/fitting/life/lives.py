@@ -12,7 +12,7 @@ from maintopt.instances import limits
 from maintopt.instances.errors import InputError, quote, warn
 from maintopt.instances.fitting.life.events import Event, code_of
 from maintopt.instances.fitting.life.sample import Sample
-from maintopt.instances.reading.tables import Table
+from maintopt.instances.reading.tables import ParsedTable
 
 Row = dict[str, Any]
 
@@ -36,7 +36,7 @@ def sample_of(lives: list[Life]) -> Sample:
 class Lives:
     """Collects the lives of each kind, each asset's present age, and the faults on the way."""
 
-    table: Table
+    table: ParsedTable
     unit: timedelta
     until: datetime | float | None
     """When the records end, as a date or as the reading of a meter."""

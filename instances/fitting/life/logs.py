@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from maintopt.instances.errors import InputError, listed, quote, warn
 from maintopt.instances.fitting.life.events import PLAIN_WORDS, YES_OR_NO, Event, code_of
 from maintopt.instances.fitting.life.lives import Life, Lives
-from maintopt.instances.reading.tables import Table
+from maintopt.instances.reading.tables import ParsedTable
 
 METER_STARTS = ("zero", "first")
 """Where the first life on a meter begins: at a reading of 0, or at the asset's first row."""
@@ -30,7 +30,7 @@ class _Job(NamedTuple):
     event: Event
 
 
-def with_last_readings(table: Table, events: list[Event]) -> list[Event]:
+def with_last_readings(table: ParsedTable, events: list[Event]) -> list[Event]:
     """On a meter, a word such as "censored" that is only in assets' last rows renews nothing."""
     last: dict[str | None, Any] = {}
     for row in table.rows:
@@ -132,7 +132,7 @@ def _check_meter_runs_on(lives: Lives, asset: str, history: list[_Job]) -> None:
         lives.fault(falls[0].line, "meter", f"the readings of {quote(asset)} fall here; {remedy}")
 
 
-def _check_meters_start_new(table: Table, jobs: dict[str, list[_Job]]) -> None:
+def _check_meters_start_new(table: ParsedTable, jobs: dict[str, list[_Job]]) -> None:
     firsts, later = {}, []
     for asset, history in jobs.items():
         ends = sorted({j.moment for j in history if j.event not in (Event.IGNORE, Event.REPAIR)})

@@ -16,7 +16,7 @@ from maintopt.instances.reading import dates
 from maintopt.instances.reading.cells import Unreadable, possible_values, read_number
 from maintopt.instances.reading.grids import as_cell
 from maintopt.instances.reading.headings import Header, find_header, warn_of_ignored
-from maintopt.instances.reading.tables import Kind, Table, read_columns
+from maintopt.instances.reading.tables import Kind, ParsedTable, read_columns
 
 _UNITS = {
     "minutes": timedelta(minutes=1),
@@ -74,7 +74,7 @@ def read_lives(source: Any, terms: Terms) -> tuple[Lives, str | None]:
     return lives, unit if layout.form in _FORMS_WITH_DATES else None
 
 
-def _check_options_apply(table: Table, form: str, terms: Terms) -> None:
+def _check_options_apply(table: ParsedTable, form: str, terms: Terms) -> None:
     for_dates = {"unit": terms.unit, "dates": terms.date_order}
     for_dates |= {} if form == "meter" else {"until": terms.until}
     for_logs = {option: values or None for option, values in terms.values.items()}
@@ -89,7 +89,7 @@ def _check_options_apply(table: Table, form: str, terms: Terms) -> None:
                 raise InputError(f"{table.path}: --{option} applies only to {needed}; leave it out")
 
 
-def _read_table(header: Header, layout: Layout, terms: Terms) -> Table:
+def _read_table(header: Header, layout: Layout, terms: Terms) -> ParsedTable:
     """The columns that have a role, once it is clear that none of the others should have one."""
     unused = {
         f"column {at + 1}": at
@@ -126,7 +126,7 @@ def _read_table(header: Header, layout: Layout, terms: Terms) -> Table:
     return table
 
 
-def _check_form(table: Table) -> None:
+def _check_form(table: ParsedTable) -> None:
     """Dates where ages belong, or the reverse, need other options rather than other cells."""
     starts = [row["start"] for row in table.rows if "start" in row]
     if starts and all(isinstance(own, Unreadable) and possible_values(own.text) for own in starts):
@@ -143,7 +143,7 @@ def _check_form(table: Table) -> None:
         raise InputError(f"{table.path}: {fault}; {remedy}")
 
 
-def _until(table: Table, terms: Terms) -> datetime | float | None:
+def _until(table: ParsedTable, terms: Terms) -> datetime | float | None:
     if terms.until is None:
         return None
     cell = as_cell(terms.until)
@@ -160,7 +160,7 @@ def _until(table: Table, terms: Terms) -> datetime | float | None:
     return until
 
 
-def _events(table: Table, layout: Layout, terms: Terms) -> list[Event | None]:
+def _events(table: ParsedTable, layout: Layout, terms: Terms) -> list[Event | None]:
     """None where the records do not say, so that a life that has ended is a failure."""
     if "event" in table.keys:
         implied = [

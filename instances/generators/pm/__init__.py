@@ -7,7 +7,7 @@ from pydantic import Field
 
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError
-from maintopt.instances.generators.draws import SIZES, Rows
+from maintopt.instances.generators import SIZES, Rows
 from maintopt.instances.generators.pm.plant import opportunistic, plant, selective
 from maintopt.instances.generators.pm.system import system
 

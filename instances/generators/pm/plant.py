@@ -4,7 +4,7 @@ import math
 from random import Random
 from typing import Any
 
-from maintopt.instances.generators.draws import between, rounded, small_groups
+from maintopt.instances.generators import between, rounded, small_groups
 
 _WEEKS_A_QUARTER, _HOURS_A_WEEK = 13, 168
 _TRADES = ("mechanical", "electrical")

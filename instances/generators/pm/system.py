@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.instances.generators.draws import between, rounded, small_groups
+from maintopt.instances.generators import between, rounded, small_groups
 
 _FLOOR, _WITNESS = 0.9, 0.915
 """The instance's least reliability, and the slightly higher one that the witness plan keeps."""

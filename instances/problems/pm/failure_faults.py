@@ -6,21 +6,21 @@ from typing import Any
 from numpy.typing import NDArray
 
 from maintopt.instances import checks, limits
-from maintopt.instances.errors import Fault, KeyPath, quote
+from maintopt.instances.errors import FieldError, KeyPath, quote
 from maintopt.instances.problems.pm import keys
 from maintopt.instances.schema import Data
 
 _WHAT_REPLACE_NEEDS = {"restoration": ((0, 1), "0 or 1"), "life_factor": ((1,), "1")}
 
 
-def failure_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Iterator[Fault]:
+def failure_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Iterator[FieldError]:
     """`may_take` is by component and action: whether the rules leave some period for it."""
     if periods and (checks.number(data, "look_ahead") or 0) >= periods:
-        yield Fault(("look_ahead",), f"leaves no period to plan; give fewer than {periods}")
+        yield FieldError(("look_ahead",), f"leaves no period to plan; give fewer than {periods}")
     components = checks.rows(data, "components")
     for path, row in [((), data), *components]:
         if row.get("on_failure") is not None and data.get("ageing") not in (None, "mission"):
-            yield Fault((*path, "on_failure"), 'needs ageing = "mission"; set that')
+            yield FieldError((*path, "on_failure"), 'needs ageing = "mission"; set that')
     actions = {checks.text(row, "id"): (path, row) for path, row in checks.rows(data, "actions")}
     actions.pop(None, None)
     is_length = "outage" not in keys.counted_figures(data)
@@ -36,15 +36,15 @@ def failure_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Iterator
                 yield from _renewal_faults(row, place, action, path)
 
 
-def _outage_faults(value: Any, path: KeyPath, is_first: bool) -> Iterator[Fault]:
+def _outage_faults(value: Any, path: KeyPath, is_first: bool) -> Iterator[FieldError]:
     if not checks.is_number(value) or value != int(value) or value > limits.PERIODS:
         remedy = f"give one whole number of periods, up to {limits.PERIODS:,}"
-        yield Fault(path, f"{quote(value)} is no length of an outage; {remedy}")
+        yield FieldError(path, f"{quote(value)} is no length of an outage; {remedy}")
     elif value and is_first:
-        yield Fault(path, "the first action has no outage; leave it out")
+        yield FieldError(path, "the first action has no outage; leave it out")
 
 
-def _renewal_faults(row: Data, place: KeyPath, action: Data, path: KeyPath) -> Iterator[Fault]:
+def _renewal_faults(row: Data, place: KeyPath, action: Data, path: KeyPath) -> Iterator[FieldError]:
     for figure, (allowed, told) in _WHAT_REPLACE_NEEDS.items():
         key = f"{checks.text(action, 'id')}_{figure}"
         holder, at = (row, (*place, key)) if key in row else (action, (*path, figure))
@@ -52,4 +52,4 @@ def _renewal_faults(row: Data, place: KeyPath, action: Data, path: KeyPath) -> I
         if value is not None and value not in allowed:
             whose = f"{quote(checks.text(row, 'id'))} is replaced on failure"
             remedy = f'give {told}, bar the action by a rule, or use on_failure = "repair"'
-            yield Fault(at, f"{value:g} cannot apply, as {whose}; {remedy}")
+            yield FieldError(at, f"{value:g} cannot apply, as {whose}; {remedy}")

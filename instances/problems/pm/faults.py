@@ -9,22 +9,22 @@ from numpy.typing import NDArray
 
 from maintopt.instances import checks, limits
 from maintopt.instances.distributions import distribution_faults, states_a_life
-from maintopt.instances.errors import Fault, KeyPath, quote, suggest
-from maintopt.instances.periods import period_faults, span_faults
+from maintopt.instances.errors import FieldError, KeyPath, quote, suggest
+from maintopt.instances.periods import period_errors, span_errors
 from maintopt.instances.problems.pm import keys
 from maintopt.instances.problems.pm.failure_faults import failure_faults
 from maintopt.instances.problems.pm.rows import Action, Component
 from maintopt.instances.problems.pm.selection import Roster, barred_periods
 from maintopt.instances.schema import Data, as_id
-from maintopt.instances.structure import structure_faults
+from maintopt.instances.structure import structure_errors
 
 _MOST_ROWS = {"actions": limits.CHOICES, "limits": limits.SHARED_LIMITS, "components": limits.ROWS}
 
 
-def cross_faults(data: Data) -> Iterator[Fault]:
+def cross_field_errors(data: Data) -> Iterator[FieldError]:
     yield from checks.duplicate_ids(data, "actions", "components", "limits")
     if data.get("structure") is not None:
-        yield from structure_faults(data, "components")
+        yield from structure_errors(data, "components")
     stated = checks.number(data, "periods") or 0
     periods = int(stated) if 1 <= stated <= limits.PERIODS else 0
     if too_large := list(_size_faults(data, periods)):
@@ -33,7 +33,7 @@ def cross_faults(data: Data) -> Iterator[Fault]:
     if any(len(checks.rows(data, key)) > most for key, most in _MOST_ROWS.items()):
         return  # the schema says so, and the checks below would take long
     for key in keys.BY_PERIOD if periods else ():
-        yield from period_faults(data.get(key), (key,), periods)
+        yield from period_errors(data.get(key), (key,), periods)
     yield from _date_faults(data, periods)
     yield from _action_faults(data)
     may_take = _may_take(data, list(checks.ids(data, "actions")), periods)
@@ -44,7 +44,7 @@ def cross_faults(data: Data) -> Iterator[Fault]:
     yield from failure_faults(data, periods, may_take)
 
 
-def _size_faults(data: Data, periods: int) -> Iterator[Fault]:
+def _size_faults(data: Data, periods: int) -> Iterator[FieldError]:
     cells = periods * len(checks.rows(data, "components"))
     choices = cells * len(checks.ids(data, "actions"))
     for what, count, most in (
@@ -52,28 +52,30 @@ def _size_faults(data: Data, periods: int) -> Iterator[Fault]:
         ("components and actions", choices, limits.COMPONENT_PERIOD_ACTIONS),
     ):
         if count > most:
-            yield Fault(("periods",), f"times {what} is past the limit of {most:,}; use fewer")
+            yield FieldError(("periods",), f"times {what} is past the limit of {most:,}; use fewer")
 
 
-def _date_faults(data: Data, periods: int) -> Iterator[Fault]:
+def _date_faults(data: Data, periods: int) -> Iterator[FieldError]:
     for key, other in (("start_date", "period_days"), ("period_days", "start_date")):
         if data.get(key) is None and data.get(other) is not None:
-            yield Fault((key,), f"missing; dates need it as well as {other}")
+            yield FieldError((key,), f"missing; dates need it as well as {other}")
     year = str(data.get("start_date"))[:4]
     years = periods * (checks.number(data, "period_days") or 0) / 365
     if year.isdecimal() and int(year) + years >= datetime.MAXYEAR:
-        yield Fault(("period_days",), "takes the plan past the calendar's end; give fewer days")
+        yield FieldError(
+            ("period_days",), "takes the plan past the calendar's end; give fewer days"
+        )
 
 
-def _action_faults(data: Data) -> Iterator[Fault]:
+def _action_faults(data: Data) -> Iterator[FieldError]:
     known = [*Action.model_fields, *keys.action_figures(data)]
     for path, row in checks.rows(data, "actions"):
         for key in row:
             if key not in known:
-                yield Fault((*path, key), f"unknown key; {suggest(key, known)}")
+                yield FieldError((*path, key), f"unknown key; {suggest(key, known)}")
 
 
-def _component_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Iterator[Fault]:
+def _component_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Iterator[FieldError]:
     actions, ids = list(checks.ids(data, "actions")), checks.ids(data, "components")
     known = dict.fromkeys([*keys.component_figures(data), *Component.model_fields])
     single = {f"{action}_{name}": name for action in actions for name in keys.AGEING_FIGURES}
@@ -84,28 +86,30 @@ def _component_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Itera
             yield from distribution_faults(row, path)
         if row.get("max_age") is not None and data.get("ageing") == "improvement_factor":
             remedy = "use min_reliability, or another ageing law"
-            yield Fault((*path, "max_age"), f"improvement_factor has no age; {remedy}")
+            yield FieldError((*path, "max_age"), f"improvement_factor has no age; {remedy}")
         if (group := checks.text(row, "group")) in ids:
-            yield Fault((*path, "group"), f"{quote(group)} is a component's id; use another name")
+            yield FieldError(
+                (*path, "group"), f"{quote(group)} is a component's id; use another name"
+            )
         for key, action in costs.items():
             if key not in row and is_open[action]:
-                yield Fault((*path, key), "missing; every action but the first needs a cost")
+                yield FieldError((*path, key), "missing; every action but the first needs a cost")
         for key, value in row.items():
             if actions and key not in known:
-                yield Fault((*path, key), f"unknown key; {suggest(key, known)}")
+                yield FieldError((*path, key), f"unknown key; {suggest(key, known)}")
             elif key in single:
                 yield from _ageing_faults(single[key], value, (*path, key))
             elif periods and key not in Component.model_fields:
-                yield from period_faults(value, (*path, key), periods, has_default=key not in costs)
+                yield from period_errors(value, (*path, key), periods, has_default=key not in costs)
 
 
-def _ageing_faults(figure: str, value: Any, path: KeyPath) -> Iterator[Fault]:
+def _ageing_faults(figure: str, value: Any, path: KeyPath) -> Iterator[FieldError]:
     if isinstance(value, list | dict):
-        yield Fault(path, "cannot change by period; give one number")
+        yield FieldError(path, "cannot change by period; give one number")
     elif checks.is_number(value) and figure == "restoration" and value > 1:
-        yield Fault(path, f"{quote(value)} must be 1 at most")
+        yield FieldError(path, f"{quote(value)} must be 1 at most")
     elif checks.is_number(value) and figure == "life_factor" and value < 1 / limits.LARGEST:
-        yield Fault(path, f"{quote(value)} must be above 0")
+        yield FieldError(path, f"{quote(value)} must be above 0")
 
 
 def _names(row: Data, key: str) -> list[str]:
@@ -132,13 +136,13 @@ def _callable_names(data: Data) -> dict[str, None]:
 
 def _unknown(
     row: Data, path: KeyPath, key: str, kind: str, known: Collection[str]
-) -> Iterator[Fault]:
+) -> Iterator[FieldError]:
     for name in dict.fromkeys(_names(row, key)):
         if known and name not in known:
-            yield Fault((*path, key), checks.unknown_id(name, kind, known))
+            yield FieldError((*path, key), checks.unknown_id(name, kind, known))
 
 
-def _limit_faults(data: Data, periods: int) -> Iterator[Fault]:
+def _limit_faults(data: Data, periods: int) -> Iterator[FieldError]:
     names, actions = _callable_names(data), checks.ids(data, "actions")
     stated = {key for _, row in checks.rows(data, "components") for key in row}
     stated_by_actions = {key for _, row in checks.rows(data, "actions") for key in row}
@@ -146,44 +150,46 @@ def _limit_faults(data: Data, periods: int) -> Iterator[Fault]:
         yield from _unknown(row, path, "components", "components and groups", names)
         yield from _unknown(row, path, "actions", "actions", actions)
         if row.get("max") is None and row.get("min") is None:
-            yield Fault((*path, "max"), "missing; give a max, a min, or both")
+            yield FieldError((*path, "max"), "missing; give a max, a min, or both")
         every = checks.number(row, "every") or 1
         if periods and every >= 1:
             windows, unit = -(-periods // int(every)), "period" if every == 1 else "window"
             for end in ("max", "min"):
-                yield from period_faults(row.get(end), (*path, end), windows, unit=unit)
+                yield from period_errors(row.get(end), (*path, end), windows, unit=unit)
         figure = checks.text(row, "of")
         if figure is None or figure in (*keys.BUILT_IN_FIGURES, "starts"):
             continue
         columns = {f"{action}_{figure}" for action in actions}
         if figure not in keys.counted_figures(data) or columns & Component.model_fields.keys():
             remedy = "give jobs, starts, cost, resource, or a name of your own"
-            yield Fault((*path, "of"), f"{quote(figure)} cannot be limited; {remedy}")
+            yield FieldError((*path, "of"), f"{quote(figure)} cannot be limited; {remedy}")
         elif stated and figure not in stated_by_actions and not columns & stated:
             remedy = f"give an action the key {figure}, or a component the key <action>_{figure}"
             if figure.casefold() in keys.BUILT_IN_FIGURES:
                 remedy = f"write {figure.casefold()}"
-            yield Fault((*path, "of"), f"nothing has {quote(figure)}; {remedy}")
+            yield FieldError((*path, "of"), f"nothing has {quote(figure)}; {remedy}")
 
 
-def _rule_faults(data: Data, periods: int) -> Iterator[Fault]:
+def _rule_faults(data: Data, periods: int) -> Iterator[FieldError]:
     names, actions = _callable_names(data), checks.ids(data, "actions")
     for path, row in checks.rows(data, "rules"):
         yield from _unknown(row, path, "components", "components and groups", names)
         yield from _unknown(row, path, "allow", "actions", actions)
         for stated in dict.fromkeys(_names(row, "periods")) if periods else ():
-            yield from span_faults(stated, (*path, "periods"), periods)
+            yield from span_errors(stated, (*path, "periods"), periods)
 
 
-def _interval_faults(data: Data) -> Iterator[Fault]:
+def _interval_faults(data: Data) -> Iterator[FieldError]:
     names, actions = _callable_names(data), checks.ids(data, "actions")
     for path, row in checks.rows(data, "intervals"):
         yield from _unknown(row, path, "components", "components and groups", names)
         yield from _unknown(row, path, "actions", "actions", actions)
         if actions and next(iter(actions)) in _names(row, "actions"):
-            yield Fault((*path, "actions"), "the first action is no job; name only the others")
+            yield FieldError((*path, "actions"), "the first action is no job; name only the others")
         most, least = checks.number(row, "at_most"), checks.number(row, "at_least")
         if row.get("at_most") is None and row.get("at_least") is None:
-            yield Fault((*path, "at_most"), "missing; give at_most, at_least, or both")
+            yield FieldError((*path, "at_most"), "missing; give at_most, at_least, or both")
         elif most and least and least > most:
-            yield Fault((*path, "at_least"), f"{least:g} is over at_most; give {most:g} or less")
+            yield FieldError(
+                (*path, "at_least"), f"{least:g} is over at_most; give {most:g} or less"
+            )

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, Field
 
 from maintopt.instances import limits as most
 from maintopt.instances import schema
-from maintopt.instances.errors import Fault
+from maintopt.instances.errors import FieldError
 from maintopt.instances.periods import Amounts, Fractions
 from maintopt.instances.problems.pm import faults, keys
 from maintopt.instances.problems.pm.rows import Action, Component, Interval, Limit, OnFailure, Rule
@@ -83,5 +83,5 @@ class Instance(schema.Instance):
         return keys.latest_columns(key, data)
 
     @classmethod
-    def cross_faults(cls, data: Data) -> Iterator[Fault]:
-        return faults.cross_faults(data)
+    def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
+        return faults.cross_field_errors(data)
