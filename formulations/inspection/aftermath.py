@@ -6,7 +6,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.lifetimes.distributions import Life, life_of
-from maintopt.formulations.inspection.quadrature import Rule, landmarks
+from maintopt.formulations.inspection.quadrature import GaussRule, landmarks
 from maintopt.instances.distributions import Delay
 
 _DEGREE = 10
@@ -88,7 +88,7 @@ def fixed_delay(delay: Delay) -> float | None:
 
 def _exact(to_failure: Life, delay: Delay) -> Callable[[Array], Array]:
     fixed = fixed_delay(delay)
-    rule = Rule(life_of(delay), _DELAY_NODES) if fixed is None else None
+    rule = GaussRule(life_of(delay), _DELAY_NODES) if fixed is None else None
     marks = landmarks(to_failure)
 
     def after(times: Array) -> Array:

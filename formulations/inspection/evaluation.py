@@ -11,7 +11,7 @@ from maintopt.formulations.common.lifetimes.distributions import life_of
 from maintopt.formulations.common.result import Evaluation, Plan, Violation
 from maintopt.formulations.inspection import plans
 from maintopt.formulations.inspection.aftermath import Aftermath
-from maintopt.formulations.inspection.quadrature import Rule
+from maintopt.formulations.inspection.quadrature import GaussRule
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.problems.inspection import Instance
 
@@ -52,7 +52,7 @@ class Evaluator(BaseEvaluator[Instance]):
                 )
         self.published = instance.accounting == "published"
         self.aftermath = Aftermath(self.to_alarm, self.to_failure, instance.delay)
-        self._rule = Rule(self.to_alarm, _ALARM_NODES)
+        self._rule = GaussRule(self.to_alarm, _ALARM_NODES)
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.instance, plan, subject)

@@ -7,7 +7,7 @@ from pydantic import Field
 from maintopt.formulations.common.result import Outcome, Status
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.inspection.evaluation import Evaluator
-from maintopt.formulations.inspection.grid import MASS_LEFT_OUT, Grid
+from maintopt.formulations.inspection.grid import MASS_LEFT_OUT, DateGrid
 from maintopt.formulations.inspection.polish import polish, recount, without_negligible
 from maintopt.instances.errors import UnsuitableError
 
@@ -22,7 +22,7 @@ def solve(
     """`grid` is the number of candidate dates."""
     if evaluator.published:
         raise UnsuitableError("exact needs the complete accounting; use nelder-mead, ga or pso")
-    lattice = Grid(evaluator, grid, control)
+    lattice = DateGrid(evaluator, grid, control)
     on_grid = lattice.best(evaluator.instance.max_inspections)
     dates = polish(evaluator, on_grid, control)
     dates = without_negligible(evaluator, recount(evaluator, dates, control))

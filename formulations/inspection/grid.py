@@ -40,7 +40,7 @@ def candidate_dates(evaluator: Evaluator, count: int) -> Array:
     return np.unique(np.maximum(dates, 1e-30))
 
 
-class Grid:
+class DateGrid:
     """Node 0 is the renewal and the others are dates. An arc is two inspections in a row."""
 
     def __init__(self, evaluator: Evaluator, count: int, control: Control) -> None:

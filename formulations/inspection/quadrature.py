@@ -39,7 +39,7 @@ class Nodes(NamedTuple):
         return np.array([np.bincount(self.owner, row, count) for row in panels])
 
 
-class Rule:
+class GaussRule:
     def __init__(self, life: Life, order: int) -> None:
         self.life, self.marks = life, landmarks(life)
         points, weights = np.polynomial.legendre.leggauss(order)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintopt.heuristics.operators.walking import LocalSearch, Plans
+from maintopt.heuristics.operators.local_search import LocalSearch, Plans
 
 _SHARE_CULLED = 0.25
 """More gathers the chains sooner around the best plan, and loses their variety sooner."""
@@ -27,24 +27,24 @@ that."""
 _LONGEST_CYCLE = 10**9
 
 
-def affordable_chains(walker: LocalSearch, budget: float, evaluations_a_gene: float) -> float:
+def affordable_chains(local_search: LocalSearch, budget: float, evaluations_a_gene: float) -> float:
     """So many that each has these evaluations; or more, where they take no longer side by side."""
-    a_gene = budget / max(1, walker.run.space.size)
-    return max(a_gene / evaluations_a_gene, min(walker.free_chains, a_gene / _FEWEST_A_GENE))
+    a_gene = budget / max(1, local_search.run.space.size)
+    return max(a_gene / evaluations_a_gene, min(local_search.free_chains, a_gene / _FEWEST_A_GENE))
 
 
-def heat_for(walker: LocalSearch, budget: float) -> float:
+def heat_for(local_search: LocalSearch, budget: float) -> float:
     """The share of the usual temperature. A short run could not mend what heat undoes."""
-    return math.sqrt(min(1.0, budget / (_FULL_HEAT_A_GENE * max(1, walker.run.space.size))))
+    return math.sqrt(min(1.0, budget / (_FULL_HEAT_A_GENE * max(1, local_search.run.space.size))))
 
 
-def first_chains(walker: LocalSearch, count: int) -> Plans:
+def first_chains(local_search: LocalSearch, count: int) -> Plans:
     """The best of the run's first plans. There may be fewer than `count`."""
-    return Plans.of(*walker.run.start(count))
+    return Plans.of(*local_search.run.start(count))
 
 
 def cool(
-    walker: LocalSearch,
+    local_search: LocalSearch,
     chains: Plans,
     temperature: Callable[[float], float],
     evaluations: float,
@@ -56,11 +56,11 @@ def cool(
     Or it lasts `until` the run has made that much progress, and the `evaluations` are an estimate.
     The `temperature` is a function of the share of the cooling that is done.
     """
-    run, steps = walker.run, max(_FEWEST_STEPS, int(evaluations / _STAGES))
+    run, steps = local_search.run, max(_FEWEST_STEPS, int(evaluations / _STAGES))
     began, done, spent, culls = run.progress, 0.0, 0, 0
     while done < 1:
         now = temperature(done)
-        chains, _ = walker.anneal(chains, now, now, steps, rebuilds)
+        chains, _ = local_search.anneal(chains, now, now, steps, rebuilds)
         spent += steps
         done = (
             spent / evaluations
@@ -68,13 +68,16 @@ def cool(
             else (run.progress - began) / max(until - began, 1e-9)
         )
         if int(done * _CULLS) > culls:
-            chains, culls = _culled(walker, chains), int(done * _CULLS)
+            chains, culls = _culled(local_search, chains), int(done * _CULLS)
     return chains
 
 
-def _culled(walker: LocalSearch, chains: Plans) -> Plans:
+def _culled(local_search: LocalSearch, chains: Plans) -> Plans:
     """With copies of the best in place of the worst."""
-    rows, order = np.arange(len(chains.genes)), np.argsort(walker.energy(chains), kind="stable")
+    rows, order = (
+        np.arange(len(chains.genes)),
+        np.argsort(local_search.energy(chains), kind="stable"),
+    )
     if count := int(_SHARE_CULLED * len(order)):
         rows[order[-count:]] = order[:count]
     return chains.only(rows)
@@ -84,13 +87,13 @@ def longer(evaluations: float, growth: float) -> float:
     return min(evaluations * growth, _LONGEST_CYCLE)
 
 
-def improved(walker: LocalSearch, plans: Plans, evaluations: int) -> Plans:
+def improved(local_search: LocalSearch, plans: Plans, evaluations: int) -> Plans:
     """Each plan's best from one short cooling; or the plan itself, if that is no better."""
-    probe = 0 if walker.typical_rise else min(evaluations, _PROBE)
-    best = walker.anneal(plans, 0.0, 0.0, probe)[1] if probe else plans.copy()
-    warm = heat_for(walker, evaluations) * walker.typical_rise * _WARM
-    found = walker.anneal(
-        best, warm, warm * _COOLING, evaluations - probe, walker.usual_rebuilds()
+    probe = 0 if local_search.typical_rise else min(evaluations, _PROBE)
+    best = local_search.anneal(plans, 0.0, 0.0, probe)[1] if probe else plans.copy()
+    warm = heat_for(local_search, evaluations) * local_search.typical_rise * _WARM
+    found = local_search.anneal(
+        best, warm, warm * _COOLING, evaluations - probe, local_search.usual_rebuilds()
     )[1]
     for other in (found, plans):
         best.take(other, other.beats(best))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from maintopt.heuristics.operators.cooling import affordable_chains, cool, first_chains, longer
-from maintopt.heuristics.operators.walking import local_search_for
+from maintopt.heuristics.operators.local_search import local_search_for
 from maintopt.heuristics.parameters import Count, OpenShare
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
@@ -30,12 +30,12 @@ def search(
     once, over the whole run, with as many `chains` as that affords. Given `steps`, the first
     cooling has so many, and later ones more.
     """
-    space, walker = run.space, local_search_for(run)
-    budget = run.budget(walker.rate_with(rebuilds=1))
+    space, local_search = run.space, local_search_for(run)
+    budget = run.budget(local_search.rate_with(rebuilds=1))
     affordable = int(
-        np.clip(affordable_chains(walker, budget, _EVALUATIONS_A_GENE), 1, _MOST_CHAINS)
+        np.clip(affordable_chains(local_search, budget, _EVALUATIONS_A_GENE), 1, _MOST_CHAINS)
     )
-    walking = first_chains(walker, run.fit_memory(chains or affordable))
+    walking = first_chains(local_search, run.fit_memory(chains or affordable))
     evaluations = (
         steps * (1 + space.evaluations_a_rebuild) if steps else budget / len(walking.genes)
     )
@@ -46,6 +46,6 @@ def search(
 
     while True:
         walking = cool(
-            walker, walking, temperature, evaluations, None if steps else 1.0, rebuilds=1
+            local_search, walking, temperature, evaluations, None if steps else 1.0, rebuilds=1
         )
         evaluations = longer(evaluations, _CYCLE_GROWTH)

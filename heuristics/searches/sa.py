@@ -11,7 +11,7 @@ from maintopt.heuristics.operators.cooling import (
     heat_for,
     longer,
 )
-from maintopt.heuristics.operators.walking import local_search_for
+from maintopt.heuristics.operators.local_search import local_search_for
 from maintopt.heuristics.parameters import Count, OpenShare
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace
@@ -36,16 +36,20 @@ def search(
     to `coldest` times that. By default it cools once, over the whole run, with as many `chains` as
     that affords. Given `steps`, the first cooling has so many, and each later one twice as many.
     """
-    walker = local_search_for(run)
-    budget = run.budget(walker.rate)
-    affordable = int(np.clip(affordable_chains(walker, budget, _STEPS_A_GENE), 1, _MOST_CHAINS))
-    walking = first_chains(walker, run.fit_memory(chains or affordable))
+    local_search = local_search_for(run)
+    budget = run.budget(local_search.rate)
+    affordable = int(
+        np.clip(affordable_chains(local_search, budget, _STEPS_A_GENE), 1, _MOST_CHAINS)
+    )
+    walking = first_chains(local_search, run.fit_memory(chains or affordable))
     evaluations = steps or budget / len(walking.genes)
-    heat = heat_for(walker, budget) / -math.log(acceptance)
+    heat = heat_for(local_search, budget) / -math.log(acceptance)
 
     def temperature(done: float) -> float:
-        return float(heat * walker.typical_rise * coldest**done)
+        return float(heat * local_search.typical_rise * coldest**done)
 
     while True:
-        walking = cool(walker, walking, temperature, evaluations, until=None if steps else 1.0)
+        walking = cool(
+            local_search, walking, temperature, evaluations, until=None if steps else 1.0
+        )
         evaluations = longer(evaluations, _CYCLE_GROWTH)

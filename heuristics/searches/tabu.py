@@ -3,7 +3,7 @@
 import numpy as np
 
 from maintopt.heuristics.operators.cooling import first_chains
-from maintopt.heuristics.operators.walking import Plans, local_search_for
+from maintopt.heuristics.operators.local_search import Plans, local_search_for
 from maintopt.heuristics.parameters import Count
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace
@@ -33,13 +33,13 @@ def search(
     plan. Each step looks at a sample of `candidates` moves, by default as many as the run affords.
     After `patience` steps with no new best, the search goes back to the best plan and shakes it.
     """
-    space, rng, walker = run.space, run.rng, local_search_for(run)
-    affordable = run.budget(walker.rate) / (_STEPS_A_GENE * space.size)
+    space, rng, local_search = run.space, run.rng, local_search_for(run)
+    affordable = run.budget(local_search.rate) / (_STEPS_A_GENE * space.size)
     candidates = candidates or int(np.clip(affordable, _FEWEST_CANDIDATES, _MOST_CANDIDATES))
     stays = tenure * min(1, space.size / _GENES_FOR_FULL_TENURE)
-    current = first_chains(walker, run.fit_memory(_FIRST_PLANS)).only([0])
+    current = first_chains(local_search, run.fit_memory(_FIRST_PLANS)).only([0])
     while True:
-        walker.tabu(current, run.fit_memory(candidates), stays, patience)
+        local_search.tabu(current, run.fit_memory(candidates), stays, patience)
         genes = run.best[None]
         for _ in range(rng.integers(2, 4 + min(space.size // 3, _LONGEST_SHAKE))):
             genes = space.neighbours(genes, rng)

@@ -12,7 +12,7 @@ from pyomo.core.expr import MaxExpression, MinExpression
 
 import maintopt
 from maintopt.formulations.common.runs.control import Control
-from maintopt.heuristics.operators.walking import Plans
+from maintopt.heuristics.operators.local_search import Plans
 from maintopt.heuristics.run import Run
 from maintopt.solving.cases import open_case
 
@@ -96,11 +96,14 @@ def test_the_compiled_walker_prices_every_function_as_the_evaluator_does():
 
     case = open_case(maintopt.extend("pm-7x10", everything))
     run = Run(case.problem.encoding(case.evaluator), Control())
-    walker, plans = run.space.compiled_walker(run), Plans.of(*run.start(1))
+    local_search, plans = run.space.compiled_local_search(run), Plans.of(*run.start(1))
     for _ in range(20):
-        plans, _ = walker.anneal(plans, 200.0, 200.0, 2_000)
-        found, tally = case.evaluator.assess(walker.ledger.plan), walker.ledger.tally[0]
-        assert (tally["objective"], tally["broken"] == 0) == (
+        plans, _ = local_search.anneal(plans, 200.0, 200.0, 2_000)
+        found, counters = (
+            case.evaluator.assess(local_search.state.plan),
+            local_search.state.counters[0],
+        )
+        assert (counters["objective"], counters["broken"] == 0) == (
             pytest.approx(found.objective),
             found.feasible,
         )

@@ -13,7 +13,7 @@ from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.result import Evaluation, Plan, Result
 from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.heuristics.operators.cooling import improved
-from maintopt.heuristics.operators.walking import LocalSearch, Plans, local_search_for
+from maintopt.heuristics.operators.local_search import LocalSearch, Plans, local_search_for
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace, Space
 from maintopt.heuristics.textbook import textbook_toolbox
@@ -130,12 +130,12 @@ class Trial:
         plans = np.atleast_2d(rows)
         if len(plans):
             plans = improved(
-                self._walker, Plans.of(plans, run.evaluate_batch(plans)), evaluations - 1
+                self._local_search, Plans.of(plans, run.evaluate_batch(plans)), evaluations - 1
             ).genes
         return plans.reshape(rows.shape)
 
     @cached_property
-    def _walker(self) -> LocalSearch:
+    def _local_search(self) -> LocalSearch:
         return local_search_for(self._run)
 
     def plan(self, genes: Any) -> Plan:

@@ -13,14 +13,18 @@ from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.common.structures.circuit import Circuit, TooManyGates
 from maintopt.formulations.pm.data.features import Feature, beyond
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
-from maintopt.heuristics.encodings.pm.compiled.ledger import lanes_of, tables_of
-from maintopt.heuristics.encodings.pm.compiled.tape import empty_tape, lanes_for, tape_of
+from maintopt.heuristics.encodings.pm.compiled.expressions import (
+    empty_graph,
+    graph_of,
+    inputs_for_graph,
+)
+from maintopt.heuristics.encodings.pm.compiled.state import inputs_for_model, tables_of
 from maintopt.heuristics.encodings.pm.construction import construct
 from maintopt.heuristics.encodings.pm.groups import GroupMoves
+from maintopt.heuristics.encodings.pm.local_search import CompiledLocalSearch
 from maintopt.heuristics.encodings.pm.neighbours import Neighbours, whole_jobs
 from maintopt.heuristics.encodings.pm.response import Schedules
-from maintopt.heuristics.encodings.pm.walker import CompiledWalker
-from maintopt.heuristics.operators.walking import LocalSearch
+from maintopt.heuristics.operators.local_search import LocalSearch
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import RebuildingSpace
 
@@ -91,17 +95,17 @@ class Encoding(RebuildingSpace):
         moved = self._neighbours.move(self.decisions(genes), components, rng)
         return self.repair(moved.reshape(genes.shape), rng)
 
-    def walker(self, run: Run[Any]) -> LocalSearch:
-        return (None if self._is_small else self.compiled_walker(run)) or LocalSearch(run)
+    def local_search(self, run: Run[Any]) -> LocalSearch:
+        return (None if self._is_small else self.compiled_local_search(run)) or LocalSearch(run)
 
-    def compiled_walker(self, run: Run[Any]) -> CompiledWalker | None:
+    def compiled_local_search(self, run: Run[Any]) -> CompiledLocalSearch | None:
         """None if it cannot take this case."""
-        pm, tape = self.pm, empty_tape()
+        pm, tape = self.pm, empty_graph()
         if self.algebra:
-            if not pm.for_cost or (taped := tape_of(pm, self.algebra)) is None:
+            if not pm.for_cost or (taped := graph_of(pm, self.algebra)) is None:
                 return None
             pm, tape = taped
-        lanes, circuit = max(lanes_of(pm), lanes_for(tape, pm)), None
+        lanes, circuit = max(inputs_for_model(pm), inputs_for_graph(tape, pm)), None
         with suppress(TooManyGates):
             circuit = Circuit(pm.system, _MOST_GATE_WORK) if lanes else None
         fits = circuit and len(circuit.gates) * pm.shape[1] <= _MOST_GATE_CELLS
@@ -109,7 +113,7 @@ class Encoding(RebuildingSpace):
             return None
         # A group's best schedule knows nothing of a variant's expressions.
         groups = GroupMoves(pm, are_wanted=not self.algebra)
-        return CompiledWalker(run, pm, tables_of(pm, circuit, lanes), groups, tape)
+        return CompiledLocalSearch(run, pm, tables_of(pm, circuit, lanes), groups, tape)
 
     def rebuild(self, genes: Array, penalty: Array, rng: Generator, control: Control) -> Array:
         """Disturb one component, let a related one answer, then let the first answer that.

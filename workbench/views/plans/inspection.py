@@ -8,7 +8,7 @@ import numpy as np
 from maintopt.formulations.common.result import Result
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.inspection.evaluation import Evaluator
-from maintopt.formulations.inspection.grid import Grid
+from maintopt.formulations.inspection.grid import DateGrid
 from maintopt.views.canvas import colour, new_figure, whole_ticks
 from maintopt.views.table import Table, metrics_table
 
@@ -57,7 +57,7 @@ def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
     figure, (axes,) = new_figure()
     if not evaluator.published:
         most = min(max(len(dates) + 2, _FEWEST_COUNTS), _MOST_COUNTS)
-        rates = Grid(evaluator, _GRID_DATES, Control()).rates_by_count(most)
+        rates = DateGrid(evaluator, _GRID_DATES, Control()).rates_by_count(most)
         axes.plot(rates, marker="o", markersize=4, label="the best with so many dates")
     counts = range(int(evaluator.published), len(dates) + 1)
     axes.plot(

@@ -14,21 +14,21 @@ from maintopt.formulations.pm.column_generation.schedules import (
     cheapest_schedule,
     room_for,
 )
-from maintopt.heuristics.encodings.pm.compiled import pricing
-from maintopt.heuristics.encodings.pm.compiled.ledger import (
+from maintopt.heuristics.encodings.pm.compiled import evaluation as pricing
+from maintopt.heuristics.encodings.pm.compiled.evaluation import (
+    add_load,
+    row_costs,
+    touch,
+    update_gates,
+)
+from maintopt.heuristics.encodings.pm.compiled.state import (
     AVAILABILITY,
     KEPT,
     RELIABILITY,
     SERVICE,
     TRIED,
-    Ledger,
+    IncrementalState,
     Tables,
-)
-from maintopt.heuristics.encodings.pm.compiled.pricing import (
-    add_load,
-    row_costs,
-    touch,
-    update_gates,
 )
 
 _LABELS = 16
@@ -57,7 +57,9 @@ def workspace_for(tables: Tables) -> Workspace:
 
 
 @loops.helper
-def _price_actions(tables: Tables, ledger: Ledger, component: int, action_costs: Array) -> None:
+def _price_actions(
+    tables: Tables, state: IncrementalState, component: int, action_costs: Array
+) -> None:
     """Each with what it adds to the rows' charges and penalties, beside the others' loads."""
     amounts, weights, (periods, actions) = tables.amounts, tables.weights, action_costs.shape
     for n in range(periods):
@@ -67,29 +69,31 @@ def _price_actions(tables: Tables, ledger: Ledger, component: int, action_costs:
                 line = amounts.places[entry] * periods + n
                 for at in range(weights.starts[line], weights.starts[line + 1]):
                     place = weights.places[at]
-                    row, load = ledger.rows[place], ledger.loads[TRIED, place]
+                    row, load = state.rows[place], state.loads[TRIED, place]
                     use = amounts.values[entry] * weights.values[at]
                     with_it, without = row_costs(row, load + use), row_costs(row, load)
                     cost += with_it[0] + with_it[1] - without[0] - without[1]
-                    is_over = row["price"] and ledger.loads[KEPT, place] > row["allowance"]
+                    is_over = row["price"] and state.loads[KEPT, place] > row["allowance"]
                     cost += (row["penalty"] if is_over else row["price"]) * use / row["unit"]
             action_costs[n, action] = cost if tables.allowed[component, n, action] else math.inf
 
 
 @loops.helper
-def _price_reliability(tables: Tables, ledger: Ledger, component: int, work: Workspace) -> None:
+def _price_reliability(
+    tables: Tables, state: IncrementalState, component: int, work: Workspace
+) -> None:
     """The system's reliability is a line in the component's, and so is whether it is in service."""
     system, periods = work.system, len(work.terms)
     for works in range(2 if tables.lanes else 0):
         for lane in range(tables.lanes):
             for n in range(periods):
-                ledger.nodes[TRIED, lane, component, n] = works
-        update_gates(tables, ledger, component)
+                state.nodes[TRIED, lane, component, n] = works
+        update_gates(tables, state, component)
         for lane in range(tables.lanes):
             for n in range(periods):
-                system[works, lane, n] = ledger.nodes[TRIED, lane, tables.root, n]
+                system[works, lane, n] = state.nodes[TRIED, lane, tables.root, n]
     for n in range(periods):
-        terms, period, without = work.terms[n], ledger.periods[n], system[0, RELIABILITY, n]
+        terms, period, without = work.terms[n], state.periods[n], system[0, RELIABILITY, n]
         slope, in_outage = max(system[1, RELIABILITY, n] - without, 1e-300), without
         if tables.lanes > AVAILABILITY:
             without += 1 - system[1, AVAILABILITY, n]
@@ -97,7 +101,7 @@ def _price_reliability(tables: Tables, ledger: Ledger, component: int, work: Wor
         perfect, for_shortfall = without + slope, period["penalty"] / period["unit"]
         for_risk = period["failure_cost"]
         if not tables.for_cost:  # periods near the lowest count most
-            highest = max(1 + ledger.tally[0]["objective"], 1e-12)
+            highest = max(1 + state.counters[0]["objective"], 1e-12)
             for_risk = min((1 - perfect) / highest + 0.5, 1.0) ** 4 / (highest * periods)
         terms["failure"] = tables.component_failure_cost[component, n]
         terms["stop"] = period["downtime_cost"] * (system[1, SERVICE, n] - system[0, SERVICE, n])
@@ -108,30 +112,30 @@ def _price_reliability(tables: Tables, ledger: Ledger, component: int, work: Wor
 
 
 @loops.helper
-def respond(tables: Tables, ledger: Ledger, component: int, work: Workspace) -> None:
+def respond(tables: Tables, state: IncrementalState, component: int, work: Workspace) -> None:
     """Write that schedule to the plan. The component must then be repriced."""
-    periods, cells = len(work.terms), ledger.cells[TRIED, component]
-    touch(ledger, component, 0)
-    ledger.changes[component]["stop"] = periods
+    periods, cells = len(work.terms), state.cells[TRIED, component]
+    touch(state, component, 0)
+    state.changes[component]["stop"] = periods
     for n in range(periods):
-        add_load(tables, ledger, component, n, cells[n]["action"], -1.0)
+        add_load(tables, state, component, n, cells[n]["action"], -1.0)
         cells[n]["action"] = -1
-    _price_actions(tables, ledger, component, work.action_costs)
-    _price_reliability(tables, ledger, component, work)
-    flatter, schedule = False, ledger.plan[component]
+    _price_actions(tables, state, component, work.action_costs)
+    _price_reliability(tables, state, component, work)
+    flatter, schedule = False, state.plan[component]
     cheapest_schedule(
         tables.machines, component, work.action_costs, work.terms, flatter, work.labels, schedule
     )
-    ledger.tally[0]["work"] += _LABELS * periods
+    state.counters[0]["work"] += _LABELS * periods
 
 
 @loops.helper
-def adapt_prices(ledger: Ledger) -> None:
+def adapt_prices(state: IncrementalState) -> None:
     """After responses: a row's price rises if they overran it, and else falls a little."""
-    for at in ledger.touched_rows[: ledger.tally[0]["rows"]]:
-        row = ledger.rows[at]
+    for at in state.touched_rows[: state.counters[0]["rows"]]:
+        row = state.rows[at]
         if row["price"]:
-            factor = _PRICE_UP if ledger.loads[TRIED, at] > row["allowance"] else _PRICE_DOWN
+            factor = _PRICE_UP if state.loads[TRIED, at] > row["allowance"] else _PRICE_DOWN
             row["price"] = min(
                 max(row["price"] * factor, _LEAST_PRICE * row["penalty"]), row["penalty"]
             )

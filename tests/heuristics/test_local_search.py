@@ -9,34 +9,36 @@ from oracles import failures, plant, pm
 import maintopt
 from maintopt.formulations.common.lifetimes import survival
 from maintopt.formulations.common.runs.control import Control
-from maintopt.heuristics.encodings.pm.compiled import pricing, response, walk
-from maintopt.heuristics.encodings.pm.compiled.ledger import KEPT, TRIED
+from maintopt.heuristics.encodings.pm.compiled import evaluation as pricing
+from maintopt.heuristics.encodings.pm.compiled import response
+from maintopt.heuristics.encodings.pm.compiled import search as walk
+from maintopt.heuristics.encodings.pm.compiled.state import KEPT, TRIED
 from maintopt.heuristics.encodings.pm.response import Schedules
-from maintopt.heuristics.operators.walking import Plans
+from maintopt.heuristics.operators.local_search import Plans
 from maintopt.heuristics.run import Run
 from maintopt.solving.cases import open_case
 
 
-def walker_on(data, objective="cost", seed=0):
+def local_search_on(data, objective="cost", seed=0):
     space = (case := open_case(data, objective)).problem.encoding(case.evaluator)
     run = Run(space, Control(seed))
     genes = space.sample(1, run.rng)
-    walker = space.compiled_walker(run)
-    return walker, Plans.of(genes, space.priced(genes))
+    local_search = space.compiled_local_search(run)
+    return local_search, Plans.of(genes, space.priced(genes))
 
 
-def assert_ledger_is_true(walker):
-    model, ledger = walker.run.space.pm, walker.ledger
-    trajectory, tally = model.unfold(ledger.plan[None]), ledger.tally[0]
-    (objective,), (violation,) = walker.run.space.priced(ledger.plan.reshape(1, -1))
+def assert_ledger_is_true(local_search):
+    model, state = local_search.run.space.pm, local_search.state
+    trajectory, counters = model.unfold(state.plan[None]), state.counters[0]
+    (objective,), (violation,) = local_search.run.space.priced(state.plan.reshape(1, -1))
     size = model.cost.max() + model.failure_cost.max() + model.downtime_cost.max()
-    assert tally["objective"] == pytest.approx(objective, rel=1e-8, abs=1e-9 * size)
-    assert (tally["broken"] == 0) == (violation == 0)
-    assert walker.run.space.algebra or ledger.loads[KEPT] == pytest.approx(
+    assert counters["objective"] == pytest.approx(objective, rel=1e-8, abs=1e-9 * size)
+    assert (counters["broken"] == 0) == (violation == 0)
+    assert local_search.run.space.algebra or state.loads[KEPT] == pytest.approx(
         trajectory.loads[:, 0], abs=1e-9 * model.rows.unit.max()
     )
-    assert ledger.cells[KEPT]["wear"] == pytest.approx(trajectory.components.wear[..., 0])
-    for copies in (ledger.cells, ledger.nodes, ledger.loads):
+    assert state.cells[KEPT]["wear"] == pytest.approx(trajectory.components.wear[..., 0])
+    for copies in (state.cells, state.nodes, state.loads):
         assert np.array_equal(copies[KEPT], copies[TRIED])
 
 
@@ -46,27 +48,29 @@ def test_the_ledger_equals_the_evaluator_after_many_moves_and_undos(seed, object
     data = (pm.awkward_instance, plant.random_instance, failures.random_instance)[min(seed % 5, 2)](
         seed
     )
-    walker, plans = walker_on(data, objective, seed)
-    plans, _ = walker.anneal(plans, 0.0, 0.0, 10)
+    local_search, plans = local_search_on(data, objective, seed)
+    plans, _ = local_search.anneal(plans, 0.0, 0.0, 10)
     for heat, rebuilds in itertools.product((100, 1), (0, 0.3)):
-        temperature = heat * walker.typical_rise
-        plans, _ = walker.anneal(plans, temperature, temperature, 500, rebuilds * (seed % 2))
-        assert_ledger_is_true(walker)
-    walker.tabu(plans, candidates=5, tenure=2, patience=20)
-    assert_ledger_is_true(walker)
+        temperature = heat * local_search.typical_rise
+        plans, _ = local_search.anneal(plans, temperature, temperature, 500, rebuilds * (seed % 2))
+        assert_ledger_is_true(local_search)
+    local_search.tabu(plans, candidates=5, tenure=2, patience=20)
+    assert_ledger_is_true(local_search)
 
 
 @pytest.mark.parametrize("name", ["pm-plant", "pm-14x10", "pm-network-5x5"])
 def test_the_ledger_of_a_large_case_does_not_drift(name):
-    walker, plans = walker_on(name)
-    walker.anneal(plans, 300.0, 3.0, 100_000)
-    assert_ledger_is_true(walker)
+    local_search, plans = local_search_on(name)
+    local_search.anneal(plans, 300.0, 3.0, 100_000)
+    assert_ledger_is_true(local_search)
 
 
 def test_plain_python_and_compiled_code_walk_alike(monkeypatch):
     def walked():
-        walker, plans = walker_on(plant.random_instance(7))
-        return walker.anneal(plans, 50.0, 1.0, 300, rebuilds=0.2)[0].genes, walker.run.rng.random()
+        local_search, plans = local_search_on(plant.random_instance(7))
+        return local_search.anneal(plans, 50.0, 1.0, 300, rebuilds=0.2)[
+            0
+        ].genes, local_search.run.rng.random()
 
     compiled = walked()
     monkeypatch.setattr(walk.loops, "run", lambda kernel, _, *arguments: kernel(*arguments))
@@ -81,10 +85,10 @@ def test_both_best_responses_are_the_best_schedule(seed):
         row.pop("min_reliability", None)
         for key in ("hours", "a1_hours") * all(x["of"] != "hours" for x in data["limits"]):
             row.pop(key, None)
-    walker, plans = walker_on(data, seed=seed)
-    model, ledger, tables = walker.run.space.pm, walker.ledger, walker._tables
-    walker.anneal(plans, 0.0, 0.0, 0)
-    weight, (_, periods, actions) = ledger.rows["penalty"][0], model.choices
+    local_search, plans = local_search_on(data, seed=seed)
+    model, state, tables = local_search.run.space.pm, local_search.state, local_search._tables
+    local_search.anneal(plans, 0.0, 0.0, 0)
+    weight, (_, periods, actions) = state.rows["penalty"][0], model.choices
 
     def energy(schedules):
         every = np.repeat(plans.genes.reshape(1, *model.shape), len(schedules), axis=0)
@@ -93,14 +97,14 @@ def test_both_best_responses_are_the_best_schedule(seed):
         return (cost + weight * violation).min()
 
     least = pytest.approx(energy(list(itertools.product(range(actions), repeat=periods))), rel=1e-6)
-    listed = Schedules(model).best(ledger.plan[None], np.array([0]), np.array([weight]))
+    listed = Schedules(model).best(state.plan[None], np.array([0]), np.array([weight]))
     assert energy(listed) == least
     work = response.workspace_for(tables)._replace(
         labels=response.room_for(tables.machines.parts, periods, actions, actions**periods)
     )
-    response.respond(tables, ledger, 0, work)
-    pricing.reprice(tables, ledger, 0)
-    assert energy(ledger.plan[:1]) == least
+    response.respond(tables, state, 0, work)
+    pricing.reprice(tables, state, 0)
+    assert energy(state.plan[:1]) == least
 
 
 @pytest.mark.parametrize("family", range(3))

@@ -7,13 +7,14 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.pm.data.plant import PmModel
-from maintopt.heuristics.encodings.pm.compiled import moves, walk
-from maintopt.heuristics.encodings.pm.compiled.ledger import Tables, empty_ledger
+from maintopt.heuristics.encodings.pm.compiled import moves
+from maintopt.heuristics.encodings.pm.compiled import search as walk
+from maintopt.heuristics.encodings.pm.compiled.expressions import ExpressionGraph
 from maintopt.heuristics.encodings.pm.compiled.response import workspace_for
-from maintopt.heuristics.encodings.pm.compiled.tape import Tape
+from maintopt.heuristics.encodings.pm.compiled.state import Tables, empty_state
 from maintopt.heuristics.encodings.pm.groups import GroupMoves
 from maintopt.heuristics.encodings.pm.neighbours import component_order, has_shutdowns
-from maintopt.heuristics.operators.walking import PENALTY_RANGE, LocalSearch, Plans
+from maintopt.heuristics.operators.local_search import PENALTY_RANGE, LocalSearch, Plans
 from maintopt.heuristics.run import Run
 
 _JOB_MOVES = {
@@ -63,19 +64,21 @@ _STEPS_A_PERIOD = 10
 _EVALUATIONS_A_GROUP_MOVE = 400
 
 
-class CompiledWalker(LocalSearch):
+class CompiledLocalSearch(LocalSearch):
     def __init__(
-        self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves, tape: Tape
+        self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves, tape: ExpressionGraph
     ) -> None:
         super().__init__(run)
         self.rate, self.free_chains = 1 / (_SECONDS_A_MOVE + _SECONDS_A_PERIOD * pm.shape[1]), 1
-        self._tables, self._groups, self.ledger = tables, groups, empty_ledger(pm, tables)
-        self._tally, self._pace = self.ledger.tally[0], np.zeros(1, walk.PACE)[0]
-        self._mover = _mover(pm, self.ledger.starts)
-        memory = walk.Memory(np.zeros(pm.shape), moves.room_for_edits(*pm.shape), np.zeros(1, int))
+        self._tables, self._groups, self.state = tables, groups, empty_state(pm, tables)
+        self._counters, self._pace = self.state.counters[0], np.zeros(1, walk.PACE)[0]
+        self._mover = _mover(pm, self.state.starts)
+        memory = walk.TabuList(
+            np.zeros(pm.shape), moves.room_for_edits(*pm.shape), np.zeros(1, int)
+        )
         self._arguments = (
             tables,
-            self.ledger,
+            self.state,
             self._mover,
             workspace_for(tables),
             memory,
@@ -114,11 +117,11 @@ class CompiledWalker(LocalSearch):
                     self._pace["temperature"] = temperature
                     self._go(evaluations // len(temperatures), best[chain])
                     self._move_groups(rebuilds * evaluations / len(temperatures), best[chain])
-                last[chain] = self.ledger.plan.ravel()
+                last[chain] = self.state.plan.ravel()
         finally:
             both = np.concatenate([last, best])
             priced = Plans.of(both, self.run.confirm(both))
-        self.typical_rise = float(self._tally["typical"])
+        self.typical_rise = float(self._counters["typical"])
         if self._tables.for_cost:
             self._temper(priced)
         return priced.only(slice(len(last))), priced.only(slice(len(last), None))
@@ -131,79 +134,79 @@ class CompiledWalker(LocalSearch):
             tenure,
             0,
         )
-        best, tally = plan.genes.copy(), self._tally
-        tally["found_at"] = tally["steps"]
-        while (steps_left := tally["found_at"] + patience - tally["steps"]) > 0:
-            found_at = tally["found_at"]
+        best, counters = plan.genes.copy(), self._counters
+        counters["found_at"] = counters["steps"]
+        while (steps_left := counters["found_at"] + patience - counters["steps"]) > 0:
+            found_at = counters["found_at"]
             try:
                 self._go(int(steps_left) * candidates, best[0])
             finally:
-                if tally["found_at"] > found_at:
+                if counters["found_at"] > found_at:
                     self.run.confirm(best)
 
     @property
     def _steps_an_evaluation(self) -> float:
         slower = 1 + self._pace["rebuilds"] * _SLOWER_IN_REBUILDS
-        return float(_STEPS_A_PERIOD * len(self.ledger.periods) * slower)
+        return float(_STEPS_A_PERIOD * len(self.state.periods) * slower)
 
     def _usual_penalty(self) -> float:
-        ledger = self.ledger
-        return float(max(np.median(own["penalty"]) for own in (ledger.rows, ledger.periods)))
+        state = self.state
+        return float(max(np.median(own["penalty"]) for own in (state.rows, state.periods)))
 
     def _begin(self, plans: Plans, chain: int) -> None:
-        ledger, pace = self.ledger, self._pace
+        state, pace = self.state, self._pace
         walk.loops.expect(self._budget * self._steps_an_evaluation)
         if not pace["most_penalty"]:
             scale = (
-                float(np.abs(plans.objective).min()) / len(ledger.periods)
+                float(np.abs(plans.objective).min()) / len(state.periods)
                 if self._tables.for_cost
                 else 1.0
             )
             pace["least_penalty"], pace["most_penalty"] = (scale or 1.0) * PENALTY_RANGE
-            for holder in (ledger.rows, ledger.periods, ledger.changes, ledger.tally):
+            for holder in (state.rows, state.periods, state.changes, state.counters):
                 holder["penalty"] = scale or 1.0
-            ledger.rows["price"] = (scale or 1.0) * self._is_long
-            ledger.rows["step"] = _LEAST_OVERRUN
+            state.rows["price"] = (scale or 1.0) * self._is_long
+            state.rows["step"] = _LEAST_OVERRUN
         pace["penalty_up"] = (
             _PENALTY_UP_WITH_NO_PLAN if self.run.best_fitness.values[0] else _PENALTY_UP
         )
-        self._tally["best_broken"] = math.inf
+        self._counters["best_broken"] = math.inf
         self._take(plans.genes[chain])
 
     def _take(self, genes: Array) -> None:
         """Make these the ledger's plan."""
-        plan = genes.reshape(self.ledger.plan.shape)
-        cells = np.nonzero(plan != self.ledger.plan)
+        plan = genes.reshape(self.state.plan.shape)
+        cells = np.nonzero(plan != self.state.plan)
         count = self._mover.listed[0] = len(cells[0])
         self._mover.edits[:count] = np.column_stack([*cells, plan[cells]])
         self._pace["is_listed"] = 1
-        self._call(0, _STEPS_A_PERIOD * min(count * len(self.ledger.periods), plan.size))
+        self._call(0, _STEPS_A_PERIOD * min(count * len(self.state.periods), plan.size))
 
     def _go(self, evaluations: int, best: Array) -> None:
         """Walk for so many evaluations, and keep the genes in `best` up to date."""
-        run, end = self.run, self._tally["evaluations"] + evaluations
-        while (before := int(self._tally["evaluations"])) < end:
+        run, end = self.run, self._counters["evaluations"] + evaluations
+        while (before := int(self._counters["evaluations"])) < end:
             run.control.check()
             wanted = int(min(end - before, run.allowance(), _WORK_AT_ONCE))
             self._call(wanted, wanted * self._steps_an_evaluation)
-            best[:] = self.ledger.best_plan.ravel()
-            run.charge(int(self._tally["evaluations"]) - before)
+            best[:] = self.state.best_plan.ravel()
+            run.charge(int(self._counters["evaluations"]) - before)
 
     def _call(self, evaluations: int, steps: float) -> None:
-        self._pace["most_evaluations"] = self._tally["evaluations"] + evaluations
-        self._pace["most_work"] = self._tally["work"] + _WORK_AT_ONCE
+        self._pace["most_evaluations"] = self._counters["evaluations"] + evaluations
+        self._pace["most_work"] = self._counters["work"] + _WORK_AT_ONCE
         walk.loops.run(walk.walk, steps, *self._arguments, self.run.rng)
 
     def _move_groups(self, evaluations: float, best: Array) -> None:
         """Among so many evaluations of rebuilds, a few give a whole group its best schedule."""
-        run, ledger = self.run, self.ledger
+        run, state = self.run, self.state
         for _ in range(
             run.rng.poisson(evaluations / _EVALUATIONS_A_GROUP_MOVE) if self._groups else 0
         ):
             run.charge(1 + 2 * walk.EVALUATIONS_A_RESPONSE)
-            weights = np.concatenate([ledger.periods["penalty"], ledger.rows["penalty"]])
-            self._take(self._groups.reschedule(ledger.plan, weights, run.rng, run.control))
-            best[:] = ledger.best_plan.ravel()
+            weights = np.concatenate([state.periods["penalty"], state.rows["penalty"]])
+            self._take(self._groups.reschedule(state.plan, weights, run.rng, run.control))
+            best[:] = state.best_plan.ravel()
 
 
 def _mover(pm: PmModel, plan: Array) -> moves.Mover:

@@ -173,9 +173,11 @@ class LocalSearch:
 
 
 @runtime_checkable
-class _HasWalker(Protocol):
-    def walker(self, run: Run[Any]) -> LocalSearch: ...
+class _HasLocalSearch(Protocol):
+    def local_search(self, run: Run[Any]) -> LocalSearch: ...
 
 
 def local_search_for(run: Run[Any]) -> LocalSearch:
-    return run.space.walker(run) if isinstance(run.space, _HasWalker) else LocalSearch(run)
+    return (
+        run.space.local_search(run) if isinstance(run.space, _HasLocalSearch) else LocalSearch(run)
+    )

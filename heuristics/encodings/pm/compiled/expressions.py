@@ -11,16 +11,16 @@ from maintopt.formulations.common.runs.compilation import Kernels
 from maintopt.formulations.declared.algebra.arrays import UNDEFINED, ArrayEvaluator
 from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.variants import add_loads, cells_of, editable
-from maintopt.heuristics.encodings.pm.compiled import pricing
-from maintopt.heuristics.encodings.pm.compiled.ledger import (
+from maintopt.heuristics.encodings.pm.compiled import evaluation as pricing
+from maintopt.heuristics.encodings.pm.compiled.evaluation import system_reliability
+from maintopt.heuristics.encodings.pm.compiled.state import (
     SERVICE,
     TRIED,
-    Ledger,
+    IncrementalState,
     Sparse,
     Tables,
     record,
 )
-from maintopt.heuristics.encodings.pm.compiled.pricing import system_reliability
 from maintopt.instances.algebra import STEPS, Algebra, Form
 
 _CODES = "product square abs max min less at_most equal if ratio sqrt exp log power"
@@ -41,7 +41,7 @@ FORM = record("row", "constant")
 loops = Kernels(pricing.loops)
 
 
-class Tape(NamedTuple):
+class ExpressionGraph(NamedTuple):
     steps: Array
     forms: Array
     weights: Sparse
@@ -49,13 +49,13 @@ class Tape(NamedTuple):
     values: Array
 
 
-def empty_tape() -> Tape:
-    return Tape(
+def empty_graph() -> ExpressionGraph:
+    return ExpressionGraph(
         np.zeros(0, STEP), np.zeros(0, FORM), Sparse.of(sparse.csr_array((0, 0))), np.zeros(0)
     )
 
 
-def tape_of(plain: PmModel, algebra: Algebra) -> tuple[PmModel, Tape] | None:
+def graph_of(plain: PmModel, algebra: Algebra) -> tuple[PmModel, ExpressionGraph] | None:
     """With a model that has a row for each linear part. None if a function has no code here."""
     codes = {name: code for code, name in enumerate(_CODES.split())}
     pm, pricer, cells = editable(plain), ArrayEvaluator(algebra), cells_of(plain, algebra.variables)
@@ -116,7 +116,7 @@ def tape_of(plain: PmModel, algebra: Algebra) -> tuple[PmModel, Tape] | None:
     for at, form in enumerate(forms):
         for node in place.keys() & set(form.nodes):
             weights[at, place[node]] = form.weights[form.nodes.index(node)]
-    return pm, Tape(steps, table, Sparse.of(weights.tocsr()), np.zeros(len(steps)))
+    return pm, ExpressionGraph(steps, table, Sparse.of(weights.tocsr()), np.zeros(len(steps)))
 
 
 def _has_delicate_step(algebra: Algebra) -> bool:
@@ -125,16 +125,16 @@ def _has_delicate_step(algebra: Algebra) -> bool:
     return any(each.function in STEPS and each.as_written is not None for each in operations)
 
 
-def lanes_for(tape: Tape, pm: PmModel) -> int:
+def inputs_for_graph(tape: ExpressionGraph, pm: PmModel) -> int:
     if _RELIABILITY in tape.steps["code"] and pm.machines.has_outages:
         return SERVICE + 2
     return SERVICE + 1 if _DOWN in tape.steps["code"] else int(_RELIABILITY in tape.steps["code"])
 
 
 @loops.helper
-def _form(tape: Tape, ledger: Ledger, number: int) -> float:
+def _form(tape: ExpressionGraph, state: IncrementalState, number: int) -> float:
     form, weights = tape.forms[number], tape.weights
-    value = form["constant"] + (ledger.loads[TRIED, form["row"]] if form["row"] >= 0 else 0.0)
+    value = form["constant"] + (state.loads[TRIED, form["row"]] if form["row"] >= 0 else 0.0)
     for at in range(weights.starts[number], weights.starts[number + 1]):
         value += weights.values[at] * tape.values[weights.places[at]]
     return float(value)
@@ -165,15 +165,15 @@ def _operate(code: int, u: float, v: float) -> float:
 
 
 @loops.helper
-def play(tape: Tape, tables: Tables, ledger: Ledger) -> tuple[float, float]:
+def play(tape: ExpressionGraph, tables: Tables, state: IncrementalState) -> tuple[float, float]:
     """With the move being tried: the term, and the violation of the constraints."""
     term, violation = 0.0, 0.0
     for at in range(len(tape.steps)):
         step = tape.steps[at]
-        code, value = step["code"], _form(tape, ledger, step["first"])
+        code, value = step["code"], _form(tape, state, step["first"])
         if code <= _POWER:
-            second = _form(tape, ledger, step["second"])
-            third = _form(tape, ledger, step["third"]) if code == _IF else 0.0
+            second = _form(tape, state, step["second"])
+            third = _form(tape, state, step["third"]) if code == _IF else 0.0
             if not math.isfinite(value + second + third):  # as in Pyomo, even if it is not chosen
                 value = math.nan
             elif code == _IF:
@@ -181,9 +181,9 @@ def play(tape: Tape, tables: Tables, ledger: Ledger) -> tuple[float, float]:
             else:
                 value = _operate(code, value, second)
         elif code == _RELIABILITY:
-            value = system_reliability(tables, ledger, TRIED, step["period"])
+            value = system_reliability(tables, state, TRIED, step["period"])
         elif code == _DOWN:
-            value = 1 - ledger.nodes[TRIED, SERVICE, tables.root, step["period"]]
+            value = 1 - state.nodes[TRIED, SERVICE, tables.root, step["period"]]
         elif code == _SETUP:
             value = 1.0 * (value > 0.5)
         elif not math.isfinite(value):

@@ -75,7 +75,7 @@ class Tables(NamedTuple):
     """How many of reliability, service and availability matter."""
 
 
-class Ledger(NamedTuple):
+class IncrementalState(NamedTuple):
     """A move writes to `plan`, and touches the cells. The arrays after it have `KEPT` and
     `TRIED`."""
 
@@ -91,11 +91,11 @@ class Ledger(NamedTuple):
     rows: Array
     touched_components: Array
     touched_rows: Array
-    tally: Array
+    counters: Array
     best_plan: Array
 
 
-def lanes_of(pm: PmModel) -> int:
+def inputs_for_model(pm: PmModel) -> int:
     is_reliable = not pm.for_cost or pm.floor.any() or pm.failure_cost.any()
     if is_reliable and pm.machines.has_outages:
         return AVAILABILITY + 1
@@ -129,7 +129,7 @@ def tables_of(pm: PmModel, circuit: Circuit | None, lanes: int) -> Tables:
     )
 
 
-def empty_ledger(pm: PmModel, tables: Tables) -> Ledger:
+def empty_state(pm: PmModel, tables: Tables) -> IncrementalState:
     """It has priced nothing, so every cell differs from the first plan that it is given."""
     (components, count), rows = pm.shape, np.zeros(len(pm.rows), ROW)
     cells, periods = np.zeros((2, components, count), CELL), np.zeros(count, PERIOD)
@@ -142,12 +142,12 @@ def empty_ledger(pm: PmModel, tables: Tables) -> Ledger:
         periods["failure_cost"], periods["downtime_cost"] = pm.failure_cost, pm.downtime_cost
         rows["charge"] = pm.rows.charge
 
-    tally, works = np.zeros(1, TALLY), float(tables.root == components + 1)
+    counters, works = np.zeros(1, TALLY), float(tables.root == components + 1)
     reliability = 1.0 if tables.lanes > AVAILABILITY else works
-    tally["broken"] = (rows["allowance"] < 0).sum() + (periods["floor"] > reliability).sum()
+    counters["broken"] = (rows["allowance"] < 0).sum() + (periods["floor"] > reliability).sum()
     costs = (1 - reliability) * periods["failure_cost"] + (1 - works) * periods["downtime_cost"]
-    tally["objective"] = costs.sum()
-    return Ledger(
+    counters["objective"] = costs.sum()
+    return IncrementalState(
         np.full(pm.shape, -1, dtype=np.int16),
         np.zeros(pm.shape, dtype=np.int16),
         cells,
@@ -158,6 +158,6 @@ def empty_ledger(pm: PmModel, tables: Tables) -> Ledger:
         rows,
         np.zeros(components, dtype=np.int64),
         np.zeros(len(rows), dtype=np.int64),
-        tally,
+        counters,
         np.zeros(pm.shape, dtype=np.int16),
     )
