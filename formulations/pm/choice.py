@@ -8,7 +8,6 @@ from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.exact import method as exact
 from maintopt.formulations.pm.labelling import dp
-from maintopt.formulations.pm.labelling.patterns.tree import widest_block
 from maintopt.formulations.pm.milp.layout import Layout, reliability_forms
 
 _FEW_CELLS = 150
@@ -24,7 +23,7 @@ class _Traits:
     def __init__(self, pm: PmModel) -> None:
         self.pm, self.cells = pm, pm.shape[0] * pm.shape[1]
         most_members = _FEW_MEMBERS * (2 if pm.shape[1] <= _FEW_PERIODS else 1)
-        self.suits_labels = widest_block(pm.system) <= most_members and not dp.objection(pm)
+        self.suits_labels = pm.system.widest_block <= most_members and not dp.objection(pm)
         self.can_bound, self.has_flows = not bound.objection(pm), reliability_forms(pm)[0].any()
         scheduled = sum(len(group.members) for group in bound.scheduled_groups(pm))
         self.splits = self.can_bound and scheduled == pm.shape[0]

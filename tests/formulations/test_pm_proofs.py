@@ -19,11 +19,9 @@ from maintopt.formulations.pm.column_generation import bound
 from maintopt.formulations.pm.exact.method import prove_on
 from maintopt.formulations.pm.exact.pruned import pruned_graph
 from maintopt.formulations.pm.graph import state_graph
-from maintopt.formulations.pm.labelling import dp
-from maintopt.formulations.pm.labelling.labels import widening
-from maintopt.formulations.pm.labelling.labels.memory import Memory
-from maintopt.formulations.pm.labelling.patterns import kernels
-from maintopt.formulations.pm.labelling.patterns.merging import Patterns
+from maintopt.formulations.pm.labelling import dp, kernels, widening
+from maintopt.formulations.pm.labelling.patterns import Patterns
+from maintopt.formulations.pm.labelling.widening import MemoryBudget
 from maintopt.formulations.pm.milp.layout import Layout
 from maintopt.solving.cases import open_case
 
@@ -56,7 +54,7 @@ def test_narrow_passes_on_merged_states_need_no_first_plan(seed, monkeypatch):
     evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
     proof.claim(0.0, "no cost is negative")
     graph = state_graph(evaluator.pm, width=2 if seed % 2 else math.inf)
-    widening.widen(evaluator, graph, proof, Memory(evaluator.pm, 1), Control())
+    widening.widen(evaluator, graph, proof, MemoryBudget(evaluator.pm, 1), Control())
     assert proof.gap_closed
     assert proof.value == pytest.approx(math.inf if best is None else best, rel=1e-6)
 
@@ -75,7 +73,7 @@ def test_a_forbidden_move_does_not_speak_for_an_allowed_one_of_equal_wear():
     }
     evaluator, proof = open_case(data).evaluator, Proof()
     graph = state_graph(evaluator.pm, width=3)
-    widening.widen(evaluator, graph, proof, Memory(evaluator.pm, 1), Control())
+    widening.widen(evaluator, graph, proof, MemoryBudget(evaluator.pm, 1), Control())
     assert (proof.gap_closed, proof.value) == (True, pm.optimum(data))
 
 
@@ -95,7 +93,7 @@ def test_a_hull_cut_at_a_floor_does_not_depend_on_the_order_of_its_patterns():
 def test_a_bound_is_valid_when_memory_runs_out(seed):
     data = pm.awkward_instance(seed) | {"min_reliability": 0.1}
     evaluator, best, proof = open_case(data).evaluator, pm.optimum(data), Proof()
-    memory = Memory(evaluator.pm, 1)
+    memory = MemoryBudget(evaluator.pm, 1)
     memory.most_labels, memory.most_patterns = 2, 12
     widening.widen(evaluator, state_graph(evaluator.pm), proof, memory, Control())
     assert best is None or proof.bound <= best * ROUNDING

@@ -19,8 +19,7 @@ from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.column_generation.bound import bound_by_columns
 from maintopt.formulations.pm.exact.pruned import pruned_graph
 from maintopt.formulations.pm.graph import holds, state_graph
-from maintopt.formulations.pm.labelling.labels.memory import Memory
-from maintopt.formulations.pm.labelling.labels.widening import widen
+from maintopt.formulations.pm.labelling.widening import MemoryBudget, widen
 from maintopt.formulations.pm.milp.flow import choices_of
 from maintopt.formulations.proactive import exact as proactive_exact
 from maintopt.solving.cases import open_case
@@ -70,7 +69,7 @@ def test_labels_with_less_lognormal_wear_do_not_dominate(seed):
     data = past_their_worst(seed)
     evaluator = open_case(data).evaluator
     proof = Proof()
-    widen(evaluator, state_graph(evaluator.pm), proof, Memory(evaluator.pm, 1), Control())
+    widen(evaluator, state_graph(evaluator.pm), proof, MemoryBudget(evaluator.pm, 1), Control())
     assert proof.gap_closed
     assert proof.value == pytest.approx(plant.optimum(data))
 

@@ -64,6 +64,11 @@ class System:
         """Whether it fails with any one part."""
         return all(not own.diagram and own.needed == len(own.members) for own in self.blocks)
 
+    @property
+    def widest_block(self) -> int:
+        """The most members of any k-of-n group or network, whose patterns are combined at once."""
+        return max((len(block.members) for block in self.blocks if not block.splits), default=2)
+
     @cached_property
     def stops_alone(self) -> Array:
         """For each part, 1 if the system fails with that part alone, and else 0."""

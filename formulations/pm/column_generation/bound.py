@@ -12,8 +12,11 @@ from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.result import Outcome
 from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.formulations.pm.column_generation.generation import COLUMNS, generate_columns
-from maintopt.formulations.pm.column_generation.groups.partition import Group, groups_in_series
-from maintopt.formulations.pm.column_generation.groups.schedule import can_schedule
+from maintopt.formulations.pm.column_generation.groups import (
+    ComponentGroup,
+    can_schedule,
+    groups_in_series,
+)
 from maintopt.formulations.pm.column_generation.plans import settle_plan
 from maintopt.formulations.pm.column_generation.relaxation import BlockRelaxation
 from maintopt.formulations.pm.data.features import Feature, beyond
@@ -25,10 +28,9 @@ from maintopt.formulations.pm.first_bounds.first import first_proof
 from maintopt.formulations.pm.first_bounds.infeasibility import conclude
 from maintopt.formulations.pm.graph import FEWEST_STATES, state_graph
 from maintopt.formulations.pm.labelling.dp import USUAL_GIGABYTES
-from maintopt.formulations.pm.labelling.labels.memory import Memory
-from maintopt.formulations.pm.labelling.labels.widening import widen
-from maintopt.formulations.pm.labelling.patterns.merging import TooManyPatterns
-from maintopt.formulations.pm.labelling.relaxation.lagrangian import why_not_relax
+from maintopt.formulations.pm.labelling.lagrangian import why_not_relax
+from maintopt.formulations.pm.labelling.patterns import TooManyPatterns
+from maintopt.formulations.pm.labelling.widening import MemoryBudget, widen
 from maintopt.formulations.pm.milp.layout import Layout
 from maintopt.instances.errors import UnsuitableError
 
@@ -107,14 +109,14 @@ def _search(evaluator: Evaluator, proof: Proof, control: Control, effort: int) -
         proof.search_on(evaluator, control.part(1.0, effort * evaluator.pm.cost.size))
 
 
-def scheduled_groups(pm: PmModel) -> list[Group]:
+def scheduled_groups(pm: PmModel) -> list[ComponentGroup]:
     """The members of the series that can be scheduled whole. A component always can."""
     groups = [group for group in groups_in_series(pm.system) if not group.truth.flat[0]]
     fit = zip(groups, can_schedule(pm, groups), strict=True)
     return [group for group, can in fit if can or len(group.members) == 1]
 
 
-def _settles(pm: PmModel, groups: list[Group]) -> bool:
+def _settles(pm: PmModel, groups: list[ComponentGroup]) -> bool:
     """Whether the system is a series of these groups, which can then be fitted into a plan."""
     is_whole = len(groups) < sum(len(group.members) for group in groups) == pm.shape[0]
     return is_whole and not pm.charges and all(can_schedule(pm, groups))
@@ -158,6 +160,6 @@ def _bound_by_merged_states(
     graph = state_graph(pm, width=width, control=control)
     if not why_not_relax(pm):
         with suppress(TooManyPatterns):
-            return widen(evaluator, graph, proof, Memory(pm, USUAL_GIGABYTES), control)
+            return widen(evaluator, graph, proof, MemoryBudget(pm, USUAL_GIGABYTES), control)
     prove_on(evaluator, Layout.full(graph), proof, control)
     return []

@@ -13,8 +13,8 @@ from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.column_generation.coupling import Coupling
-from maintopt.formulations.pm.column_generation.groups.response import group_response
-from maintopt.formulations.pm.column_generation.groups.schedule import Scheduler
+from maintopt.formulations.pm.column_generation.group_response import group_response
+from maintopt.formulations.pm.column_generation.groups import Scheduler
 from maintopt.formulations.pm.column_generation.relaxation import BlockRelaxation
 from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator

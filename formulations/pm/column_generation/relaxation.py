@@ -16,9 +16,13 @@ from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.column_generation import schedules
 from maintopt.formulations.pm.column_generation.coupling import Coupling
-from maintopt.formulations.pm.column_generation.groups.partition import Group
-from maintopt.formulations.pm.column_generation.groups.schedule import Costs, Schedule, Scheduler
-from maintopt.formulations.pm.column_generation.risk import Risk, hazard
+from maintopt.formulations.pm.column_generation.groups import (
+    ComponentGroup,
+    Costs,
+    Schedule,
+    Scheduler,
+)
+from maintopt.formulations.pm.column_generation.risk import SystemRisk, hazard
 from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.data.stepping import tables_for
 from maintopt.formulations.pm.first_bounds.best_case import best_case
@@ -34,7 +38,7 @@ _FIRST_WIDTH, _WIDTH_AT_FULL_TOLERANCE = 64, 6
 _STEPS_A_LABEL, _USUAL_ROUNDS = 5, 20
 
 
-class Columns(NamedTuple):
+class BlockSchedules(NamedTuple):
     """Each block's cheapest schedule: together as a plan, and by block their true costs and
     loads."""
 
@@ -54,7 +58,7 @@ class BlockRelaxation:
     def __init__(
         self,
         pm: PmModel,
-        groups: Sequence[Group],
+        groups: Sequence[ComponentGroup],
         width: int,
         usual: Array | None,
         control: Control,
@@ -77,7 +81,7 @@ class BlockRelaxation:
             best if usual is None else pm.machines.trajectory(usual[..., None].astype(np.intp))
         )
         least, usually = self._hazards(best.reliability), self._hazards(typical.reliability)
-        self.risk = Risk(pm, least, usually, best.may_stop(pm))
+        self.risk = SystemRisk(pm, least, usually, best.may_stop(pm))
         self.coupling = Coupling(pm, self.risk.capacity, len(groups))
 
         self._machines = tables_for(pm.machines)
@@ -96,7 +100,7 @@ class BlockRelaxation:
         hazards: Array = hazard([*of_groups, self.pm.system.reliability(rest)])
         return hazards
 
-    def solve(self, prices: Array, control: Control) -> Columns:
+    def solve(self, prices: Array, control: Control) -> BlockSchedules:
         pm, coupling, for_a_unit = self.pm, self.coupling, prices / self.coupling.scale
         action_costs = self._costs + coupling.shared.action_prices(for_a_unit[coupling.rest])
         stop_prices = np.zeros((self.blocks, pm.shape[1]))
@@ -114,7 +118,9 @@ class BlockRelaxation:
         bound = least.sum() + of_switches.sum() + self.risk.constant - prices @ coupling.capacity
         magnitude = np.abs(least[least < np.inf]).sum() + pm.failure_cost.sum()
         magnitude += prices.sum() + for_a_unit[coupling.floors].sum()
-        return Columns(float(bound - _ROUNDING * magnitude), plan, *self._costs_and_loads(plan))
+        return BlockSchedules(
+            float(bound - _ROUNDING * magnitude), plan, *self._costs_and_loads(plan)
+        )
 
     def _of_group(
         self,
@@ -170,7 +176,9 @@ class BlockRelaxation:
     def _widen(self, width: int) -> bool:
         if is_wider := (width := min(width, self._most_width)) > self._width:
             self._width = width
-            self._labels = schedules.room_for(self._machines.parts, *self.pm.choices[1:], width)
+            self._labels = schedules.allocate_labels(
+                self._machines.parts, *self.pm.choices[1:], width
+            )
         return is_wider
 
     def refine(self, tolerance: float) -> bool:

@@ -29,7 +29,7 @@ def hazard(reliability: Any) -> Any:
     return -np.log(np.maximum(reliability, LEAST_RELIABILITY))
 
 
-class Risk:
+class SystemRisk:
     """Hazards are blocks by periods, and the last block stands for those that are not scheduled.
 
     The `usual` ones are those of a good plan, and the weighted bound is truest near them.

@@ -39,7 +39,7 @@ _ROUNDING = 1e-12
 loops = Kernels(stepping.loops)
 
 
-class Labels(NamedTuple):
+class LabelBuffers(NamedTuple):
     """Room to work in: each period's labels, and the next period's candidates with their order."""
 
     kept: Array
@@ -47,11 +47,13 @@ class Labels(NamedTuple):
     order: Array
 
 
-def room_for(parts: Array, periods: int, actions: int, width: int) -> Labels:
+def allocate_labels(parts: Array, periods: int, actions: int, width: int) -> LabelBuffers:
     """For `width` labels a period, and a few more for each mode."""
     width += 3 * int(parts["modes"].max())
     candidates = np.zeros(width * actions, _LABEL)
-    return Labels(np.zeros((periods + 1, width), _LABEL), candidates, np.arange(len(candidates)))
+    return LabelBuffers(
+        np.zeros((periods + 1, width), _LABEL), candidates, np.arange(len(candidates))
+    )
 
 
 @loops.helper
@@ -181,7 +183,7 @@ def cheapest_schedule(
     action_costs: Array,
     terms: Array,
     flatter: bool,
-    labels: Labels,
+    labels: LabelBuffers,
     schedule: Array,
 ) -> float:
     """Fills `schedule`, and gives its cost; or infinity if every schedule has a fault.

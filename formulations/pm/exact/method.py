@@ -18,8 +18,8 @@ from maintopt.formulations.pm.first_bounds.best_case import plainly_infeasible
 from maintopt.formulations.pm.first_bounds.first import first_proof
 from maintopt.formulations.pm.first_bounds.infeasibility import conclude
 from maintopt.formulations.pm.graph import GraphTooLarge, state_graph
-from maintopt.formulations.pm.labelling.patterns.merging import TooManyPatterns
-from maintopt.formulations.pm.labelling.relaxation.lagrangian import why_not_relax
+from maintopt.formulations.pm.labelling.lagrangian import why_not_relax
+from maintopt.formulations.pm.labelling.patterns import TooManyPatterns
 from maintopt.formulations.pm.milp.flow import TAKES, choices_of, flow_model
 from maintopt.formulations.pm.milp.layout import Layout, compact_layout, exact_graph
 from maintopt.instances.errors import UnsuitableError

@@ -13,10 +13,9 @@ from maintopt.formulations.pm.first_bounds.best_case import plainly_infeasible
 from maintopt.formulations.pm.first_bounds.first import first_proof
 from maintopt.formulations.pm.first_bounds.infeasibility import conclude
 from maintopt.formulations.pm.graph import FEWEST_STATES, affordable_graph
-from maintopt.formulations.pm.labelling.labels.memory import Memory
-from maintopt.formulations.pm.labelling.labels.widening import widen
-from maintopt.formulations.pm.labelling.patterns.merging import TooManyPatterns
-from maintopt.formulations.pm.labelling.relaxation.lagrangian import why_not_relax
+from maintopt.formulations.pm.labelling.lagrangian import why_not_relax
+from maintopt.formulations.pm.labelling.patterns import TooManyPatterns
+from maintopt.formulations.pm.labelling.widening import MemoryBudget, widen
 from maintopt.instances.errors import UnsuitableError
 
 USUAL_GIGABYTES = 4.0
@@ -37,7 +36,7 @@ def solve(
     pm = evaluator.pm
     if reason := objection(pm, memory):
         raise UnsuitableError(reason)
-    budget = Memory(pm, memory)
+    budget = MemoryBudget(pm, memory)
     if outcome := plainly_infeasible(evaluator):
         return outcome
     # Labels find good plans too, so the search is short, and shortest where they are few.
@@ -62,6 +61,6 @@ def objection(pm: PmModel, gigabytes: float = USUAL_GIGABYTES) -> str | None:
     too_large = f"{size.format(*pm.shape)} is too large for dp"
     if moves > _MOST_MOVES:
         return f"{too_large}; use the method bound"
-    if moves > Memory(pm, gigabytes).most_moves:
+    if moves > MemoryBudget(pm, gigabytes).most_moves:
         return f"{too_large} in {gigabytes:g} GB; raise the parameter memory, or use bound"
     return None

@@ -8,9 +8,13 @@ from numpy.random import Generator
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.column_generation.groups.partition import MOST_MEMBERS, small_groups
-from maintopt.formulations.pm.column_generation.groups.response import group_response
-from maintopt.formulations.pm.column_generation.groups.schedule import Scheduler, can_schedule
+from maintopt.formulations.pm.column_generation.group_response import group_response
+from maintopt.formulations.pm.column_generation.groups import (
+    MOST_MEMBERS,
+    Scheduler,
+    can_schedule,
+    small_groups,
+)
 from maintopt.formulations.pm.data.plant import PmModel
 
 _GROUP_STATES = 15_000

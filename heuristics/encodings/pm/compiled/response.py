@@ -10,9 +10,9 @@ from maintopt.formulations.common.runs.compilation import Kernels
 from maintopt.formulations.pm.column_generation import schedules
 from maintopt.formulations.pm.column_generation.schedules import (
     TERMS,
-    Labels,
+    LabelBuffers,
+    allocate_labels,
     cheapest_schedule,
-    room_for,
 )
 from maintopt.heuristics.encodings.pm.compiled import evaluation as pricing
 from maintopt.heuristics.encodings.pm.compiled.evaluation import (
@@ -45,12 +45,12 @@ class Workspace(NamedTuple):
     terms: Array
     system: Array
     """With the component failed and then perfect: the system's figures by lane and period."""
-    labels: Labels
+    labels: LabelBuffers
 
 
 def workspace_for(tables: Tables) -> Workspace:
     _, periods, actions = tables.cost.shape
-    labels = room_for(tables.machines.parts, periods, actions, _LABELS)
+    labels = allocate_labels(tables.machines.parts, periods, actions, _LABELS)
     return Workspace(
         np.zeros((periods, actions)), np.zeros(periods, TERMS), np.zeros((2, 3, periods)), labels
     )

@@ -22,7 +22,7 @@ _POINTS_AT_ONCE = 4
 """Once a schedule's first errors are mended its later course changes, so few are added at once."""
 
 
-class Grid:
+class WearGrid:
     """A point is a state at the end of a period, with the reliability in that period.
 
     Points are of one kind if they have the same mode, and are equally reliable at equal wear. They

@@ -11,10 +11,10 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.labelling.labels.extension import Allowance, Extension
-from maintopt.formulations.pm.labelling.labels.pool import Dominance, Labels, Pool
-from maintopt.formulations.pm.labelling.labels.stage import Guide, Stage, States
-from maintopt.formulations.pm.labelling.patterns.merging import TooManyPatterns
+from maintopt.formulations.pm.labelling.extension import Allowance, Extension
+from maintopt.formulations.pm.labelling.patterns import TooManyPatterns
+from maintopt.formulations.pm.labelling.pool import Dominance, Labels, Pool
+from maintopt.formulations.pm.labelling.stage import Guide, Stage, States
 
 _FIRST_BATCH, _BATCH_GROWTH = 1, 4
 """The first batches are small, so that the best labels set a tight cutoff for the many others."""

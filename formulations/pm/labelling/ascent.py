@@ -8,7 +8,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control, LimitReached
-from maintopt.formulations.pm.labelling.patterns.merging import TooManyPatterns
+from maintopt.formulations.pm.labelling.patterns import TooManyPatterns
 
 # A step size is a share of the step that would reach the target if the bound were linear.
 _FIRST_STEP_SIZE, _LARGEST_STEP_SIZE, _SMALLEST_STEP_SIZE = 0.15, 2.0, 3e-3

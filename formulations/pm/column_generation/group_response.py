@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.column_generation.groups.schedule import Costs, Scheduler
+from maintopt.formulations.pm.column_generation.groups import Costs, Scheduler
 from maintopt.formulations.pm.data.plant import PmModel
 
 Penalty = Callable[[Any, Array], Array]

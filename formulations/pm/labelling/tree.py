@@ -69,8 +69,3 @@ class Tree:
         self.nodes.append(Node(len(self.parts), block, truth.round()))
         self.parts.append([part for member in block.members for part in self.parts[member]])
         return self.nodes[-1].slot
-
-
-def widest_block(system: System) -> int:
-    """The most members of any k-of-n group or network, whose patterns are combined at once."""
-    return max((len(block.members) for block in system.blocks if not block.splits), default=2)

@@ -11,18 +11,18 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.labelling.labels.pool import Labels
-from maintopt.formulations.pm.labelling.labels.stage import Stage
-from maintopt.formulations.pm.labelling.patterns import kernels
-from maintopt.formulations.pm.labelling.patterns.kernels import REDUCED_COST
-from maintopt.formulations.pm.labelling.patterns.merging import (
+from maintopt.formulations.pm.labelling import kernels
+from maintopt.formulations.pm.labelling.kernels import REDUCED_COST
+from maintopt.formulations.pm.labelling.patterns import (
     Combiner,
     Patterns,
     TooManyPatterns,
     joined,
     moves_of,
 )
-from maintopt.formulations.pm.labelling.patterns.tree import Node
+from maintopt.formulations.pm.labelling.pool import Labels
+from maintopt.formulations.pm.labelling.stage import Stage
+from maintopt.formulations.pm.labelling.tree import Node
 
 
 class Allowance(NamedTuple):

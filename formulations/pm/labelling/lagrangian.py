@@ -22,18 +22,18 @@ from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.data.features import Feature, beyond
 from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.graph import Graph, count_moves
-from maintopt.formulations.pm.labelling.patterns import kernels
-from maintopt.formulations.pm.labelling.patterns.kernels import COST, IN_SERVICE, RELIABILITY
-from maintopt.formulations.pm.labelling.patterns.merging import (
+from maintopt.formulations.pm.labelling import kernels
+from maintopt.formulations.pm.labelling.cost_to_go import completions, system_completion
+from maintopt.formulations.pm.labelling.kernels import COST, IN_SERVICE, RELIABILITY
+from maintopt.formulations.pm.labelling.multipliers import MovePrices, Multipliers
+from maintopt.formulations.pm.labelling.paths import Paths
+from maintopt.formulations.pm.labelling.patterns import (
     Patterns,
     all_combinations,
     hulls,
     moves_of,
 )
-from maintopt.formulations.pm.labelling.patterns.tree import MOST_MEMBERS, Tree, widest_block
-from maintopt.formulations.pm.labelling.relaxation.completion import completions, system_completion
-from maintopt.formulations.pm.labelling.relaxation.multipliers import MovePrices, Multipliers
-from maintopt.formulations.pm.labelling.relaxation.paths import Paths
+from maintopt.formulations.pm.labelling.tree import MOST_MEMBERS, Tree
 from maintopt.instances.limits import TOLERANCE
 
 RELAXATION = "our Lagrangian relaxation"
@@ -78,7 +78,7 @@ def why_not_relax(pm: PmModel) -> str | None:
         return reason
     if not all(block.members for block in pm.system.blocks):
         return "one of its networks depends on no component"
-    members = widest_block(pm.system)
+    members = pm.system.widest_block
     if members > MOST_MEMBERS:
         group = "a k-of-n group, a network or a block with shared parts"
         return f"{group} has {members} members, and the most is {MOST_MEMBERS}"

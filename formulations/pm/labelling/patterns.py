@@ -8,9 +8,9 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.labelling.patterns import kernels
-from maintopt.formulations.pm.labelling.patterns.kernels import FIGURES, HULL, loops
-from maintopt.formulations.pm.labelling.patterns.tree import Node, Tree
+from maintopt.formulations.pm.labelling import kernels
+from maintopt.formulations.pm.labelling.kernels import FIGURES, HULL, loops
+from maintopt.formulations.pm.labelling.tree import Node, Tree
 
 _COMBINATIONS_AT_ONCE = 150_000
 """More would spare calls, and fewer would stay in the processor's cache."""

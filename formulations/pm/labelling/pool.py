@@ -6,8 +6,8 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.labelling.patterns import kernels
-from maintopt.formulations.pm.labelling.patterns.tree import Tree
+from maintopt.formulations.pm.labelling import kernels
+from maintopt.formulations.pm.labelling.tree import Tree
 
 _FEWEST_TO_SIFT = 200
 _GROWTH_BEFORE_SIFTING = 3

@@ -7,14 +7,14 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.pm.graph import number_states
-from maintopt.formulations.pm.labelling.patterns import kernels
-from maintopt.formulations.pm.labelling.patterns.kernels import COST, REDUCED_COST
-from maintopt.formulations.pm.labelling.patterns.merging import Patterns
-from maintopt.formulations.pm.labelling.relaxation.completion import (
+from maintopt.formulations.pm.labelling import kernels
+from maintopt.formulations.pm.labelling.cost_to_go import (
     completion_at,
     system_completion,
 )
-from maintopt.formulations.pm.labelling.relaxation.lagrangian import Dual, Relaxation
+from maintopt.formulations.pm.labelling.kernels import COST, REDUCED_COST
+from maintopt.formulations.pm.labelling.lagrangian import Dual, Relaxation
+from maintopt.formulations.pm.labelling.patterns import Patterns
 from maintopt.instances.limits import TOLERANCE
 
 _FLOOR_ROUNDING = 1e-14

@@ -11,9 +11,9 @@ import math
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.pm.labelling.patterns.kernels import COST, IN_SERVICE, RELIABILITY
-from maintopt.formulations.pm.labelling.patterns.merging import Patterns
-from maintopt.formulations.pm.labelling.patterns.tree import Node, Tree
+from maintopt.formulations.pm.labelling.kernels import COST, IN_SERVICE, RELIABILITY
+from maintopt.formulations.pm.labelling.patterns import Patterns
+from maintopt.formulations.pm.labelling.tree import Node, Tree
 
 _PIECES = 48
 _RISKS = np.linspace(0, 1, _PIECES + 1) ** 4

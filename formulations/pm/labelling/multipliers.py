@@ -6,7 +6,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.pm.data.plant import PmModel
-from maintopt.formulations.pm.labelling.relaxation.paths import Paths
+from maintopt.formulations.pm.labelling.paths import Paths
 
 _PIECES = 16
 """More pieces allow a higher bound, and take more steps to reach it."""

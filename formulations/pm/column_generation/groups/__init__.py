@@ -1,1 +1,0 @@
-"""Small groups of components, whose best joint schedule backward induction can find."""

@@ -1,1 +1,0 @@
-"""Label setting: forward through the periods, with every state that may still pay."""

@@ -1,1 +1,0 @@
-"""One period at a time: a pattern is a move for every component of a block."""

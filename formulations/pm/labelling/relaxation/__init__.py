@@ -1,1 +1,0 @@
-"""The Lagrangian relaxation, in which components and periods choose apart."""
