@@ -8,7 +8,7 @@ from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.exact import method as exact
 from maintopt.formulations.pm.labelling import dp
-from maintopt.formulations.pm.milp.layout import Layout, reliability_forms
+from maintopt.formulations.pm.milp.formulation import Formulation, reliability_forms
 
 _FEW_CELLS = 150
 
@@ -29,7 +29,7 @@ class _Traits:
         self.splits = self.can_bound and scheduled == pm.shape[0]
 
     @cached_property
-    def layout(self) -> Layout | None:
+    def layout(self) -> Formulation | None:
         return exact.smallest_layout(self.pm)
 
     @property

@@ -8,7 +8,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.data.machines import Step, overdue_by
+from maintopt.formulations.pm.data.machines import MachineStep, overdue_by
 from maintopt.formulations.pm.data.plant import PmModel
 
 FEWEST_STATES = 16
@@ -32,8 +32,8 @@ class Moves(NamedTuple):
     transition: Array
 
     @property
-    def step(self) -> Step:
-        return Step(
+    def step(self) -> MachineStep:
+        return MachineStep(
             self.target, self.age, self.reliability, self.failures, self.serving, self.transition
         )
 

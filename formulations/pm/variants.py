@@ -12,12 +12,11 @@ from maintopt.formulations.common.milp.building import ModelKind
 from maintopt.formulations.common.milp.declarations import Model, pyo
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared.outline import Outline, Reader
-from maintopt.formulations.pm.data.features import Feature
-from maintopt.formulations.pm.data.limits import Limit
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.limits import SharedLimit
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
-from maintopt.formulations.pm.milp.flow import flow_model
-from maintopt.formulations.pm.milp.layout import Layout, exact_graph
+from maintopt.formulations.pm.milp.building import model_of
+from maintopt.formulations.pm.milp.formulation import Formulation, exact_graph
 from maintopt.formulations.pm.milp.schedules import schedule_model
 from maintopt.instances import algebra as declared
 from maintopt.instances.algebra import Algebra, Variable, key_text
@@ -88,8 +87,10 @@ class PmOutline(Outline):
         if names <= {"setup"} and (pm.for_cost or not algebra.term):
             model = self.build_model(self.evaluator, form, control)
         else:
-            layout = replace(Layout.full(exact_graph(pm)), exact=True, always_down="down" in names)
-            model = flow_model(pm, layout, control)
+            layout = replace(
+                Formulation.full(exact_graph(pm)), exact=True, always_down="down" in names
+            )
+            model = model_of(pm, layout, control)
             model.down.domain = pyo.Binary  # so that the room in its flow does not flatter it
         if "setup" in names:
             _add_any_work(model)
@@ -203,7 +204,7 @@ def add_loads(pm: PmModel, name: str, functions: Sequence[Entries]) -> list[tupl
         is_new = name not in (limit.name for limit in pm.limits)
         label = name if is_new else f"{name} ({len(pm.limits)})"
         capacity = np.full(pm.shape[1] // every, np.inf)
-        pm.stated_limits.append(Limit(label, np.unique(cells[:, 0]), use, capacity, every))
+        pm.stated_limits.append(SharedLimit(label, np.unique(cells[:, 0]), use, capacity, every))
     return places
 
 

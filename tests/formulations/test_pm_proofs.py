@@ -22,7 +22,7 @@ from maintopt.formulations.pm.graph import state_graph
 from maintopt.formulations.pm.labelling import dp, kernels, widening
 from maintopt.formulations.pm.labelling.patterns import Patterns
 from maintopt.formulations.pm.labelling.widening import MemoryBudget
-from maintopt.formulations.pm.milp.layout import Layout
+from maintopt.formulations.pm.milp.formulation import Formulation
 from maintopt.solving.cases import open_case
 
 ROUNDING = 1 + 1e-9
@@ -107,7 +107,7 @@ def test_pruning_from_a_poor_plan_never_loses_the_optimum(seed):
     proof, graph = poor_proof(evaluator, seed), state_graph(evaluator.pm)
     if proof.decisions is not None:
         graph = pruned_graph(evaluator.pm, graph, proof, Control())
-    prove_on(evaluator, Layout.full(graph), proof, Control())
+    prove_on(evaluator, Formulation.full(graph), proof, Control())
     best = pm.optimum(data)
     assert proof.value == pytest.approx(math.inf if best is None else best)
 

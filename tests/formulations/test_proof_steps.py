@@ -20,7 +20,7 @@ from maintopt.formulations.pm.column_generation.bound import bound_by_columns
 from maintopt.formulations.pm.exact.pruned import pruned_graph
 from maintopt.formulations.pm.graph import holds, state_graph
 from maintopt.formulations.pm.labelling.widening import MemoryBudget, widen
-from maintopt.formulations.pm.milp.flow import choices_of
+from maintopt.formulations.pm.milp.plans import choices_of
 from maintopt.formulations.proactive import exact as proactive_exact
 from maintopt.solving.cases import open_case
 

@@ -7,7 +7,7 @@ import pytest
 from oracles import failures, plant, pm
 
 import maintopt
-from maintopt.formulations.common.lifetimes import survival
+from maintopt.formulations.common.lifetimes import distributions
 from maintopt.formulations.common.runs.control import Control
 from maintopt.heuristics.encodings.pm.compiled import evaluation as pricing
 from maintopt.heuristics.encodings.pm.compiled import response
@@ -111,8 +111,8 @@ def test_both_best_responses_are_the_best_schedule(seed):
 @pytest.mark.parametrize("shape", [0.05, 0.7, 1.0, 3.5, 80.0, 3000.0])
 def test_the_survival_of_a_single_time_is_that_of_arrays(family, shape):
     times = np.append(0.0, 7 * np.geomspace(1e-9, 1e6, 300))
-    expected = survival.FAMILIES[family](np.log(7), shape).log_survival(times)
-    found = [survival.log_survival(family, np.log(7), shape, time) for time in times]
+    expected = distributions.FAMILIES[family](np.log(7), shape).log_survival(times)
+    found = [distributions.log_survival(family, np.log(7), shape, time) for time in times]
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-15)
 
 

@@ -8,11 +8,12 @@ from maintopt.formulations.pm.column_generation import bound
 from maintopt.formulations.pm.evaluation import plans
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.evaluation.jobs import job_margins
-from maintopt.formulations.pm.evaluation.replanning import with_periods_kept
+from maintopt.formulations.pm.evaluation.plans import with_periods_kept
 from maintopt.formulations.pm.evaluation.simulation import simulate
 from maintopt.formulations.pm.exact import method as exact
 from maintopt.formulations.pm.labelling import dp
-from maintopt.formulations.pm.milp.flow import build_model, choices_in, implied_by
+from maintopt.formulations.pm.milp.building import build_model
+from maintopt.formulations.pm.milp.plans import choices_in, implied_by
 from maintopt.formulations.pm.variants import PmOutline
 from maintopt.heuristics.encodings.pm import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, memetic, sa, tabu

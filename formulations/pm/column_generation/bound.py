@@ -6,8 +6,6 @@ from typing import Annotated
 
 from pydantic import Field
 
-from maintopt.formulations.common.lifetimes.distributions import Gamma
-from maintopt.formulations.common.lifetimes.survival import LARGEST_GAMMA_SHAPE
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.result import Outcome
 from maintopt.formulations.common.runs.control import Control, LimitReached
@@ -19,8 +17,7 @@ from maintopt.formulations.pm.column_generation.groups import (
 )
 from maintopt.formulations.pm.column_generation.plans import settle_plan
 from maintopt.formulations.pm.column_generation.relaxation import BlockRelaxation
-from maintopt.formulations.pm.data.features import Feature, beyond
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel, why_unsupported
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.exact.method import prove_on
 from maintopt.formulations.pm.first_bounds.best_case import plainly_infeasible
@@ -31,7 +28,7 @@ from maintopt.formulations.pm.labelling.dp import USUAL_GIGABYTES
 from maintopt.formulations.pm.labelling.lagrangian import why_not_relax
 from maintopt.formulations.pm.labelling.patterns import TooManyPatterns
 from maintopt.formulations.pm.labelling.widening import MemoryBudget, widen
-from maintopt.formulations.pm.milp.layout import Layout
+from maintopt.formulations.pm.milp.formulation import Formulation
 from maintopt.instances.errors import UnsuitableError
 
 _TAKES = {
@@ -68,7 +65,7 @@ _EVALUATIONS_BEFORE_GROUPS = 20
 def objection(pm: PmModel) -> str | None:
     if not pm.for_cost:
         return "bound does not take the objective reliability; use exact or memetic"
-    reason = beyond(pm.features, _TAKES)
+    reason = why_unsupported(pm.features, _TAKES)
     return reason and f"bound cannot take this instance, as {reason}; use exact or memetic"
 
 
@@ -126,10 +123,7 @@ def bound_by_columns(evaluator: Evaluator, width: int, proof: Proof, control: Co
     """Improve `proof` in place: first its bound, and then its plan if there are groups to
     settle."""
     pm, groups = evaluator.pm, scheduled_groups(evaluator.pm)
-    lives = pm.machines.lives.each
-    if proof.gap_closed or any(
-        isinstance(x, Gamma) and x.shape > LARGEST_GAMMA_SHAPE for x in lives
-    ):
+    if proof.gap_closed or not pm.machines.lives.suit_kernels:
         return
     singles = [group for group in groups if len(group.members) == 1]
     has_own_terms = pm.features.keys() & {Feature.COMPONENT_FAILURE_COSTS, Feature.COMPONENT_LIMITS}
@@ -161,5 +155,5 @@ def _bound_by_merged_states(
     if not why_not_relax(pm):
         with suppress(TooManyPatterns):
             return widen(evaluator, graph, proof, MemoryBudget(pm, USUAL_GIGABYTES), control)
-    prove_on(evaluator, Layout.full(graph), proof, control)
+    prove_on(evaluator, Formulation.full(graph), proof, control)
     return []

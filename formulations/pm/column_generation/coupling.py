@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.pm.data.limits import Limit
+from maintopt.formulations.pm.data.limits import SharedLimit
 from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.data.rows import Rows
 
@@ -89,18 +89,18 @@ def _unopened(rows: int) -> tuple[Array, Array]:
     return np.zeros(rows, dtype=int), np.zeros(rows)
 
 
-def _links(needs: Array, periods: int) -> list[tuple[Limit, Array]]:
+def _links(needs: Array, periods: int) -> list[tuple[SharedLimit, Array]]:
     use = np.broadcast_to(1.0 * needs[:, None], (len(needs), periods, needs.shape[1]))
     members = np.flatnonzero(needs.any(axis=1))[:, None]
-    return [(Limit("link", one, use, np.zeros(periods)), np.ones(periods)) for one in members]
+    return [(SharedLimit("link", one, use, np.zeros(periods)), np.ones(periods)) for one in members]
 
 
-def _gates(limits: list[Limit], needs: Array) -> list[tuple[Limit, Array]]:
+def _gates(limits: list[SharedLimit], needs: Array) -> list[tuple[SharedLimit, Array]]:
     gates = []
     for limit in limits:
         use = limit.stored_use
         is_gated = ~(use.any(axis=1) & ~needs[limit.members]).any(axis=1)
         if limit.every == 1 and limit.only_grows and use[is_gated].any():
             members, closed = limit.members[is_gated], np.zeros(len(limit.capacity))
-            gates.append((Limit("gate", members, limit.use, closed), limit.allowance))
+            gates.append((SharedLimit("gate", members, limit.use, closed), limit.allowance))
     return gates

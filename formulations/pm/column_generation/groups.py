@@ -154,7 +154,7 @@ class Scheduler:
             paid = costs.actions[:, period] + self._barred[:, period]
             paid += self._failure_cost[:, period, None] * step.failures
             if has_limits:
-                paid[machines.faults(members, step) > 0] = np.inf
+                paid[machines.violations(members, step) > 0] = np.inf
             each = zip(self._grids, modes, step.wear, strict=True)
             points = np.array([grid.rounded(at, self._actions, after) for grid, at, after in each])
             totals = paid[joint].sum(axis=0) + to_go[period][tuple(points[joint])]

@@ -19,7 +19,7 @@ import numpy as np
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.compilation import Kernels
 from maintopt.formulations.pm.data import stepping
-from maintopt.formulations.pm.data.stepping import MachineTables, fault, logs_at, step
+from maintopt.formulations.pm.data.stepping import MachineTables, logs_at, step, step_violation
 
 _TERMS = ("failure", "risk", "hazard", "curved", "exponent", "shortfall", "floor", "stop", "outage")
 TERMS = np.dtype([(name, float) for name in _TERMS])
@@ -104,7 +104,7 @@ def _extend(
             new["cost"] = label["cost"] + action_costs[action] + cost
             new["mode"], new["parent"], new["action"] = transition["mode"], parent, action
             wear = new["wear"] * (1 - _ROUNDING)
-            count += fault(part, transition, wear, reliability + _ROUNDING, is_last) == 0
+            count += step_violation(part, transition, wear, reliability + _ROUNDING, is_last) == 0
     return count
 
 

@@ -78,7 +78,7 @@ class WearGrid:
         flattered = step._replace(
             wear=step.wear * (1 - 2 * _SAME_WEAR), reliability=step.reliability + 1e-10
         )
-        faults = self._machines.faults(self._component, flattered)
+        faults = self._machines.violations(self._component, flattered)
         # These are by action and point. The barrier is infinite where a limit of its own is passed.
         self.following = self.rounded(modes, actions, step.wear)
         self.failures, self.serving = step.failures, step.serving

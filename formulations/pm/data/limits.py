@@ -13,7 +13,7 @@ _JOBS_A_UNIT = 4
 """Violations are added up, so each limit's is counted in units of so many of its largest jobs."""
 
 
-class Limit:
+class SharedLimit:
     """In each window of `every` periods, the `members`' use sums to its `capacity` at most.
 
     `use` is by component, period and action. Many limits may share that table, so it has figures
@@ -116,8 +116,8 @@ class Charge(NamedTuple):
     incurs: Array
     """By component and action."""
 
-    def as_limit(self) -> Limit:
+    def as_limit(self) -> SharedLimit:
         """The count of those actions in each period, with no capacity."""
         components, actions = self.incurs.shape
         use = np.broadcast_to(1.0 * self.incurs[:, None], (components, len(self.cost), actions))
-        return Limit(self.name, np.arange(components), use, np.full(len(self.cost), np.inf))
+        return SharedLimit(self.name, np.arange(components), use, np.full(len(self.cost), np.inf))

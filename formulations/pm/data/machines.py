@@ -52,7 +52,7 @@ _PERIODS_A_UNIT = 4
 """An age that is so many periods over its limit is one unit of violation."""
 
 
-class Step(NamedTuple):
+class MachineStep(NamedTuple):
     """Components in a period: the state at its end, and how they did in it."""
 
     mode: Array
@@ -141,12 +141,12 @@ class Machines:
             np.maximum(most, self.renewals.max() * self.any_of("renewals").any(axis=1))
         )
 
-    def step(self, components: Any, mode: Any, wear: Any, actions: Any) -> Step:
+    def step(self, components: Any, mode: Any, wear: Any, actions: Any) -> MachineStep:
         cells = mode * self.transitions.shape[1] + actions
         after = self.field("factor", cells) * wear + self.field("added", cells)
         return self._outcome(components, cells, wear, after)
 
-    def step_at_best(self, components: Any, mode: Any, ends: Array, actions: Any) -> Step:
+    def step_at_best(self, components: Any, mode: Any, ends: Array, actions: Any) -> MachineStep:
         """From a range of wear, whose `ends` lie along the first axis, as they do in the step.
 
         Its figures are the best in the range. They lie at an end, as no hazard here falls and then
@@ -159,7 +159,7 @@ class Machines:
             reliability=np.where(is_unknown, 1.0, reliability), failures=failures * ~is_unknown
         )
 
-    def trajectory(self, actions: Array, components: Array | None = None) -> Step:
+    def trajectory(self, actions: Array, components: Array | None = None) -> MachineStep:
         """Each period's step. Like the `actions`, it is by component, period and plan."""
         components = np.arange(len(actions)) if components is None else components
         (count, periods, plans), choices = actions.shape, self.transitions.shape[1]
@@ -175,13 +175,13 @@ class Machines:
             wear[:, n + 1] = factor[:, n] * wear[:, n] + added[:, n]
         return self._outcome(components[:, None, None], cells, wear[:, :-1], wear[:, 1:])
 
-    def faults(self, components: Any, step: Step, is_last: Any = False) -> Any:
+    def violations(self, components: Any, step: MachineStep, is_last: Any = False) -> Any:
         """By how much steps miss the components' floors and ages, or break their sequences."""
         overdue = overdue_by(step.wear, self.max_age[components]) / self.age_unit
         shortfall = excess(self.floor[components], self.for_floors(step))
         return shortfall + overdue + self.breaks(step.transition, is_last)
 
-    def for_floors(self, step: Step) -> Any:
+    def for_floors(self, step: MachineStep) -> Any:
         """The reliability that a component's own floor applies to."""
         return np.maximum(step.reliability, self.field("in_outage", step.transition))
 
@@ -191,7 +191,7 @@ class Machines:
     def field(self, name: str, transition: Any) -> Any:
         return self.transitions[name].take(transition)
 
-    def _outcome(self, components: Any, cells: Any, before: Any, after: Any) -> Step:
+    def _outcome(self, components: Any, cells: Any, before: Any, after: Any) -> MachineStep:
         if self.law == "improvement_factor":
             reliability = np.maximum(1 - after, 0.0)
         else:
@@ -215,7 +215,7 @@ class Machines:
             reliability = reliability * works
             failures = np.where(works, failures, self.field("down_is_failure", cells))
         mode, serving = self.field("mode", cells), self.field("serving", cells)
-        return Step(mode, after, reliability, failures, serving, cells)
+        return MachineStep(mode, after, reliability, failures, serving, cells)
 
 
 def excess(value: Any, limit: Any) -> Any:

@@ -10,8 +10,9 @@ on the components that are serving. If the components in an outage alone stop th
 fail by surprise, and R[n] is 1. Unless it is `for_cost`, the least R[n] is maximised instead.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum, auto
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -20,9 +21,8 @@ import numpy as np
 from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.result import Violation
 from maintopt.formulations.common.structures.system import System
-from maintopt.formulations.pm.data.features import Feature
-from maintopt.formulations.pm.data.limits import Charge, Limit
-from maintopt.formulations.pm.data.machines import Machines, Step, excess
+from maintopt.formulations.pm.data.limits import Charge, SharedLimit
+from maintopt.formulations.pm.data.machines import Machines, MachineStep, excess
 from maintopt.formulations.pm.data.rows import Rows
 
 Breach = tuple[int, Violation]
@@ -32,11 +32,39 @@ Reporter = Callable[[Array, Array], Iterable[Breach]]
 """From a plan's actions and whether each starts a job, to the faults of one key's transitions."""
 
 
+class Feature(Enum):
+    MODES = auto()
+    """A component has more than one mode."""
+    SHARED_ROWS = auto()
+    """There are limits other than each period's resources."""
+    CHARGES = auto()
+    BARRED_ACTIONS = auto()
+    COMPONENT_FAILURE_COSTS = auto()
+    COMPONENT_LIMITS = auto()
+    """A component has a floor or a greatest age of its own."""
+    COUNTED_FAILURES = auto()
+    """A component may fail more than once in a period."""
+    OUTAGES = auto()
+    """A job takes a component out, and the system's reliability is 1 if that alone stops it."""
+    SEQUENCES = auto()
+    """Some transitions are faults."""
+
+
+def why_unsupported(
+    features: Mapping[Feature, Sequence[str]], taken: Collection[Feature]
+) -> str | None:
+    """Names the keys that brought any feature which is not `taken`."""
+    keys = sorted(
+        {key for feature in features if feature not in taken for key in features[feature]}
+    )
+    return f"it has {' and '.join(keys)}" if keys else None
+
+
 class Trajectory(NamedTuple):
     """How plans unfold. Every array has the plans along its last axis."""
 
     actions: Array
-    components: Step
+    components: MachineStep
     reliability: Array
     down: Array
     loads: Array
@@ -60,8 +88,8 @@ class PmModel:
     failure_cost: Array = field(init=False)
     downtime_cost: Array = field(init=False)
     floor: Array = field(init=False)
-    resources: Limit = field(init=False)
-    stated_limits: list[Limit] = field(default_factory=list)
+    resources: SharedLimit = field(init=False)
+    stated_limits: list[SharedLimit] = field(default_factory=list)
     charges: list[Charge] = field(default_factory=list)
     lengths: Array = field(init=False)
     """By component and action: the periods that a job takes."""
@@ -81,12 +109,12 @@ class PmModel:
         return *self.shape, len(self.action_ids)
 
     @property
-    def limits(self) -> list[Limit]:
+    def limits(self) -> list[SharedLimit]:
         """In the order of the rows."""
         return [self.resources, *self.stated_limits]
 
     @cached_property
-    def binding_limits(self) -> list[Limit]:
+    def binding_limits(self) -> list[SharedLimit]:
         return [limit for limit in self.limits if limit.binds]
 
     @cached_property
@@ -145,7 +173,9 @@ class PmModel:
         faults, steps = np.zeros(trajectory.actions.shape[2]), trajectory.components
         if self.machines.can_violate:
             everyone = np.arange(self.shape[0])[:, None, None]
-            faults += self.machines.faults(everyone, steps, self.is_last[:, None]).sum(axis=(0, 1))
+            faults += self.machines.violations(everyone, steps, self.is_last[:, None]).sum(
+                axis=(0, 1)
+            )
         if Feature.BARRED_ACTIONS in self.features:
             faults += (self.shape[0] - total(self.allowed, trajectory.actions)).sum(axis=0)
         return faults

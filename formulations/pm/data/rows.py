@@ -18,7 +18,7 @@ import numpy as np
 from scipy import sparse
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.pm.data.limits import Charge, Limit, start_weights
+from maintopt.formulations.pm.data.limits import Charge, SharedLimit, start_weights
 
 Entries = tuple[Array, Array, Array]
 """Of a sparse matrix: values, rows and columns."""
@@ -28,7 +28,7 @@ class Rows:
     """The limits' windows in order, and then the charges' periods."""
 
     def __init__(
-        self, limits: Sequence[Limit], charges: Sequence[Charge], shape: tuple[int, ...]
+        self, limits: Sequence[SharedLimit], charges: Sequence[Charge], shape: tuple[int, ...]
     ) -> None:
         """`shape` is that of the choices: components, periods and actions."""
         self._shape, families = shape, [*limits, *(charge.as_limit() for charge in charges)]
@@ -91,7 +91,7 @@ class Rows:
 
 
 def _factors(
-    families: Sequence[Limit], spans: Sequence[slice], shape: tuple[int, ...]
+    families: Sequence[SharedLimit], spans: Sequence[slice], shape: tuple[int, ...]
 ) -> tuple[Any, Any]:
     components, periods, actions = shape
     amounts, weights, changing = list[Entries](), list[Entries](), []

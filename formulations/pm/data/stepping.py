@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.lifetimes import survival
-from maintopt.formulations.common.lifetimes.distributions import DEAD
-from maintopt.formulations.common.lifetimes.survival import FAMILIES, log_survival
+from maintopt.formulations.common.lifetimes import distributions
+from maintopt.formulations.common.lifetimes.distributions import DEAD, FAMILIES, log_survival
 from maintopt.formulations.common.runs.compilation import Kernels
 from maintopt.formulations.pm.data.machines import LAWS, MOST_FAILURES, Machines
 from maintopt.instances.limits import TOLERANCE
@@ -19,7 +18,7 @@ _WHOLE = ("law", "family", "first_mode", "modes", "wear_harms")
 _REAL = ("log_scale", "shape", "first_wear", "floor", "max_age", "age_unit", "period_length")
 PART = np.dtype([(name, np.int64) for name in _WHOLE] + [(name, float) for name in _REAL])
 
-loops = Kernels(survival.loops)
+loops = Kernels(distributions.loops)
 
 
 class MachineTables(NamedTuple):
@@ -77,7 +76,9 @@ def step(
 
 
 @loops.helper
-def fault(part: Any, transition: Any, wear: float, reliability: float, is_last: bool) -> float:
+def step_violation(
+    part: Any, transition: Any, wear: float, reliability: float, is_last: bool
+) -> float:
     found = max(wear - part["max_age"] * (1 + TOLERANCE), 0.0) / part["age_unit"]
     if not transition["in_outage"]:
         found += max(part["floor"] - (reliability + TOLERANCE), 0.0)

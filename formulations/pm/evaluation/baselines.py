@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.pm.data.features import Feature
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.formulations.pm.evaluation.violations import violations_of
 
 _USUAL_CELLS, _MOST_CELLS = 1_000_000, 3_000_000
@@ -93,6 +92,6 @@ def _best_intervals(pm: PmModel, idle: Array, intervals: Array) -> Array:
     steps, everyone = machines.trajectory(actions), components[..., None]
     costs = pm.cost[everyone, periods[..., None], actions]
     costs += pm.component_failure_cost[..., None] * steps.failures
-    has_fault = machines.faults(everyone, steps, pm.is_last[:, None]).any(axis=1)
+    has_fault = machines.violations(everyone, steps, pm.is_last[:, None]).any(axis=1)
     best = np.lexsort((costs.sum(axis=1), has_fault))[:, 0]
     return np.asarray(actions[np.arange(len(best)), :, best])

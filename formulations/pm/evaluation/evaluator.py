@@ -9,9 +9,9 @@ import numpy as np
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.evaluator import BaseEvaluator
 from maintopt.formulations.common.result import Evaluation, Plan
-from maintopt.formulations.pm.data.features import Feature
 from maintopt.formulations.pm.data.keys import compile_model
-from maintopt.formulations.pm.data.machines import Step
+from maintopt.formulations.pm.data.machines import MachineStep
+from maintopt.formulations.pm.data.plant import Feature
 from maintopt.formulations.pm.evaluation import plans
 from maintopt.formulations.pm.evaluation.baselines import Baseline, baselines, seconds_for_baselines
 from maintopt.formulations.pm.evaluation.remarks import remarks
@@ -74,7 +74,7 @@ class Evaluator(BaseEvaluator[Instance]):
         objective = sum(costs.values()) if pm.for_cost else float(trajectory.reliability.min())
         return Evaluation(objective, metrics, violations_of(pm, trajectory))
 
-    def _by_component(self, steps: Step) -> dict[str, dict[str, Any]]:
+    def _by_component(self, steps: MachineStep) -> dict[str, dict[str, Any]]:
         pm, has_age = self.pm, self.pm.machines.law != "improvement_factor"
         ages = steps.wear[..., 0].tolist() if has_age else [[None] * pm.shape[1]] * pm.shape[0]
         figures = {"age": ages, "reliability": steps.reliability[..., 0].tolist()}

@@ -1,5 +1,6 @@
 """A maintenance plan as users write it: in JSON, or as a table of components by periods."""
 
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -75,3 +76,22 @@ def _check_filled(instance: Instance, table: ParsedTable) -> None:
     given = [key for key in periods if key in table.keys]
     if sum(key not in row for row in table.rows for key in given) > len(table.rows):
         raise InputError(f"{table.path} has empty cells; write {idle} wherever there is no job")
+
+
+def with_periods_kept(instance: Instance, plan: Plan, periods: int) -> dict[str, Any]:
+    """The instance's data, with rules that hold so many `periods` of the plan."""
+    if periods > instance.periods:
+        raise InputError(f"keep: {periods} passes the last period; give {instance.periods} at most")
+    taken = defaultdict(list)
+    for component, schedule in plan.items():
+        for period, action in enumerate(schedule[:periods], 1):
+            taken[component, action].append(period)
+    alike = defaultdict(list)
+    for (component, action), when in taken.items():
+        alike[action, tuple(when)].append(component)
+    data = instance.to_dict()
+    rules = [
+        {"allow": [action], "periods": list(when), "components": components}
+        for (action, when), components in alike.items()
+    ]
+    return data | {"rules": [*data.get("rules", []), *rules]}

@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.result import Evaluation
-from maintopt.formulations.pm.data.features import Feature
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.instances.problems.pm import Instance
 
 _POLICIES = {

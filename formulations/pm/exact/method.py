@@ -10,8 +10,7 @@ from maintopt.formulations.common.milp.proving import Checker, prove
 from maintopt.formulations.common.proof import Proof, searched_counterexamples
 from maintopt.formulations.common.result import Outcome
 from maintopt.formulations.common.runs.control import Control, LimitReached
-from maintopt.formulations.pm.data.features import beyond
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import PmModel, why_unsupported
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.exact.pruned import pruned_graph
 from maintopt.formulations.pm.first_bounds.best_case import plainly_infeasible
@@ -20,8 +19,9 @@ from maintopt.formulations.pm.first_bounds.infeasibility import conclude
 from maintopt.formulations.pm.graph import GraphTooLarge, state_graph
 from maintopt.formulations.pm.labelling.lagrangian import why_not_relax
 from maintopt.formulations.pm.labelling.patterns import TooManyPatterns
-from maintopt.formulations.pm.milp.flow import TAKES, choices_of, flow_model
-from maintopt.formulations.pm.milp.layout import Layout, compact_layout, exact_graph
+from maintopt.formulations.pm.milp.building import SUPPORTED_FEATURES, model_of
+from maintopt.formulations.pm.milp.formulation import Formulation, compact_formulation, exact_graph
+from maintopt.formulations.pm.milp.plans import choices_of
 from maintopt.instances.errors import UnsuitableError
 
 _QUICK_MOVES = 1_000
@@ -42,10 +42,10 @@ def is_quick(evaluator: Evaluator) -> bool:
     return False
 
 
-def smallest_layout(pm: PmModel) -> Layout | None:
+def smallest_layout(pm: PmModel) -> Formulation | None:
     """None if even that is too large to build."""
     with suppress(UnsuitableError):
-        return compact_layout(pm)
+        return compact_formulation(pm)
     return None
 
 
@@ -62,7 +62,7 @@ def solve(
     Pruning needs a first plan, and an instance that the relaxation takes.
     """
     pm = evaluator.pm
-    if reason := beyond(pm.features, TAKES):
+    if reason := why_unsupported(pm.features, SUPPORTED_FEATURES):
         raise UnsuitableError(f"exact cannot take this instance, as {reason}; use a search")
     if outcome := plainly_infeasible(evaluator):
         return outcome
@@ -70,7 +70,7 @@ def solve(
         formulation, warm_start = "compact", False
     relaxes = not why_not_relax(pm)
     is_full = formulation == "plain" or (formulation == "pruned" and relaxes)
-    layout = Layout.full(exact_graph(pm)) if is_full else compact_layout(pm)
+    layout = Formulation.full(exact_graph(pm)) if is_full else compact_formulation(pm)
     # A flow of probability is what solvers find hard, and what the relaxation is good at.
     prunes = relaxes and formulation in ("auto", "pruned") and bool(layout.flows.any())
     is_hard = layout.flows.any() or not pm.for_cost
@@ -85,7 +85,7 @@ def solve(
     with suppress(LimitReached):
         if prunes and not proof.gap_closed:
             with suppress(TooManyPatterns, UnsuitableError):
-                layout = Layout.full(pruned_graph(pm, exact_graph(pm), proof, control))
+                layout = Formulation.full(pruned_graph(pm, exact_graph(pm), proof, control))
         if not pm.for_cost and proof.value >= 0 > proof.bound:
             _settle_if_sure_to_fail(pm, layout, proof, control)
         prove_on(evaluator, layout, proof, control, explore=not prunes)
@@ -93,21 +93,23 @@ def solve(
     return replace(conclude(evaluator, proof, control), parameters=used)
 
 
-def _settle_if_sure_to_fail(pm: PmModel, layout: Layout, proof: Proof, control: Control) -> None:
+def _settle_if_sure_to_fail(
+    pm: PmModel, layout: Formulation, proof: Proof, control: Control
+) -> None:
     """A solver cannot tell a reliability of 0 from a tiny one, but it can tell 0 from 1."""
-    model = flow_model(pm, layout.with_certainty(), control)
+    model = model_of(pm, layout.with_certainty(), control)
     answer = solve_model(model, control, Request(size=1.0))
     if answer.finished and answer.found and choices_of(pm, model).true_bound(answer.bound) > -0.5:
         proof.claim(0.0, control.solver.name)
 
 
 def prove_on(
-    evaluator: Evaluator, layout: Layout, proof: Proof, control: Control, explore: bool = True
+    evaluator: Evaluator, layout: Formulation, proof: Proof, control: Control, explore: bool = True
 ) -> None:
     """Improve `proof` in place with the model of this layout, if there is need, time and memory."""
     if not proof.gap_closed and control.remaining and layout.fits_in_memory(evaluator.pm):
         control.activity.step = "solving the model"
-        model = flow_model(evaluator.pm, layout, control)
+        model = model_of(evaluator.pm, layout, control)
         checker = Checker(evaluator.value, searched_counterexamples(evaluator, control))
         prove(
             model, choices_of(evaluator.pm, model, layout), checker, control, proof, explore=explore

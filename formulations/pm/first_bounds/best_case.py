@@ -8,10 +8,9 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Outcome, Violation
-from maintopt.formulations.pm.data.features import Feature
 from maintopt.formulations.pm.data.keys.rules import allowed_actions, clash
-from maintopt.formulations.pm.data.limits import Limit
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.limits import SharedLimit
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.evaluation.violations import broken_limits, in_order
 
@@ -37,7 +36,7 @@ class BestCase(NamedTuple):
         return np.where(self.may_stop(pm), 1.0, pm.system.reliability(self.reliability))
 
 
-def _least_use(limit: Limit, usable: Array) -> tuple[tuple[Array, Array], Array]:
+def _least_use(limit: SharedLimit, usable: Array) -> tuple[tuple[Array, Array], Array]:
     """The cells in which the limit's use may not be 0 at the least, and that least use."""
     stored = limit.stored_use
     in_doubt = ~usable[limit.members, :, 0] | (stored[..., 0] > 0) | (stored.min(axis=2) < 0)
@@ -52,14 +51,14 @@ def _open_actions(allowed: Array) -> Array:
     return usable
 
 
-def _least_load(limit: Limit, usable: Array) -> Array:
+def _least_load(limit: SharedLimit, usable: Array) -> Array:
     if limit.long_jobs is not None:  # nothing is known of those
         return np.full(len(limit.capacity), -np.inf)
     (_, period), least = _least_use(limit, usable)
     return np.bincount(limit.window[period], least, len(limit.capacity))
 
 
-def fitting_actions(limits: Sequence[Limit], allowed: Array) -> Array:
+def fitting_actions(limits: Sequence[SharedLimit], allowed: Array) -> Array:
     """Those that are allowed, and that fit each limit beside the least that all the rest uses."""
     is_open = _open_actions(allowed)
     usable = is_open.copy()
@@ -138,7 +137,7 @@ def _causes(evaluator: Evaluator, count: int) -> Iterator[str]:
     """The limits and rules without which there would be fewer than this `count` of violations."""
     pm, instance, rules = evaluator.pm, evaluator.instance, evaluator.instance.rules or ()
 
-    def helps(limits: Sequence[Limit], allowed: Array) -> bool:
+    def helps(limits: Sequence[SharedLimit], allowed: Array) -> bool:
         return len(_broken(pm, best_courses(pm, fitting_actions(limits, allowed)), allowed)) < count
 
     if (len(pm.binding_limits) + len(rules)) * pm.cost.size > _MOST_CELLS_TO_BLAME:

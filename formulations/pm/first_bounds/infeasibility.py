@@ -18,8 +18,9 @@ from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.evaluation.violations import violations_of
 from maintopt.formulations.pm.graph import Graph
-from maintopt.formulations.pm.milp.flow import choices_of, flow_model
-from maintopt.formulations.pm.milp.layout import Layout, exact_graph
+from maintopt.formulations.pm.milp.building import model_of
+from maintopt.formulations.pm.milp.formulation import Formulation, exact_graph
+from maintopt.formulations.pm.milp.plans import choices_of
 from maintopt.instances.errors import UnsuitableError
 
 _SECONDS_TO_EXPLAIN, _SECONDS_TO_SEARCH = 30.0, 5.0
@@ -78,7 +79,7 @@ def _least_violations(
     aims: Callable[[Any, PmModel, Graph], Iterator[Any]],
     control: Control,
 ) -> list[Violation]:
-    model, last = flow_model(pm, Layout.full(graph), control), len(graph[0])
+    model, last = model_of(pm, Formulation.full(graph), control), len(graph[0])
     for objective in model.component_objects(pyo.Objective):
         objective.deactivate()
     for aim in aims(model, pm, graph):
@@ -110,7 +111,7 @@ def _aims(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
         for rows in (model.component_min_reliability, model.max_age, model.sequence):
             if (i, last) in rows:
                 rows[i, last].deactivate()
-        misses = pm.machines.faults(component, layers[-1].step, pm.is_last[last - 1])
+        misses = pm.machines.violations(component, layers[-1].step, pm.is_last[last - 1])
         shortfall += weighted_sum(misses, (model.move[i, last, at] for at in range(len(misses))))
     yield shortfall
 

@@ -19,8 +19,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.data.features import Feature, beyond
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel, why_unsupported
 from maintopt.formulations.pm.graph import Graph, count_moves
 from maintopt.formulations.pm.labelling import kernels
 from maintopt.formulations.pm.labelling.cost_to_go import completions, system_completion
@@ -74,7 +73,7 @@ def why_not_relax(pm: PmModel) -> str | None:
     """What in the instance is beyond the relaxation, if anything is."""
     if not pm.for_cost:
         return "its objective is reliability"
-    if reason := beyond(pm.features, _TAKES):
+    if reason := why_unsupported(pm.features, _TAKES):
         return reason
     if not all(block.members for block in pm.system.blocks):
         return "one of its networks depends on no component"

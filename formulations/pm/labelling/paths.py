@@ -27,7 +27,7 @@ class Paths:
         self.action, self.reliability = moves.action, moves.reliability
         self.use = pm.resources.use[self.component, self.period, self.action]
         cells, choices = (self.component, self.period), (self.component, self.period, self.action)
-        forbidden = pm.machines.faults(self.component, moves.step) > 0
+        forbidden = pm.machines.violations(self.component, moves.step) > 0
         forbidden |= self.use > pm.resources.allowance[self.period]
         self.action_cost = np.where(forbidden | ~pm.allowed[choices], np.inf, pm.cost[choices])
         self.cost = self.action_cost + pm.component_failure_cost[cells] * moves.failures

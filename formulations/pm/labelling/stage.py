@@ -81,7 +81,7 @@ class Stage:
         self.cost = (
             paths.action_cost[in_graph] + pm.component_failure_cost[component, period] * failures
         )
-        allowed = pm.machines.faults(component, step) == 0
+        allowed = pm.machines.violations(component, step) == 0
         allowed &= (self.cost < np.inf) & (self.cost_to_go[state] < np.inf)
         reached = States(component, after, paths.target[in_graph])
         self.target, self.following = _following(reached, allowed)

@@ -53,7 +53,7 @@ def intervals_of(pm: PmModel, component: int) -> Intervals:
         np.arange(1, periods + 1)[:, None] >= np.arange(periods + 1),
         steps.reliability,
     )
-    faults = pm.machines.faults(component, steps)[0]
+    faults = pm.machines.violations(component, steps)[0]
     kept = ~np.logical_or.accumulate(within & (faults > 0))
     risks = within * pm.component_failure_cost[component, :, None] * steps.failures[0]
     last, start = np.nonzero(within & kept)

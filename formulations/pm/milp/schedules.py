@@ -17,9 +17,8 @@ from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.building import weighted_sum
 from maintopt.formulations.common.milp.declarations import Model, pyo
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
-from maintopt.formulations.pm.data.features import Feature
-from maintopt.formulations.pm.data.limits import Charge, Limit
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.limits import Charge, SharedLimit
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 
 
 def schedule_model(pm: PmModel, periods: int, with_rows: bool = True) -> Model:
@@ -74,7 +73,7 @@ def _total(model: Model, table: Array, n: int) -> Any:
     return weighted_sum(table.ravel(), acts)
 
 
-def _within(model: Model, limit: Limit, window: int, used: Any) -> Any:
+def _within(model: Model, limit: SharedLimit, window: int, used: Any) -> Any:
     """The row for one window, in units of its largest job; none if it cannot bind.
 
     A model of the first periods alone has a part of a window only if later ones cannot mend it.
@@ -92,11 +91,11 @@ def _within(model: Model, limit: Limit, window: int, used: Any) -> Any:
     return limit.sign * used / limit.largest_job <= with_slack(model, room, room + SLACK)
 
 
-def _periods_of(model: Model, limit: Limit, window: int) -> range:
+def _periods_of(model: Model, limit: SharedLimit, window: int) -> range:
     return range(window * limit.every + 1, min((window + 1) * limit.every, len(model.periods)) + 1)
 
 
-def _add_uses(model: Model, stated: list[Limit]) -> None:
+def _add_uses(model: Model, stated: list[SharedLimit]) -> None:
     by_name, last = {limit.name: limit for limit in stated}, len(model.periods) - 1
     windows = [
         (name, w + 1) for name, limit in by_name.items() for w in range(limit.window[last] + 1)
@@ -112,7 +111,7 @@ def _add_uses(model: Model, stated: list[Limit]) -> None:
         return sum(_total(model, limit.sign * table, period + 1) for period, table in terms)
 
 
-def _add_limits(model: Model, stated: list[Limit]) -> None:
+def _add_limits(model: Model, stated: list[SharedLimit]) -> None:
     by_end = {(limit.name, limit.sign): limit for limit in stated}
 
     def rule(sign: int, model: Model, name: str, window: int) -> Any:

@@ -11,7 +11,7 @@ from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.result import Plan
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.common.structures.circuit import Circuit, TooManyGates
-from maintopt.formulations.pm.data.features import Feature, beyond
+from maintopt.formulations.pm.data.plant import Feature, why_unsupported
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.heuristics.encodings.pm.compiled.expressions import (
     empty_graph,
@@ -109,7 +109,7 @@ class Encoding(RebuildingSpace):
         with suppress(TooManyGates):
             circuit = Circuit(pm.system, _MOST_GATE_WORK) if lanes else None
         fits = circuit and len(circuit.gates) * pm.shape[1] <= _MOST_GATE_CELLS
-        if (lanes and not fits) or beyond(pm.features, _COMPILED):
+        if (lanes and not fits) or why_unsupported(pm.features, _COMPILED):
             return None
         # A group's best schedule knows nothing of a variant's expressions.
         groups = GroupMoves(pm, are_wanted=not self.algebra)

@@ -7,8 +7,8 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.pm.data.limits import Limit
-from maintopt.formulations.pm.data.machines import Step
+from maintopt.formulations.pm.data.limits import SharedLimit
+from maintopt.formulations.pm.data.machines import MachineStep
 from maintopt.formulations.pm.data.plant import PmModel
 
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
@@ -68,7 +68,7 @@ def construct(pm: PmModel, control: Control) -> Array:
 
 
 @lru_cache(maxsize=1)
-def _pacing(pm: PmModel) -> list[Limit]:
+def _pacing(pm: PmModel) -> list[SharedLimit]:
     """The limits that hold work back."""
     return [limit for limit in pm.binding_limits if limit.only_grows]
 
@@ -84,7 +84,7 @@ class _Period:
         self,
         pm: PmModel,
         n: int,
-        step: Step,
+        step: MachineStep,
         eagerness: Array,
         spent: list[Array],
     ) -> None:
@@ -94,7 +94,7 @@ class _Period:
         self._cost = np.broadcast_to(pm.cost[:, n, None], shape)
         self._uses = [np.broadcast_to(limit.use_in(n)[:, None], shape) for limit in _pacing(pm)]
         self._faults = (
-            pm.machines.faults(parts, step, pm.is_last[n]) + _A_RULE * ~pm.allowed[:, n, None]
+            pm.machines.violations(parts, step, pm.is_last[n]) + _A_RULE * ~pm.allowed[:, n, None]
         )
         self._serving, self._broken = step.serving, ~step.serving & (np.arange(shape[2]) == 0)
         self._room = [
@@ -177,7 +177,7 @@ class _Period:
         return usable * benefit / np.maximum(price, 1e-9 * self._usual_cost)
 
 
-def _room(limit: Limit, n: int) -> float:
+def _room(limit: SharedLimit, n: int) -> float:
     """What may have been used of a window by the end of period n, if it is to last."""
     window = limit.window[n]
     share = (n % limit.every + 1) / np.count_nonzero(limit.window == window)

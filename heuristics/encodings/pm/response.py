@@ -24,7 +24,7 @@ class Schedules:
         everyone, cells = np.arange(components)[:, None, None], (np.arange(periods), self._every)
         self._cost = pm.cost[:, *cells].sum(axis=2)
         self._cost += (pm.component_failure_cost[..., None] * steps.failures).sum(axis=1)
-        self._faults = pm.machines.faults(everyone, steps, pm.is_last[:, None]).sum(axis=1)
+        self._faults = pm.machines.violations(everyone, steps, pm.is_last[:, None]).sum(axis=1)
         self._faults += (~pm.allowed[:, *cells]).sum(axis=2)
         self._rows = np.flatnonzero((pm.rows.allowance < np.inf) | (pm.rows.charge > 0))
         alone = (np.where(everyone == i, self._every.T, -1) for i in range(components))

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from maintopt.formulations.pm.data.features import Feature
 from maintopt.formulations.pm.data.keys.figures import action_figures, period_figures, spread
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.instances.problems.pm import Instance
 
 

@@ -3,9 +3,8 @@
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.pm.data.features import Feature
 from maintopt.formulations.pm.data.machines import TRANSITION
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.instances.problems.pm import Instance
 
 

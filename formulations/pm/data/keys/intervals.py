@@ -7,8 +7,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Violation
-from maintopt.formulations.pm.data.features import Feature
-from maintopt.formulations.pm.data.plant import Breach, PmModel
+from maintopt.formulations.pm.data.plant import Breach, Feature, PmModel
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.problems.pm import Instance

@@ -3,15 +3,14 @@
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.pm.data.features import Feature
 from maintopt.formulations.pm.data.keys.figures import (
     action_figures,
     period_figures,
     scaled,
     spread,
 )
-from maintopt.formulations.pm.data.limits import Limit
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.limits import SharedLimit
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.instances.periods import by_period
 from maintopt.instances.problems.pm import Instance
 from maintopt.instances.problems.pm.selection import Roster
@@ -27,7 +26,7 @@ def contribute(instance: Instance, pm: PmModel) -> None:
             tables[name] = spread(action_figures(instance, name), pm.lengths)
         return tables[name]
 
-    pm.resources = Limit("resources", roster.members(None), table("resource"), capacity)
+    pm.resources = SharedLimit("resources", roster.members(None), table("resource"), capacity)
     of_starts = any(stated.of == "starts" for stated in instance.limits or ()) and not _has_starts(
         instance
     )
@@ -48,7 +47,7 @@ def contribute(instance: Instance, pm: PmModel) -> None:
             if end is not None:
                 ends = sign * np.array(by_period(end, -(-instance.periods // every), sign * np.inf))
                 signed = use if sign > 0 and counted.all() else scaled(use, sign * counted)
-                limit = Limit(stated.id, members, signed, 1.0 * ends, every, sign, long_jobs)
+                limit = SharedLimit(stated.id, members, signed, 1.0 * ends, every, sign, long_jobs)
                 pm.stated_limits.append(limit)
     if instance.limits:
         pm.note(Feature.SHARED_ROWS, "limits")

@@ -7,10 +7,9 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Violation
-from maintopt.formulations.pm.data.features import Feature
 from maintopt.formulations.pm.data.keys.figures import action_figures
 from maintopt.formulations.pm.data.machines import TRANSITION
-from maintopt.formulations.pm.data.plant import Breach, PmModel
+from maintopt.formulations.pm.data.plant import Breach, Feature, PmModel
 from maintopt.instances.problems.pm import Instance
 
 

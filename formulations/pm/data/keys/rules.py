@@ -3,8 +3,7 @@
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.pm.data.features import Feature
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.instances.problems.pm import Instance
 from maintopt.instances.problems.pm.selection import Roster, barred_periods, period_mask
 

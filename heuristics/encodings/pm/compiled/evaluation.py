@@ -5,7 +5,7 @@ from typing import Any
 
 from maintopt.formulations.common.runs.compilation import Kernels
 from maintopt.formulations.pm.data import stepping
-from maintopt.formulations.pm.data.stepping import fault, logs_at, step
+from maintopt.formulations.pm.data.stepping import logs_at, step, step_violation
 from maintopt.heuristics.encodings.pm.compiled.state import (
     AVAILABILITY,
     KEPT,
@@ -96,7 +96,7 @@ def reprice(tables: Tables, state: IncrementalState, component: int) -> None:
         cell["action"], cell["mode"], cell["wear"], cell["logs"] = action, mode, wear, logs
         cell["starts"], cell["cost"] = transition["starts"], tables.cost[component, n, action]
         cell["cost"] += tables.component_failure_cost[component, n] * failures
-        cell["fault"] = fault(part, transition, wear, reliability, n == len(cells) - 1)
+        cell["fault"] = step_violation(part, transition, wear, reliability, n == len(cells) - 1)
         cell["fault"] += not tables.allowed[component, n, action]
         if tables.lanes > RELIABILITY:
             nodes[RELIABILITY, component, n] = reliability

@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Result
-from maintopt.formulations.pm.data.limits import Limit
+from maintopt.formulations.pm.data.limits import SharedLimit
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.evaluation.jobs import jobs_of
 from maintopt.views.table import Table, metrics_table
@@ -69,12 +69,12 @@ def _jobs(evaluator: Evaluator, plan: dict[str, Any]) -> Table:
     return Table("jobs", title, list(columns), rows, as_workbook=True, most_shown=_MOST_JOBS_SHOWN)
 
 
-def _by_name(limits: list[Limit]) -> dict[str, Limit]:
+def _by_name(limits: list[SharedLimit]) -> dict[str, SharedLimit]:
     """A limit with both a max and a min is two in the model."""
     return {limit.name: limit for limit in limits}
 
 
-def ends_of(limits: list[Limit], name: str) -> dict[str, Array]:
+def ends_of(limits: list[SharedLimit], name: str) -> dict[str, Array]:
     """By window: the `max` and the `min` that a limit has, with NaN where it has none."""
     return {
         "max" if limit.sign > 0 else "min": np.where(

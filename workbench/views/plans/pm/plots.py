@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Result
-from maintopt.formulations.pm.data.limits import Limit
+from maintopt.formulations.pm.data.limits import SharedLimit
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.views.canvas import LIMIT, colour, label, new_figure, whole_ticks
 from maintopt.views.plans.pm.listings import ends_of
@@ -97,7 +97,9 @@ def _draw_grid(axes: Any, evaluator: Evaluator, decisions: Array, edges: Array) 
     axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
 
 
-def _draw_load(axes: Any, limit: Limit, used: Array, ends: dict[str, Array], edges: Array) -> None:
+def _draw_load(
+    axes: Any, limit: SharedLimit, used: Array, ends: dict[str, Array], edges: Array
+) -> None:
     windows = np.append(edges[: -1 : limit.every], edges[-1])
     axes.bar(
         windows[:-1] + 0.06,

@@ -15,7 +15,7 @@ MOST_VARIABLES = 500_000
 
 
 @dataclass
-class Layout:
+class Formulation:
     """A component is in at most one of `paths`, `intervals` and `covers`, by its number.
 
     `flows` and `logs` say, by period, whether the system's reliability is stated as a flow of
@@ -34,7 +34,7 @@ class Layout:
     """Whether downtime is stated even in periods in which it costs nothing."""
 
     @classmethod
-    def full(cls, graph: Graph) -> "Layout":
+    def full(cls, graph: Graph) -> "Formulation":
         """Every component a path, and a flow in every period that the graph has."""
         every = np.ones(len(graph[0]), dtype=bool)
         return cls(every, ~every, dict(enumerate(graph)))
@@ -45,7 +45,7 @@ class Layout:
         on_paths = sum(len(moves.source) for layers in self.paths.values() for moves in layers)
         return on_paths + sum(len(spans.start) for spans in self.intervals.values())
 
-    def with_certainty(self) -> "Layout":
+    def with_certainty(self) -> "Formulation":
         """As if a component that has any chance of working were certain to."""
         paths = {
             component: [moves._replace(reliability=np.ceil(moves.reliability)) for moves in layers]
@@ -99,9 +99,9 @@ def reliability_forms(pm: PmModel) -> tuple[Array, Array]:
     return priced | (limited & ~logs), logs
 
 
-def compact_layout(pm: PmModel) -> Layout:
+def compact_formulation(pm: PmModel) -> Formulation:
     """The smallest exact form; or a refusal, at once, if even that would be too large."""
-    layout = Layout(*reliability_forms(pm), compact=True)
+    layout = Formulation(*reliability_forms(pm), compact=True)
     in_system, on_paths, machines = (layout.flows | layout.logs).any(), [], pm.machines
     if (size := pm.cost.size) > MOST_VARIABLES:
         raise _too_large(math.log10(size))

@@ -19,24 +19,20 @@ import numpy as np
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.building import ModelKind, weighted_sum
 from maintopt.formulations.common.milp.declarations import Model, pyo
-from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.common.structures.flow import OneOf, Terms, probability_flow
 from maintopt.formulations.common.structures.network import FAILS
-from maintopt.formulations.pm.data.features import Feature, beyond
-from maintopt.formulations.pm.data.machines import excess
-from maintopt.formulations.pm.data.plant import PmModel
+from maintopt.formulations.pm.data.plant import Feature, PmModel, why_unsupported
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
-from maintopt.formulations.pm.graph import holds
-from maintopt.formulations.pm.milp.layout import Layout, compact_layout, exact_graph
+from maintopt.formulations.pm.milp.formulation import Formulation, compact_formulation, exact_graph
 from maintopt.formulations.pm.milp.paths import add_paths, grouped_moves
 from maintopt.formulations.pm.milp.replacements import add_covers, add_intervals, interval_states
 from maintopt.formulations.pm.milp.schedules import schedule_model
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
 
-TAKES = {
+SUPPORTED_FEATURES = {
     Feature.MODES,
     Feature.SHARED_ROWS,
     Feature.CHARGES,
@@ -54,15 +50,17 @@ LOWEST_LOG = -100.0
 
 def build_model(evaluator: Evaluator, form: ModelKind, control: Control) -> Model:
     pm = evaluator.pm
-    if reason := beyond(pm.features, TAKES):
+    if reason := why_unsupported(pm.features, SUPPORTED_FEATURES):
         raise UnsuitableError(
             f"the Pyomo model cannot state this instance, as {reason}; use a search"
         )
-    layout = Layout.full(exact_graph(pm)) if form is ModelKind.FULL else compact_layout(pm)
-    return flow_model(pm, replace(layout, exact=form is not ModelKind.FOR_SOLVERS), control)
+    layout = (
+        Formulation.full(exact_graph(pm)) if form is ModelKind.FULL else compact_formulation(pm)
+    )
+    return model_of(pm, replace(layout, exact=form is not ModelKind.FOR_SOLVERS), control)
 
 
-def flow_model(pm: PmModel, layout: Layout, control: Control) -> Model:
+def model_of(pm: PmModel, layout: Formulation, control: Control) -> Model:
     """The model for as many periods as the layout has."""
     model, ids = schedule_model(pm, len(layout.flows)), pm.ids
     control.check()
@@ -91,7 +89,7 @@ def _periods(chosen: Array) -> list[int]:
     return [int(n) + 1 for n in np.flatnonzero(chosen)]
 
 
-def _states(model: Model, pm: PmModel, layout: Layout, i: str, n: int) -> Terms:
+def _states(model: Model, pm: PmModel, layout: Formulation, i: str, n: int) -> Terms:
     """Each reliability that a component can have in a period, with the 0-1 sum that gives it."""
     row = pm.system.parts[i]
     if row in layout.intervals:
@@ -100,7 +98,9 @@ def _states(model: Model, pm: PmModel, layout: Layout, i: str, n: int) -> Terms:
     return [(reliability, sum(moves)) for reliability, moves in alike.items()]
 
 
-def _add_flows(model: Model, pm: PmModel, layout: Layout, states: Any, control: Control) -> None:
+def _add_flows(
+    model: Model, pm: PmModel, layout: Formulation, states: Any, control: Control
+) -> None:
     periods = _periods(layout.flows)
     model.reliability = pyo.Var(periods, bounds=(0, 1), doc="The system's reliability, R")
     model.working = pyo.Block(periods, doc="The flow of probability that gives R")
@@ -119,7 +119,7 @@ def _add_flows(model: Model, pm: PmModel, layout: Layout, states: Any, control: 
 
 
 def _add_stops(
-    model: Model, pm: PmModel, layout: Layout, periods: list[int], control: Control
+    model: Model, pm: PmModel, layout: Formulation, periods: list[int], control: Control
 ) -> dict[int, Any]:
     model.stopped = pyo.Var(periods, domain=pyo.Binary, doc="1 if outages alone stop the system")
     model.in_outage = pyo.Block(periods, doc="The flow that says whether they do")
@@ -156,7 +156,7 @@ def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, contro
         )
 
 
-def _add_downtime(model: Model, pm: PmModel, layout: Layout, control: Control) -> None:
+def _add_downtime(model: Model, pm: PmModel, layout: Formulation, control: Control) -> None:
     """The same flow, with a component working just when it is in service."""
     charged = [n for n in model.periods if pm.downtime_cost[n - 1] or layout.always_down]
     model.down = pyo.Var(charged, bounds=(0, 1), doc="1 if the system is down in the period")
@@ -182,7 +182,7 @@ def _add_downtime(model: Model, pm: PmModel, layout: Layout, control: Control) -
         probability_flow(block, pm.system.diagram, parts, 1 - model.down[n], layout.exact)
 
 
-def _add_cost(model: Model, pm: PmModel, layout: Layout) -> None:
+def _add_cost(model: Model, pm: PmModel, layout: Formulation) -> None:
     @model.Expression(model.periods, doc="The expected cost of the system's failure")
     def failure_cost(model: Model, n: int) -> Any:
         cost = float(pm.failure_cost[n - 1])
@@ -222,54 +222,3 @@ def _add_lowest_reliability(model: Model, in_logs: bool) -> None:
         model.cost.deactivate()
     objective = pyo.Objective(expr=model.lowest, sense=pyo.maximize, doc=f"The lowest {name}")
     model.add_component("lowest_log_reliability" if in_logs else "lowest_reliability", objective)
-
-
-def choices_in(evaluator: Evaluator, model: Model) -> Choices:
-    """For a model from `build_model`."""
-    return choices_of(evaluator.pm, model)
-
-
-def choices_of(pm: PmModel, model: Model, layout: Layout | None = None) -> Choices:
-    """Given a pruned `layout`, a plan that it lacks is not handed to the solver."""
-    shape = (len(model.components), len(model.periods), len(model.actions))
-    paths = layout.paths if layout else {}
-
-    def encode(decisions: Array) -> Array | None:
-        held = holds(list(paths.values()), decisions[list(paths)])
-        return np.eye(shape[2], dtype=bool)[decisions].ravel() if held else None
-
-    def decode(ones: Array) -> Array:
-        decisions: Array = ones.reshape(shape).argmax(axis=2)
-        return decisions
-
-    def to_blame(ones: Array) -> Array:
-        """The periods up to the first in which the floor is missed, as later ones cannot mend
-        it."""
-        reliability = pm.unfold(decode(ones)[None]).reliability[:, 0]
-        last = np.append(excess(pm.floor, reliability), 1.0).astype(bool).argmax()
-        return np.broadcast_to(np.arange(shape[1])[:, None] <= last, shape).ravel()
-
-    choices = Choices(list(model.act.values()), decode, encode, to_blame=to_blame)
-    if getattr(model.component("lowest_log_reliability"), "ctype", None) is not pyo.Objective:
-        return choices
-    return choices._replace(true_bound=_reliability_bound)
-
-
-def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
-    """The values that a plan gives to the model's variables for reliability and downtime."""
-    pm, trajectory = evaluator.pm, evaluator.pm.unfold(decisions[None])
-    reliability = trajectory.reliability[:, 0]
-    figures = {
-        "reliability": reliability,
-        "log_reliability": np.log(np.maximum(reliability, math.exp(LOWEST_LOG))),
-        "down": trajectory.down[:, 0].round(),
-        "stopped": pm.stopped(pm.machines.field("in_outage", trajectory.components.transition))[
-            :, 0
-        ].round(),
-    }
-    return {name: dict(enumerate(values.tolist(), 1)) for name, values in figures.items()}
-
-
-def _reliability_bound(bound: float) -> float:
-    """From a bound on minus the logarithm to one on minus the reliability."""
-    return bound if math.isinf(bound) else -math.exp(min(-bound, 0.0))
