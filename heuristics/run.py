@@ -70,7 +70,7 @@ class Run(Generic[SpaceT]):
         genes = self.space.constructed(self.control)
         if genes is None:
             return self._no_plans()
-        return genes if self.archive else genes[np.lexsort(self.space.priced(genes))]
+        return genes if self.archive else genes[np.lexsort(self.space.scores(genes))]
 
     def random_plans(self, count: int) -> Array:
         """Repair is a rule of thumb too, so a random start goes without."""
@@ -134,7 +134,7 @@ class Run(Generic[SpaceT]):
             if self.control.evaluations:  # so that even the shortest run has a plan to show
                 self.control.check()
             piece = genes[done : done + int(min(at_once, self.allowance()))]
-            pieces.append(self.space.priced(piece))
+            pieces.append(self.space.scores(piece))
             self.control.evaluations += len(piece)
             self._keep_best(piece, pieces[-1])
             done += len(piece)
@@ -146,7 +146,7 @@ class Run(Generic[SpaceT]):
 
     def confirm(self, genes: Array) -> Scores:
         """Price plans that have been priced and counted move by move, and keep the best."""
-        prices = self.space.priced(genes)
+        prices = self.space.scores(genes)
         self._keep_best(genes, prices)
         return prices
 

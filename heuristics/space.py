@@ -36,7 +36,7 @@ class Space(ABC):
     algebra: Algebra | None = None
     """The expressions that it is worked out from."""
 
-    def priced(self, genes: Array) -> Scores:
+    def scores(self, genes: Array) -> Scores:
         prices = self.evaluate_batch(genes)
         return prices.plus(self.added(self.decisions(genes))) if self.added else prices
 

@@ -24,13 +24,13 @@ def local_search_on(data, objective="cost", seed=0):
     run = Run(space, Control(seed))
     genes = space.sample(1, run.rng)
     local_search = space.compiled_local_search(run)
-    return local_search, Plans.of(genes, space.priced(genes))
+    return local_search, Plans.of(genes, space.scores(genes))
 
 
 def assert_ledger_is_true(local_search):
     model, state = local_search.run.space.pm, local_search.state
     trajectory, counters = model.unfold(state.plan[None]), state.counters[0]
-    (objective,), (violation,) = local_search.run.space.priced(state.plan.reshape(1, -1))
+    (objective,), (violation,) = local_search.run.space.scores(state.plan.reshape(1, -1))
     size = model.cost.max() + model.failure_cost.max() + model.downtime_cost.max()
     assert counters["objective"] == pytest.approx(objective, rel=1e-8, abs=1e-9 * size)
     assert (counters["broken"] == 0) == (violation == 0)
