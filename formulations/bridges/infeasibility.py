@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintopt.formulations.bridges.budgets import cheapest_plan
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, RELIABILITY
+from maintopt.formulations.bridges.evaluation.batch import COLUMNS, COST, PERFORMANCE, RELIABILITY
+from maintopt.formulations.bridges.evaluation.budgets import cheapest_plan
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.result import Outcome

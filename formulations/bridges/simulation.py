@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.estimates import in_batches, share_estimate
 from maintopt.formulations.common.result import Simulation

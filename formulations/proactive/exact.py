@@ -9,9 +9,10 @@ from maintopt.formulations.common.milp.proving import Checker, prove
 from maintopt.formulations.common.proof import Proof, TrueValue, searched_counterexamples
 from maintopt.formulations.common.result import Outcome
 from maintopt.formulations.common.runs.control import Control, LimitReached
-from maintopt.formulations.proactive.columns import Columns, too_large, worthwhile
+from maintopt.formulations.proactive.candidates import Candidates, too_large, worthwhile
+from maintopt.formulations.proactive.decoding import choices_of
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.proactive.model import MOST_VARIABLES, choices_of, order_model
+from maintopt.formulations.proactive.model import MOST_VARIABLES, order_model
 from maintopt.formulations.proactive.policy import as_metrics, first_orders, policies
 from maintopt.formulations.proactive.relaxation import lower_bounds
 
@@ -78,7 +79,9 @@ def _solve_together(
     return []
 
 
-def _pruned(evaluator: Evaluator, columns: Columns, proof: Proof, control: Control) -> Columns:
+def _pruned(
+    evaluator: Evaluator, columns: Candidates, proof: Proof, control: Control
+) -> Candidates:
     """Those that can be part of a better plan than a search finds. Improves the `proof` too."""
     evaluations = min(
         _MOST_EVALUATIONS,

@@ -1,17 +1,14 @@
 """The time-indexed Pyomo model: a binary for each risk, action and time step."""
 
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.building import ModelKind, grouped, weighted_sum
 from maintopt.formulations.common.milp.declarations import Model, pyo
-from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.proactive.columns import Columns, crew_spans, worthwhile
+from maintopt.formulations.proactive.candidates import Candidates, crew_spans, worthwhile
 from maintopt.formulations.proactive.evaluation import Evaluator
 
 MOST_VARIABLES = 300_000
@@ -26,16 +23,11 @@ def build_model(evaluator: Evaluator, form: ModelKind, control: Control) -> Mode
     return order_model(evaluator, _public_columns(evaluator), control)
 
 
-def _public_columns(evaluator: Evaluator) -> Columns:
+def _public_columns(evaluator: Evaluator) -> Candidates:
     return worthwhile(evaluator, MOST_VARIABLES, Control(), prune=False)
 
 
-def choices_in(evaluator: Evaluator, model: Model) -> Choices:
-    """For a model from `build_model`."""
-    return choices_of(model, _public_columns(evaluator))
-
-
-def order_model(evaluator: Evaluator, columns: Columns, control: Control) -> Model:
+def order_model(evaluator: Evaluator, columns: Candidates, control: Control) -> Model:
     control.expect(_SECONDS_A_VARIABLE * len(columns.risk))
     risks, actions = list(evaluator.orders.risk_number), list(evaluator.orders.choice_number)
     model: Model = pyo.ConcreteModel("proactive")
@@ -94,34 +86,3 @@ def order_model(evaluator: Evaluator, columns: Columns, control: Control) -> Mod
         expr=weighted_sum(columns.cost, order) + left_alone, doc="The expected cost of all risks"
     )
     return model
-
-
-def choices_of(model: Model, columns: Columns) -> Choices:
-    def decode(ones: Array) -> Array:
-        decisions = np.zeros((2, len(model.risks)), dtype=int)
-        chosen = columns.only(ones[: len(columns.risk)])
-        decisions[:, chosen.risk] = chosen.choice, chosen.step
-        return decisions
-
-    def encode(decisions: Array) -> Array | None:
-        ones = (decisions[:, columns.risk] == [columns.choice, columns.step]).all(axis=0)
-        whole = ones.sum() == np.count_nonzero(decisions[0])
-        return np.append(ones, decisions[0] == 0) if whole else None
-
-    return Choices([*model.order.values(), *model.no_action.values()], decode, encode)
-
-
-def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
-    """The values that a plan gives to the model's variables for the crews at work."""
-    instants = _instants(evaluator)[:, None]
-    starts, ends = evaluator.orders.busy(evaluator.orders.risks, *decisions)
-    return {
-        "under_way": dict(
-            enumerate(((starts <= instants) & (instants < ends)).sum(axis=1).tolist())
-        )
-    }
-
-
-@lru_cache(maxsize=1)
-def _instants(evaluator: Evaluator) -> Array:
-    return crew_spans(evaluator, _public_columns(evaluator))[0]

@@ -8,7 +8,7 @@ from scipy import optimize, sparse
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.highs_calls import in_new_thread
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.proactive.columns import Columns, crew_spans
+from maintopt.formulations.proactive.candidates import Candidates, crew_spans
 from maintopt.formulations.proactive.evaluation import Evaluator
 
 _NEW_COLUMNS_A_RISK = 20
@@ -27,7 +27,9 @@ _AT_A_LIMIT = 1
 """The status that `linprog` gives when its time is up."""
 
 
-def lower_bounds(evaluator: Evaluator, columns: Columns, control: Control) -> tuple[float, Array]:
+def lower_bounds(
+    evaluator: Evaluator, columns: Candidates, control: Control
+) -> tuple[float, Array]:
     """A bound on every plan, and for each column one on the plans that hold it.
 
     The bounds are Lagrangian, worked out here from the multipliers. They hold for any multipliers,
@@ -89,7 +91,7 @@ def _entering(reduced_cost: Array, risk: Array) -> Array:
 
 
 def _duals(
-    columns: Columns,
+    columns: Candidates,
     saving: Array,
     share: Array,
     risks: int,

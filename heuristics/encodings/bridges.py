@@ -6,12 +6,7 @@ from functools import cached_property
 import numpy as np
 from numpy.random import Generator
 
-from maintopt.formulations.bridges.budgets import Trimmer, frugal_plan, worth_choosing
-from maintopt.formulations.bridges.combinations import Combinations, TooManyCombinations
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.knapsack import Knapsack
-from maintopt.formulations.bridges.needless import without_needless_repairs
-from maintopt.formulations.bridges.pricing import (
+from maintopt.formulations.bridges.evaluation.batch import (
     COLUMNS,
     COST,
     PEAK_SPEND,
@@ -19,9 +14,18 @@ from maintopt.formulations.bridges.pricing import (
     POOR,
     RELIABILITY,
 )
-from maintopt.formulations.bridges.program import spans_of
-from maintopt.formulations.bridges.relaxation import relax
-from maintopt.formulations.bridges.rounding import rounded
+from maintopt.formulations.bridges.evaluation.budgets import (
+    Trimmer,
+    frugal_plan,
+    without_needless_repairs,
+    worth_choosing,
+)
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
+from maintopt.formulations.bridges.exact.program import spans_of
+from maintopt.formulations.bridges.knapsack.combinations import Combinations, TooManyCombinations
+from maintopt.formulations.bridges.knapsack.problem import Knapsack
+from maintopt.formulations.bridges.knapsack.relaxation import relax
+from maintopt.formulations.bridges.knapsack.rounding import rounded
 from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.result import Plan
 from maintopt.formulations.common.runs.control import Control, LimitReached
@@ -68,7 +72,7 @@ class Encoding(ChoiceSpace):
         self._gives = PERFORMANCE in evaluator.matters or RELIABILITY in evaluator.matters
         self._worth = worth_choosing(evaluator, self._gives)
         is_free = evaluator.commitment == 0
-        if evaluator.minds_poor_or_peak:
+        if evaluator.poor_or_peak_matters:
             is_free &= self._worth[:, 1:].any(axis=1)
         self._free = np.flatnonzero(is_free) if is_free.any() else evaluator.defects
 
@@ -100,7 +104,7 @@ class Encoding(ChoiceSpace):
         def dearness(plans: Array) -> Array:
             return self._dearness(plans) * rng.random(plans.shape) ** 2
 
-        if self.evaluator.minds_poor_or_peak and not self.added:
+        if self.evaluator.poor_or_peak_matters and not self.added:
             genes = genes * self._worth[self.evaluator.defects, genes]
         return self._trimmer.trim(genes, dearness, self.evaluator.ceiling[COST])
 
@@ -111,7 +115,7 @@ class Encoding(ChoiceSpace):
     def constructed(self, control: Control) -> Array:
         """For a few weightings of performance and reliability, the best buys as spending grows."""
         evaluator, plans = self.evaluator, [self._trimmer.frugal]
-        if evaluator.minds_poor_or_peak:
+        if evaluator.poor_or_peak_matters:
             with suppress(TooManyCombinations, LimitReached):
                 plans += self._priced_plans(control.part(_SHARE_FOR_TARGETS))
         # Best buys know nothing of targets, so they are only a stand-in for plans that do.
@@ -137,10 +141,10 @@ class Encoding(ChoiceSpace):
             knapsack = Knapsack(
                 evaluator, values, evaluator.ceiling, combinations, *weights[[POOR, PEAK_SPEND]]
             )
-            if not (control.remaining and knapsack.can_do_duties()):
+            if not (control.remaining and knapsack.can_make_mandatory_repairs()):
                 break
             limits = control.part(1 / (len(weightings) - done))
-            relaxed = relax(knapsack, limits.part(1 - _SHARE_FOR_PRICES), settled=_ROUGH_PRICES)
+            relaxed = relax(knapsack, limits.part(1 - _SHARE_FOR_PRICES), tolerance=_ROUGH_PRICES)
             plans.append(rounded(knapsack, relaxed, self._trimmer, evaluator.ceiling[COST], limits))
             if len(plans) == count > 1:  # the ends show how widely the objectives really range
                 ranges = np.ptp(evaluator.measure(np.array(plans)).points, axis=0)
@@ -183,9 +187,9 @@ class Encoding(ChoiceSpace):
         budget, years = self.evaluator.ceiling[COST], len(self.evaluator.limited_years)
         ceiling = np.where(np.array(COLUMNS) == COST, budget, np.inf)
         knapsack = Knapsack(self.evaluator.aimed_at(0), -benefit, ceiling)
-        if not knapsack.can_do_duties():
+        if not knapsack.can_make_mandatory_repairs():
             return np.zeros(years), []
-        relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), settled=_ROUGH_PRICES)
+        relaxed = relax(knapsack, control.part(_SHARE_FOR_PRICES), tolerance=_ROUGH_PRICES)
         return relaxed.prices[-years:], [rounded(knapsack, relaxed, self._trimmer, budget, control)]
 
     def _within(self, budget: float, benefit: Array, year_prices: Array, control: Control) -> Array:
@@ -203,7 +207,7 @@ class Encoding(ChoiceSpace):
             if (dearer := np.maximum(year_prices - price * discount, 0.0)).any():
                 surcharge = (evaluator.limited_payments @ dearer)[evaluator.timetable]
                 net -= surcharge * evaluator.repair_cost[:, None]
-            genes = self._trimmer.with_duties(net.argmax(axis=1)[None])[0]
+            genes = self._trimmer.with_mandatory_repairs(net.argmax(axis=1)[None])[0]
             if evaluator.cost[evaluator.defects, genes].sum() <= budget:
                 best, high = genes, middle
             else:

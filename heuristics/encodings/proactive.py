@@ -8,7 +8,7 @@ from numpy.random import Generator
 from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.result import Plan
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.proactive.columns import cost_curves
+from maintopt.formulations.proactive.candidates import cost_curves
 from maintopt.formulations.proactive.evaluation import Evaluator
 from maintopt.heuristics.space import ChoiceSpace
 

@@ -87,7 +87,7 @@ def stock(defects, seed=0, min_repairs=0):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_small_cores_prove_what_the_whole_model_does(seed, monkeypatch):
-    monkeypatch.setattr("maintopt.formulations.bridges.cores._FIRST_CORE", 2)
+    monkeypatch.setattr("maintopt.formulations.bridges.exact.cores._FIRST_CORE", 2)
     cores, whole = (
         maintopt.solve(stock(18, seed, seed % 2), "exact", objectives="performance", params=own)
         for own in ({"formulation": "cores"}, {"formulation": "whole"})

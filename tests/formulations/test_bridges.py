@@ -110,8 +110,8 @@ def test_rounding_makes_no_false_points_and_small_steps_still_count():
 
 @pytest.mark.parametrize("seed", range(60))
 def test_pruning_by_bounds_loses_no_point(seed, monkeypatch):
-    monkeypatch.setattr("maintopt.formulations.bridges.pruning._WEIGHTINGS", 2)
-    monkeypatch.setattr("maintopt.formulations.bridges.pruning._BEAM_WIDTHS", (1,))
+    monkeypatch.setattr("maintopt.formulations.bridges.labelling.pruning._WEIGHTINGS", 2)
+    monkeypatch.setattr("maintopt.formulations.bridges.labelling.pruning._BEAM_WIDTHS", (1,))
     data, limited = bridges.random_instance(seed, series_parallel=True), seed % 3
     data |= {"min_performance": 0, "min_reliability": 0}
     if len(reachable := bridges.feasible_points(data)):
@@ -128,7 +128,7 @@ def test_bounds_finish_a_front_that_dominance_alone_cannot(monkeypatch):
     instance = maintopt.generate("bridges", bridges=1, defects=40)
     terms = {"objectives": "performance,reliability", "params": {"max_points": 300}}
     pruned = maintopt.solve(instance, "dp", **terms)
-    merge_all = "maintopt.formulations.bridges.dp.merge_with_bounds"
+    merge_all = "maintopt.formulations.bridges.labelling.dp.merge_with_bounds"
     monkeypatch.setattr(merge_all, lambda _, merger, chain: merger.merge(chain))
     assert maintopt.solve(instance, "dp", **terms).status == "no_solution"
     whole = maintopt.solve(instance, "dp", objectives=terms["objectives"])

@@ -101,8 +101,8 @@ def test_the_exact_methods_equal_enumeration(seed):
 
 @pytest.mark.parametrize("seed", range(40, 52))
 def test_small_cores_prove_the_optimum(seed, monkeypatch):
-    monkeypatch.setattr("maintopt.formulations.bridges.cores._FIRST_CORE", 1)
-    monkeypatch.setattr("maintopt.formulations.bridges.rounding._MOST_STEPS", 1)
+    monkeypatch.setattr("maintopt.formulations.bridges.exact.cores._FIRST_CORE", 1)
+    monkeypatch.setattr("maintopt.formulations.bridges.knapsack.rounding._MOST_STEPS", 1)
     data = bridges.target_instance(seed) | {"min_reliability": 0}
     terms = {"objectives": FIGURES[[3, 4, 1][seed % 3]], "params": {"formulation": "cores"}}
     result = maintopt.solve(data, "exact", **terms)
@@ -110,7 +110,7 @@ def test_small_cores_prove_the_optimum(seed, monkeypatch):
 
 
 def test_too_many_combinations_go_to_the_whole_model(monkeypatch):
-    monkeypatch.setattr("maintopt.formulations.bridges.combinations._MOST_ARCS", 1)
+    monkeypatch.setattr("maintopt.formulations.bridges.knapsack.combinations._MOST_ARCS", 1)
     assert maintopt.solve(town(max_poor=0.1), objectives="peak_spend").objective == 50
     with pytest.raises(maintopt.InputError, match="use the formulation whole"):
         maintopt.solve(town(), "exact", objectives="poor", params={"formulation": "cores"})

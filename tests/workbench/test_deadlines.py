@@ -5,7 +5,7 @@ import pytest
 
 import maintopt
 from maintopt.formulations.common.runs.control import Control, LimitReached
-from maintopt.formulations.proactive.columns import worthwhile
+from maintopt.formulations.proactive.candidates import worthwhile
 from maintopt.formulations.proactive.model import order_model
 from maintopt.heuristics.encodings.pm.construction import construct
 from maintopt.heuristics.run import Run

@@ -3,10 +3,13 @@
 from dataclasses import replace
 from typing import Any
 
-from maintopt.formulations.bridges import dp, exact, plans
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.model import build_model, choices_in, implied_by
-from maintopt.formulations.bridges.needless import without_needless_repairs
+from maintopt.formulations.bridges.data import plans
+from maintopt.formulations.bridges.decoding import choices_in, implied_by
+from maintopt.formulations.bridges.evaluation.budgets import without_needless_repairs
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
+from maintopt.formulations.bridges.exact import method as exact
+from maintopt.formulations.bridges.labelling import dp
+from maintopt.formulations.bridges.model import build_model
 from maintopt.formulations.bridges.simulation import simulate
 from maintopt.formulations.common.result import Outcome, Result
 from maintopt.formulations.common.runs.control import Control

@@ -5,9 +5,9 @@ from typing import Any
 from maintopt.formulations.common.result import Result
 from maintopt.formulations.declared.outline import Outline
 from maintopt.formulations.proactive import exact, plans
+from maintopt.formulations.proactive.decoding import choices_in, implied_by, listing
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.proactive.listing import listing
-from maintopt.formulations.proactive.model import build_model, choices_in, implied_by
+from maintopt.formulations.proactive.model import build_model
 from maintopt.formulations.proactive.simulation import simulate
 from maintopt.heuristics.encodings.proactive import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, memetic, sa, tabu

@@ -6,7 +6,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.bridges.deterioration import LEAST_FAIR, LEAST_GOOD
+from maintopt.formulations.bridges.data.deterioration import LEAST_FAIR, LEAST_GOOD
 from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.views.table import Table
 

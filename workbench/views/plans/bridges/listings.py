@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Result
 from maintopt.views.plans.bridges.years import (
@@ -92,7 +92,7 @@ def _years(evaluator: Evaluator, decisions: Array, title: str) -> Table:
 
 def _programme(evaluator: Evaluator, decisions: Array, title: str) -> Iterator[Table]:
     """Every repair, in order of year, with what is paid for it undiscounted."""
-    (decayed, levels, repairs), trajectory = evaluator.stock.deterioration.courses(decisions)
+    (decayed, levels, repairs), trajectory = evaluator.stock.deterioration.trajectories(decisions)
     year, defect = np.nonzero(repairs[trajectory].T)
     timetable, defects = evaluator.timetable[defect, decisions[defect]], evaluator.instance.defects
     columns = {

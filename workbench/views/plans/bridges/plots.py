@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.bridges.deterioration import POOR_UNDER
-from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.data.deterioration import POOR_UNDER
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.result import Result
 from maintopt.views.canvas import (
     LIMIT,

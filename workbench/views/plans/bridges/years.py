@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.arrays import Array
 
 
@@ -40,8 +40,8 @@ def levels_by_bridge(evaluator: Evaluator, decisions: Array) -> tuple[Array, Arr
     """Bridges by years, with now first: the weighted mean of the defects' levels, and the
     lowest."""
     stock = evaluator.stock
-    courses, row = stock.deterioration.courses(decisions)
-    levels = np.column_stack([stock.deterioration.level_now, courses.levels[row]])
+    trajectories, row = stock.deterioration.trajectories(decisions)
+    levels = np.column_stack([stock.deterioration.level_now, trajectories.levels[row]])
     mean = stock.bridge_levels(levels, stock.defects)
     lowest = mean.copy()
     lowest[~stock.is_sound] = stock.lowest(levels, stock.defects)
@@ -51,4 +51,4 @@ def levels_by_bridge(evaluator: Evaluator, decisions: Array) -> tuple[Array, Arr
 def is_planned_by_year(evaluator: Evaluator) -> bool:
     """Whether the years are what a reader looks at first."""
     dated = any(programme.first_year for programme in evaluator.instance.programmes)
-    return dated or evaluator.minds_the_years
+    return dated or evaluator.timing_matters

@@ -1,18 +1,25 @@
 """The verdict on a repair plan: its figures, the limits that it breaks, and what to beware of."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from scipy import special
 
-from maintopt.formulations.bridges import plans
-from maintopt.formulations.bridges.cautions import cautions
-from maintopt.formulations.bridges.needless import without_needless_repairs
-from maintopt.formulations.bridges.pricing import PERFORMANCE, Measures, Pricing
+from maintopt.formulations.bridges.data import plans
+from maintopt.formulations.bridges.evaluation.batch import (
+    COST,
+    PEAK_SPEND,
+    PERFORMANCE,
+    POOR,
+    BatchEvaluator,
+    Measures,
+)
+from maintopt.formulations.bridges.evaluation.budgets import without_needless_repairs
 from maintopt.formulations.common.algorithms.pareto import nondominated
 from maintopt.formulations.common.arrays import BATCH_CELLS, Array
 from maintopt.formulations.common.result import Evaluation, Plan, Violation
+from maintopt.instances.limits import TOLERANCE
 from maintopt.instances.problems.bridges import Instance
 
 _CERTAIN_WITHIN = 1e-15
@@ -21,7 +28,7 @@ _CERTAIN_WITHIN = 1e-15
 _SECONDS_TO_REPORT_A_DEFECT = 6e-6
 
 
-class Evaluator(Pricing):
+class Evaluator(BatchEvaluator):
     def __init__(self, instance: Instance, objectives: Sequence[str] = ()) -> None:
         super().__init__(instance, objectives)
         self.seconds_to_report = _SECONDS_TO_REPORT_A_DEFECT * len(self.defects)
@@ -118,3 +125,53 @@ class Evaluator(Pricing):
             index = float(special.ndtri(figures["reliability"])) if uncertain else None
             figures["reliability_index"] = index
         return figures
+
+
+def cautions(pricing: BatchEvaluator, metrics: Mapping[str, Any]) -> list[str]:
+    return [*_unpayable(pricing), *_rise_in_poor(pricing, metrics), *_of_least_budget(pricing)]
+
+
+def year_in_words(pricing: BatchEvaluator, year: int) -> str:
+    """`year` is counted from 0."""
+    start = pricing.instance.start_year
+    return f"year {year + 1}" + ("" if start is None else f" ({start + year})")
+
+
+def _unpayable(pricing: BatchEvaluator) -> Iterator[str]:
+    too_dear = np.flatnonzero(pricing.repair_cost > pricing.yearly_budget.max() * (1 + TOLERANCE))
+    if len(too_dear):
+        which = f"{len(too_dear):,} of the defects, such as {pricing.ids[too_dear[0]]}"
+        yield f"No year's budget can pay for the repair of {which}."
+
+
+def _rise_in_poor(pricing: BatchEvaluator, metrics: Mapping[str, Any]) -> Iterator[str]:
+    """Both objectives are means, which can look well while a year, or the worst bridges, do not."""
+    stock = pricing.stock
+    if not (stock.has_areas and {PERFORMANCE, POOR} & set(pricing.columns)):
+        return
+    now = stock.area_shares(stock.deterioration.level_now[:, None], stock.defects)["poor"][0]
+    shares = metrics["deck_area"]["poor"]
+    year = int(np.argmax(shares))
+    if shares[year] <= now + TOLERANCE:
+        return
+    if year in pricing.target_years:
+        advice = "That is within max_poor."
+    elif POOR in pricing.columns:
+        advice = "The objective poor is a mean over the years. To limit each year, give max_poor."
+    else:
+        advice = "The objective performance is blind to it. Use the objective poor, or max_poor."
+    rise = f"from {100 * now:.1f} % now to {100 * shares[year]:.1f} %"
+    yield f"The poor share of deck area rises {rise} in {year_in_words(pricing, year)}. {advice}"
+
+
+def _of_least_budget(pricing: BatchEvaluator) -> Iterator[str]:
+    if PEAK_SPEND not in pricing.columns:
+        return
+    if len(pricing.target_years):
+        last = year_in_words(pricing, int(pricing.target_years[-1]))
+        yield (
+            f"This budget holds the target up to {last}. Nothing is repaired for the years after "
+            "that, so holding it for longer may take more."
+        )
+    elif set(pricing.matters) <= {COST, PEAK_SPEND} and not pricing.has_mandatory_repairs:
+        yield "No limit calls for a repair, so the least peak_spend is 0. Give max_poor."

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.bridges.knapsack import Knapsack
+from maintopt.formulations.bridges.knapsack.problem import Knapsack
 from maintopt.formulations.common.algorithms.boxstep import Master
 from maintopt.formulations.common.arrays import GOLDEN_SECTION, Array
 from maintopt.formulations.common.runs.control import Control, LimitReached
@@ -40,7 +40,7 @@ def relax(
     knapsack: Knapsack,
     control: Control,
     on_fit: Callable[[Array], object] = lambda plan: None,
-    settled: float = _SETTLED,
+    tolerance: float = _SETTLED,
 ) -> Relaxed:
     """Dantzig-Wolfe decomposition with a box. `on_fit` hears of each better plan that fits.
 
@@ -81,7 +81,7 @@ def relax(
                 break
             trial = master.highest(centre, box, control)
             mixed = master.mixture()[2 * has_peak :].reshape(-1, groups)
-            if master.value(trial) - master.value(centre) <= settled * span:
+            if master.value(trial) - master.value(centre) <= tolerance * span:
                 break
 
     prices = centre / units

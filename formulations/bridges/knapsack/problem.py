@@ -12,10 +12,14 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from maintopt.formulations.bridges.budgets import affordable, rank_on_bridge, worth_choosing
-from maintopt.formulations.bridges.combinations import Combinations
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE, POOR
+from maintopt.formulations.bridges.evaluation.batch import COST, PEAK_SPEND, PERFORMANCE, POOR
+from maintopt.formulations.bridges.evaluation.budgets import (
+    affordable,
+    rank_on_bridge,
+    worth_choosing,
+)
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
+from maintopt.formulations.bridges.knapsack.combinations import Combinations
 from maintopt.formulations.common.arrays import Array
 
 _FILLING_CANDIDATES, _FILLING_ROUNDS = 20_000, 300
@@ -196,7 +200,7 @@ class Knapsack:
         following[bridge[is_next]] = loss[is_next]
         return np.where(self.evaluator.repairs_to_choose > 0, (last + following) / 2, 0.0)
 
-    def can_do_duties(self) -> bool:
+    def can_make_mandatory_repairs(self) -> bool:
         evaluator = self.evaluator
         repairable = evaluator.on_bridge @ (self.usable & evaluator.repaired).any(axis=1)
         return bool(self.usable.any(axis=1).all() and (repairable >= evaluator.min_repairs).all())

@@ -9,8 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from maintopt.formulations.bridges.poor_area import PoorArea
-from maintopt.formulations.bridges.stock import Stock
+from maintopt.formulations.bridges.data.stock import PoorArea, Stock
 from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.evaluator import BaseEvaluator
 from maintopt.formulations.common.structures.system import System
@@ -34,7 +33,7 @@ class Measures(NamedTuple):
     broken_commitments: Array
 
 
-class Pricing(BaseEvaluator[Instance]):
+class BatchEvaluator(BaseEvaluator[Instance]):
     """Decisions are a choice for each defect: 0 to leave it, or 1 plus a programme's number.
 
     A point is a plan's five figures times `SIGNS`, so that less is better in each. With no
@@ -144,18 +143,18 @@ class Pricing(BaseEvaluator[Instance]):
         return ceiling
 
     @property
-    def has_duties(self) -> bool:
+    def has_mandatory_repairs(self) -> bool:
         return bool(len(self.committed) or self.min_repairs.any())
 
     @property
-    def minds_poor_or_peak(self) -> bool:
+    def poor_or_peak_matters(self) -> bool:
         """These two figures are no sums over the defects, so they need methods of their own."""
         return POOR in self.matters or PEAK_SPEND in self.matters
 
     @property
-    def minds_the_years(self) -> bool:
+    def timing_matters(self) -> bool:
         """If so, a choice that is dearer and worse overall may be the one that suits some year."""
-        return self.minds_poor_or_peak or bool(len(self.limited_years))
+        return self.poor_or_peak_matters or bool(len(self.limited_years))
 
     @cached_property
     def poor_area(self) -> PoorArea:

@@ -6,12 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.bridges.budgets import affordable, allowed, worth_choosing
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.merging import Merger, TooManyPoints
-from maintopt.formulations.bridges.model import choices_of, limit_shares, limit_years, repair_model
-from maintopt.formulations.bridges.pricing import COST, PERFORMANCE, POOR, RELIABILITY, SIGNS
-from maintopt.formulations.bridges.program import Aim, Program
+from maintopt.formulations.bridges.decoding import choices_of
+from maintopt.formulations.bridges.evaluation.batch import (
+    COST,
+    PERFORMANCE,
+    POOR,
+    RELIABILITY,
+    SIGNS,
+)
+from maintopt.formulations.bridges.evaluation.budgets import affordable, allowed, worth_choosing
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
+from maintopt.formulations.bridges.exact.program import Aim, Program
+from maintopt.formulations.bridges.labelling.merging import Merger, TooManyPoints
+from maintopt.formulations.bridges.model import limit_shares, limit_years, repair_model
 from maintopt.formulations.common.algorithms.pareto import nondominated
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.declarations import pyo
@@ -31,7 +38,7 @@ class WholeProgram(Program):
         super().__init__(evaluator)
         self.columns = columns
         self._bundles = {}
-        if RELIABILITY in columns and not evaluator.minds_the_years:
+        if RELIABILITY in columns and not evaluator.timing_matters:
             merger = Merger(evaluator, columns, control, _MOST_BUNDLES)
             for number, defects in enumerate(evaluator.defects_of):
                 with suppress(TooManyPoints):
@@ -50,13 +57,13 @@ class WholeProgram(Program):
         evaluator = self.evaluator
         bundled = {int(d) for number in self._bundles for d in evaluator.defects_of[number]}
         self._useful = affordable(evaluator, evaluator.ceiling[COST])
-        if evaluator.minds_the_years:
+        if evaluator.timing_matters:
             gives = PERFORMANCE in self.columns or RELIABILITY in self.columns
             self._useful &= worth_choosing(evaluator, gives)
         self._useful = allowed(evaluator, self._useful)
         for d, defect in enumerate(self._model.defects):
             control.check()
-            if not (d in bundled or evaluator.minds_the_years or evaluator.commitment[d]):
+            if not (d in bundled or evaluator.timing_matters or evaluator.commitment[d]):
                 self._useful[d, 1:] &= self._unbeaten(d)[1:]
             for programme, useful in zip(self._model.programmes, self._useful[d, 1:], strict=True):
                 if not useful:

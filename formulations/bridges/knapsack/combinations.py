@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.bridges.deterioration import distinct_rows
-from maintopt.formulations.bridges.pricing import Pricing
+from maintopt.formulations.bridges.data.deterioration import distinct_rows
+from maintopt.formulations.bridges.evaluation.batch import BatchEvaluator
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.errors import UnsuitableError
@@ -37,7 +37,7 @@ class _Layer(NamedTuple):
 class Combinations:
     """Of the bridges that can become poor. The first nodes are their starts, in order."""
 
-    def __init__(self, pricing: Pricing, control: Control) -> None:
+    def __init__(self, pricing: BatchEvaluator, control: Control) -> None:
         poor, choices = pricing.poor_area, pricing.cost.shape[1]
         # Where a bridge needs a number of repairs, its other defects bear on the choice too.
         is_linked = np.isin(pricing.bridge, poor.bridges[pricing.min_repairs[poor.bridges] > 0])

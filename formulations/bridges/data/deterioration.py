@@ -22,7 +22,7 @@ def distinct_rows(bits: Array) -> tuple[Array, Array]:
     return bits[first], number.astype(np.int32)
 
 
-class Courses(NamedTuple):
+class Trajectories(NamedTuple):
     """Rows by years: the level after the year's decay, the level recorded, and the repairs."""
 
     decayed: Array
@@ -72,11 +72,11 @@ class Deterioration:
         batches = np.array_split(profiles, 1 + len(profiles) * self.years // (2 * BATCH_CELLS))
         totals, repairs, poor = [], [], []
         for batch in batches:
-            courses = self._work_out(batch)
-            totals.append(courses.levels.sum(axis=1))
-            repairs.append(np.packbits(courses.repairs, axis=1))
-            poor.append(np.packbits(self.ratings(courses.levels) < LEAST_FAIR, axis=1))
-        self._stored = courses if len(batches) == 1 else None
+            trajectories = self._work_out(batch)
+            totals.append(trajectories.levels.sum(axis=1))
+            repairs.append(np.packbits(trajectories.repairs, axis=1))
+            poor.append(np.packbits(self.ratings(trajectories.levels) < LEAST_FAIR, axis=1))
+        self._stored = trajectories if len(batches) == 1 else None
         self._poor = np.concatenate(poor)
         bits, timetable = distinct_rows(np.concatenate(repairs))
 
@@ -101,14 +101,14 @@ class Deterioration:
         by_defect: Array = by_profile.reshape(-1, len(self._choices))[self._start]
         return by_defect
 
-    def courses(self, decisions: Array) -> tuple[Courses, Array]:
+    def trajectories(self, decisions: Array) -> tuple[Trajectories, Array]:
         """The different courses in a plan, and the row among them of each defect."""
         used, row = np.unique(self._start * len(self._choices) + decisions, return_inverse=True)
         if self._stored is None:
             return self._work_out(used), row
-        return Courses(*(table[used] for table in self._stored)), row
+        return Trajectories(*(table[used] for table in self._stored)), row
 
-    def _work_out(self, profiles: Array) -> Courses:
+    def _work_out(self, profiles: Array) -> Trajectories:
         start, choice = np.divmod(profiles, len(self._choices))
         level, gain, hold, rate, slowed_rate, onset = self._starts[start].T.copy()
         first_at, first_year, slowed_until, next_at = self._choices[choice].T.copy()
@@ -128,4 +128,4 @@ class Deterioration:
             restored_to = np.where(due, level, restored_to)
             last_repair = np.where(due, year, last_repair)
             by_year.append((decayed, level, due))
-        return Courses(*(np.stack(table, axis=1) for table in zip(*by_year, strict=True)))
+        return Trajectories(*(np.stack(table, axis=1) for table in zip(*by_year, strict=True)))

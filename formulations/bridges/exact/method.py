@@ -9,21 +9,26 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
-from maintopt.formulations.bridges.budgets import frugal_plan
-from maintopt.formulations.bridges.combinations import TooManyCombinations
-from maintopt.formulations.bridges.cores import CoreProgram
-from maintopt.formulations.bridges.evaluation import Evaluator
+from maintopt.formulations.bridges.evaluation.batch import (
+    COLUMNS,
+    COST,
+    PERFORMANCE,
+    POOR,
+    RELIABILITY,
+)
+from maintopt.formulations.bridges.evaluation.budgets import frugal_plan, without_needless_repairs
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
+from maintopt.formulations.bridges.exact.cores import CoreProgram
+from maintopt.formulations.bridges.exact.explanations import explain_targets
+from maintopt.formulations.bridges.exact.program import TO_BEAT, Program, only
+from maintopt.formulations.bridges.exact.whole import WholeProgram
 from maintopt.formulations.bridges.infeasibility import (
     NEEDS_TIME,
     explain,
     explain_yearly,
     plainly_infeasible,
 )
-from maintopt.formulations.bridges.needless import without_needless_repairs
-from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, POOR, RELIABILITY
-from maintopt.formulations.bridges.program import TO_BEAT, Program, only
-from maintopt.formulations.bridges.targets import explain_targets
-from maintopt.formulations.bridges.whole import WholeProgram
+from maintopt.formulations.bridges.knapsack.combinations import TooManyCombinations
 from maintopt.formulations.common.algorithms.pareto import EQUAL_WITHIN
 from maintopt.formulations.common.arrays import GOLDEN_SECTION, Array
 from maintopt.formulations.common.proof import Proof, searched
@@ -149,7 +154,7 @@ def _explain(program: Program, known: dict[str, Array], control: Control) -> Out
             return WholeProgram(aimed, [COST, POOR], control)
 
     try:
-        if len(evaluator.limited_years) and evaluator.has_duties:
+        if len(evaluator.limited_years) and evaluator.has_mandatory_repairs:
             no_targets, no_ceiling = evaluator.aimed_at(0), np.full(len(COLUMNS), np.inf)
             payable = min(evaluator.ceiling[COST], evaluator.cost.max(axis=1).sum())
             cheapest = program_for(no_targets).minimise(

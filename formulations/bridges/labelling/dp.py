@@ -5,22 +5,22 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.infeasibility import explain, plainly_infeasible
-from maintopt.formulations.bridges.merging import (
-    Chain,
-    Merger,
-    Partial,
-    TooManyPoints,
-)
-from maintopt.formulations.bridges.pricing import (
+from maintopt.formulations.bridges.evaluation.batch import (
     COLUMNS,
     PEAK_SPEND,
     PERFORMANCE,
     POOR,
     RELIABILITY,
 )
-from maintopt.formulations.bridges.pruning import merge_with_bounds
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
+from maintopt.formulations.bridges.infeasibility import explain, plainly_infeasible
+from maintopt.formulations.bridges.labelling.merging import (
+    Chain,
+    Merger,
+    Partial,
+    TooManyPoints,
+)
+from maintopt.formulations.bridges.labelling.pruning import merge_with_bounds
 from maintopt.formulations.common.algorithms.pareto import nondominated
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Outcome

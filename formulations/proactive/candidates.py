@@ -16,7 +16,7 @@ _CELLS_A_COST = 4
 """The memory allowed for each pair and step, in sizing a batch."""
 
 
-class Columns(NamedTuple):
+class Candidates(NamedTuple):
     """In order of risk, choice and step."""
 
     risk: Array
@@ -25,8 +25,8 @@ class Columns(NamedTuple):
     cost: Array
     price: Array
 
-    def only(self, kept: Array) -> "Columns":
-        return Columns(*(column[kept] for column in self))
+    def only(self, kept: Array) -> "Candidates":
+        return Candidates(*(column[kept] for column in self))
 
 
 def cost_curves(orders: Orders) -> Iterator[tuple[Array, Array, Array]]:
@@ -38,7 +38,9 @@ def cost_curves(orders: Orders) -> Iterator[tuple[Array, Array, Array]]:
         yield risks, choices, orders.expected_cost(risks, choices, np.arange(len(orders.times)))
 
 
-def worthwhile(evaluator: Evaluator, most: int, control: Control, *, prune: bool = True) -> Columns:
+def worthwhile(
+    evaluator: Evaluator, most: int, control: Control, *, prune: bool = True
+) -> Candidates:
     """The orders that cost less than no action.
 
     With `prune`, and while crews cannot bind, also without those that another time for the same
@@ -57,18 +59,18 @@ def worthwhile(evaluator: Evaluator, most: int, control: Control, *, prune: bool
             unbeaten = costs == np.minimum.accumulate(costs[:, ::-1], axis=1)[:, ::-1]
             kept &= np.where(by_price, unbeaten, steps == costs.argmin(axis=1)[:, None])
         pair, step = np.nonzero(kept)
-        pieces.append(Columns(risks[pair, 0], choices[pair, 0], step, cost[kept], price[kept]))
+        pieces.append(Candidates(risks[pair, 0], choices[pair, 0], step, cost[kept], price[kept]))
         if (count := count + len(pair)) > most:
             size = count * len(orders.risks) // (int(risks[-1, 0]) + 1)
             raise too_large(size, most)
-    return Columns(*map(np.concatenate, zip(*pieces, strict=True)))
+    return Candidates(*map(np.concatenate, zip(*pieces, strict=True)))
 
 
 def too_large(size: int, most: int) -> UnsuitableError:
     return model_too_large(f"{size:,}", most, "use sa, or a longer time_step")
 
 
-def crew_spans(evaluator: Evaluator, columns: Columns) -> tuple[Array, Array, Array]:
+def crew_spans(evaluator: Evaluator, columns: Candidates) -> tuple[Array, Array, Array]:
     """The instants at which work can start; each column's first, and the first after it."""
     starts, ends = evaluator.orders.busy(*columns[:3])
     binding = evaluator.crews < len(evaluator.orders.risks)

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.bridges.budgets import Trimmer
-from maintopt.formulations.bridges.knapsack import Knapsack
-from maintopt.formulations.bridges.relaxation import Relaxed
+from maintopt.formulations.bridges.evaluation.budgets import Trimmer
+from maintopt.formulations.bridges.knapsack.problem import Knapsack
+from maintopt.formulations.bridges.knapsack.relaxation import Relaxed
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
 
@@ -31,7 +31,7 @@ def rounded(
     knapsack: Knapsack, relaxed: Relaxed, trimmer: Trimmer, budget: float, control: Control
 ) -> Array:
     """Budgets alone are kept by dropping repairs. A target needs repairs, so it takes exchanges."""
-    if knapsack.evaluator.minds_poor_or_peak:
+    if knapsack.evaluator.poor_or_peak_matters:
         plan = _exchanged(knapsack, relaxed, control)
     else:
         plan = _trimmed(knapsack, relaxed, trimmer, budget)

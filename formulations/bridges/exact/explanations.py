@@ -5,10 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from maintopt.formulations.bridges.cautions import year_in_words
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.pricing import COLUMNS, COST, POOR
-from maintopt.formulations.bridges.program import TO_BEAT, Program, only
+from maintopt.formulations.bridges.evaluation.batch import COLUMNS, COST, POOR
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator, year_in_words
+from maintopt.formulations.bridges.exact.program import TO_BEAT, Program, only
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.result import Outcome, Violation

@@ -6,9 +6,9 @@ from typing import Literal
 
 import numpy as np
 
-from maintopt.formulations.bridges.budgets import cheapest_plan
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.pricing import COST, RELIABILITY
+from maintopt.formulations.bridges.evaluation.batch import COST, RELIABILITY
+from maintopt.formulations.bridges.evaluation.budgets import cheapest_plan
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.algorithms.pareto import nondominated
 from maintopt.formulations.common.arrays import BATCH_CELLS, Array
 from maintopt.formulations.common.runs.control import Control, LimitReached

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.bridges.budgets import Trimmer
-from maintopt.formulations.bridges.combinations import Combinations
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.knapsack import Knapsack
+from maintopt.formulations.bridges.evaluation.batch import COST, PEAK_SPEND, PERFORMANCE, POOR
+from maintopt.formulations.bridges.evaluation.budgets import Trimmer
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
+from maintopt.formulations.bridges.exact.program import Aim, Program
+from maintopt.formulations.bridges.knapsack.combinations import Combinations
+from maintopt.formulations.bridges.knapsack.problem import Knapsack
+from maintopt.formulations.bridges.knapsack.relaxation import Relaxed, relax
+from maintopt.formulations.bridges.knapsack.rounding import rounded
 from maintopt.formulations.bridges.model import money_unit
-from maintopt.formulations.bridges.pricing import COST, PEAK_SPEND, PERFORMANCE, POOR
-from maintopt.formulations.bridges.program import Aim, Program
-from maintopt.formulations.bridges.relaxation import Relaxed, relax
-from maintopt.formulations.bridges.rounding import rounded
 from maintopt.formulations.common.arrays import GOLDEN_SECTION, Array
 from maintopt.formulations.common.milp.building import grouped, weighted_sum
 from maintopt.formulations.common.milp.declarations import Model, pyo
@@ -65,7 +65,7 @@ class CoreProgram(Program):
             evaluator, values, aim.ceiling, self._combinations, *weights[[POOR, PEAK_SPEND]]
         )
         untouched = aim.offset - float(weights[PERFORMANCE]) * evaluator.do_nothing
-        if not knapsack.can_do_duties():
+        if not knapsack.can_make_mandatory_repairs():
             proof.claim(math.inf, _PRICES)
         if proof.gap_closed:
             return

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from maintopt.formulations.bridges.evaluation import Evaluator
-from maintopt.formulations.bridges.pricing import COLUMNS, COST, PERFORMANCE, RELIABILITY
+from maintopt.formulations.bridges.evaluation.batch import COLUMNS, COST, PERFORMANCE, RELIABILITY
+from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.algorithms.pareto import EQUAL_WITHIN
 from maintopt.formulations.common.arrays import BATCH_CELLS, Array
 from maintopt.formulations.common.proof import Proof

@@ -1,0 +1,1 @@
+"""What a repair plan costs and achieves, and which limits it breaks."""

@@ -1,0 +1,1 @@
+"""The problem without reliability, as a knapsack: its Lagrangian bound, and plans near it."""
