@@ -8,7 +8,7 @@ import pytest
 
 import maintopt
 from maintopt.problems import PROBLEMS
-from maintopt.solving.parameters import keywords
+from maintopt.solving.settings import keywords
 from maintopt.studies.provers import primal_integral
 
 INSTALLED = {

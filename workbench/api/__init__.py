@@ -9,8 +9,7 @@ from maintopt.api.studies import bench, compare, sweep
 from maintopt.formulations.common.algorithms.induction import backward_induction
 from maintopt.formulations.common.result import Evaluation, Simulation, Violation
 from maintopt.instances.errors import InputError, InputWarning
-from maintopt.solving.cases import load
-from maintopt.solving.generation import generate
+from maintopt.solving.cases import generate, load
 from maintopt.solving.trial import Trial
 from maintopt.studies.marking import mark
 

@@ -41,7 +41,7 @@ def generate(
     """
     from maintopt.cli import terminal
     from maintopt.instances.writing import to_json, to_toml, write_text
-    from maintopt.solving.generation import generated_data
+    from maintopt.solving.cases import generated_data
     from maintopt.studies.marking import hand_out
 
     size = _size(context.args)

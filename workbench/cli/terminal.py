@@ -17,7 +17,7 @@ from rich.text import Text
 from maintopt.formulations.common.result import Violation
 from maintopt.instances.writing import WriteError, to_json
 from maintopt.solving import progress
-from maintopt.solving.running import own_methods_apart
+from maintopt.solving.running import users_methods_apart
 from maintopt.views.table import Table, plain
 
 _MOST_ROWS = 30
@@ -105,7 +105,7 @@ def working() -> Iterator[None]:
                     spinner.update(text=Text(plain(progress.now)[: console.width - 3]))
 
     watcher = threading.Thread(target=watch, daemon=True)
-    with _output_to_errors(), own_methods_apart():
+    with _output_to_errors(), users_methods_apart():
         watcher.start()
         try:
             yield

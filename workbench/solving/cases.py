@@ -7,14 +7,17 @@ from collections.abc import Mapping, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
+from random import Random
 from typing import Any
 
 from maintopt.formulations.common.evaluator import BaseEvaluator
 from maintopt.instances.errors import InputError
+from maintopt.instances.generators import SIZES
 from maintopt.instances.loading import Source, load_instance
 from maintopt.instances.schema import Instance, declaration_of
-from maintopt.problems import PROBLEMS
+from maintopt.problems import PROBLEMS, find_problem
 from maintopt.problems.description import AnyProblem
+from maintopt.solving.settings import Settings, checked, checked_parameters
 
 Objectives = str | Sequence[str] | None
 
@@ -139,3 +142,37 @@ def _names_of(objectives: Objectives) -> tuple[str, ...]:
         objectives = objectives.split(",")
     listed = objectives if isinstance(objectives, Sequence) else filter(None, [objectives])
     return tuple(str(name).strip() for name in listed)
+
+
+def generated_data(problem: str, seed: int, size: dict[str, Any]) -> dict[str, Any]:
+    generator = find_problem(problem).generate
+    seed = checked(Settings, "generate", seed=seed).seed
+    values = checked_parameters(f"generate {problem}", size, generator)
+    values = {key: value for key, value in values.items() if value is not None}
+    data: dict[str, Any] = generator(Random(seed), **values)
+    values = data.pop(SIZES, values)
+    counts = [str(value) for value in values.values() if type(value) is int]
+    numbers = "x".join(counts[:2])
+    options = "".join(f" --{key} {value}" for key, value in values.items())
+    head = {
+        "problem": problem,
+        "name": "-".join(filter(None, [problem, values.get("kind"), numbers, f"s{seed}"])),
+        "description": f"Random data from: maintopt generate {problem}{options} --seed {seed}",
+        "format_version": 1,
+    }
+    return head | data
+
+
+def generate(problem: str, *, seed: int = 0, **size: Any) -> Instance:
+    """Make a random instance that has a feasible plan.
+
+    Args:
+        problem: "pm", "bridges", "inspection", "proactive" or "quality".
+        seed: The same seed and sizes give the same instance.
+        **size: The problem's sizes, such as `components=8, periods=6`, which
+            `maintopt generate --help` lists.
+
+    Returns:
+        The instance, as `load` would give it.
+    """
+    return load(generated_data(problem, seed, size))

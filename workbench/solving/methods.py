@@ -16,14 +16,13 @@ from maintopt.formulations.common.runs.control import BUILT, HIGHS, Control, Sol
 from maintopt.heuristics.run import Run, carry_out
 from maintopt.instances.errors import InputError, UnsuitableError, quote, suggest
 from maintopt.problems.description import Exact, Search
-from maintopt.solving import users_methods as own_methods
+from maintopt.solving import users_methods
 from maintopt.solving.cases import Case
-from maintopt.solving.parameters import checked_parameters, keywords
-from maintopt.solving.settings import Limits
+from maintopt.solving.settings import Limits, checked_parameters, keywords
 
 MethodName = str | Callable[..., Any]
 
-_DEFAULT_SECONDS = {"exact": 600.0, "search": 10.0, "own": 10.0}
+_DEFAULT_SECONDS = {"exact": 600.0, "search": 10.0, "user": 10.0}
 
 _OWN_SECONDS_AT_MOST = 600.0
 """A user's method may never price a plan, so an evaluation limit alone cannot end it."""
@@ -34,7 +33,7 @@ class Method:
     """A method with its parameters checked and filled in, for one case."""
 
     name: str
-    kind: Literal["exact", "search", "own"]
+    kind: Literal["exact", "search", "user"]
     run: Callable[[Control], Outcome]
     parameters: dict[str, Any] = field(default_factory=dict)
     solver: Solver = HIGHS
@@ -47,11 +46,11 @@ class Method:
         """Exact methods do not count evaluations, so only time can limit them."""
         control = Control(seed, limits.time_limit or _DEFAULT_SECONDS[self.kind], start=self.start)
         control.solver, control.comparing_solvers = self.solver, self.comparing_solvers
-        if self.kind == "own":  # it runs in another thread, and may start more
+        if self.kind == "user":  # it runs in another thread, and may start more
             control.timer = Clock.of_all_threads()
             control.started = control.timer()
         if self.kind != "exact" and limits.evaluations:
-            otherwise = _OWN_SECONDS_AT_MOST if self.kind == "own" else math.inf
+            otherwise = _OWN_SECONDS_AT_MOST if self.kind == "user" else math.inf
             control.time_limit = limits.time_limit or otherwise
             control.evaluation_limit = limits.evaluations
         return control
@@ -85,9 +84,9 @@ def find_method(
     if solver and not _takes_solver(case, described, solver):
         raise UnsuitableError(f"{name} on {problem.name} uses no MILP solver; leave the solver out")
     if callable(name) or (isinstance(name, str) and ":" in name):
-        function = own_methods.find_function(name, params)
+        function = users_methods.find_function(name, params)
         label = name if isinstance(name, str) else getattr(name, "__name__", "own method")
-        return Method(label, "own", partial(own_methods.run, case, function, params), params)
+        return Method(label, "user", partial(users_methods.run, case, function, params), params)
     if described is None:
         remedy = suggest(name, problem.methods)
         raise UnsuitableError(f"{quote(name)} is no method for {problem.name}; {remedy}")

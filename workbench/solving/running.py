@@ -18,8 +18,7 @@ from maintopt.formulations.common.runs.control import Control, LimitReached, Sta
 from maintopt.formulations.common.runs.processes import DiedError, OverranError, Worker
 from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.instances.writing import check_file, write_text
-from maintopt.solving import progress
-from maintopt.solving import users_methods as own_methods
+from maintopt.solving import progress, users_methods
 from maintopt.solving.cases import Case, reopened
 from maintopt.solving.checking import to_result
 from maintopt.solving.methods import Method, find_method
@@ -29,13 +28,13 @@ from maintopt.solving.trial import charge, confine, current_trial
 _MOST_RESERVE = 0.25
 """Of the time limit."""
 
-_own_methods_worker: ContextVar[Worker | None] = ContextVar("own_methods_worker", default=None)
+_users_methods_worker: ContextVar[Worker | None] = ContextVar("users_methods_worker", default=None)
 
 
 def run_method(
     case: Case, method: Method, seed: int, limits: Limits, stop: threading.Event | None = None
 ) -> Result:
-    if method.kind == "own" and (worker := _own_methods_worker.get()):
+    if method.kind == "user" and (worker := _users_methods_worker.get()):
         return _run_in(worker, case, method, seed, limits, stop)
     control = method.control(seed, limits)
     control.stop = stop or control.stop
@@ -43,7 +42,7 @@ def run_method(
         check_file(log)
     if trial := current_trial.get():
         confine(trial, case, control, counted=method.kind != "exact")
-    if method.kind != "own":
+    if method.kind != "user":
         control.reserve = min(case.evaluator.seconds_to_report, _MOST_RESERVE * control.time_limit)
     _ = case.fingerprint  # now, and not past the limit, as it takes long on a large instance
     try:
@@ -71,14 +70,14 @@ def _with_log_written(result: Result, path: Path, logs: list[str]) -> Result:
 
 
 @contextmanager
-def own_methods_apart() -> Iterator[None]:
+def users_methods_apart() -> Iterator[None]:
     """Meanwhile, users' methods run in a process that can be ended. They must be given by name."""
     with closing(Worker()) as worker:
-        token = _own_methods_worker.set(worker)
+        token = _users_methods_worker.set(worker)
         try:
             yield
         finally:
-            _own_methods_worker.reset(token)
+            _users_methods_worker.reset(token)
 
 
 def _run_in(
@@ -98,7 +97,7 @@ def _run_in(
         with progress.now.showing(method.name, control, case.evaluator.senses[0]):
             result = worker.run(task, stop)
     except OverranError:
-        outcome = own_methods.overrun(worker.timed_seconds)
+        outcome = users_methods.overrun(worker.timed_seconds)
     except DiedError as ending:
         outcome = Outcome("error", notes=[f"Its process died ({ending})."])
     else:

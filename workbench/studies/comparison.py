@@ -10,7 +10,7 @@ from maintopt.solving import progress
 from maintopt.solving.cases import Case
 from maintopt.solving.running import run_method
 from maintopt.solving.settings import Limits, Seeds
-from maintopt.solving.versions import versions
+from maintopt.solving.storage import versions
 from maintopt.studies.entrants import compares_solvers, to_entrants, with_log_of
 from maintopt.studies.references import given_reference, reference_runs
 from maintopt.studies.scoring import Conditions, Scoreboard, score_runs

@@ -15,8 +15,7 @@ from maintopt.instances.reading.tables import read_table
 from maintopt.instances.validation import validate
 from maintopt.instances.writing import to_toml, write_text
 from maintopt.solving import progress
-from maintopt.solving.cases import Case, Objectives, load, open_case
-from maintopt.solving.generation import generated_data
+from maintopt.solving.cases import Case, Objectives, generated_data, load, open_case
 from maintopt.solving.settings import Limits
 from maintopt.solving.storage import TABLE_SUFFIXES, read_plan
 from maintopt.studies.references import Reference, best_known, find_reference

@@ -15,8 +15,7 @@ from maintopt.instances.validation import validate
 from maintopt.instances.writing import check_folder, to_json, write_text
 from maintopt.problems import PROBLEMS
 from maintopt.solving import models, progress
-from maintopt.solving.cases import Case, load, open_case
-from maintopt.solving.generation import generate
+from maintopt.solving.cases import Case, generate, load, open_case
 from maintopt.solving.settings import Limits
 from maintopt.studies.references import best_known, find_reference, repriced
 

@@ -15,7 +15,7 @@ from maintopt.instances.errors import InputError, UnsuitableError, quote, raise_
 from maintopt.instances.reading.documents import plain_copy, read_document
 from maintopt.instances.schema import Record, Text
 from maintopt.instances.validation import validate
-from maintopt.solving import users_methods as own_methods
+from maintopt.solving import users_methods
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.settings import Limits, Seeds
 from maintopt.studies import suites
@@ -64,7 +64,7 @@ def read_campaign(source: CampaignSource) -> Campaign:
     if not (stated.time_limit or stated.evaluations):
         raise InputError(f"{subject}: nothing limits a run; add time_limit or evaluations")
     entrants = to_entrants(stated.methods, subject)
-    own_methods.look_in(folder)
+    users_methods.look_in(folder)
 
     campaign, faults = Campaign(stated.name or (path.stem if path else "campaign")), []
     own_objectives: set[str] = set()
@@ -105,7 +105,7 @@ def _cases(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
     is_other_name = isinstance(source, str) and source not in bundled_cases()
     if is_other_name and (named := suites.entry_named(source)) and not (folder / source).exists():
         source, objectives = suites.case_of(named).instance, objectives or named["objectives"]
-    source = own_methods.instance_named(source, folder)
+    source = users_methods.instance_named(source, folder)
     if isinstance(source, str) and source not in bundled_cases():
         source = str(folder / source)
     case = open_case(load(source, variant.set), objectives)

@@ -13,13 +13,13 @@ from threadpoolctl import threadpool_limits
 from maintopt.formulations.common.result import Outcome, Result, strict
 from maintopt.formulations.common.runs import processes
 from maintopt.formulations.common.runs.control import Control, Start
-from maintopt.solving import users_methods as own_methods
+from maintopt.solving import users_methods
 from maintopt.solving.cases import reopened
 from maintopt.solving.checking import to_result
 from maintopt.solving.methods import Method
 from maintopt.solving.running import run_method
 from maintopt.solving.settings import Limits
-from maintopt.solving.versions import versions
+from maintopt.solving.storage import versions
 from maintopt.studies.campaigns.parcels import Parcel
 from maintopt.studies.entrants import with_log_of
 
@@ -73,7 +73,9 @@ def carry_out(job: Job, worker: processes.Worker) -> Finished:
         try:
             finished = worker.run(partial(_run, job))
         except processes.OverranError:
-            finished = _failed(job, own_methods.overrun(worker.timed_seconds), worker.timed_seconds)
+            finished = _failed(
+                job, users_methods.overrun(worker.timed_seconds), worker.timed_seconds
+            )
         except processes.DiedError as ending:
             finished = lost(job, f"its process died ({ending})")
             continue
@@ -101,7 +103,7 @@ def as_json(value: Any) -> str:
 
 
 def _run(job: Job, _: threading.Event) -> Finished:
-    own_methods.look_in(Path(job.folder))
+    users_methods.look_in(Path(job.folder))
     case = reopened(job.data, job.objectives)
     # A worker that lacks the method or the solver stops the campaign: that is no result.
     with job.parcel.opened() as entrant:
@@ -124,7 +126,7 @@ def _use_one_thread() -> None:
 
 
 def _failed(job: Job, outcome: Outcome, seconds: float = 0.0) -> Finished:
-    method = Method(job.label, "own", lambda _: outcome, job.parameters)
+    method = Method(job.label, "user", lambda _: outcome, job.parameters)
     control = Control(job.seed, start=job.start)
     result = to_result(reopened(job.data, job.objectives), method, control, outcome)
     return Finished(replace(result, seconds=seconds), versions())

@@ -14,7 +14,7 @@ from typing import Any
 import cloudpickle
 
 from maintopt.instances.errors import InputError, listed, warn
-from maintopt.solving import users_methods as own_methods
+from maintopt.solving import users_methods
 from maintopt.solving.methods import Method
 from maintopt.studies.campaigns.fingerprints import Fingerprint
 from maintopt.studies.campaigns.sources import (
@@ -60,14 +60,14 @@ class Identity:
 
 def packed(entrant: Entrant, method: Method) -> tuple[Parcel, Identity]:
     travelling = entrant.model_copy(update={"start": None})
-    if method.kind != "own":
+    if method.kind != "user":
         return Parcel(cloudpickle.dumps(travelling)), Identity()
-    function = own_methods.find_function(entrant.method, entrant.params)
+    function = users_methods.find_function(entrant.method, entrant.params)
     is_named = isinstance(entrant.method, str)
     fingerprint = Fingerprint([None if is_named else function, entrant.params])
     modules = set(fingerprint.modules)
     if is_named:
-        modules.add(module := own_methods.module_of(entrant.method).__name__)
+        modules.add(module := users_methods.module_of(entrant.method).__name__)
         name = f"{module}:{entrant.method.rpartition(':')[2]}"
         travelling = travelling.model_copy(update={"method": name})
     try:

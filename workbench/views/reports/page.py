@@ -13,7 +13,7 @@ import jinja2
 
 from maintopt.formulations.common.result import strict
 from maintopt.instances.writing import check_file, write_csv, write_text
-from maintopt.solving.versions import versions
+from maintopt.solving.storage import versions
 from maintopt.studies import significance
 from maintopt.studies.scoring import Scoreboard
 from maintopt.views import comparison as tables
