@@ -31,8 +31,8 @@ from maintopt.formulations.common.structures.network import WORKS
 Terms = Sequence[tuple[float, Any]]
 """Numbers, each with an expression that is 0 or 1."""
 
-_ROOM_TO_LOSE = 10 * NEAR_AN_END
-"""What a solver may lose, for each rounded figure, of a flow in which nothing is to be lost."""
+_SLACK_A_COEFFICIENT = 10 * NEAR_AN_END
+"""What a solver may lose, for each rounded coefficient, of a flow that is to lose nothing."""
 
 
 class OneOf(NamedTuple):
@@ -63,11 +63,16 @@ def probability_flow(
     levels = dict(diagram.exits())
     block.mass = pyo.Var(
         [(part, node) for part in levels for node in levels[part]],
-        bounds=(0, None),  # with figures rounded up, a little more than 1 may arrive
+        bounds=(0, None),  # with chances rounded up, a little more than 1 may arrive
         doc="The probability of reaching a node of the diagram",
     )
     block.share = pyo.Var(
-        [(p, node, t) for p in levels for node in levels[p] for t in range(len(parts[p].terms))],
+        [
+            (part, node, term)
+            for part in levels
+            for node in levels[part]
+            for term in range(len(parts[part].terms))
+        ],
         bounds=(0, 1),
         doc="The part of that which meets one state of the part",
     )
@@ -96,7 +101,7 @@ def probability_flow(
 def _split(
     block: Any, part: str, node: int, states: OneOf | SumOf, chances: list[Any]
 ) -> tuple[Any, Any]:
-    """What leaves a node by its failing exit, and what by its working one."""
+    """Split a node's mass, and return what leaves by its failing exit and by its working one."""
     mass = block.mass[part, node]
     shares = [block.share[part, node, term] for term in range(len(chances))]
     working = _weighted(chances, shares)
@@ -108,12 +113,15 @@ def _split(
     working += _weighted([with_slack(block, states.base, rounded_up(states.base))], [mass])
     # Rounding up may take the sum past 1, and what fails must not fall under 0 by that.
     most = rounded_up(states.base) + sum(rounded_up(gain) for gain, _ in states.terms)
-    whole = with_slack(block, 1.0, max(1.0, most) + NEAR_AN_END * (0 < abs(1 - most) < NEAR_AN_END))
+    loose_whole = max(1.0, most)
+    if 0 < abs(1 - most) < NEAR_AN_END:
+        loose_whole += NEAR_AN_END
+    whole = with_slack(block, 1.0, loose_whole)
     return whole * mass - working, working
 
 
 def _weighted(chances: list[Any], shares: list[Any]) -> Any:
-    """Without the terms that are plainly zero."""
+    """Return the sum of chance times share, without the terms that are plainly zero."""
     pairs = zip(chances, shares, strict=True)
     return sum(r * share for r, share in pairs if not isinstance(r, float | int) or r)
 
@@ -121,11 +129,13 @@ def _weighted(chances: list[Any], shares: list[Any]) -> Any:
 def _lose_nothing(
     block: Any, levels: Mapping[str, Any], parts: Mapping[str, OneOf | SumOf], surplus: Any
 ) -> None:
+    """Add the rows that make R exact. `surplus` is what gets through, less R."""
     block.nothing_lost = pyo.ConstraintList(doc="All of the mass goes on, so that R is exact")
-    figures = sum(1 + len(part.terms) * isinstance(part, SumOf) for part in parts.values())
-    room = with_slack(block, 0.0, figures * _ROOM_TO_LOSE)
+    summed_terms = sum(len(part.terms) for part in parts.values() if isinstance(part, SumOf))
+    coefficients = len(parts) + summed_terms
+    slack = with_slack(block, 0.0, coefficients * _SLACK_A_COEFFICIENT)
     for part, nodes in levels.items():
         for term, (_, on) in enumerate(parts[part].terms):
             lost = sum(block.mass[part, node] - block.share[part, node, term] for node in nodes)
-            block.nothing_lost.add(lost <= 1 - on + room)
-    block.nothing_lost.add(surplus <= room)
+            block.nothing_lost.add(lost <= 1 - on + slack)
+    block.nothing_lost.add(surplus <= slack)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.structures.system import Block, System
+from maintopt.formulations.common.structures.blocks import Block
+from maintopt.formulations.common.structures.system import System
 
 MOST_MEMBERS = 20
 """A k-of-n group or a network cannot be split, and its truth table doubles with each member."""
