@@ -1,17 +1,14 @@
 """Column generation: the prices at which the blocks' relaxation gives its highest bound.
 
-In each round the blocks answer the master's prices with their cheapest schedules. Those prices
-would swing from round to round, so they are kept in a box around the best so far, the centre.
+In each round the blocks answer the master's prices with their cheapest schedules.
 """
-
-from contextlib import suppress
 
 import numpy as np
 
-from maintopt.formulations.common.algorithms.boxstep import Master
+from maintopt.formulations.common.algorithms.boxstep import Master, Settings, best_prices
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.proof import Proof
-from maintopt.formulations.common.runs.control import Control, LimitReached
+from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.column_generation.coupling import Coupling
 from maintopt.formulations.pm.column_generation.relaxation import BlockRelaxation
 from maintopt.formulations.pm.first_bounds.first import cost_ceiling, raise_bound
@@ -19,16 +16,27 @@ from maintopt.instances.limits import TOLERANCE
 
 COLUMNS = "our column generation"
 
-# The box's half width, as a share of each price's reach, and how it changes after a step.
-_FIRST_BOX, _AFTER_GOOD_STEP, _AFTER_BAD_STEP = 0.1, 1.5, 0.6
+_BOXSTEP = Settings(
+    activity="pricing the limits",
+    most_rounds=300,
+    first_box=0.1,
+    growth=1.5,
+    shrinkage=0.6,
+    moves_on_a_tie=True,
+    grows_only_as_promised=True,
+)
 
-_SETTLED = 2e-4
+_CONVERGED = 2e-4
 """The search ends when the bound can rise by no more than this share."""
 
-_COARSEST, _FINER, _FINEST = 0.3, 0.7, 0.02
-"""The share of a period's wear that the groups' grids may round away, at first and at last."""
+_COARSEST = 0.3
+"""The share of a period's wear that the groups' grids may round away at first."""
 
-_MOST_ROUNDS = 300
+_FINER = 0.7
+"""That share is multiplied by this each time that the grids are made finer."""
+
+_FINEST = 0.02
+"""That share falls no lower than this."""
 
 
 def generate_columns(
@@ -38,48 +46,74 @@ def generate_columns(
 
     With `even_shares`, the prices of the rows that a switch opens stay as they are at first.
     """
-    coupling, ceiling = relaxation.coupling, cost_ceiling(relaxation.pm)
+    coupling = relaxation.coupling
+    ceiling = cost_ceiling(relaxation.pm)
     a_period = min(proof.value, ceiling / 10) / relaxation.pm.shape[1] or 1.0
     master = _master(coupling, relaxation.blocks, a_period, even_shares)
-    centre = trial = _first_prices(coupling, a_period)
-    box, tolerance, promised = _FIRST_BOX, _COARSEST, -np.inf
-    plans, first_columns = [], []
-
-    with suppress(LimitReached):
-        for number in range(1, _MOST_ROUNDS + 1):
-            control.activity.step = f"pricing the limits, round {number}"
-            columns = relaxation.solve(trial, control)
-            raise_bound(proof, columns.bound, ceiling, COLUMNS)
-            if proof.impossible or columns.bound == np.inf:
-                break
-            priced = columns.costs + columns.loads @ trial
-            is_new = priced + TOLERANCE * np.abs(priced) < master.caps(trial)[: len(priced)]
-            new = np.flatnonzero(is_new)
-            plans.append(columns.plan)
-            first_columns.append(len(master))
-            master.add(new, columns.costs[new], columns.loads[new])
-            at_centre, at_trial = master.value(centre), master.value(trial)
-            if at_trial >= at_centre:
-                centre = trial
-                box *= _AFTER_GOOD_STEP if 2 * at_trial > at_centre + promised else 1.0
-            else:
-                box *= _AFTER_BAD_STEP
-
-            trial = master.highest(centre, box, control)
-            promised = master.value(trial)
-            to_gain = promised - max(at_centre, at_trial)
-            # The grids get finer once they lose more of the bound than the prices do.
-            lost_to_grids = at_trial + relaxation.risk.constant - columns.bound
-            if lost_to_grids > to_gain:
-                tolerance = max(_FINEST, _FINER * tolerance)
-            refined, enough = relaxation.refine(tolerance), _SETTLED * abs(columns.bound)
-            true_enough = lost_to_grids <= enough or (tolerance == _FINEST and not refined)
-            if proof.gap_closed or (to_gain <= enough and true_enough):
-                break
-    if not plans:
+    subproblem = _Subproblem(relaxation, master, proof, ceiling, control)
+    prices = best_prices(master, subproblem, _first_prices(coupling, a_period), _BOXSTEP, control)
+    if not subproblem.plans:
         return None
-    rounds = np.searchsorted(first_columns, master.cheapest(centre), side="right") - 1
-    return centre, np.array([plans[rounds[block]][i] for i, block in enumerate(relaxation.owner)])
+    return prices, subproblem.cheapest_plan(prices)
+
+
+class _Subproblem:
+    """Gives the master the blocks' cheapest schedules, and the proof each round's bound."""
+
+    def __init__(
+        self,
+        relaxation: BlockRelaxation,
+        master: Master,
+        proof: Proof,
+        ceiling: float,
+        control: Control,
+    ) -> None:
+        self._relaxation = relaxation
+        self._master = master
+        self._proof = proof
+        self._ceiling = ceiling
+        self._control = control
+        self._tolerance = _COARSEST
+        self._bound = -np.inf
+        """The bound at the latest prices."""
+        self.plans: list[Array] = []
+        """By round: the plan that the blocks' schedules make up."""
+        self._first_columns: list[int] = []
+        """By round: the master's number for the first column that the round added."""
+
+    def add_columns(self, prices: Array) -> bool:
+        """Add the schedules that beat the master's own. False if there is no plan at all."""
+        columns = self._relaxation.solve(prices, self._control)
+        self._bound = columns.bound
+        raise_bound(self._proof, columns.bound, self._ceiling, COLUMNS)
+        if self._proof.impossible or columns.bound == np.inf:
+            return False
+        priced = columns.costs + columns.loads @ prices
+        caps = self._master.caps(prices)[: len(priced)]
+        new = np.flatnonzero(priced + TOLERANCE * np.abs(priced) < caps)
+        self.plans.append(columns.plan)
+        self._first_columns.append(len(self._master))
+        self._master.add(new, columns.costs[new], columns.loads[new])
+        return True
+
+    def end_round(self, value: float, to_gain: float) -> bool:
+        """Refine the grids. False once neither they nor the prices can raise the bound much."""
+        # The grids get finer once they lose more of the bound than the prices do.
+        lost_to_grids = value + self._relaxation.risk.constant - self._bound
+        if lost_to_grids > to_gain:
+            self._tolerance = max(_FINEST, _FINER * self._tolerance)
+        refined = self._relaxation.refine(self._tolerance)
+        enough = _CONVERGED * abs(self._bound)
+        fine_enough = lost_to_grids <= enough or (self._tolerance == _FINEST and not refined)
+        converged = to_gain <= enough and fine_enough
+        return not (self._proof.gap_closed or converged)
+
+    def cheapest_plan(self, prices: Array) -> Array:
+        """The plan in which each block has its cheapest column so far, at these prices."""
+        columns = self._master.cheapest(prices)
+        round_of = np.searchsorted(self._first_columns, columns, side="right") - 1
+        owners = enumerate(self._relaxation.owner)
+        return np.array([self.plans[round_of[block]][component] for component, block in owners])
 
 
 def _master(coupling: Coupling, blocks: int, a_period: float, even_shares: bool) -> Master:
