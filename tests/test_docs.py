@@ -8,7 +8,7 @@ import pytest
 from pages import ROOT, blocks, commands
 
 import maintopt
-from maintopt.formulations.pm.choice import CHOICES
+from maintopt.problems.pm import RULES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
@@ -123,7 +123,7 @@ def test_no_family_of_a_model_is_missing_from_its_page(problem):
 
 
 def test_the_manual_has_the_codes_table_of_default_methods():
-    rows = "\n".join(f"| `{method}` | {when} |" for method, when, _ in CHOICES)
+    rows = "\n".join(f"| `{rule.method}` | {rule.when} |" for rule in RULES if rule.when)
     assert f"|---|---|\n{rows}\n\n" in (ROOT / "docs/pm.md").read_text(encoding="utf-8")
 
 

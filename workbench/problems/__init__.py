@@ -43,9 +43,11 @@ PROBLEMS: dict[str, Callable[[], AnyProblem]] = {
     "proactive": _proactive,
     "quality": _quality,
 }
+"""For each problem's name, a function that imports its description."""
 
 
 def find_problem(name: str) -> AnyProblem:
+    """Give the problem that a user has named, or an `InputError` that suggests a name."""
     if name not in PROBLEMS:
         raise InputError(f"{quote(name)} is no problem of maintopt; {suggest(name, PROBLEMS)}")
     return PROBLEMS[name]()

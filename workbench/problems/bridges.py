@@ -28,21 +28,34 @@ from maintopt.heuristics.searches import (
 )
 from maintopt.instances.generators.bridges import generate
 from maintopt.instances.problems.bridges import Instance
-from maintopt.problems.description import Exact, Problem, Search, enumeration, listing_by, milp
+from maintopt.problems.description import (
+    Exact,
+    Grounds,
+    Problem,
+    Rule,
+    Search,
+    enumeration,
+    listing_by,
+    milp,
+)
 
 
 def headline(result: Result) -> dict[str, Any]:
+    """Pick what a sweep follows: the criteria that are no objectives, and the decks' end state."""
     metrics = result.metrics or {}
-    names = ["cost", "performance", "reliability"] + ["poor"] * ("deck_area" in metrics)
-    others = [name for name in names if name not in result.objectives]
-    figures = {name: metrics[name] for name in [*others, "gain"] if name in metrics}
+    criteria = ["cost", "performance", "reliability"]
+    if "deck_area" in metrics:
+        criteria.append("poor")
+    others = [name for name in criteria if name not in result.objectives]
+    values = {name: metrics[name] for name in [*others, "gain"] if name in metrics}
     if shares := metrics.get("deck_area"):
-        figures |= {f"final_{name}": shares[name][-1] for name in ("good", "poor")}
-    return figures
+        values["final_good"] = shares["good"][-1]
+        values["final_poor"] = shares["poor"][-1]
+    return values
 
 
 def _lean(method: Exact[Evaluator]) -> Exact[Evaluator]:
-    """A general method takes any of the plans that tie, and that may have needless repairs."""
+    """Make a general method drop needless repairs, as it takes any of the plans that tie."""
 
     def solve(evaluator: Evaluator, control: Control) -> Outcome:
         outcome = method.solve(evaluator, control)
@@ -69,8 +82,8 @@ PROBLEM = Problem[Instance, Evaluator](
     outline=lambda evaluator: Outline(evaluator, build_model, choices_in, implied_by),
     listing=listing_by(Encoding),
     exact=(
-        Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
-        Exact("dp", dp.solve, is_quick=dp.is_quick),
+        Exact("exact", exact.solve, uses_solver=True),
+        Exact("dp", dp.solve),
         _lean(milp(build_model, choices_in)),
         _lean(enumeration(listing_by(Encoding))),
     ),
@@ -85,5 +98,9 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("mopso", mopso.search, gives_front=True),
         Search("deap-ga", deap_ga.search, by_default=False),
         Search("deap-nsga2", deap_nsga2.search, gives_front=True, by_default=False),
+    ),
+    rules=(
+        Rule("exact", Grounds.QUICK, exact.is_quick),
+        Rule("dp", Grounds.QUICK, dp.is_quick),
     ),
 )

@@ -1,8 +1,8 @@
 """A problem that a user has declared as a Pyomo model."""
 
+import math
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache
+from functools import cache, cached_property, partial
 from typing import Any, NoReturn
 
 from maintopt.formulations.common.algorithms.enumeration import Listing
@@ -29,17 +29,79 @@ from maintopt.instances.problems.declared import Instance
 from maintopt.problems.description import (
     AnyProblem,
     Exact,
+    Grounds,
     Problem,
+    Rule,
     Search,
     enumeration,
     listing_by,
 )
 
-_DIGITS_AT_ONCE, _DIGITS_IN_TIME = 5.0, 6.7
-"""With so many digits in the number of plans, `enumerate` is the quickest way, or is still likely
-to finish."""
+_DIGITS_AT_ONCE = 5.0
+"""With so few digits in the number of plans, `enumerate` is the quickest way."""
 
-_FOR_CHOICES = (
+_DIGITS_IN_TIME = 6.7
+"""With so few, it is still likely to finish."""
+
+
+class Traits:
+    """What the rules ask about a declared problem or a variant. Each is worked out on first use."""
+
+    def __init__(self, evaluator: Declared, listing: Callable[[Any], Listing]) -> None:
+        self._evaluator = evaluator
+        self._listing = listing
+
+    @cached_property
+    def _digits(self) -> float:
+        """The digits in the number of plans, which are infinite if the plans cannot be listed."""
+        try:
+            return self._listing(self._evaluator).digits
+        except UnsuitableError:
+            return math.inf
+
+    @property
+    def enumerates_at_once(self) -> bool:
+        """Whether enumeration is the quickest way, and leaves nothing unchecked.
+
+        With a user's `price` the solver comes first, as it checks that function against the model.
+        """
+        return self._digits <= _DIGITS_AT_ONCE and not self._evaluator.declaration.price
+
+    @property
+    def enumerates_in_time(self) -> bool:
+        """Whether enumeration is likely to finish."""
+        return self._digits <= _DIGITS_IN_TIME
+
+    @property
+    def needs_solver(self) -> bool:
+        """Whether there is a variable that no plan sets, which only a solver can take."""
+        return bool(self._evaluator.unpriced_helper)
+
+    @cached_property
+    def has_model(self) -> bool:
+        """Whether there is a model that the default solver can take."""
+        if exact.objection(self._evaluator):
+            return False
+        if isinstance(self._evaluator, DeclaredEvaluator):
+            return True
+        try:
+            build_model(self._evaluator, ModelKind.FOR_SOLVERS, Control())
+        except UnsuitableError:
+            return False
+        return True
+
+
+RULES = (
+    Rule("enumerate", Grounds.STRONGEST, lambda traits: traits.enumerates_at_once),
+    Rule("exact", Grounds.STRONGEST, lambda traits: traits.needs_solver or traits.has_model),
+    Rule("enumerate", Grounds.STRONGEST, lambda traits: traits.enumerates_in_time),
+)
+
+MILP: Exact[Any] = Exact(
+    "milp", exact.solve_alone, objection=exact.objection, uses_solver=True, is_seeded=True
+)
+
+_SEARCHES_FOR_CHOICES = (
     Search("memetic", memetic.search),
     Search("sa", sa.search),
     Search("tabu", tabu.search),
@@ -47,7 +109,7 @@ _FOR_CHOICES = (
     Search("greedy", greedy.search),
     Search("deap-ga", deap_ga.search, by_default=False),
 )
-_FOR_BOXES = (
+_SEARCHES_FOR_BOXES = (
     Search("ga", ga.search),
     Search("pso", pso.search),
     Search("nelder-mead", nelder_mead.search),
@@ -55,46 +117,20 @@ _FOR_BOXES = (
 )
 
 
-def strongest_for(evaluator: Declared, listing: Callable[[Any], Listing]) -> str | None:
-    """Enumeration if it is quick, else a solver if there is a model, else a longer enumeration.
-
-    With a user's `price` the solver comes first, as it checks that price against the model.
-    """
-    digits = float("inf")
-    with suppress(UnsuitableError):
-        digits = listing(evaluator).digits
-    if digits <= _DIGITS_AT_ONCE and not evaluator.declaration.price:
-        return "enumerate"
-    if evaluator.unpriced_helper:
-        return "exact"
-    if not exact.objection(evaluator):
-        with suppress(UnsuitableError):
-            if not isinstance(evaluator, DeclaredEvaluator):
-                build_model(evaluator, ModelKind.FOR_SOLVERS, Control())
-            return "exact"
-    return "enumerate" if digits <= _DIGITS_IN_TIME else None
-
-
-def _not_here(*_: Any) -> NoReturn:
-    raise InputError("a declared problem has no model of failures to simulate; use evaluate")
-
-
-def _enumerate(evaluator: DeclaredEvaluator, control: Control) -> Outcome:
-    outcome = enumeration(listing_by(encoding)).solve(evaluator, control)
-    if evaluator.declaration.price and outcome.plan is not None:
-        exact.check_price(evaluator, evaluator.decisions(outcome.plan))
-    return outcome
+def problem_for(instance: Any) -> AnyProblem:
+    """Describe a declared problem. Its searches depend on whether each decision has few values."""
+    genes = Genes(DeclaredEvaluator(instance))
+    return _problem(of_choices=genes.are_choices)
 
 
 @cache
-def _problem(of_choices: bool) -> AnyProblem:
-    listing = listing_by(encoding)
+def _problem(*, of_choices: bool) -> AnyProblem:
     return Problem[Instance, DeclaredEvaluator](
         name="declared",
         instance=Instance,
-        generate=_not_here,
+        generate=_refuse,
         evaluator=DeclaredEvaluator,
-        simulate=_not_here,
+        simulate=_refuse,
         plan_to_table=plans.to_table,
         plan_from_table=plans.from_table,
         headline=lambda result: {},
@@ -102,21 +138,23 @@ def _problem(of_choices: bool) -> AnyProblem:
         choices=choices_in,
         exact=(
             Exact("exact", exact.solve, objection=exact.objection, uses_solver=True),
-            Exact(
-                "milp",
-                exact.solve_alone,
-                objection=exact.objection,
-                uses_solver=True,
-                is_seeded=True,
-            ),
+            MILP,
             Exact("enumerate", _enumerate),
         ),
-        strongest=lambda evaluator: strongest_for(evaluator, listing),
         encoding=encoding,
-        searches=_FOR_CHOICES if of_choices else _FOR_BOXES,
+        searches=_SEARCHES_FOR_CHOICES if of_choices else _SEARCHES_FOR_BOXES,
+        rules=RULES,
+        traits=partial(Traits, listing=listing_by(encoding)),
     )
 
 
-def problem_for(instance: Any) -> AnyProblem:
-    """Its searches depend on whether every decision is a choice among few."""
-    return _problem(Genes(DeclaredEvaluator(instance)).are_choices)
+def _refuse(*_: Any) -> NoReturn:
+    raise InputError("a declared problem has no model of failures to simulate; use evaluate")
+
+
+def _enumerate(evaluator: DeclaredEvaluator, control: Control) -> Outcome:
+    """Evaluate every plan, and check the user's `price` against the model on the best one."""
+    outcome = enumeration(listing_by(encoding)).solve(evaluator, control)
+    if evaluator.declaration.price and outcome.plan is not None:
+        exact.check_price(evaluator, evaluator.decisions(outcome.plan))
+    return outcome

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from enum import Enum
 from random import Random
 from typing import Any, Generic, TypeVar
 
@@ -27,10 +28,6 @@ EvaluatorT = TypeVar("EvaluatorT", bound=BaseEvaluator[Any])
 SpaceT = TypeVar("SpaceT", bound=Space)
 
 
-def never(evaluator: object) -> bool:
-    return False
-
-
 @dataclass(frozen=True)
 class Exact(Generic[EvaluatorT]):
     """A method that works on the problem itself, and counts no evaluations.
@@ -45,23 +42,24 @@ class Exact(Generic[EvaluatorT]):
     proves: bool = True
     """Whether it gives a proof or a bound. If not, it is a baseline that runs beside searches."""
     is_seeded: bool = False
-    """Whether its course depends so much on the seed that a comparison runs it with each."""
+    """Whether its progress depends so much on the seed that a comparison runs it with each."""
     ends_in_a_search: bool = False
     """Whether it gives the time that it cannot use to a search."""
-    is_quick: Callable[[EvaluatorT], bool] = never
-    """Whether it finishes soon enough on an instance to be the default there."""
     objection: Callable[[EvaluatorT, str], str | None] = lambda evaluator, solver: None
-    """Why it cannot take an instance with this solver, if that is known before a run."""
+    """Says why it cannot take an instance with this solver, if that is known before a run."""
 
 
 def milp(
     build_model: Callable[[Any, ModelKind, Control], Model],
     choices: Callable[[Any, Model], Choices],
 ) -> Exact[Any]:
+    """Describe the method `milp`, which gives a problem's model to a solver with no other help."""
     return Exact("milp", solver_alone(build_model, choices), uses_solver=True, is_seeded=True)
 
 
 def enumeration(listing: Callable[[Any], Listing]) -> Exact[Any]:
+    """Describe the method `enumerate`, which evaluates every plan of a listing."""
+
     def solve(evaluator: Any, control: Control) -> Outcome:
         return enumerate_plans(evaluator, listing(evaluator), control)
 
@@ -69,7 +67,7 @@ def enumeration(listing: Callable[[Any], Listing]) -> Exact[Any]:
 
 
 def listing_by(encoding: Callable[[Any], Space]) -> Callable[[Any], Listing]:
-    """For an encoding that holds each plan once."""
+    """List a problem's plans through its encoding, which must hold each plan once."""
 
     def listing(evaluator: Any) -> Listing:
         space = encoding(evaluator)
@@ -97,53 +95,77 @@ class Search(Generic[SpaceT]):
     """Whether a comparison runs it when no methods are named."""
 
 
+class Grounds(Enum):
+    """Why an exact method is chosen for a user who names none. The value is told to the user."""
+
+    STRONGEST = "it proves the most here."
+    """The method always gives a plan too, so it has the whole run.
+
+    It is passed over if the run is limited by evaluations, as such a run must repeat exactly.
+    """
+    QUICK = "it is quick here."
+    """The method should finish soon. If it does not give an answer, the next rule is tried."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A condition under which an exact method is the default."""
+
+    method: str
+    grounds: Grounds
+    holds: Callable[[Any], bool]
+    """The condition, which is given the problem's `traits` of the instance."""
+    when: str = ""
+    """The condition in words, if the manual has a table of the problem's rules."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class Problem(Generic[InstanceT, EvaluatorT]):
-    """A problem's parts. Methods are listed in the order in which they are tried as the default."""
+    """A problem's parts, its methods, and its rules for choosing among them."""
 
     name: str
     instance: type[InstanceT]
     generate: Callable[[Random], dict[str, Any]]
-    """Random data. Its keyword-only arguments are the sizes that users can set."""
+    """Makes random data. Its keyword-only arguments are the sizes that users can set."""
 
     evaluator: Callable[[InstanceT, Sequence[str]], EvaluatorT]
     simulate: Callable[[EvaluatorT, Array, int, Generator], Simulation]
     plan_to_table: Callable[[InstanceT, Plan], list[list[Any]]]
     plan_from_table: Callable[[InstanceT, Any], Plan]
-    """From the `Path` of a table, or from a data frame."""
+    """Reads a plan from the `Path` of a table, or from a data frame."""
     headline: Callable[[Result], dict[str, Any]]
-    """The few figures of a result that a sweep follows."""
+    """Picks the few values of a result that a sweep follows."""
 
     with_periods_kept: Callable[[InstanceT, Plan, int], dict[str, Any]] | None = None
-    """The data of an instance whose first so many periods must be as they are in a plan."""
-
+    """Gives the data of an instance whose first so many periods must be as they are in a plan."""
     job_margins: Callable[[EvaluatorT, Array], list[dict[str, Any]]] | None = None
-    """For each job of a plan, what it would cost to drop or move it."""
+    """Gives, for each job of a plan, what it would cost to drop or move it."""
 
     build_model: Callable[[EvaluatorT, ModelKind, Control], Model] | None = None
     choices: Callable[[EvaluatorT, Model], Choices] | None = None
-    """That model's binary variables, and how they stand for decisions."""
+    """Finds that model's binary variables, and how they stand for decisions."""
     implied: Callable[[EvaluatorT, Array], dict[str, Any]] = lambda evaluator, decisions: {}
-    """For the model's variables that flows of probability set: a plan's values, by index."""
+    """Gives a plan's values, by index, of the model's variables that flows of probability set."""
     outline: Callable[[EvaluatorT], Outline] | None = None
-    """For a problem that users can extend."""
+    """Makes the outline that a user's function adds to, if users can extend the problem."""
     listing: Callable[[EvaluatorT], Listing] | None = None
-    """Every plan, for `enumerate`."""
+    """Lists every plan, for `enumerate`."""
     exact: tuple[Exact[EvaluatorT], ...]
-    strongest: Callable[[EvaluatorT], str | None] | None = None
-    """Names the exact method that proves the most on an instance, and always gives a plan too.
-
-    If there is one, it is the default, unless a run is limited by evaluations.
-    """
 
     encoding: Callable[[EvaluatorT], Space]
     searches: tuple[Search[Any], ...]
+    """The best comes first."""
     for_few_evaluations: str | None = None
     """The search that is best if evaluations are few, where that is not the first."""
 
+    rules: tuple[Rule, ...]
+    """The rules for the default method, in order. If none holds, the best search is chosen."""
+    traits: Callable[[EvaluatorT], Any] = lambda evaluator: evaluator
+    """Makes what the rules look at, once for each instance, so that they can share their work."""
+
     @property
     def methods(self) -> dict[str, Exact[EvaluatorT] | Search[Any]]:
-        """By name: those that prove, then the searches, then the baselines."""
+        """Every method by name: those that prove, then the searches, then the baselines."""
         provers = [method for method in self.exact if method.proves]
         baselines = [method for method in self.exact if not method.proves]
         listed: list[Exact[EvaluatorT] | Search[Any]] = [*provers, *self.searches, *baselines]

@@ -10,10 +10,11 @@ from maintopt.heuristics.encodings.inspection import Encoding
 from maintopt.heuristics.searches import cmaes, deap_ga, ga, nelder_mead, pso
 from maintopt.instances.generators.inspection import generate
 from maintopt.instances.problems.inspection import Instance
-from maintopt.problems.description import Exact, Problem, Search
+from maintopt.problems.description import Exact, Grounds, Problem, Rule, Search
 
 
 def headline(result: Result) -> dict[str, Any]:
+    """Pick what a sweep follows: how many inspections there are, and when the first is."""
     dates = (result.plan or {})["dates"]
     return {"dates": len(dates), "first_date": dates[0] if dates else None}
 
@@ -27,7 +28,7 @@ PROBLEM = Problem[Instance, Evaluator](
     plan_to_table=plans.to_table,
     plan_from_table=plans.from_table,
     headline=headline,
-    exact=(Exact("exact", exact.solve, is_quick=exact.is_quick),),
+    exact=(Exact("exact", exact.solve),),
     encoding=Encoding,
     searches=(
         Search("nelder-mead", nelder_mead.search),
@@ -36,4 +37,5 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("deap-ga", deap_ga.search, by_default=False),
         Search("cmaes", cmaes.search, by_default=False),
     ),
+    rules=(Rule("exact", Grounds.QUICK, exact.is_quick),),
 )

@@ -13,10 +13,11 @@ from maintopt.heuristics.encodings.proactive import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, memetic, sa, tabu
 from maintopt.instances.generators.proactive import generate
 from maintopt.instances.problems.proactive import Instance
-from maintopt.problems.description import Exact, Problem, Search, enumeration, milp
+from maintopt.problems.description import Exact, Grounds, Problem, Rule, Search, enumeration, milp
 
 
 def headline(result: Result) -> dict[str, Any]:
+    """Pick what a sweep follows: the saving, the number of orders, and their mean time."""
     times = [order["time"] for order in (result.plan or {}).values()]
     return {
         "saving": (result.metrics or {})["saving"],
@@ -26,6 +27,7 @@ def headline(result: Result) -> dict[str, Any]:
 
 
 def outline(evaluator: Evaluator) -> Outline:
+    """Make the outline for a variant, in which an order that never pays alone may be needed."""
     evaluator.keeps_every_order = True
     return Outline(evaluator, build_model, choices_in, implied_by)
 
@@ -44,7 +46,7 @@ PROBLEM = Problem[Instance, Evaluator](
     outline=outline,
     listing=listing,
     exact=(
-        Exact("exact", exact.solve, uses_solver=True, is_quick=exact.is_quick),
+        Exact("exact", exact.solve, uses_solver=True),
         milp(build_model, choices_in),
         enumeration(listing),
     ),
@@ -57,4 +59,5 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("greedy", greedy.search),
         Search("deap-ga", deap_ga.search, by_default=False),
     ),
+    rules=(Rule("exact", Grounds.QUICK, exact.is_quick),),
 )

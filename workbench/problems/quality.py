@@ -10,10 +10,11 @@ from maintopt.heuristics.encodings.quality import Encoding
 from maintopt.heuristics.searches import cmaes, deap_ga, ga, nelder_mead, pso
 from maintopt.instances.generators.quality import generate
 from maintopt.instances.problems.quality import Instance
-from maintopt.problems.description import Exact, Problem, Search
+from maintopt.problems.description import Exact, Grounds, Problem, Rule, Search
 
 
 def headline(result: Result) -> dict[str, Any]:
+    """Pick what a sweep follows, which is the whole design."""
     return dict(result.plan or {})
 
 
@@ -27,7 +28,7 @@ PROBLEM = Problem[Instance, Evaluator](
     plan_from_table=plans.from_table,
     headline=headline,
     exact=(
-        Exact("exact", exact.solve, is_quick=exact.is_quick),
+        Exact("exact", exact.solve),
         Exact("separate", separate.solve, proves=False),
     ),
     encoding=Encoding,
@@ -38,4 +39,5 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("deap-ga", deap_ga.search, by_default=False),
         Search("cmaes", cmaes.search, by_default=False),
     ),
+    rules=(Rule("exact", Grounds.QUICK, exact.is_quick),),
 )

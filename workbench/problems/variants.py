@@ -1,8 +1,12 @@
-"""A variant of one of our problems, as a problem in its own right."""
+"""A variant of one of our problems, as a problem in its own right.
+
+What a user has added is folded into the plain problem's own data where that can hold it, so that
+the plain problem's methods honour it. The rest is evaluated apart, or is given to a solver.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cache, wraps
+from functools import cache, cached_property, partial, wraps
 from typing import Any
 
 from maintopt.formulations.common.algorithms.enumeration import Listing
@@ -16,113 +20,155 @@ from maintopt.formulations.declared.model import build_model, choices_in
 from maintopt.heuristics.space import Space
 from maintopt.instances.algebra import Algebra
 from maintopt.instances.schema import Instance, with_declaration
-from maintopt.problems import PROBLEMS
-from maintopt.problems.declared import strongest_for
-from maintopt.problems.description import AnyProblem, Exact, enumeration
+from maintopt.problems import PROBLEMS, declared
+from maintopt.problems.description import AnyProblem, Exact, Grounds, Rule, enumeration
 
 
 @cache
 def variant_of(name: str) -> AnyProblem:
+    """Describe the variants of the problem that has this name."""
     plain = PROBLEMS[name]()
-    outline, plain_listing = plain.outline, plain.listing
-    assert outline and plain_listing
+    listing = partial(_listing, plain)
+    specialised = [method for method in plain.exact if method.name not in ("milp", "enumerate")]
+    return replace(
+        plain,
+        evaluator=partial(_evaluator, plain),
+        simulate=partial(_simulate, plain),
+        job_margins=None,
+        build_model=build_model,
+        choices=choices_in,
+        exact=(*map(_for_variants, specialised), declared.MILP, enumeration(listing)),
+        encoding=_encoding(plain),
+        rules=_rules(plain),
+        traits=partial(_Traits, plain),
+    )
 
-    def evaluator(instance: Instance, objectives: Sequence[str]) -> VariantEvaluator:
-        return VariantEvaluator(
-            instance, outline(plain.evaluator(with_declaration(instance, None), objectives))
-        )
+
+def _evaluator(
+    plain: AnyProblem, instance: Instance, objectives: Sequence[str]
+) -> VariantEvaluator:
+    assert plain.outline is not None
+    plain_evaluator = plain.evaluator(with_declaration(instance, None), objectives)
+    return VariantEvaluator(instance, plain.outline(plain_evaluator))
+
+
+def _simulate(plain: AnyProblem, variant: VariantEvaluator, *arguments: Any) -> Simulation:
+    simulation = plain.simulate(variant.plain, *arguments)
+    if variant.checked.term:
+        return replace(simulation, quantity=f"{simulation.quantity} without the added term")
+    return simulation
+
+
+def _encoding(plain: AnyProblem) -> Callable[[VariantEvaluator], Space]:
+    """Make an encoding that is the plain problem's, and also scores what could not be folded."""
 
     def encoding(variant: VariantEvaluator) -> Space:
         variant.check_searchable()
         folded, rest = variant.folded
         space = plain.encoding(folded)
-        if _first_of(rest):
-            space.algebra, space.added = rest, _pricing(variant, rest)
+        if _first_unfolded(variant):
+            space.algebra = rest
+            space.added = _scorer(variant, rest)
         return space
 
-    def listing(variant: VariantEvaluator) -> Listing:
-        variant.check_searchable()
-        every, added = plain_listing(variant.plain), _pricing(variant, variant.checked)
-        cells = (
-            every.cells_a_plan + len(variant.checked.variables) + len(variant.checked.operations)
-        )
-        return every._replace(
-            evaluate_batch=lambda genes: every.evaluate_batch(genes).plus(
-                added(every.decisions(genes))
-            ),
-            cells_a_plan=cells,
-        )
+    return encoding
 
-    def strongest(variant: VariantEvaluator) -> str | None:
-        folded, rest = variant.folded
-        if plain.strongest and not _first_of(rest):
-            return plain.strongest(folded)
-        return strongest_for(variant, listing)
 
-    def simulate(variant: VariantEvaluator, *arguments: Any) -> Simulation:
-        found = plain.simulate(variant.plain, *arguments)
-        return replace(
-            found, quantity=found.quantity + " without the added term" * bool(variant.checked.term)
-        )
+def _listing(plain: AnyProblem, variant: VariantEvaluator) -> Listing:
+    """List the plain problem's plans, with the user's term and constraints in their scores."""
+    assert plain.listing is not None
+    variant.check_searchable()
+    listing = plain.listing(variant.plain)
+    score_added = _scorer(variant, variant.checked)
 
-    provers = [method for method in plain.exact if method.name not in ("milp", "enumerate")]
-    return replace(
-        plain,
-        evaluator=evaluator,
-        simulate=simulate,
-        job_margins=None,
-        build_model=build_model,
-        choices=choices_in,
-        exact=(
-            *map(_where_folded, provers),
-            Exact(
-                "milp",
-                exact.solve_alone,
-                objection=exact.objection,
-                uses_solver=True,
-                is_seeded=True,
-            ),
-            enumeration(listing),
-        ),
-        strongest=strongest,
-        encoding=encoding,
+    def evaluate_batch(genes: Array) -> Scores:
+        plain_scores = listing.evaluate_batch(genes)
+        return plain_scores.plus(score_added(listing.decisions(genes)))
+
+    added_cells = len(variant.checked.variables) + len(variant.checked.operations)
+    return listing._replace(
+        evaluate_batch=evaluate_batch, cells_a_plan=listing.cells_a_plan + added_cells
     )
 
 
-def _pricing(variant: VariantEvaluator, algebra: Algebra) -> Callable[[Array], Scores]:
+def _scorer(variant: VariantEvaluator, algebra: Algebra) -> Callable[[Array], Scores]:
+    """Make a function that gives what the `algebra` adds to the scores of a batch of plans."""
     arrays = ArrayEvaluator(algebra)
 
-    def added(decisions: Array) -> Scores:
+    def score(decisions: Array) -> Scores:
         term, violation = arrays.evaluate(variant.read(decisions))
         return Scores(variant.senses[0] * term, violation)
 
-    return added
+    return score
 
 
-def _first_of(algebra: Algebra) -> str | None:
-    if algebra.rows:
-        return f"the constraint {algebra.rows[0]}"
-    return "the added term" if algebra.term else None
+def _first_unfolded(variant: VariantEvaluator) -> str | None:
+    """Name the first addition that the plain problem's data cannot hold, if there is one."""
+    _, rest = variant.folded
+    if rest.rows:
+        return f"the constraint {rest.rows[0]}"
+    if rest.term:
+        return "the added term"
+    return None
 
 
-def _where_folded(method: Exact[Any]) -> Exact[Any]:
-    """The plain problem's method, if its model can hold all of the variant.
+def _for_variants(method: Exact[Any]) -> Exact[Any]:
+    """Adapt a plain problem's method, which applies if the whole variant can be folded.
 
     Otherwise `exact` gives the whole to a solver, and any other method declines.
     """
 
     def objection(variant: VariantEvaluator, solver: str) -> str | None:
-        if not (beyond := _first_of(variant.folded[1])):
+        unfolded = _first_unfolded(variant)
+        if not unfolded:
             return None
         if method.name == "exact":
             return exact.objection(variant, solver)
-        return f"{method.name} cannot take {beyond}; use exact, enumerate or a search"
+        return f"{method.name} cannot take {unfolded}; use exact, enumerate or a search"
 
     @wraps(method.solve)
     def solve(variant: VariantEvaluator, control: Control, **parameters: Any) -> Outcome:
-        folded, rest = variant.folded
-        if not _first_of(rest):
-            return method.solve(folded, control, **parameters)
-        return exact.solve(variant, control, warm_start=parameters.get("warm_start", True))
+        if _first_unfolded(variant):
+            return exact.solve(variant, control, warm_start=parameters.get("warm_start", True))
+        folded, _ = variant.folded
+        return method.solve(folded, control, **parameters)
 
-    return replace(method, solve=solve, is_quick=lambda variant: False, objection=objection)
+    return replace(method, solve=solve, objection=objection)
+
+
+class _Traits(declared.Traits):
+    """A variant's traits as a declared problem, and as a plain one if it can all be folded."""
+
+    def __init__(self, plain: AnyProblem, variant: VariantEvaluator) -> None:
+        super().__init__(variant, partial(_listing, plain))
+        self._plain = plain
+        self._variant = variant
+
+    @property
+    def is_folded(self) -> bool:
+        return _first_unfolded(self._variant) is None
+
+    @cached_property
+    def as_plain(self) -> Any:
+        folded, _ = self._variant.folded
+        return self._plain.traits(folded)
+
+
+def _rules(plain: AnyProblem) -> tuple[Rule, ...]:
+    """State which method is strongest on a variant. None is taken to be quick.
+
+    The plain problem's rules decide where the whole variant is folded, if it has such rules.
+    Those of a declared problem decide elsewhere.
+    """
+    plain_rules = [rule for rule in plain.rules if rule.grounds is Grounds.STRONGEST]
+    if not plain_rules:
+        return declared.RULES
+    return (*map(_if_folded, plain_rules), *map(_unless_folded, declared.RULES))
+
+
+def _if_folded(rule: Rule) -> Rule:
+    return replace(rule, holds=lambda traits: traits.is_folded and rule.holds(traits.as_plain))
+
+
+def _unless_folded(rule: Rule) -> Rule:
+    return replace(rule, holds=lambda traits: not traits.is_folded and rule.holds(traits))

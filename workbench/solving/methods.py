@@ -114,8 +114,10 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
         raise UnsuitableError(f"{case.name}: {reason}")
 
     def search(limits: Control) -> Outcome:
-        # Where a proof is in reach, the search for few evaluations gives the better first plan.
-        name = case.best_search(limits.evaluation_limit if method.ends_in_a_search else 1)
+        if method.ends_in_a_search:
+            name = case.best_search(evaluations=limits.evaluation_limit)
+        else:  # where a proof is in reach, this one gives the better first plan
+            name = case.search_for_few_evaluations
         with suppress(UnsuitableError):  # no search takes a variable that no plan sets
             return find_method(case, name).run(limits)
         return Outcome("no_solution")

@@ -39,7 +39,7 @@ def method_for(case: Case, model: Any, name: Any, solver: Solver | None) -> Meth
         raise InputError("model: state your changes in what you extend or declare, and solve that")
 
     def run(control: Control) -> Outcome:
-        control.search = find_method(case, case.best_search(1)).run
+        control.search = find_method(case, case.search_for_few_evaluations).run
         return _OwnModel(case, model, control).solve()
 
     check_degree(model, math.inf if takes_nonlinear(method.solver.name) else 1)

@@ -65,7 +65,7 @@ def _reference_methods(case: Case, solver: Solver | None) -> Iterator[Method]:
     problem = case.problem
     with_solver = find_method(case, "exact", solver=solver) if solver else None
     if case.has_front:
-        names = [method.name for method in problem.exact if method.is_quick(case.evaluator)]
+        names = case.quick_methods
         names += ["enumerate"] * case.is_declared
     elif case.strongest:
         names = [case.strongest]
