@@ -15,17 +15,25 @@ GOLDEN_SECTION = 0.618034
 
 
 class Scores(NamedTuple):
-    """Many plans, priced. A plan is feasible if its `violation` is 0."""
+    """The evaluation of many plans. A plan is feasible if its `violation` is 0."""
 
     objective: Array
+    """Less is better. Shape: plans, or plans by objectives if there are several."""
     violation: Array
+    """Shape: plans."""
 
     def only(self, rows: Any) -> "Scores":
+        """The scores of some of the plans."""
         return Scores(self.objective[rows], self.violation[rows])
 
     def plus(self, other: "Scores") -> "Scores":
-        """The other's objective is added to each of these."""
+        """With a further term, which is added to each objective, and further violations."""
         return Scores((self.objective.T + other.objective).T, self.violation + other.violation)
 
     def joined(self, *others: "Scores") -> "Scores":
-        return Scores(*map(np.concatenate, zip(self, *others, strict=True))) if others else self
+        """These plans' scores, followed by the others'."""
+        if not others:
+            return self
+        objective = np.concatenate([each.objective for each in (self, *others)])
+        violation = np.concatenate([each.violation for each in (self, *others)])
+        return Scores(objective, violation)

@@ -18,6 +18,7 @@ def in_batches(play: Callable[[int], Array], runs: int, cells_a_run: int) -> Arr
 
 
 def mean_estimate(quantity: str, formula: float, values: Array) -> Simulation:
+    """The mean of one value for each run, beside the `formula`'s value for it."""
     return ratio_estimate(quantity, formula, values, np.ones(len(values)))
 
 
@@ -26,13 +27,15 @@ def ratio_estimate(quantity: str, formula: float, costs: Array, lengths: Array) 
     runs = len(costs)
     rate = float(costs.sum() / lengths.sum())
     error = float(np.std(costs - rate * lengths, ddof=1) / np.sqrt(runs) / lengths.mean())
-    low, high = rate - _Z_95 * error, rate + _Z_95 * error
+    low = rate - _Z_95 * error
+    high = rate + _Z_95 * error
     return Simulation(quantity, formula, rate, error, low, high, runs)
 
 
 def share_estimate(quantity: str, formula: float, hits: Array) -> Simulation:
-    """With Wilson's interval, which stays honest when every run comes out the same."""
-    runs, share = len(hits), float(hits.mean())
+    """A probability, with Wilson's interval, which stays honest when all runs come out the same."""
+    runs = len(hits)
+    share = float(hits.mean())
     error = float(np.sqrt(share * (1 - share) / runs))
     z2_over_n = _Z_95**2 / runs
     centre = (share + z2_over_n / 2) / (1 + z2_over_n)

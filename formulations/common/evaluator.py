@@ -26,8 +26,8 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
     def __init__(self, instance: InstanceT, objectives: Sequence[str] = ()) -> None:
         for name in objectives:
             if name not in self.SENSES:
-                problem, remedy = instance.problem, suggest(name, self.SENSES)
-                raise InputError(f"{quote(name)} is no objective of {problem}; {remedy}")
+                remedy = suggest(name, self.SENSES)
+                raise InputError(f"{quote(name)} is no objective of {instance.problem}; {remedy}")
         self.instance = instance
         self.objectives = tuple(name for name in self.SENSES if name in (objectives or self.SENSES))
         self.senses = tuple(self.SENSES[name] for name in self.objectives)
@@ -37,12 +37,15 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
         """The array for a plan, or an `InputError` if the plan does not fit the instance."""
 
     @abstractmethod
-    def plan(self, decisions: Array) -> Plan: ...
+    def plan(self, decisions: Array) -> Plan:
+        """The plan, as users see it, for an array of decisions."""
 
     @abstractmethod
-    def assess(self, decisions: Array) -> Evaluation: ...
+    def assess(self, decisions: Array) -> Evaluation:
+        """The objective, the metrics and the broken limits of an array of decisions."""
 
     def evaluate(self, plan: Any, subject: str = "the plan") -> Evaluation:
+        """The same for a plan as users write it. Errors call the plan by the `subject`."""
         return self.assess(self.decisions(plan, subject))
 
     def value(self, decisions: Array) -> float:
@@ -61,11 +64,12 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
         return population
 
     def front(self, population: Array) -> list[dict[str, Any]]:
-        """The feasible, nondominated plans among these, each with its figures."""
+        """The feasible, nondominated plans among these, each with its values."""
         raise NotImplementedError("only a problem with several objectives has a front")
 
 
 def table_of_keys(plan: Any, subject: str, shape: str) -> Mapping[str, Any]:
+    """The plan, if it is a table of keys; otherwise an error that shows the right `shape`."""
     if not isinstance(plan, Mapping):
         raise InputError(f"{subject}: {quote(plan)} is not a plan; write it as {shape}")
     return plan

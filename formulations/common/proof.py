@@ -16,7 +16,9 @@ TrueValue = Callable[[Array], float]
 Counterexamples = Callable[[Array | None], Iterable[Array]]
 """Plans that might beat a given one; or, given none, that might keep the limits."""
 
-_EVALUATIONS_TO_REFUTE, _SHARE_TO_REFUTE = 1_000, 0.5
+# A search for counterexamples gets so many evaluations, and this share of the time that is left.
+_EVALUATIONS_TO_REFUTE = 1_000
+_SHARE_TO_REFUTE = 0.5
 
 _NO_PLAN = (
     "No plan was found, which proves nothing. Allow more time, or run a search: it shows which "
@@ -53,27 +55,33 @@ class Proof:
 
     @property
     def bound(self) -> float:
+        """The best bound from any source."""
         return max(self.bounds.values(), default=-math.inf)
 
     @property
     def bound_from(self) -> str | None:
+        """The source of the best bound."""
         return max(self.bounds, key=self.bounds.__getitem__, default=None)
 
     @property
     def impossible(self) -> bool:
+        """Whether it is proved that no plan keeps the limits."""
         return self.decisions is None and self.bound == math.inf
 
     @property
     def gap(self) -> float:
+        """The relative gap between the plan and the bound; infinite if there is no plan."""
         if self.decisions is None:
             return math.inf
         return relative_gap(self.value, min(self.bound, self.value))
 
     @property
     def gap_closed(self) -> bool:
+        """Whether nothing is left to prove."""
         return self.impossible or self.gap <= OPTIMAL_GAP
 
     def refutes(self, bound: float) -> bool:
+        """Whether the plan beats this bound by more than rounding."""
         return bound > self.value + OPTIMAL_GAP * abs(self.value)
 
     def claim(self, bound: float, source: str) -> None:
@@ -124,7 +132,9 @@ class Proof:
         self.search(evaluator, limits)
 
     def outcome(self, evaluator: BaseEvaluator[Any], notes: Sequence[str] = ()) -> Outcome:
-        notes, bound = [*notes, *self.notes], min(self.bound, self.value)
+        """What a method claims on the strength of this proof."""
+        notes = [*notes, *self.notes]
+        bound = min(self.bound, self.value)
         if self.impossible:
             return Outcome("infeasible", notes=notes, bound_from=self.bound_from)
         stated = evaluator.senses[0] * bound + 0.0 if math.isfinite(bound) else None

@@ -11,14 +11,16 @@ Plan = dict[str, Any]
 Status = Literal[
     "optimal", "grid_optimal", "feasible", "infeasible", "no_solution", "error", "overrun"
 ]
-Step = tuple[float, int, float]
+HistoryEntry = tuple[float, int, float]
 """Seconds, evaluations, and the best objective by then."""
 
 FORMAT_VERSION = 1
 OPTIMAL_GAP = 1e-6
+"""A plan is optimal if its relative gap to a bound is at most this."""
 
 
 def relative_gap(objective: float, bound: float) -> float:
+    """How far the bound is from the objective, as a share of the objective."""
     if objective == bound:
         return 0.0
     return abs(objective - bound) / abs(objective) if objective else math.inf
@@ -39,7 +41,7 @@ def strict(value: Any) -> Any:
 
 @dataclass(frozen=True)
 class Violation:
-    """A limit that is broken: its key in the instance, the place, and the two figures."""
+    """A limit that is broken: its key in the instance, the place, and the two values."""
 
     limit: str
     where: str
@@ -66,7 +68,7 @@ class _Document:
 
 @dataclass(frozen=True)
 class Evaluation(_Document):
-    """A plan's price. With several objectives `objective` is None, and `metrics` has them."""
+    """What a plan is worth. With several objectives `objective` is None, and `metrics` has them."""
 
     feasible: bool = field(init=False)
     objective: float | None
@@ -77,10 +79,10 @@ class Evaluation(_Document):
         object.__setattr__(self, "feasible", not self.violations)
 
     def _repr_html_(self) -> str:
-        figures = {key: value for key, value in self.metrics.items() if not isinstance(value, dict)}
+        numbers = {key: value for key, value in self.metrics.items() if not isinstance(value, dict)}
         broken = {"violations": list(map(asdict, self.violations))} if self.violations else {}
         title = "Feasible" if self.feasible else "Not feasible"
-        return as_html(title, {"objective": self.objective} | figures | broken)
+        return as_html(title, {"objective": self.objective} | numbers | broken)
 
 
 @dataclass(frozen=True)
@@ -100,7 +102,7 @@ class Simulation(_Document):
 
 @dataclass(frozen=True)
 class Outcome:
-    """What a method claims. Its plans are priced again before they become a `Result`."""
+    """What a method claims. Its plans are evaluated again before they become a `Result`."""
 
     status: Status
     plan: Plan | None = None
@@ -139,7 +141,7 @@ class Result(_Document):
     front: list[dict[str, Any]] | None
     complete: bool | None
     parameters: dict[str, Any]
-    history: list[Step]
+    history: list[HistoryEntry]
     notes: list[str]
     start: str = "built"
     instance_hash: str | None = None

@@ -1,7 +1,6 @@
 """The best values of some of a user's variables when the others are given, which takes a solver."""
 
 import math
-from typing import Any
 
 import numpy as np
 
@@ -100,28 +99,29 @@ class Completion:
             answer = solve_model(model, control, Request(slack=False, vouch=False))
             has_finished |= answer.finished and conditioned.holds_every_plan
             if answer.found:
-                found = solution_in(statement.variables, conditioned, self._algebra)
+                solution = np.array([variable.value or 0.0 for variable in statement.variables])
+                found = in_users_units(solution, conditioned, self._algebra)
                 found = np.where(is_free, found, values)
                 if (is_free & self._is_whole).any():
                     found = self._polished(found, is_free)
                 value = self.value(found)
                 if value < least or least == math.inf:
-                    best, least = found, value
+                    best = found
+                    least = value
             bound = conditioned.true_bound(answer.bound)
             if bound >= least or relative_gap(least, bound) <= OPTIMAL_GAP:
                 break
         return best, has_finished
 
 
-def solution_in(variables: list[Any], conditioned: Conditioned, algebra: Algebra) -> Array:
-    """The values that a solver has left for the user's variables, in the user's own units."""
+def in_users_units(solution: Array, conditioned: Conditioned, algebra: Algebra) -> Array:
+    """From a solver's solution of a restatement to the values of the user's own variables."""
     count = len(algebra.variables)
-    values = np.array([variable.value or 0.0 for variable in variables[:count]])
-    return within_bounds(algebra, values * conditioned.units[:count])
+    return within_bounds(algebra, solution[:count] * conditioned.units[:count])
 
 
 def within_bounds(algebra: Algebra, values: Array) -> Array:
-    """Made whole where they must be, too."""
+    """The nearest values that keep the variables' bounds, and are whole where they must be."""
     lower = [variable.lower for variable in algebra.variables]
     upper = [variable.upper for variable in algebra.variables]
     is_whole = [variable.is_whole for variable in algebra.variables]

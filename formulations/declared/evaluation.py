@@ -23,30 +23,36 @@ TERM = "added_term"
 
 
 class Declared(BaseEvaluator[Instance]):
-    """What the two have in common. `checked` is the part of the algebra that we price."""
+    """What the two have in common. `checked` is the part of the algebra that we evaluate."""
 
     declaration: Declaration
     checked: Algebra
 
     @cached_property
     def arrays(self) -> ArrayEvaluator:
+        """The fast evaluator, for many plans at once."""
         return ArrayEvaluator(self.checked)
 
     @cached_property
     def completion(self) -> Completion:
+        """Finds the helpers of a plan, in the whole of the user's model."""
         return Completion(self.declaration.algebra, self.senses[0])
 
     @cached_property
     def judge(self) -> Judge:
+        """Has the last word on one plan."""
         return Judge(self.checked) if self.declaration.price else self.completion.judge
 
     @cached_property
     def unpriced_helper(self) -> str | None:
         """A variable that only a solver can give a value, if there is one."""
-        helper = None if self.declaration.price else self.checked.first_helper()
-        return helper and helper.name
+        helper = self.checked.first_helper()
+        if helper is None or self.declaration.price:
+            return None
+        return helper.name
 
     def check_searchable(self) -> None:
+        """Raise unless a plan can be evaluated with no solver."""
         if name := self.unpriced_helper:
             is_variant = self.instance.problem != "declared"
             way = "state it with abs, max and products" if is_variant else "give declare a price"
@@ -66,9 +72,13 @@ class VariantEvaluator(Declared):
     """Decisions are the plain problem's. What it does not define itself is that evaluator's."""
 
     def __init__(self, instance: Instance, outline: Outline) -> None:
-        self.instance, self.outline, self.plain = instance, outline, outline.evaluator
-        self.objectives, self.senses = self.plain.objectives, self.plain.senses
-        self.SENSES, self.HAS_FRONTS = self.plain.SENSES, self.plain.HAS_FRONTS  # type: ignore[misc]
+        self.instance = instance
+        self.outline = outline
+        self.plain = outline.evaluator
+        self.objectives = self.plain.objectives
+        self.senses = self.plain.senses
+        self.SENSES = self.plain.SENSES  # type: ignore[misc]
+        self.HAS_FRONTS = self.plain.HAS_FRONTS  # type: ignore[misc]
         self.seconds_to_report = self.plain.seconds_to_report
         self.declaration = _declaration(instance)
         self.checked = self.declaration.algebra
@@ -83,10 +93,12 @@ class VariantEvaluator(Declared):
 
     @cached_property
     def read(self) -> Reader:
+        """Gives the values of the variables that the variant uses."""
         return self.outline.reader(self.checked.variables)
 
     @cached_property
     def folded(self) -> tuple[BaseEvaluator[Any], Algebra]:
+        """The plain evaluator with all of the variant that it can hold, and the rest."""
         return self.outline.folded(self.checked)
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
@@ -96,11 +108,11 @@ class VariantEvaluator(Declared):
         return dict(self.plain.plan(decisions))
 
     def assess(self, decisions: Array) -> Evaluation:
-        plain, (term, broken) = (
-            self.plain.assess(decisions),
-            self._judge(self.read(decisions[None])[:, 0]),
-        )
-        metrics = plain.metrics | ({TERM: term} if self.checked.term else {})
+        plain = self.plain.assess(decisions)
+        term, broken = self._judge(self.read(decisions[None])[:, 0])
+        metrics = dict(plain.metrics)
+        if self.checked.term:
+            metrics[TERM] = term
         metrics.pop("baselines", None)  # they know nothing of the term and the constraints
         objective = None if plain.objective is None else plain.objective + term
         return Evaluation(objective, metrics, [*plain.violations, *broken])
@@ -123,16 +135,13 @@ class DeclaredEvaluator(Declared):
         self.declaration = _declaration(instance)
         self.SENSES = {"objective": self.declaration.sense}  # type: ignore[misc]
         super().__init__(instance, objectives)
-        algebra = self.checked = self.declaration.algebra
+        algebra = self.declaration.algebra
         self.variables = [variable for variable in algebra.variables if variable.role == "decision"]
-        if self.declaration.price:
-            rows = (
-                row
-                for row in algebra.rows
-                if max(algebra.variables_in(row.body), default=0) < len(self.variables)
-            )
-            self.checked = algebra._replace(rows=tuple(rows), term=None)
-            self.checked = self.checked._replace(variables=tuple(self.variables))
+        self.checked = algebra
+        if self.declaration.price:  # which takes the place of the objective, and of the helpers
+            decisions = set(range(len(self.variables)))
+            rows = tuple(row for row in algebra.rows if algebra.variables_in(row.body) <= decisions)
+            self.checked = algebra._replace(variables=tuple(self.variables), rows=rows, term=None)
 
     def decisions(self, plan: Any, subject: str = "the plan") -> Array:
         return plans.parse(self.variables, plan, subject)
@@ -141,25 +150,25 @@ class DeclaredEvaluator(Declared):
         return plans.to_plan(self.variables, decisions)
 
     def evaluate_batch(self, population: Array) -> Scores:
-        term, violation = self.arrays.evaluate(population.T)
-        return Scores(
-            self.senses[0] * (self.priced(population) if self.declaration.price else term),
-            violation,
-        )
+        """The scores of many plans. Shape: plans by decisions."""
+        objective, violation = self.arrays.evaluate(population.T)
+        if self.declaration.price:
+            objective = self.priced(population)
+        return Scores(self.senses[0] * objective, violation)
 
     def assess(self, decisions: Array) -> Evaluation:
         values = np.append(decisions, np.zeros(len(self.checked.variables) - len(decisions)))
-        term, broken = self._judge(values)
-        for at in np.flatnonzero(
-            (decisions < self._ends[0]) | (decisions > self._ends[1])
-        ).tolist():
-            end = float(np.clip(decisions[at], *self._ends[:, at]))
-            broken.append(Violation("bounds", str(self.variables[at]), end, float(decisions[at])))
-        objective = float(self.priced(decisions[None])[0]) if self.declaration.price else term
+        objective, broken = self._judge(values)
+        nearest = decisions.clip(*self._bounds)
+        for at in np.flatnonzero(nearest != decisions).tolist():
+            name = str(self.variables[at])
+            broken.append(Violation("bounds", name, float(nearest[at]), float(decisions[at])))
+        if self.declaration.price:
+            objective = float(self.priced(decisions[None])[0])
         return Evaluation(objective, {}, broken)
 
     def priced(self, population: Array) -> Array:
-        """By the user's own function."""
+        """Each plan's objective by the user's `price`. Shape: plans by decisions."""
         assert self.declaration.price
         values = {
             name: np.array(population[:, span], order="K") for name, span in self._spans.items()
@@ -184,14 +193,20 @@ class DeclaredEvaluator(Declared):
         return found
 
     @cached_property
-    def _ends(self) -> Array:
-        return np.array([variable[3:5] for variable in self.variables]).T
+    def _bounds(self) -> tuple[Array, Array]:
+        lower = np.array([variable.lower for variable in self.variables])
+        upper = np.array([variable.upper for variable in self.variables])
+        return lower, upper
 
     @cached_property
     def _spans(self) -> Mapping[str, slice]:
-        spans, first = {}, 0
+        """For each of the user's Vars, the decisions that are its entries."""
+        spans = {}
+        first = 0
         for name, family in groupby(self.variables, lambda variable: variable.name):
-            spans[name] = slice(first, first := first + len(list(family)))
+            size = len(list(family))
+            spans[name] = slice(first, first + size)
+            first += size
         return spans
 
 

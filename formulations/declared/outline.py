@@ -30,11 +30,11 @@ class Outline:
     implied: Callable[[Any, Array], dict[str, Any]]
 
     def model(self) -> Model:
-        """With the documented sets, and the names whose values follow from a plan."""
+        """The model that a function gets: the documented sets, and what follows from a plan."""
         return self.build_model(self.evaluator, ModelKind.FULL, Control())
 
     def roles(self, model: Model) -> dict[str, str]:
-        """For each of the model's variables whose value follows from a plan, by name."""
+        """The role of each variable whose value follows from a plan, by the variable's name."""
         choices = self.choices(self.evaluator, model)
         nothing = choices.decode(np.zeros(len(choices.variables), dtype=bool))
         figures = dict.fromkeys(self.implied(self.evaluator, nothing), "figure")
@@ -43,13 +43,13 @@ class Outline:
         }
 
     def reader(self, variables: Sequence[Variable]) -> Reader:
-        """A helper's value is 0."""
+        """A function that gives these variables' values for plans. A helper's value is 0."""
         choices = self._choices
         place = {
             (v.parent_component().name, v.index()): at for at, v in enumerate(choices.variables)
         }
         decided = [at for at, each in enumerate(variables) if each.role == "decision"]
-        places = [place[variables[at][:2]] for at in decided]
+        places = [place[variables[at].name, variables[at].key] for at in decided]
         figures = [(at, each) for at, each in enumerate(variables) if each.role == "figure"]
 
         def read(population: Array) -> Array:
@@ -73,7 +73,7 @@ class Outline:
         return self.build_model(self.evaluator, ModelKind.FULL if uses_figures else form, control)
 
     def stand_in(self, model: Model, variable: Variable) -> Any:
-        """In the true model."""
+        """What stands for one of the outline's variables in the true model."""
         if (family := model.component(variable.name)) is None:
             raise UnsuitableError(f"the model is too large to have {variable.name}; use a search")
         return family[variable.key]

@@ -21,31 +21,36 @@ _SHAPE = "{variable: {index: value}}"
 
 
 def to_plan(variables: Sequence[Variable], decisions: Array) -> Plan:
+    """The plan for these decisions, with the zeros left out."""
     plan: Plan = {variable.name: {} for variable in variables}
     for at in np.flatnonzero(decisions).tolist():
-        name, key, *_, is_whole = variables[at]
-        plan[name][key_text(key)] = round(decisions[at]) if is_whole else float(decisions[at])
+        variable = variables[at]
+        value = round(decisions[at]) if variable.is_whole else float(decisions[at])
+        plan[variable.name][key_text(variable.key)] = value
     return plan
 
 
 def parse(variables: Sequence[Variable], plan: Any, subject: str) -> Array:
+    """The decisions in a plan, or an `InputError` about the `subject`."""
     places: dict[str, dict[str, int]] = {}
     for at, variable in enumerate(variables):
         places.setdefault(variable.name, {})[key_text(variable.key)] = at
-    decisions, faults = np.zeros(len(variables)), []
+    decisions = np.zeros(len(variables))
+    errors = []
     for name, entries in table_of_keys(plan, subject, _SHAPE).items():
         if name not in places:
-            faults.append(unknown_id(name, "decisions", places))
+            errors.append(unknown_id(name, "decisions", places))
             continue
         for key, value in table_of_keys(entries, f"{subject}, {name}", _SHAPE).items():
-            if (place := places[name].get(key, places[name].get(_from_python(key)))) is None:
-                faults.append(unknown_id(key, f"indices of {name}", places[name]))
+            place = places[name].get(key, places[name].get(_from_python(key)))
+            if place is None:
+                errors.append(unknown_id(key, f"indices of {name}", places[name]))
             elif not is_number(value) or (variables[place].is_whole and value % 1):
                 kind = "a whole number" if variables[place].is_whole else "a number"
-                faults.append(f"{variables[place]} is {quote(value)}; give {kind}")
+                errors.append(f"{variables[place]} is {quote(value)}; give {kind}")
             else:
                 decisions[place] = value
-    raise_if_any(subject, faults[:200])
+    raise_if_any(subject, errors[:200])
     return decisions
 
 
@@ -57,16 +62,19 @@ def _from_python(key: Any) -> str:
 
 
 def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
+    """A row of headings, and a row for each value in the plan."""
     rows = [[name, *entry] for name, entries in plan.items() for entry in entries.items()]
     return [["variable", "index", "value"], *rows]
 
 
 def from_table(instance: Instance, path: Path) -> Plan:
+    """The plan in a table that `to_table` could have written."""
     table = read_table(path, {"variable": "text", "index": "text", "value": "number"}, sheet="plan")
     table.check(required=["variable", "value"])
     plan: Plan = {}
     for row, line in zip(table.rows, table.lines, strict=True):
-        entries, key = plan.setdefault(row["variable"], {}), str(as_id(row.get("index", "")))
+        entries = plan.setdefault(row["variable"], {})
+        key = str(as_id(row.get("index", "")))
         if key in entries:
             raise InputError(
                 f"{table.path}, row {line}: {row['variable']}[{key}] is there twice; keep one"

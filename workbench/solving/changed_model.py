@@ -46,6 +46,7 @@ class ChangedModel:
     """
 
     def __init__(self, case: Case, model: Any, control: Control) -> None:
+        """Copy the rows that a plan leaves open, so that Pyomo can judge each plan in them."""
         self._case = case
         self._model = model
         self._control = control
@@ -58,7 +59,7 @@ class ChangedModel:
         nothing = self.choices.decode(np.zeros(len(self.choices.variables), dtype=bool))
         self._roles: dict[int, Role] = {id(each): "figure" for each, _ in self._implied(nothing)}
         self._roles.update(dict.fromkeys(map(id, self.choices.variables), "decision"))
-        self._settled_rows, our_rows, self._users_rows = self._sorted_rows()
+        self._rows_of_plan, our_rows, self._users_rows = self._sorted_rows()
         copier = Copier(lambda variable: self._roles.get(id(variable), "helper"))
         for row in our_rows:
             copier.add_constraint(row)
@@ -89,7 +90,7 @@ class ChangedModel:
         if not all(_admits(variable, value) for variable, value in settings):
             return math.inf
         _set(settings)
-        for row in self._settled_rows:
+        for row in self._rows_of_plan:
             if not _is_within(pyo.value(row.body), row.lb, row.ub, _ROUNDING):
                 return math.inf
         values = np.array([variable.value or 0.0 for variable in self._variables])
@@ -137,10 +138,10 @@ class ChangedModel:
         return settings
 
     def _sorted_rows(self) -> tuple[list[Any], list[Any], list[Any]]:
-        """Our rows that a plan settles, our other rows but for the flows, and the user's."""
+        """Our rows that a plan alone decides, our other rows but for the flows, and the user's."""
         from pyomo.core.expr import identify_variables
 
-        settled: list[Any] = []
+        of_plan: list[Any] = []
         ours: list[Any] = []
         users: list[Any] = []
         for row in self._model.component_data_objects(pyo.Constraint, active=True):
@@ -148,9 +149,12 @@ class ChangedModel:
                 users.append(row)
             elif row.parent_component().name.partition("[")[0].partition(".")[0] not in _FLOWS:
                 variables = identify_variables(row.body, include_fixed=False)
-                is_settled = all(id(variable) in self._roles for variable in variables)
-                (settled if is_settled else ours).append(row)
-        return settled, ours, users
+                is_of_plan = all(id(variable) in self._roles for variable in variables)
+                if is_of_plan:
+                    of_plan.append(row)
+                else:
+                    ours.append(row)
+        return of_plan, ours, users
 
 
 def _set(settings: list[tuple[Any, float]]) -> None:

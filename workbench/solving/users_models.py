@@ -99,19 +99,16 @@ class _OwnModel:
                 return
 
     def _prove(self, conditioned: Conditioned, proof: Proof) -> None:
-        self._doubts += conditioned.doubts()
-        can_vouch = conditioned.holds_every_plan and not conditioned.unusual_function()
-
-        def true_bound(bound: float) -> float:
-            return self._as_ours(conditioned.true_bound(bound)) if can_vouch else -math.inf
-
+        """Solve the model with one restatement of the user's part in it."""
+        self._doubts += conditioned.notes()
         choices = self._choices._replace(
-            decode=self._decode, true_bound=true_bound, to_blame=np.ones_like
+            decode=self._decode, true_bound=self._as_ours, to_blame=np.ones_like
         )
+        choices = conditioned.with_true_bound(choices)
         checker = Checker(
             self._judge, searched_counterexamples(self._case.evaluator, self._control)
         )
-        is_loose = conditioned.relaxed_row or not can_vouch
+        is_loose = conditioned.relaxed_row or not conditioned.gives_bound
         most_cuts = _CUTS_ON_A_LOOSE_MODEL if is_loose else MOST_CUTS
         prove(self._model, choices, checker, self._control, proof, most_cuts=most_cuts)
 

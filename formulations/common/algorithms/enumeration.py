@@ -1,4 +1,4 @@
-"""The method `enumerate`: price every plan."""
+"""The method `enumerate`: evaluate every plan."""
 
 import math
 from collections.abc import Callable
@@ -36,60 +36,88 @@ class Listing(NamedTuple):
 
 
 def enumerate_plans(evaluator: BaseEvaluator[Any], listing: Listing, control: Control) -> Outcome:
+    """The best plan or the front. It is proved if every plan is reached in time."""
     if listing.digits > math.log10(MOST_PLANS):
         size = f"about 10^{listing.digits:.0f} plans, and enumerate takes {MOST_PLANS:,}"
         raise UnsuitableError(f"there are {size}; name no method, and one that suits is chosen")
-    count, at_once = (
-        math.prod(listing.choices.tolist()),
-        max(1, BATCH_CELLS // 4 // listing.cells_a_plan),
-    )
-    units = np.cumprod(np.append(1, listing.choices))[:-1]
-    proof, front, is_whole = Proof(control), _Front(), False
-    least, nearest = math.inf, (math.inf, np.empty(0))
+    count = math.prod(listing.choices.tolist())
+    batch_size = max(1, BATCH_CELLS // 4 // listing.cells_a_plan)
+    place_values = np.cumprod(np.append(1, listing.choices))[:-1]
+    findings = _Findings(evaluator, listing, control)
+    is_complete = False
     with suppress(LimitReached):
-        for first in range(0, count, at_once):
+        for first in range(0, count, batch_size):
             control.activity.step = f"plan {first + 1:,} of {count:,}"
-            genes = (
-                np.arange(first, min(first + at_once, count))[:, None] // units % listing.choices
-            )
-            objective, violation = listing.evaluate_batch(genes)
-            if violation.min() < nearest[0]:
-                nearest = violation.min(), listing.decisions(genes[[violation.argmin()]])[0]
-            genes, objective = genes[violation == 0], objective[violation == 0]
-            if len(evaluator.objectives) > 1:
-                front.add(genes, objective)
-            else:
-                least = min(least, objective.min(initial=math.inf))
-                for row in np.argsort(objective)[:_FINALISTS]:
-                    if objective[row] < proof.value:
-                        proof.consider(evaluator, listing.decisions(genes[[row]])[0], "enumerate")
-            is_whole = first + at_once >= count
+            numbers = np.arange(first, min(first + batch_size, count))
+            findings.add(numbers[:, None] // place_values % listing.choices)
+            is_complete = first + batch_size >= count
             control.check()
-    if is_whole and nearest[0] > 0:
-        note = "No plan keeps every limit. The violations are those of the plan that comes nearest."
-        return Outcome(
-            "infeasible", violations=evaluator.assess(nearest[1]).violations, notes=[note]
-        )
-    if front.genes:
-        status: Any = "optimal" if is_whole else "feasible"
-        return Outcome(status, front=listing.decisions(front.genes[0]), complete=is_whole)
-    if is_whole:  # two ways of adding up may differ in the last digits, which matters at 0
-        proof.claim(
-            proof.value if math.isclose(least, proof.value, abs_tol=1e-12) else least, "enumerate"
-        )
-    return proof.outcome(evaluator)
+    return findings.outcome(is_complete)
 
 
-class _Front:
-    def __init__(self) -> None:
-        self.genes: list[Array] = []
-        self._points: list[Array] = []
+class _Findings:
+    """The best of the plans that have been evaluated so far."""
 
-    def add(self, genes: Array, points: Array) -> None:
-        if len(genes):
-            genes, points = (
-                np.concatenate([*self.genes, genes]),
-                np.concatenate([*self._points, points]),
+    def __init__(self, evaluator: BaseEvaluator[Any], listing: Listing, control: Control) -> None:
+        self._evaluator = evaluator
+        self._listing = listing
+        self._proof = Proof(control)
+        self._least_objective = math.inf
+        self._least_violation = math.inf
+        self._nearest = np.empty(0)
+        """The decisions with the least violation."""
+        self._front: tuple[Array, Array] | None = None
+        """The nondominated plans' digits, and their objectives."""
+
+    def add(self, genes: Array) -> None:
+        """Evaluate a batch. Shape: plans by digits."""
+        objective, violation = self._listing.evaluate_batch(genes)
+        if violation.min() < self._least_violation:
+            self._least_violation = violation.min()
+            self._nearest = self._listing.decisions(genes[[violation.argmin()]])[0]
+        is_feasible = violation == 0
+        if not is_feasible.any():
+            return
+        if len(self._evaluator.objectives) > 1:
+            self._add_to_front(genes[is_feasible], objective[is_feasible])
+        else:
+            self._offer_best(genes[is_feasible], objective[is_feasible])
+
+    def outcome(self, is_complete: bool) -> Outcome:
+        """What can be claimed, which depends on whether every plan has been seen."""
+        proof = self._proof
+        if is_complete and self._least_violation > 0:
+            return self._without_plan()
+        if self._front is not None:
+            front = self._listing.decisions(self._front[0])
+            return Outcome(
+                "optimal" if is_complete else "feasible", front=front, complete=is_complete
             )
-            kept = nondominated(points)
-            self.genes, self._points = [genes[kept]], [points[kept]]
+        if is_complete:
+            # Two ways of adding up may differ in the last digits, which matters at 0.
+            is_same = math.isclose(self._least_objective, proof.value, abs_tol=1e-12)
+            proof.claim(proof.value if is_same else self._least_objective, "enumerate")
+        return proof.outcome(self._evaluator)
+
+    def _without_plan(self) -> Outcome:
+        nearest = self._evaluator.assess(self._nearest)
+        if nearest.feasible:  # it misses only by rounding, and the evaluator has the last word
+            self._proof.consider(self._evaluator, self._nearest, "enumerate")
+            return self._proof.outcome(self._evaluator)
+        note = "No plan keeps every limit. The violations are those of the plan that comes nearest."
+        return Outcome("infeasible", violations=nearest.violations, notes=[note])
+
+    def _offer_best(self, genes: Array, objective: Array) -> None:
+        self._least_objective = min(self._least_objective, objective.min())
+        for row in np.argsort(objective)[:_FINALISTS]:
+            if objective[row] < self._proof.value:
+                decisions = self._listing.decisions(genes[[row]])[0]
+                self._proof.consider(self._evaluator, decisions, "enumerate")
+
+    def _add_to_front(self, genes: Array, points: Array) -> None:
+        if self._front is not None:
+            earlier_genes, earlier_points = self._front
+            genes = np.concatenate([earlier_genes, genes])
+            points = np.concatenate([earlier_points, points])
+        kept = nondominated(points)
+        self._front = genes[kept], points[kept]

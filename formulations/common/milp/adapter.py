@@ -17,22 +17,27 @@ from maintopt.formulations.common.result import OPTIMAL_GAP
 from maintopt.formulations.common.runs.control import Control, LimitReached, Solver
 from maintopt.instances.errors import InputError
 
-_SMALLEST_SIZE, _LARGEST_SIZE, _SCALED_SIZE = 1e2, 1e6, 1e4
-"""Solvers' tolerances are absolute. An optimum outside this range is scaled by a power of ten."""
+# Solvers' tolerances are absolute. So an optimum outside the usual sizes is scaled by a power of
+# ten, to about the last of these.
+_SMALLEST_SIZE = 1e2
+_LARGEST_SIZE = 1e6
+_SCALED_SIZE = 1e4
 
 _LEAST_SHARE = 1e-6
 """The optimum's size is taken as at least this share of the largest cost, to cap the scaling."""
 
-_REAL_TOLERANCE, _INTEGER_TOLERANCE = 1e-8, 1e-11
-"""Shares of a variable's cost. The largest such margin is taken off the solver's bound."""
+# A solver's bound is lowered by the largest of these shares of a variable's cost.
+_REAL_TOLERANCE = 1e-8
+_INTEGER_TOLERANCE = 1e-11
 
 _ABSOLUTE_TOLERANCE = 1e-5
 """CBC looks for no plan that gains less than this, so it is taken off the scaled bound too."""
 
 _ROUNDING = 1e-14
+"""A least value under this share of all the costs is taken for 0."""
 
 _SHARE_FOR_LP_BOUND = 0.1
-"""Of the time that is left."""
+"""The LP relaxation, which is only reported, may take this share of the time that is left."""
 
 
 def takes_nonlinear(solver: str) -> bool:
@@ -65,12 +70,10 @@ def solve_model(
         matrix = to_matrix(model, control)
         if not (matrix.is_linear or takes_nonlinear(control.solver.name)):
             raise InputError(f"{control.solver.name} takes only linear models; use the solver scip")
-        scale, use = _scale(matrix, request.size), control.solver_use
-        if request.vouch and use.variables is None:
-            use.variables, use.constraints = len(matrix.variables), len(matrix.row_bounds)
-            limits = control.part(_SHARE_FOR_LP_BOUND)
-            lp_bound = highs.lp_bound(matrix, scale, limits) if matrix.is_linear else None
-            use.lp_bound = None if lp_bound is None else int(objective_of(model).sense) * lp_bound
+        scale = _scale(matrix, request.size)
+        sense = int(objective_of(model).sense)
+        if request.vouch and control.solver_use.variables is None:
+            _note_size(matrix, scale, sense, control)
         if control.comparing_solvers:
             request = request._replace(warm=False, explore=True)
         began = control.elapsed
@@ -78,14 +81,15 @@ def solve_model(
         if answer.unbounded and not answer.found:
             answer = _unbounded_or_infeasible(answer, model, matrix, request, control)
     for doubt in options.doubts(control.solver):
-        use.note(doubt)
+        control.solver_use.note(doubt)
         answer.drop_claims()
         # The values in its log may not be the objective's.
         answer.incumbents = [each for each in answer.incumbents if each.solution is not None]
-    _book(answer, control, control.elapsed - began, scale * int(objective_of(model).sense))
+    _book(answer, control, control.elapsed - began, scale * sense)
     if control.solver.options and answer.value - answer.bound > OPTIMAL_GAP * abs(answer.value):
         answer.finished = False  # it stopped at a gap of the user's own
-    answer.value, answer.bound = answer.value / scale, _safe_bound(matrix, answer.bound, scale)
+    answer.value /= scale
+    answer.bound = _safe_bound(matrix, answer.bound, scale)
     columns = matrix.columns_of(watched or [])
     answer.incumbents = [
         each._replace(
@@ -95,6 +99,16 @@ def solve_model(
         for each in answer.incumbents
     ]
     return answer
+
+
+def _note_size(matrix: Matrix, scale: float, sense: int, control: Control) -> None:
+    """Keep the size and the LP bound of a run's first model, for its result."""
+    use = control.solver_use
+    use.variables = len(matrix.variables)
+    use.constraints = len(matrix.row_bounds)
+    limits = control.part(_SHARE_FOR_LP_BOUND)
+    lp_bound = highs.lp_bound(matrix, scale, limits) if matrix.is_linear else None
+    use.lp_bound = None if lp_bound is None else sense * lp_bound
 
 
 def _run(model: Any, matrix: Matrix, scale: float, request: Request, control: Control) -> Answer:
@@ -143,6 +157,7 @@ def _unbounded_or_infeasible(
 
 
 def _scale(matrix: Matrix, size: float) -> float:
+    """The factor for the objective, given the optimum's rough `size`, or 0 if that is unknown."""
     largest = float(np.abs(matrix.costs).max(initial=0.0)) or 1.0
     size = max(abs(size) or largest, largest * _LEAST_SHARE)
     if _SMALLEST_SIZE <= size <= _LARGEST_SIZE:
@@ -151,7 +166,10 @@ def _scale(matrix: Matrix, size: float) -> float:
 
 
 def _safe_bound(matrix: Matrix, bound: float, scale: float) -> float:
-    """Less what may be lost in the solver's tolerances; but never under the variables' own."""
+    """The solver's bound in the model's units, less what its tolerances may have lost.
+
+    It is never under the least value that the variables' own bounds allow.
+    """
     costs = np.abs(matrix.costs)
     margins = costs * np.where(matrix.integer, _INTEGER_TOLERANCE, _REAL_TOLERANCE)
     safe = (bound - _ABSOLUTE_TOLERANCE) / scale - float(margins.max(initial=0.0))
@@ -160,8 +178,10 @@ def _safe_bound(matrix: Matrix, bound: float, scale: float) -> float:
 
 
 def _book(answer: Answer, control: Control, seconds: float, factor: float) -> None:
+    """Add one call to the run's record of its solver. The objective was multiplied by `factor`."""
     use = control.solver_use
-    use.calls, use.seconds = use.calls + 1, use.seconds + seconds
+    use.calls += 1
+    use.seconds += seconds
     use.version = answer.version or use.version
     if answer.nodes is not None:
         use.nodes = (use.nodes or 0) + answer.nodes

@@ -28,11 +28,13 @@ def grouped(keys: Array, variables: Iterable[Any]) -> dict[Any, list[Any]]:
     return groups
 
 
-def weighted_sum(figures: Array, variables: Iterable[Any]) -> Any:
-    """Without the terms that are zero."""
-    return sum(x * variable for x, variable in zip(figures.tolist(), variables, strict=True) if x)
+def weighted_sum(weights: Array, variables: Iterable[Any]) -> Any:
+    """The sum of each variable times its weight, without the terms that are zero."""
+    terms = zip(weights.tolist(), variables, strict=True)
+    return sum(weight * variable for weight, variable in terms if weight)
 
 
 def model_too_large(size: str, most: int, remedy: str) -> UnsuitableError:
-    figures = f"about {size} variables, and the limit is {most:,}"
-    return UnsuitableError(f"the exact model is too large: {figures}; {remedy}")
+    """The error for a model that would have more than the `most` variables."""
+    sizes = f"about {size} variables, and the limit is {most:,}"
+    return UnsuitableError(f"the exact model is too large: {sizes}; {remedy}")

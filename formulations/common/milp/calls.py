@@ -19,7 +19,7 @@ class Request(NamedTuple):
     explore: bool = True
     """If not, the solver does little but branch, as the plan in hand is likely the best."""
     slack: bool = True
-    """Whether the model's figures are loosened, as `slack` describes."""
+    """Whether the model's marked numbers are loosened, as the module `slack` describes."""
     vouch: bool = True
     """Whether the answer may back the run's claims. If not, the caller wants only the best values
     for a subproblem, and checks them itself. The call then gets none of the user's solver options,
@@ -36,7 +36,7 @@ class Incumbent(NamedTuple):
 
 @dataclass
 class Answer:
-    """What a solver says. Figures are for minimising; `found` means the variables hold a plan."""
+    """What a solver says. Values are for minimising; `found` means the variables hold a plan."""
 
     finished: bool = False
     found: bool = False

@@ -34,12 +34,14 @@ class _Labeler:
             label = re.sub(r"[^A-Za-z0-9_(),]+", "_", name)
             if len(label) > _LONGEST_NAME:
                 label = f"{label[: _LONGEST_NAME // 2]}__{label[-_LONGEST_NAME // 2 :]}"
-            self._uses[label] = count = self._uses.get(label, 0) + 1
+            count = self._uses.get(label, 0) + 1
+            self._uses[label] = count
             self._labels[id(component)] = label if count == 1 else f"{label}#{count}"
         return self._labels[id(component)]
 
 
 def check_format(path: Path) -> str:
+    """The format that this file's name asks for."""
     kind = path.suffix.lower()[1:]
     if kind not in FORMATS:
         raise InputError(f"{path}: a model is written as LP or MPS; end the name in .lp or .mps")
@@ -63,18 +65,23 @@ def minimising(model: Any, scale: float = 1.0) -> Iterator[Any]:
 
 
 def write_model(model: Any, path: Path) -> list[str]:
-    """Gives what a reader of the file must know, which is in the file as a comment too.
+    """Write the file, and give the notes that its reader needs. They are in it as comments too.
 
     MPS has no agreed way to say "maximise": CBC ignores the usual one, and GLPK refuses it.
     """
     from pyomo.opt import WriterFactory
 
-    kind, objective = check_format(path), objective_of(model)
+    kind = check_format(path)
+    objective = objective_of(model)
     negated = kind == "mps" and objective.sense == pyo.maximize
-    notes = [NEGATED] * negated
+    notes = []
+    if negated:
+        notes.append(NEGATED)
     if objective.local_name == "lowest_log_reliability":
         notes.append("The objective is the natural logarithm of the lowest reliability.")
-    options = {"labeler": _Labeler()} | ({"skip_objective_sense": True} if kind == "mps" else {})
+    options: dict[str, Any] = {"labeler": _Labeler()}
+    if kind == "mps":
+        options["skip_objective_sense"] = True
     with atomic(path) as scratch, minimising(model) if negated else nullcontext():
         WriterFactory(kind)(model, str(scratch), lambda _: True, options)
         text = scratch.read_text(encoding="utf-8")

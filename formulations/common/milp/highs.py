@@ -21,8 +21,11 @@ from maintopt.formulations.common.runs.clocks import Clock
 from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.errors import InputError, quote, suggest
 
-_GRACE_SECONDS, _GRACE_SHARE, _MOST_GRACE_SECONDS = 0.15, 0.04, 1.0
-"""Past the limit, HiGHS is waited for so long and this share of its time, then left behind."""
+# Past the time limit we wait for HiGHS for a fixed time and a share of the time that it has had,
+# but no longer than the most. Then it is left behind.
+_GRACE_SECONDS = 0.15
+_GRACE_SHARE = 0.04
+_MOST_GRACE_SECONDS = 1.0
 
 _USUAL_OPTIONS = {
     "mip_rel_gap": GAP,
@@ -64,6 +67,7 @@ _UNBOUNDED = (_Status.kUnbounded, _Status.kUnboundedOrInfeasible)
 
 
 def check_options(options: Mapping[str, Any]) -> None:
+    """Raise an `InputError` unless HiGHS takes all these options."""
     _set_options(quiet_highs(), options)
 
 
@@ -74,7 +78,7 @@ def _has_option(highs: Any, name: str) -> bool:
 def _set_options(highs: Any, options: Mapping[str, Any]) -> None:
     for name, value in options.items():
         if not _has_option(highs, name):
-            known = [own for own in dir(highs.getOptions()) if not own.startswith("_")]
+            known = [each for each in dir(highs.getOptions()) if not each.startswith("_")]
             raise InputError(f"{quote(name)} is no option of HiGHS; {suggest(name, known)}")
         text = str(value).lower() if isinstance(value, bool) else str(value)
         if highs.setOptionValue(name, text) != highspy.HighsStatus.kOk:
@@ -191,19 +195,24 @@ def _loses_entries(matrix: Matrix) -> bool:
 
 
 def _bound(highs: Any, matrix: Matrix) -> float:
-    status, info = highs.getModelStatus(), highs.getInfo()
+    """What HiGHS has proved: infinite if there is no plan, and minus infinity if nothing."""
+    status = highs.getModelStatus()
+    info = highs.getInfo()
     if status == _Status.kInfeasible:
         return math.inf
     if status == _Status.kOptimal and not matrix.integer.any():
         return float(info.objective_function_value)
     is_known = status in _WITH_A_BOUND and info.mip_node_count >= 0
-    return (
-        float(info.mip_dual_bound) if is_known and math.isfinite(info.mip_dual_bound) else -math.inf
-    )
+    if is_known and math.isfinite(info.mip_dual_bound):
+        return float(info.mip_dual_bound)
+    return -math.inf
 
 
 def _finishes(highs: Any, control: Control) -> bool:
-    """HiGHS can overrun its limit, and holds back Ctrl-C; in a thread it can be left behind."""
+    """Run HiGHS, and tell whether it ended in time.
+
+    It can overrun its limit, and holds back Ctrl-C. So it runs in a thread, to be left behind.
+    """
 
     def on_check(event: Any) -> None:
         # The bound is not taken here: HiGHS also calls this from its search of a warm start.
@@ -226,6 +235,7 @@ def _finishes(highs: Any, control: Control) -> bool:
 
 
 def _load(highs: Any, matrix: Matrix, scale: float, integer: Any) -> None:
+    """Give HiGHS the model, with its objective times `scale`."""
     values = np.array(matrix.values, dtype=float)
     costs = matrix.costs * scale
     # HiGHS lets some of these through, and then solves another model.

@@ -29,19 +29,21 @@ class Matrix:
 
     @property
     def least_value(self) -> float:
-        """Of the objective, with the variables' own bounds alone."""
+        """The least that the objective can be, by the variables' own bounds alone."""
         if not self.is_linear:
             return -np.inf
-        priced = self.costs != 0
-        cheapest = np.where(self.costs > 0, *self.bounds.T)[priced]
-        return self.offset + float(self.costs[priced] @ cheapest)
+        has_cost = self.costs != 0
+        cheapest = np.where(self.costs > 0, *self.bounds.T)[has_cost]
+        return self.offset + float(self.costs[has_cost] @ cheapest)
 
     def columns_of(self, variables: list[Any]) -> list[int]:
+        """The column of each of these Pyomo variables."""
         column = {id(variable): at for at, variable in enumerate(self.variables)}
         return [column[id(variable)] for variable in variables]
 
 
 def objective_of(model: Any) -> Any:
+    """The model's active objective."""
     return next(model.component_data_objects(pyo.Objective, active=True))
 
 
@@ -52,7 +54,7 @@ def objective_terms(model: Any) -> tuple[int, float, dict[str, float]]:
     objective = objective_of(model)
     terms = generate_standard_repn(objective.expr, quadratic=False)
     pairs = zip(terms.linear_vars, terms.linear_coefs, strict=True)
-    return int(objective.sense), terms.constant, {own.name: weight for own, weight in pairs}
+    return int(objective.sense), terms.constant, {each.name: weight for each, weight in pairs}
 
 
 def check_degree(model: Any, most: float = 1) -> Any:
@@ -62,26 +64,35 @@ def check_degree(model: Any, most: float = 1) -> Any:
     known = (pyo.Block, pyo.Set, pyo.RangeSet, pyo.Param, pyo.Var, pyo.Expression, pyo.Suffix)
     for part in model.component_objects(active=True):
         if part.ctype in (pyo.Constraint, pyo.Objective):
-            for row in (row for row in part.values() if row.active):
-                body = row.body if part.ctype is pyo.Constraint else row.expr
-                degree = pyo.polynomial_degree(body)
-                if (np.inf if degree is None else degree) > most:
-                    kind = "linear" if most == 1 else "linear or quadratic"
-                    remedy = "solve it with the solver scip, or by a search through maintopt.extend"
-                    raise InputError(f"model: {row.name} is not {kind}; {remedy}")
+            for row in part.values():
+                if row.active:
+                    _check_degree_of(row, most)
         elif part.ctype not in known:
             kind = part.ctype.__name__
             raise InputError(f"model: {part.name} is a {kind}; restate it as linear constraints")
     return model
 
 
+def _check_degree_of(row: Any, most: float) -> None:
+    degree = pyo.polynomial_degree(row.body if row.ctype is pyo.Constraint else row.expr)
+    if degree is None:
+        degree = np.inf
+    if degree > most:
+        kind = "linear" if most == 1 else "linear or quadratic"
+        remedy = "solve it with the solver scip, or by a search through maintopt.extend"
+        raise InputError(f"model: {row.name} is not {kind}; {remedy}")
+
+
 def to_matrix(model: Any, control: Control) -> Matrix:
-    """Pyomo's own translators cannot be stopped at a deadline, and this one can."""
+    """The model as arrays. Pyomo's own translators cannot be stopped at a deadline; this can."""
     from pyomo.repn import generate_standard_repn
 
     variables = list(model.component_data_objects(pyo.Var))
     column = {id(variable): at for at, variable in enumerate(variables)}
-    starts, columns, values, row_bounds = [0], list[int](), list[float](), []
+    starts = [0]
+    columns: list[int] = []
+    values: list[float] = []
+    row_bounds = []
     is_linear = True
     for constraint in model.component_data_objects(pyo.Constraint, active=True):
         control.check()

@@ -21,13 +21,16 @@ _FIRST_WINDOWS_FAULT = 0xC0000000
 
 
 def is_program(solver: Any) -> bool:
-    # Pyomo has no public way to interrupt a solver's program, or to read its log as it runs.
+    """Whether this interface of Pyomo's runs its solver as a separate program."""
     return hasattr(solver, "_execute_command")
 
 
 def run(solver: Any, model: Any, call: Call, log: Log, control: Control) -> Reply:
     """Solve, and leave any plan in the model's variables."""
     ending = Reply()
+    # This private name must stay, because we promise that Ctrl-C and the time limit keep the best
+    # plan. Pyomo's own way kills the program, which loses that plan, and it has no public hook to
+    # interrupt the program or to time the lines of its log. Only our own solver object is changed.
     solver._execute_command = partial(_execute, solver, log, control, ending)
     reply = call_solver(solver, model, call, log.text)
     reply.interrupted = ending.interrupted

@@ -1,4 +1,8 @@
-"""Solve, judge the plan, cut it off if it was flattered, and try to refute what is claimed."""
+"""The one way from a model to a proof: solve, check the plan, and try to refute what is claimed.
+
+A model may underestimate a plan, since its limits have some slack. Such a plan is evaluated, cut
+off, and the model solved again, until the bound meets the best true value.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,7 +14,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.adapter import solve_model
-from maintopt.formulations.common.milp.calls import Answer, Request
+from maintopt.formulations.common.milp.calls import Answer, Incumbent, Request
 from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.formulations.common.milp.our_parts import (
     add_under_free_name,
@@ -25,34 +29,45 @@ MOST_CUTS = 300
 """After so many plans that the solver could not tell apart, no more are tried."""
 
 _MOST_INCUMBENTS = 30
-"""Of a solver's plans on the way, so many are priced for the history."""
+"""Of the plans that a solver finds on the way, so many are evaluated for the history."""
 
 CHECK = "our check of the solver"
 
 
 class Choices(NamedTuple):
-    """A model's binary variables, and how they stand for decisions."""
+    """The variables of a model that hold a plan, and how they stand for decisions."""
 
     variables: list[Any]
     decode: Callable[[Array], Array]
-    """From which of the variables are 1 to decisions."""
+    """From the variables' values to decisions. Binaries are given as True or False."""
     encode: Callable[[Array], Array | None]
-    """The reverse; None if the model does not hold these decisions."""
+    """The reverse. It gives None if the model does not hold these decisions."""
     true_bound: Callable[[float], float] = float
     """From a bound on the model's objective to one on the true value, if the two differ."""
     to_blame: Callable[[Array], Array] = np.ones_like
     """From which variables are 1, to those whose values alone make that plan no better."""
+    are_binary: bool = True
+    """If not, no plan can be cut off, so the model is solved only once."""
 
     def ones(self) -> Array:
         """Which of the variables the solver has left at 1, after rounding."""
         return np.array([(variable.value or 0) > 0.5 for variable in self.variables])
 
+    def values(self) -> Array:
+        """What the solver has left in the variables, in the form that `decode` takes."""
+        if self.are_binary:
+            return self.ones()
+        return np.array([variable.value or 0.0 for variable in self.variables])
+
 
 class Checker(NamedTuple):
     """What a solver's answers are checked by, with no use of its arithmetic."""
 
-    judge: TrueValue
+    true_value: TrueValue
     counterexamples: Counterexamples
+    agrees: Callable[[Answer, float], bool] = lambda answer, true_value: True
+    """Whether the model means what we evaluate, to judge by the solver's plan. If it does not, no
+    bound is taken."""
 
 
 def prove(
@@ -65,12 +80,13 @@ def prove(
     explore: bool = True,
     most_cuts: int = MOST_CUTS,
 ) -> None:
-    """Improve `proof` in place, until it is settled or the time is up.
+    """Improve `proof` in place, until its gap is closed or the time is up.
 
     The model must hold every plan that is better than the proof's own, at no more than its true
-    value. A plan is cut off only once it has been judged, so the bound stays valid.
+    value. A plan is cut off only once it has been evaluated, so the bound stays valid.
     """
     cuts = add_under_free_name(our_block(model), "judged", pyo.ConstraintList())
+    most_cuts = most_cuts if choices.are_binary else 0
     try:
         with suppress(LimitReached):
             attempt = _Attempt(model, cuts, choices, checker, control, proof)
@@ -81,6 +97,8 @@ def prove(
 
 
 class _Attempt:
+    """The state of one call of `prove`."""
+
     def __init__(
         self,
         model: Any,
@@ -90,19 +108,29 @@ class _Attempt:
         control: Control,
         proof: Proof,
     ) -> None:
+        self._model = model
         self._cuts = cuts
-        self._model, self._choices, self._referee = model, choices, checker
-        self._control, self._proof, self._solver = control, proof, control.solver.name
+        self._choices = choices
+        self._checker = checker
+        self._control = control
+        self._proof = proof
+        self._solver = control.solver.name
         self._start = None if proof.decisions is None else choices.encode(proof.decisions)
-        """The binaries of the proof's plan, as long as the model holds it."""
+        """The variables' values for the proof's plan, as long as the model holds it."""
 
     def stands(self, request: Request, most_cuts: int) -> bool:
-        """Solve until the proof is settled. False if the model must be solved another way."""
-        proof, cuts = self._proof, self._cuts
-        while not proof.gap_closed and self._control.remaining and len(cuts) < most_cuts:
+        """Solve until the gap is closed. False if the model must be solved another way."""
+        proof = self._proof
+        while not proof.gap_closed and self._control.remaining:
             answer = self._solve(request)
-            ones = self._choices.ones()
-            self._take_plans(answer, ones)
+            values = self._choices.values()
+            can_cut = len(self._cuts) < most_cuts
+            if answer.found:
+                true_value = self._take_plans(answer, values)
+                if not self._checker.agrees(answer, true_value):
+                    return True
+                if true_value == math.inf and answer.finished and not most_cuts:
+                    self._take_plan_without_slack(request)
             bound = self._choices.true_bound(answer.bound)
             if self._is_refuted(bound):
                 proof.bounds.pop(self._solver, None)
@@ -112,61 +140,83 @@ class _Attempt:
             if bound == math.inf and proof.decisions is None and request.presolve:
                 return False  # it is presolve that loses plans, so this needs a second opinion
             proof.claim(min(bound, proof.value), self._solver)
-            if not (answer.finished and answer.found):
+            if not (answer.finished and answer.found and can_cut):
                 break
-            self._cut_off(ones)
+            self._cut_off(values)
         return True
 
     def _solve(self, request: Request) -> Answer:
-        variables, proof = self._choices.variables, self._proof
-        for variable, one in zip(
-            variables, () if self._start is None else self._start, strict=False
-        ):
-            if not variable.fixed:
-                variable.set_value(int(one), skip_validation=True)
-        size = 0.0 if proof.decisions is None else proof.value
+        """Call the solver, with the best plan so far as its first."""
+        variables = self._choices.variables
+        if self._start is not None:
+            for variable, value in zip(variables, (self._start + 0).tolist(), strict=False):
+                if not variable.fixed:
+                    variable.set_value(value, skip_validation=True)
+        size = 0.0 if self._proof.decisions is None else self._proof.value
         request = request._replace(size=size, warm=self._start is not None)
         return solve_model(self._model, self._control, request, variables)
 
-    def _take_plans(self, answer: Answer, ones: Array) -> None:
-        """The solver's last plan; and for the history, each before it at the time it was found."""
-        if not answer.found:
-            return
-        decisions, control = self._choices.decode(ones), self._proof.control
-        value, found_at = self._referee.judge(decisions), clock()
-        on_the_way = answer.incumbents[:: 1 + len(answer.incumbents) // _MOST_INCUMBENTS]
-        for each in [*on_the_way, *answer.incumbents[-1:]] if control else ():
-            if each.value <= answer.value + OPTIMAL_GAP * abs(answer.value):
-                found_at = min(found_at, each.found_at)
-            elif each.solution is not None:
-                earlier = self._choices.decode(each.solution > 0.5)
-                self._offer(earlier, self._referee.judge(earlier), self._solver, each.found_at)
-            elif control and (told := self._choices.true_bound(each.value)) > value:
-                control.record(told, ago=clock() - each.found_at)
+    def _take_plans(self, answer: Answer, values: Array) -> float:
+        """Offer the solver's last plan, and give its true value.
+
+        For the history, some of its earlier plans are offered too, at the times it found them.
+        """
+        decisions = self._choices.decode(values)
+        value = self._checker.true_value(decisions)
+        found_at = clock()
+        if self._proof.control:
+            step = 1 + len(answer.incumbents) // _MOST_INCUMBENTS
+            for incumbent in [*answer.incumbents[::step], *answer.incumbents[-1:]]:
+                if incumbent.value <= answer.value + OPTIMAL_GAP * abs(answer.value):
+                    found_at = min(found_at, incumbent.found_at)
+                elif self._choices.are_binary:
+                    self._record(incumbent, value, self._proof.control)
         self._offer(decisions, value, self._solver, found_at)
+        return value
+
+    def _record(self, incumbent: Incumbent, last_value: float, control: Control) -> None:
+        """Put an earlier plan into the history. A solver's log gives only its value."""
+        if incumbent.solution is not None:
+            decisions = self._choices.decode(incumbent.solution > 0.5)
+            value = self._checker.true_value(decisions)
+            self._offer(decisions, value, self._solver, incumbent.found_at)
+        elif (value := self._choices.true_bound(incumbent.value)) > last_value:
+            control.record(value, ago=clock() - incumbent.found_at)
+
+    def _take_plan_without_slack(self, request: Request) -> None:
+        """A plan that breaks a limit may have used its slack. Where we cannot cut that plan off,
+        the exact limits may give one that keeps them."""
+        if not self._control.remaining:
+            return
+        answer = self._solve(request._replace(slack=False))
+        if answer.found:
+            self._take_plans(answer, self._choices.values())
 
     def _offer(self, decisions: Array, value: float, source: str, found_at: float) -> None:
         if self._proof.offer(decisions, value, source, ago=clock() - found_at):
             self._start = self._choices.encode(decisions)
 
     def _is_refuted(self, bound: float) -> bool:
-        """By a plan that the model holds; or, if the bound would end the run, by a rival."""
+        """Whether a plan in the model beats the bound. If the bound would end the run, we also look
+        for a counterexample."""
         proof = self._proof
         if self._start is not None and proof.refutes(bound):
             return True
         claimed = min(bound, proof.value)
-        if claimed < math.inf and not claimed >= proof.value - OPTIMAL_GAP * abs(proof.value):
+        would_close_gap = claimed >= proof.value - OPTIMAL_GAP * abs(proof.value)
+        if claimed < math.inf and not would_close_gap:
             return False
-        for counterexample in self._referee.counterexamples(proof.decisions):
-            value = self._referee.judge(counterexample)
+        for counterexample in self._checker.counterexamples(proof.decisions):
+            value = self._checker.true_value(counterexample)
             if value + OPTIMAL_GAP * abs(value) < claimed:
                 self._offer(counterexample, value, CHECK, clock())
         return proof.refutes(claimed)
 
     def _cut_off(self, ones: Array) -> None:
+        """Add a no-good cut: at least one of the variables that are to blame must change."""
         blamed = self._choices.to_blame(ones)
         pairs = compress(zip(self._choices.variables, ones, strict=True), blamed)
-        row = sum(v if one else -v for v, one in pairs) <= int(ones[blamed].sum()) - 1
-        self._cuts.add(row)
+        agreement = sum(variable if is_one else -variable for variable, is_one in pairs)
+        self._cuts.add(agreement <= int(ones[blamed].sum()) - 1)
         if self._start is not None and np.array_equal(self._start, ones):
             self._start = None

@@ -151,7 +151,8 @@ class ArrayEvaluator:
                 numbers.append(abs(form.constant))
                 for each, weight in form.terms():
                     reach = max(*map(abs, ranges.of_node[each]), found.get(each, 0.0))
-                    numbers += [abs(weight) * reach] if weight else []
+                    if weight:
+                        numbers.append(abs(weight) * reach)
             found[node] = max(numbers)
         return found
 

@@ -19,6 +19,7 @@ _MARGIN = 2
 """The new M is this multiple of E, so that neither rounding nor a tolerance makes it too small."""
 
 _ROUNDING = 1e-12
+"""An excess under this share of the numbers that it comes from may be mere rounding."""
 
 
 def tightened(row: Row, ranges: Ranges) -> Row:
@@ -38,8 +39,9 @@ def tightened(row: Row, ranges: Ranges) -> Row:
     worst = {node: ranges.of_node[node][sign * weight > 0] for node, weight in weights.items()}
     if not all(map(math.isfinite, worst.values())):
         return row
-    at_worst = exact.constant + sum(weights[node] * Fraction(worst[node]) for node in weights)
-    excess = sign * (at_worst - Fraction(limit))
+    addends = [weights[node] * Fraction(worst[node]) for node in weights]
+    addends += [exact.constant, -Fraction(limit)]
+    excess = sign * sum(addends, Fraction(0))
     if excess <= row.tolerance:
         return _always_kept(row, ranges)
     too_large = {
@@ -48,7 +50,7 @@ def tightened(row: Row, ranges: Ranges) -> Row:
         if node in ranges.whole and abs(weight) > _WORTH_LOWERING * excess
     }
     # If the excess is mere rounding, as in 0.1 + 0.2 <= 0.3, nothing must shrink to its size.
-    is_rounding = row.exact is None and excess < _ROUNDING * largest
+    is_rounding = row.exact is None and excess < _ROUNDING * max(map(abs, addends))
     if is_rounding or not too_large:
         return row
     for node in too_large:

@@ -40,18 +40,21 @@ _KEEP_WHOLE = ("sum", "product", "abs", "max", "min", "if")
 
 
 def compiled(written: WrittenModel) -> Algebra:
+    """The algebra that solvers and searches read. Raises if a number in it is not finite."""
     algebra = _Compiler(written).algebra()
     return with_tolerances(algebra._replace(sizes=typical_sizes(algebra)))
 
 
 class _Compiler:
+    """Gives each term a form, and makes an operation for each that is not linear."""
+
     def __init__(self, written: WrittenModel) -> None:
         self._written = written
         self._forms: dict[int, Form] = {}
         self._linear: dict[int, Sequence[tuple[float, int]]] = {}
         """For each term that is a weighted sum of other terms, their weights and positions."""
         self._smallest: dict[int, float] = {}
-        """For each of those, its smallest addend as written, which multiplying out may hide."""
+        """For each linear term, its smallest addend as written, which multiplying out may hide."""
         self._whole: set[int] = set()
         """The terms that are worked out in whole numbers alone, and so with no rounding."""
         self._operations: list[Operation] = []
@@ -80,6 +83,7 @@ class _Compiler:
         return Variable(written.name, written.key, written.role, lower, upper, written.is_whole)
 
     def _row(self, source: int) -> Row:
+        """A constraint as a row. If its numbers are far apart, we take care not to lose digits."""
         written = self._written.constraints[source]
         self._within = indexed(written.name, written.key)
         body = self._form(written.body)
@@ -89,7 +93,7 @@ class _Compiler:
             raise InputError(f"{self._within} has a limit that is no number; give one")
         row = Row(written.name, written.key, body, lower, upper, source)
         limits = [abs(limit) for limit in (lower, upper) if limit]
-        smallest = min([self._smallest.get(written.body, 1.0), *limits])
+        smallest = min([self._smallest.get(written.body) or 1.0, *limits])
         spread = max(map(abs, body.weights), default=0.0) / smallest
         if spread <= _WIDE:
             return row
@@ -121,6 +125,7 @@ class _Compiler:
             )
 
     def _compile(self, root: int) -> None:
+        """Find the form of this term, after those of its inputs. No depth is too great for it."""
         waiting = [root]
         while waiting:
             term = self._written.terms[waiting[-1]]
@@ -133,6 +138,7 @@ class _Compiler:
                     self._whole.add(position)
 
     def _is_whole(self, term: Term, form: Form) -> bool:
+        """Whether Pyomo works this term out with no rounding at all."""
         if not form.nodes:
             return form.constant % 1 == 0
         if term.operator == "variable":
@@ -146,7 +152,10 @@ class _Compiler:
         return keeps_whole and self._whole.issuperset(term.inputs)
 
     def _form_of(self, position: int, term: Term) -> Form:
+        """The form of a term whose inputs have theirs already."""
         if term.operator == "variable":
+            low, high = self._ranges.of_node[term.data]
+            self._smallest[position] = min(high - low, 1.0)
             return Form.of(term.data)
         if term.operator in ("number", "parameter"):
             return self._constant(term)

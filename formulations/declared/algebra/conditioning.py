@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
+from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.common.result import OPTIMAL_GAP
 from maintopt.formulations.declared.algebra.big_m import tightened
 from maintopt.formulations.declared.algebra.linear_forms import linearised
@@ -41,17 +42,34 @@ _USUAL_NONLINEAR_TERMS = (1e-5, 1e8)
 
 @dataclass(frozen=True)
 class Conditioned:
+    """One restatement of an algebra for a solver, and how far its answers can be trusted."""
+
     algebra: Algebra
     """The user's variables come first, each divided by its entry of `units`."""
     units: Array
     relaxed_row: Row | None
     """The first row that has lost a term."""
+    doubt: str | None
+    """Why a solver's claims about it are not to be believed, if they are not."""
     holds_every_plan: bool = True
     """If not, it serves only to find plans."""
 
+    @property
+    def gives_bound(self) -> bool:
+        """Whether a solver's bound on it says anything about the user's problem."""
+        return self.holds_every_plan and self.doubt is None
+
+    def with_doubt(self, doubt: str) -> "Conditioned":
+        """The same, with a reason not to believe a solver's claims."""
+        return replace(self, doubt=doubt)
+
+    def with_true_bound(self, choices: Choices) -> Choices:
+        """The choices of a model that holds this restatement, with its bound made safe."""
+        return choices._replace(true_bound=lambda bound: choices.true_bound(self.true_bound(bound)))
+
     def true_bound(self, bound: float) -> float:
         """The solver's bound, less all that the costs which it may have overlooked could save."""
-        if not self.holds_every_plan:
+        if not self.gives_bound:
             return -math.inf
         if math.isinf(bound):
             return bound
@@ -62,35 +80,19 @@ class Conditioned:
                 lost += abs(cost) * (variable.upper - variable.lower)
         return bound - lost
 
-    def doubts(self) -> list[str]:
+    def notes(self) -> list[str]:
         """What to tell the user if the gap stays open."""
         notes = []
-        if (row := self.relaxed_row) and self.holds_every_plan:
+        row = self.relaxed_row
+        if row and self.holds_every_plan:
             what = "A product or a maximum of yours" if row.source is None else row
             notes.append(
                 f"{what} has coefficients too far apart for a solver, so the bound is that of a "
                 "looser model. Lower its M, or give its variables closer bounds."
             )
-        if where := self.unusual_function():
-            notes.append(
-                f"Nothing is proved: {where} has a nonlinear function of numbers that are too "
-                "large or too small for a solver. State it in other units."
-            )
+        if self.doubt:
+            notes.append(f"Nothing is proved: {self.doubt}")
         return notes
-
-    def unusual_function(self) -> str | None:
-        """Where a nonlinear function has numbers that are too large or too small for a solver."""
-        algebra = self.algebra
-        ranges = Ranges(algebra.variables, algebra.operations)
-        least, most = _USUAL_NONLINEAR_TERMS
-        for node in algebra.used_operations():
-            operation = algebra.operations[~node]
-            numbers = [weight for form in operation.inputs for weight in form.weights]
-            for ends in (ranges.of_node[node], *map(ranges.of, operation.inputs)):
-                numbers.append(max(map(abs, ends)))
-            if any(0 < abs(x) < least or most < abs(x) < math.inf for x in numbers):
-                return operation.within
-        return None
 
 
 def conditioned_in_turn(
@@ -129,6 +131,7 @@ def conditioned_in_turn(
 def conditioned(
     algebra: Algebra, sense: int, given: Collection[int], for_nonlinear_solver: bool
 ) -> Conditioned:
+    """The algebra with each M lowered, linearised, in usual units, and with no row too wide."""
     ranges = Ranges(algebra.variables, algebra.operations)
     algebra = algebra._replace(rows=tuple(tightened(row, ranges) for row in algebra.rows))
     algebra = linearised(algebra, sense, for_nonlinear_solver)
@@ -142,10 +145,28 @@ def conditioned(
     unscaled = {node: size for node, size in algebra.sizes.items() if node < 0 or node in given}
     rows = [_without_small_terms(row, ranges, unscaled) for row in algebra.rows]
     relaxed = (old for old, new in zip(algebra.rows, rows, strict=True) if new is not old)
-    return Conditioned(algebra._replace(rows=tuple(rows)), units, next(relaxed, None))
+    restated = algebra._replace(rows=tuple(rows))
+    return Conditioned(restated, units, next(relaxed, None), _doubt_of_functions(restated, ranges))
+
+
+def _doubt_of_functions(algebra: Algebra, ranges: Ranges) -> str | None:
+    """Says where a nonlinear function has numbers that are too large or too small for a solver."""
+    least, most = _USUAL_NONLINEAR_TERMS
+    for node in algebra.used_operations():
+        operation = algebra.operations[~node]
+        numbers = [weight for form in operation.inputs for weight in form.weights]
+        for ends in (ranges.of_node[node], *map(ranges.of, operation.inputs)):
+            numbers.append(max(map(abs, ends)))
+        if any(0 < abs(number) < least or most < abs(number) < math.inf for number in numbers):
+            return (
+                f"{operation.within} has a nonlinear function of numbers that are too large or "
+                "too small for a solver. State it in other units."
+            )
+    return None
 
 
 def _in_trial_ranges(algebra: Algebra, given: Collection[int]) -> Algebra:
+    """With bounds that a good plan is likely to keep, and that let each M be lowered."""
     variables = list(algebra.variables)
     for node, variable in enumerate(variables):
         if node not in given:
@@ -158,6 +179,7 @@ def _in_trial_ranges(algebra: Algebra, given: Collection[int]) -> Algebra:
 
 
 def _in_units(algebra: Algebra, units: list[float]) -> Algebra:
+    """With each variable divided by its unit."""
     if set(units) <= {1.0}:
         return algebra
 
@@ -181,6 +203,7 @@ def _in_units(algebra: Algebra, units: list[float]) -> Algebra:
 
 
 def _without_small_terms(row: Row, ranges: Ranges, sizes: dict[int, float]) -> Row:
+    """A relaxation of a row that is too wide. The `sizes` are of nodes that were not scaled."""
     terms = {node: abs(weight) * sizes.get(node, 1.0) for node, weight in row.body.terms()}
     least = max(terms.values(), default=0.0) / _WIDEST_ROW
     small = {node: weight for node, weight in row.body.terms() if 0 < terms[node] < least}

@@ -31,6 +31,7 @@ class Copier:
         listed: Iterable[Any] = (),
         parameters: Mapping[tuple[str, str], Any] | None = None,
     ) -> None:
+        """Begin with the listed variables, and no constraint."""
         from pyomo.core import expr
 
         self._expr = expr
@@ -54,6 +55,7 @@ class Copier:
                 self._copy(variable)
 
     def add_constraint(self, constraint: Any) -> None:
+        """Copy one Pyomo constraint, under its own name and index."""
         try:
             lower, body, upper = constraint.to_bounded_expression()
         except ValueError:
@@ -62,11 +64,13 @@ class Copier:
         self.add_row(name, constraint.index(), body, lower, upper)
 
     def add_row(self, name: str, key: Any, body: Any, lower: Any, upper: Any) -> None:
+        """Copy lower <= body <= upper, where a limit may be None."""
         self._within = indexed(name, key)
         parts = self._copy(body), self._copy_limit(lower), self._copy_limit(upper)
         self._constraints.append(WrittenConstraint(name, key, *parts))
 
     def written(self, objective: Any = None, objective_name: str = "") -> WrittenModel:
+        """The model of all that has been added, with this objective."""
         self._within = objective_name
         position = None if objective is None else self._copy(objective)
         values = {name: value_of_parameter(each) for name, each in self._parameters.items()}
@@ -121,6 +125,7 @@ class Copier:
         return inputs
 
     def _position_of(self, node: Any, weighted_inputs: Sequence[tuple[Any, Any]]) -> int:
+        """Add the term for a node whose inputs have been copied, and give its position."""
         expr = self._expr
         inputs = tuple(self._positions[id(child)] for _, child in weighted_inputs)
         if isinstance(node, expr.SumExpression | expr.NegationExpression):

@@ -22,6 +22,8 @@ def with_fixed(algebra: Algebra, values: Array, is_fixed: Array) -> Algebra | No
         else:
             inputs = tuple(_folded(form, fixed) for form in operation.inputs)
             operations[~node] = operation._replace(inputs=inputs)
+            if operation.function == "ratio" and inputs[1] == Form():
+                return None
     if not np.isfinite(list(fixed.values())).all():
         return None
     variables = (

@@ -131,7 +131,9 @@ class _Rewriter:
             if form.nodes:
                 choice = [(point[at], binary) for point, binary in chosen.items()]
                 self._add_row(combined((-1, self._restated(form)), *choice), 0.0)
-        return combined(*((values[point], binary) for point, binary in chosen.items()))
+        value = combined(*((values[point], binary) for point, binary in chosen.items()))
+        # A constant would be worked out while the model is built, where 1 / 0 is an error.
+        return value if value.nodes else self._equal_to(value, EVERYTHING)
 
     def _copy_of(self, form: Form) -> Form:
         """One variable for a long sum, which the rows would otherwise repeat."""

@@ -9,10 +9,14 @@ import numpy as np
 from maintopt.formulations.declared.algebra.ranges import Ranges, may_be_undefined
 from maintopt.instances.algebra import COMPARISONS, Algebra, Form, Operation
 
-_MOST_POINTS, _FINEST_STEP = 2_000, 1_000
-"""Of a square's grid, whose step is a fraction with a denominator up to the second."""
+_MOST_POINTS = 2_000
+"""A square is bounded by chords only if its input has at most so many values."""
+
+_FINEST_STEP = 1_000
+"""The step between those values must be a fraction with a denominator up to this."""
 
 _LONGEST_TABLE = 256
+"""A function is stated by a table only if its inputs have at most so many combinations."""
 
 SIDES = {"max": 1, "abs": 1, "min": -1}
 """1 if the function is convex, and -1 if it is concave."""
@@ -43,6 +47,7 @@ class Linearisation:
     """
 
     def __init__(self, algebra: Algebra, sense: int, for_nonlinear_solver: bool) -> None:
+        """Find from which side each operation must be held, and then the way to state it."""
         self.algebra = algebra
         self.ranges = Ranges(algebra.variables, algebra.operations)
         self._for_nonlinear_solver = for_nonlinear_solver
@@ -145,7 +150,8 @@ class Linearisation:
 
 def multiple_in(operation: Operation) -> tuple[float, Form] | None:
     """The number and the form that it multiplies, if a plan has fixed one of the two inputs."""
-    first, last = operation.inputs[0], operation.inputs[-1]
+    first = operation.inputs[0]
+    last = operation.inputs[-1]
     if operation.function == "product" and not first.nodes:
         return first.constant, last
     if operation.function == "product" and not last.nodes:

@@ -18,10 +18,13 @@ from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.declared.algebra.ranges import Ranges
 from maintopt.instances.algebra import Algebra, Form, Row
 
-_VOTE_OF_A_SWITCH, _VOTE_OF_A_RANGE, _VOTE_FOR_ONE = 0.3, 0.1, 0.001
-"""Beside the vote of 1 that a coefficient has. A switch is a row like x <= M y."""
+# A coefficient has a vote of 1. Weaker evidence of a size has less.
+_VOTE_OF_A_BIG_M = 0.3  # the M in a row like x <= M y
+_VOTE_OF_A_RANGE = 0.1
+_VOTE_FOR_ONE = 0.001  # so that a variable of which nothing is known keeps its units
 
 _REWEIGHTINGS = 8
+"""So many least-squares fits come near enough to the fit by absolute deviations."""
 
 _LARGEST_FIGURE = 1e6
 """A figure of ours is in our model's units, which are never taken to be larger than this."""
@@ -43,7 +46,7 @@ def spread_of(form: Form) -> float:
 
 
 def typical_sizes(algebra: Algebra) -> dict[int, float]:
-    """For each node that is not whole."""
+    """The size of each node that is not whole, in the user's units."""
     ranges = Ranges(algebra.variables, algebra.operations)
     nodes = sorted(algebra.used_nodes() - ranges.whole)
     if not nodes:
@@ -76,8 +79,8 @@ def _votes_of_rows(algebra: Algebra, ranges: Ranges) -> Iterator[_Vote]:
                 yield _Vote(number, node, abs(weight))
         limits = [limit for limit in _net_limits(row, ranges) if 0 < limit < math.inf]
         if limits or whole_weights:
-            is_switch = not limits and row.lower < row.upper and row is not objective
-            weight = _VOTE_OF_A_SWITCH if is_switch else 1.0
+            may_be_big_m = not limits and row.lower < row.upper and row is not objective
+            weight = _VOTE_OF_A_BIG_M if may_be_big_m else 1.0
             yield _Vote(number, None, min(limits + whole_weights), weight)
 
 

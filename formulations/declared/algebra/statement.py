@@ -96,14 +96,14 @@ class Statement:
         limits = []
         for sign, limit in ((-1, row.lower), (1, row.upper)):
             net = limit - row.body.constant
-            if math.isinf(net) or not self._needs_room(row, net):
+            if math.isinf(net) or not self._needs_slack(row, net):
                 limits.append(_or_none(net / divisor))
             else:
                 loose = net + sign * (row.tolerance + SLACK * largest)
                 limits.append(with_slack(self._model, net / divisor, loose / divisor))
         self._families[key][row.key] = (limits[0], body / divisor, limits[1])
 
-    def _needs_room(self, row: Row, limit: float) -> bool:
+    def _needs_slack(self, row: Row, limit: float) -> bool:
         """A plan may lie within rounding of a discrete row, unless its numbers are all whole."""
         variables = self._algebra.variables
         has_whole_variables = all(node >= 0 and variables[node].is_whole for node in row.body.nodes)

@@ -13,12 +13,15 @@ TOO_WIDE_TO_MULTIPLY_OUT = 1e9
 _FOR_SOLVERS = 1e-6
 """A solver gives a continuous variable no more exactly than this share of its size."""
 
-_ROUNDING, _MOST_ROUNDING = 1e-13, 1e-3
-"""A sum is in error by the first share of its largest term. Of its smallest term, we allow no more
-than the second share for that."""
+_ROUNDING = 1e-13
+"""A sum may be in error by this share of its largest term."""
+
+_MOST_ROUNDING = 1e-3
+"""But we allow at most this share of its smallest term for that, or a big M would hide the term."""
 
 
 def with_tolerances(algebra: Algebra) -> Algebra:
+    """The algebra with each row's `tolerance` and `is_discrete` filled in."""
     continuous = {
         node
         for node, variable in enumerate(algebra.variables)
