@@ -8,10 +8,10 @@ import numpy as np
 from maintopt.formulations.common.algorithms.pareto import compromise, points_of
 from maintopt.formulations.common.result import (
     OPTIMAL_GAP,
+    HistoryEntry,
     Outcome,
     Plan,
     Result,
-    Step,
     relative_gap,
     strict,
 )
@@ -121,7 +121,7 @@ def _plan_and_front(case: Case, outcome: Outcome) -> tuple[Plan | None, list[dic
     return front[compromise(points)]["plan"], front
 
 
-def _history(control: Control, sense: int, objective: float) -> list[Step]:
+def _history(control: Control, sense: int, objective: float) -> list[HistoryEntry]:
     """The run's records, thinned evenly, and ending at its `objective`."""
     steps = [(own["seconds"], own["evaluations"], sense * own["best"]) for own in control.logbook]
     if not steps or relative_gap(objective, steps[-1][2]) > _SAME_OBJECTIVE:
