@@ -80,11 +80,11 @@ def test_a_forbidden_move_does_not_speak_for_an_allowed_one_of_equal_wear():
 def test_a_hull_cut_at_a_floor_does_not_depend_on_the_order_of_its_patterns():
     rng = np.random.default_rng(0)
     for _ in range(30):
-        figures = np.zeros((40, kernels.FIGURES))
-        figures[:, kernels.RELIABILITY] = reliability = rng.random(40)
-        figures[:, kernels.COST] = reliability**2 + 0.05 * rng.random(40)
+        values = np.zeros((40, kernels.VALUE_COUNT))
+        values[:, kernels.RELIABILITY] = reliability = rng.random(40)
+        values[:, kernels.COST] = reliability**2 + 0.05 * rng.random(40)
         orders = [rng.permutation(40) for _ in range(4)]
-        lists = [Patterns(figures[order], order[:, None], np.array([0, 40])) for order in orders]
+        lists = [Patterns(values[order], order[:, None], np.array([0, 40])) for order in orders]
         hulls = [own.select(kernels.HULL, np.array([0.5])).picks.ravel() for own in lists]
         assert len({frozenset(hull.tolist()) for hull in hulls}) == 1
 

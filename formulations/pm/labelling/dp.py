@@ -19,8 +19,10 @@ from maintopt.formulations.pm.labelling.widening import MemoryBudget, widen
 from maintopt.instances.errors import UnsuitableError
 
 USUAL_GIGABYTES = 4.0
+"""The memory that label setting may use, unless the user says otherwise."""
 
 _FEWEST_EVALUATIONS = 200
+"""Labels find good plans too, so the first search is short, and shortest where they are few."""
 
 _MOST_MOVES = 1_500_000
 """A larger graph would give a slightly higher bound, and make each subgradient step slow."""
@@ -39,8 +41,8 @@ def solve(
     budget = MemoryBudget(pm, memory)
     if outcome := plainly_infeasible(evaluator):
         return outcome
-    # Labels find good plans too, so the search is short, and shortest where they are few.
-    proof = first_proof(evaluator, control, _FEWEST_EVALUATIONS + pm.cost.size**2 // 8)
+    evaluations = _FEWEST_EVALUATIONS + pm.cost.size**2 // 8
+    proof = first_proof(evaluator, control, evaluations)
     notes = []
     with suppress(LimitReached):
         if not proof.gap_closed:
@@ -53,12 +55,13 @@ def solve(
 
 
 def objection(pm: PmModel, gigabytes: float = USUAL_GIGABYTES) -> str | None:
-    """Why label setting cannot take this instance, and what can; or None if it applies."""
+    """Say why label setting cannot take this instance, and what can. Return None if it applies."""
     if reason := why_not_relax(pm):
         other = "bound" if pm.for_cost else "lns"
         return f"dp cannot take this instance, as {reason}; use the method exact or {other}"
-    moves, size = FEWEST_STATES * pm.cost.size, "{:,} components by {:,} periods"
-    too_large = f"{size.format(*pm.shape)} is too large for dp"
+    components, periods = pm.shape
+    too_large = f"{components:,} components by {periods:,} periods is too large for dp"
+    moves = FEWEST_STATES * pm.cost.size
     if moves > _MOST_MOVES:
         return f"{too_large}; use the method bound"
     if moves > MemoryBudget(pm, gigabytes).most_moves:

@@ -1,7 +1,8 @@
 """Extending a batch of labels by one period, and looking one further before keeping any.
 
 Many labels share the state of a block. So patterns are listed once for each state of each block,
-from the components up, and only the system's are made for each label.
+from the components up, and only the system's are made for each label. A *side* is a member of the
+tree's root, and a label's *slack* is by how much its bound may rise before it passes the cutoff.
 """
 
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ import numpy as np
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.labelling import kernels
-from maintopt.formulations.pm.labelling.kernels import REDUCED_COST
+from maintopt.formulations.pm.labelling.kernels import IN_SERVICE, REDUCED_COST, RELIABILITY, USE
 from maintopt.formulations.pm.labelling.patterns import (
     Combiner,
     Patterns,
@@ -22,20 +23,30 @@ from maintopt.formulations.pm.labelling.patterns import (
 )
 from maintopt.formulations.pm.labelling.pool import Labels
 from maintopt.formulations.pm.labelling.stage import Stage
-from maintopt.formulations.pm.labelling.tree import Node
+
+_STEPS_A_LOOK_AHEAD = 4
+"""About so many steps of plain Python look ahead from one extension."""
 
 
-class Allowance(NamedTuple):
+class PatternLimits(NamedTuple):
     """The most combinations for one state of a block, and the most patterns held at once."""
 
     combinations: float
     patterns: float
 
 
-class Extension:
-    """The labels' extensions whose bound can be under the `cutoff`.
+class _Slacks(NamedTuple):
+    """Some states of one slot, each with a slack that its patterns may use. States may repeat."""
 
-    `ahead` is the next period's stage, to look ahead to. The system must then have two members.
+    slot: int
+    states: Array
+    slack: Array
+
+
+class Extension:
+    """Iterates over the extensions of some labels whose bound can be under the `cutoff`.
+
+    `ahead` is the next period's stage, to look ahead to. The system must then have two sides.
     """
 
     def __init__(
@@ -44,157 +55,189 @@ class Extension:
         stage: Stage,
         ahead: Stage | None,
         cutoff: float,
-        allowance: Allowance,
+        limits: PatternLimits,
         control: Control,
     ) -> None:
-        self._labels, self._stage, self._ahead = labels, stage, ahead
-        self._allowance, self._control = allowance, control
-        self._tree, self._cutoff = stage.guide.tree, cutoff
+        self._labels = labels
+        self._stage = stage
+        self._ahead = ahead
+        self._cutoff = cutoff
+        self._limits = limits
+        self._control = control
+        self._tree = stage.guide.tree
+        self._sides = self._tree.members(self._tree.root)
         self.patterns_held = 0
+        self._bounds = _bounds_before_look_ahead(stage, labels)
 
-        self._bounds = _plain_bounds(stage, labels.cost, labels.states)
+        # Number each block's distinct states. `state_of` is by slot, and then by label.
         state_of = list((labels.states - stage.first_state[:-1]).T)
-        members = {}
-        for node in self._tree.nodes[:-1]:
-            numbers, members[node.slot] = _distinct([state_of[m] for m in node.block.members])
+        block_states = {}
+        for slot in self._tree.inner_slots:
+            of_members = [state_of[member] for member in self._tree.members(slot)]
+            numbers, block_states[slot] = _distinct_rows(of_members)
             state_of.append(numbers)
-        sides = self._tree.root.block.members
-        self._lists = np.column_stack([state_of[side] for side in sides])
-        slacks = [(side, state_of[side], cutoff - self._bounds) for side in sides]
-        self._patterns, slack_of = self._merge_up(stage, members, slacks, kernels.ALL)
+        self._side_states = np.column_stack([state_of[side] for side in self._sides])
+
+        of_sides = [_Slacks(side, state_of[side], cutoff - self._bounds) for side in self._sides]
+        slack_of = self._slack_of_states(block_states, of_sides)
+        self._patterns = self._combine_upwards(stage, block_states, slack_of, kernels.ALL)
         if ahead:
-            self._prepare_look_ahead(ahead, slack_of)
-        self._system = self._combiner(stage, self._tree.root, self._patterns)
+            self._leads_to, self._fronts = self._next_fronts(ahead, slack_of)
+            for side in self._sides:
+                self._charge_next_period(side)
+        self._of_system = self._combiner(stage, self._tree.root, self._patterns)
 
-    def _prepare_look_ahead(self, ahead: Stage, slack_of: dict[int, Array]) -> None:
-        """Number the states that the patterns lead to, and find the front of each."""
-        tree, patterns = self._tree, self._patterns
-        self._leads_to = [
-            self._stage.target[listed.picks[:, 0]] - ahead.first_state[component]
-            for component, listed in enumerate(patterns[: tree.components])
-        ]
-        members = {}
-        for node in tree.nodes[:-1]:
-            picks = zip(node.block.members, patterns[node.slot].picks.T, strict=True)
-            numbers, members[node.slot] = _distinct([self._leads_to[m][rows] for m, rows in picks])
-            self._leads_to.append(numbers)
-        slacks = [
-            (
-                side,
-                self._leads_to[side],
-                slack_of[side][listed.lists] - listed.figures[:, REDUCED_COST],
-            )
-            for side in tree.root.block.members
-            if side >= tree.components and (listed := patterns[side])
-        ]
-        self._fronts, _ = self._merge_up(ahead, members, slacks, kernels.FRONT)
+    def _slack_of_states(
+        self, block_states: dict[int, Array], of_sides: list[_Slacks]
+    ) -> dict[int, Array]:
+        """Return, for each state of each block, the most slack of any state that it is part of.
 
-        # What a side's own next period must add belongs to its pattern, whatever it is paired with.
-        for side in tree.root.block.members:
-            listed, front, leads_to = patterns[side], self._fronts[side], self._leads_to[side]
-            rises = np.append(front.figures[:, REDUCED_COST], 0.0)[front.starts[:-1]]
-            rises[np.diff(front.starts) == 0] = np.inf
-            figures = listed.figures.copy()
-            figures[:, REDUCED_COST] += rises[leads_to]
-            rows = Patterns(figures, np.arange(len(figures))[:, None], listed.starts)
-            rows = rows.select(kernels.ALL)
-            order = rows.picks[:, 0]
-            patterns[side] = Patterns(rows.figures, listed.picks[order], rows.starts)
-            self._leads_to[side] = leads_to[order]
-
-    def _merge_up(
-        self,
-        stage: Stage,
-        members: dict[int, Array],
-        slacks: list[tuple[int, Array, Array]],
-        keep: int,
-    ) -> tuple[list[Patterns], dict[int, Array]]:
-        """The patterns of every slot but the system, and the slack of each block's states.
-
-        `members` has each block's states, as those of its members. `slacks` give, for the system's
-        listed members, some states with a slack for each. A state has the most of those it is part
-        of.
+        `block_states` has, for each block, an array of its states by the states of its members.
         """
-        slack_of = {slot: np.full(len(states), -np.inf) for slot, states in members.items()}
-        waiting = list(slacks)
+        slack_of = {slot: np.full(len(states), -np.inf) for slot, states in block_states.items()}
+        waiting = list(of_sides)
         while waiting:
             slot, states, slack = waiting.pop()
-            if slot in members:
+            if slot in block_states:
                 np.maximum.at(slack_of[slot], states, slack)
-                inner = self._tree.nodes[slot - self._tree.components].block.members
-                for member, listed in zip(inner, members[slot].T, strict=True):
-                    waiting.append((member, listed, slack_of[slot]))
+                members = zip(self._tree.members(slot), block_states[slot].T, strict=True)
+                for member, member_states in members:
+                    waiting.append(_Slacks(member, member_states, slack_of[slot]))
+        return slack_of
 
+    def _combine_upwards(
+        self, stage: Stage, block_states: dict[int, Array], slack_of: dict[int, Array], keep: int
+    ) -> list[Patterns]:
+        """Return the patterns of every slot but the root, with a list for each of its states."""
         patterns = list(stage.patterns)
-        for node in self._tree.nodes[:-1]:
-            combiner, pieces = self._combiner(stage, node, patterns), []
-            if keep == kernels.FRONT:
+        for slot in self._tree.inner_slots:
+            combiner = self._combiner(stage, slot, patterns)
+            if keep == kernels.FRONT:  # a front takes no account of use, so no limit may test it
                 combiner.capacity = np.inf
-            for _, piece in combiner.pieces(members[node.slot], slack_of[node.slot], self._control):
-                pieces.append(piece.select(keep))
-                self.patterns_held += len(pieces[-1].figures)
-                if self.patterns_held > self._allowance.patterns:
+            pieces = []
+            for _, piece in combiner.pieces(block_states[slot], slack_of[slot], self._control):
+                selected = piece.select(keep)
+                pieces.append(selected)
+                self.patterns_held += len(selected.values)
+                if self.patterns_held > self._limits.patterns:
                     raise TooManyPatterns
             patterns.append(joined(pieces))
-        return patterns, slack_of
+        return patterns
 
-    def _combiner(self, stage: Stage, node: Node, patterns: list[Patterns]) -> Combiner:
-        members = [patterns[member] for member in node.block.members]
-        floor = stage.floor if self._tree.in_series[node.slot] else -np.inf
-        most, completion = min(self._allowance), stage.completions[node.slot]
-        return Combiner(node, members, most, completion, floor, stage.capacity)
+    def _combiner(self, stage: Stage, slot: int, patterns: list[Patterns]) -> Combiner:
+        return Combiner(
+            truth_table=self._tree.truth_table(slot),
+            members=[patterns[member] for member in self._tree.members(slot)],
+            most_combinations=min(self._limits.combinations, self._limits.patterns),
+            to_go_bound=stage.to_go_bounds[slot],
+            floor=stage.floor if self._tree.in_series[slot] else -np.inf,
+            capacity=stage.capacity,
+        )
+
+    def _next_fronts(
+        self, ahead: Stage, slack_of: dict[int, Array]
+    ) -> tuple[list[Array], list[Patterns]]:
+        """Return, by slot, the state that each pattern leads to, and the front of each state."""
+        tree = self._tree
+        leads_to = []
+        for component in range(tree.part_count):
+            moves = self._patterns[component].picks[:, 0]
+            leads_to.append(self._stage.target[moves] - ahead.first_state[component])
+        block_states = {}
+        for slot in tree.inner_slots:
+            picks = zip(tree.members(slot), self._patterns[slot].picks.T, strict=True)
+            of_members = [leads_to[member][rows] for member, rows in picks]
+            numbers, block_states[slot] = _distinct_rows(of_members)
+            leads_to.append(numbers)
+
+        of_sides = []
+        for side in self._sides:
+            if not tree.is_part(side):
+                listed = self._patterns[side]
+                slack_left = slack_of[side][listed.list_numbers] - listed.values[:, REDUCED_COST]
+                of_sides.append(_Slacks(side, leads_to[side], slack_left))
+        next_slack_of = self._slack_of_states(block_states, of_sides)
+        return leads_to, self._combine_upwards(ahead, block_states, next_slack_of, kernels.FRONT)
+
+    def _charge_next_period(self, side: int) -> None:
+        """Add to a side's reduced costs what its next period must add, whatever it is paired with.
+
+        Its lists are then sorted again.
+        """
+        listed = self._patterns[side]
+        fronts = self._fronts[side]
+        leads_to = self._leads_to[side]
+        # A front begins with its least reduced cost. The 0 is there for an empty one at the end.
+        rises = np.append(fronts.values[:, REDUCED_COST], 0.0)[fronts.starts[:-1]]
+        rises[np.diff(fronts.starts) == 0] = np.inf
+        values = listed.values.copy()
+        values[:, REDUCED_COST] += rises[leads_to]
+
+        row_numbers = np.arange(len(values))[:, None]
+        in_order = Patterns(values, row_numbers, listed.starts).select(kernels.ALL)
+        order = in_order.picks[:, 0]
+        self._patterns[side] = in_order._replace(picks=listed.picks[order])
+        self._leads_to[side] = leads_to[order]
 
     def __iter__(self) -> Iterator[Labels]:
-        """The extensions, some at a time. Their parents are rows of the batch."""
-        stage, slack = self._stage, self._cutoff - self._bounds
+        """Yield the extensions, some at a time. Their parents are rows of the batch."""
+        stage = self._stage
         resource_price = stage.guide.dual.prices.resource[stage.period]
-        extensions = self._system.stream(
-            self._lists, slack, self._allowance.combinations, self._control
+        slack = self._cutoff - self._bounds
+        extensions = self._of_system.stream(
+            self._side_states, slack, self._limits.combinations, self._control
         )
-        for parents, (figures, picks, _) in extensions:
-            bounds = self._bounds[parents] + figures[:, REDUCED_COST]
+        for parents, (values, picks, _) in extensions:
+            bounds = self._bounds[parents] + values[:, REDUCED_COST]
             if resource_price:
-                bounds += resource_price * (stage.capacity - figures[:, kernels.USE])
+                bounds += resource_price * (stage.capacity - values[:, USE])
             if self._ahead:
-                bounds += self._least_rise(picks, self._cutoff - bounds)
+                bounds += self._least_rise(self._ahead, picks, self._cutoff - bounds)
             kept = np.flatnonzero(bounds <= self._cutoff)
-            yield self._labelled(parents[kept], figures[kept], picks[kept], bounds[kept])
+            yield self._as_labels(parents[kept], values[kept], picks[kept], bounds[kept])
 
-    def _least_rise(self, picks: Array, slack: Array) -> Array:
-        """By how much the next period must raise each extension's bound; infinite past `slack`."""
-        assert self._ahead
-        root, rise = self._tree.root, np.empty(len(picks))
+    def _least_rise(self, ahead: Stage, picks: Array, slack: Array) -> Array:
+        """Return by how much the next period must raise each bound, or infinity past `slack`."""
+        root = self._tree.root
         sides: list[Array] = []
-        for side, rows in zip(root.block.members, picks.T, strict=True):
-            front = self._fronts[side]
-            sides += front.figures, front.starts, self._leads_to[side].take(rows).astype(np.int64)
-        limits = root.truth, self._ahead.completions[root.slot], self._ahead.floor, slack
-        kernels.loops.run(kernels.cheapest_pair, 4 * len(picks), *sides, *limits, rise)
+        for side, rows in zip(self._sides, picks.T, strict=True):
+            fronts = self._fronts[side]
+            next_states = self._leads_to[side].take(rows).astype(np.int64)
+            sides += [fronts.values, fronts.starts, next_states]
+        system = (self._tree.truth_table(root), ahead.to_go_bounds[root], ahead.floor)
+        rise = np.empty(len(picks))
+        steps = _STEPS_A_LOOK_AHEAD * len(picks)
+        kernels.loops.run(kernels.cheapest_pair, steps, *sides, *system, slack, rise)
         return rise
 
-    def _labelled(self, parents: Array, figures: Array, picks: Array, bounds: Array) -> Labels:
-        stage, pm = self._stage, self._stage.guide.pm
+    def _as_labels(self, parents: Array, values: Array, picks: Array, bounds: Array) -> Labels:
+        """Turn patterns of the system into labels, with their true costs."""
+        stage = self._stage
+        pm = stage.guide.pm
         moves = moves_of(self._tree, self._patterns, picks)
         cost = self._labels.cost[parents] + stage.cost[moves].sum(axis=1)
-        cost += pm.failure_cost[stage.period] * (1 - figures[:, kernels.RELIABILITY])
-        cost += pm.downtime_cost[stage.period] * (1 - figures[:, kernels.IN_SERVICE])
+        cost += pm.failure_cost[stage.period] * (1 - values[:, RELIABILITY])
+        cost += pm.downtime_cost[stage.period] * (1 - values[:, IN_SERVICE])
         actions = stage.action.astype(np.int16)[moves]
         return Labels(stage.target[moves], cost, bounds, parents, actions)
 
 
-def _plain_bounds(stage: Stage, cost: Array, states: Array) -> Array:
-    """The cost so far plus the relaxation's cost to go, with no look ahead."""
-    bounds: Array = cost + stage.cost_to_go[states].sum(axis=1)
-    bounds += stage.guide.later_periods[stage.period]
+def _bounds_before_look_ahead(stage: Stage, labels: Labels) -> Array:
+    """Return each label's cost so far plus the relaxation's cost to go."""
+    bounds: Array = labels.cost + stage.path_to_go[labels.states].sum(axis=1)
+    bounds += stage.guide.periods_to_go[stage.period]
     return bounds
 
 
-def _distinct(columns: list[Array]) -> tuple[Array, Array]:
-    """Number the distinct rows of these columns. Gives each row's number, and those rows."""
+def _distinct_rows(columns: list[Array]) -> tuple[Array, Array]:
+    """Number the distinct rows of these columns. Return each row's number, and those rows.
+
+    Two columns at a time become one integer, as `unique` is slow on whole rows.
+    """
     numbers = columns[0].astype(np.int64)
     for column in columns[1:]:
         pairs = numbers * (column.max(initial=0) + 1) + column
-        numbers = np.unique(pairs, return_inverse=True)[1]
+        _, numbers = np.unique(pairs, return_inverse=True)
     example = np.zeros(numbers.max(initial=-1) + 1, dtype=np.int64)
     example[numbers] = np.arange(len(numbers))
     return numbers, np.column_stack([column[example] for column in columns])

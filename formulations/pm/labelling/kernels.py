@@ -1,7 +1,8 @@
 """The inner loops over patterns and labels, written for numba.
 
-Patterns are rows of figures. A list of patterns is a run of rows, from one entry of `starts` to
-the next.
+A pattern is a row of `values`, with the columns named below. A list of patterns is a run of rows,
+from one entry of `starts` to the next. Kernels return their results by filling their last
+arguments. The innermost loops count with truth values, as branches there are hard to predict.
 """
 
 import numpy as np
@@ -9,11 +10,24 @@ import numpy as np
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.compilation import Kernels
 
-COST, RELIABILITY, IN_SERVICE, USE, REDUCED_COST = range(5)
-FIGURES = 5
+# The columns of a pattern's values.
+COST = 0
+RELIABILITY = 1
+IN_SERVICE = 2
+USE = 3
+REDUCED_COST = 4
+VALUE_COUNT = 5
 
-ALL, FRONT, HULL = range(3)
-"""Which patterns `select` keeps."""
+# The last axis of a cost-to-go bound, which `cost_to_go.py` describes.
+INTERCEPT = 0
+SLOPE = 1
+
+# Which patterns of a list `select` keeps.
+ALL = 0
+FRONT = 1
+"""Those for which no other is both as cheap and as reliable."""
+HULL = 2
+"""Those on the lower convex hull of cost against reliability."""
 
 _MOST_COMPARISONS = 400
 """A label is compared with at most so many cheaper ones, as the rest seldom dominate it."""
@@ -21,25 +35,57 @@ _MOST_COMPARISONS = 400
 _SHORT_FRONT = 8
 """A front that is to end as a hull is cut back to one whenever it has grown by half and this."""
 
+_NO_MEMBER = -1
+"""What `_next_combination` returns after the last combination."""
+
 loops = Kernels()
 
 
 @loops.kernel("(f8[:,::1], i8[::1], i8[:,::1], f8[::1], i8[:,::1], i8[:,::1])")
 def within_slack(
-    figures: Array, starts: Array, lists: Array, slack: Array, first: Array, count: Array
+    values: Array, starts: Array, lists: Array, slack: Array, first: Array, count: Array
 ) -> None:
-    """Where each row's `lists` begin, and how many of their patterns are within its `slack`."""
+    """Find where each row's `lists` begin, and how many of their patterns are within its `slack`.
+
+    Lists are sorted by reduced cost. `lists`, `first` and `count` are rows by members.
+    """
     for row in range(len(lists)):
         for member in range(lists.shape[1]):
-            begin, end = starts[lists[row, member]], starts[lists[row, member] + 1]
+            begin = starts[lists[row, member]]
+            end = starts[lists[row, member] + 1]
             first[row, member] = begin
             while begin < end:
                 middle = (begin + end) // 2
-                if figures[middle, REDUCED_COST] <= slack[row]:
+                if values[middle, REDUCED_COST] <= slack[row]:
                     begin = middle + 1
                 else:
                     end = middle
             count[row, member] = begin - first[row, member]
+
+
+@loops.helper
+def _fold_in(folded: Array, size: int, reliability: float) -> None:
+    """Make the table of this `size` from the one of twice the size, by fixing its first member."""
+    for at in range(size):
+        if_failed = folded[2 * size + at]
+        if_working = folded[3 * size + at]
+        folded[size + at] = if_failed + reliability * (if_working - if_failed)
+
+
+@loops.helper
+def _next_combination(pick: Array, first: Array, count: Array, row: int) -> int:
+    """Advance the picks of all members but the last, as an odometer does.
+
+    Return the first member whose pick has changed.
+    """
+    member = len(pick) - 2
+    while member >= 0:
+        pick[member] += 1
+        if pick[member] < first[row, member] + count[row, member]:
+            return member
+        pick[member] = first[row, member]
+        member -= 1
+    return _NO_MEMBER
 
 
 @loops.kernel(
@@ -52,101 +98,117 @@ def combine(
     count: Array,
     slack: Array,
     truth: Array,
-    completion: Array,
+    to_go_bound: Array,
     floor: float,
     capacity: float,
-    figures: Array,
+    values: Array,
     picks: Array,
     starts: Array,
 ) -> None:
-    """For each row, every combination of its members' patterns that is within its `slack`.
+    """List, for each row, every combination of its members' patterns that is within its `slack`.
+
+    A member offers `count` rows of `members`, from its `first`. Both are rows by members. The
+    results go to `values` and `starts`, and the rows that they are made of go to `picks`.
 
     The block's reliability is multilinear, so each member in turn is folded into its `truth`
-    table. The results go to `figures` and `starts`, and their members' rows to `picks`.
+    table. That leaves a line in the last member's reliability, whose patterns are tried together.
     """
     last = first.shape[1] - 1
-    pieces = completion.shape[1]
-    # The table with d members folded in lies at 2**(last + 1 - d), and is as long as that.
+    pieces = to_go_bound.shape[1]
+    pick = np.zeros(last + 1, dtype=np.int64)
+    # Each member that is folded in halves the table. The table of size s lies from s to 2 * s.
     folded = np.empty(2 * len(truth))
     for at in range(len(truth)):
         folded[len(truth) + at] = truth[at]
-    pick = np.zeros(last + 1, dtype=np.int64)
-    # The last member's figures lie column by column, so that the processor tests several at once.
+    # The last member's values lie column by column, so that the processor tests several at once.
     longest = count[:, last].max() if len(count) else 0
-    costs, works_last = np.empty(longest), np.empty(longest)
-    uses, stops = np.empty(longest), np.empty(longest)
-    promising, chosen = np.empty(longest, dtype=np.uint8), np.empty(longest + 1, dtype=np.int64)
+    last_costs = np.empty(longest)
+    last_reliabilities = np.empty(longest)
+    last_uses = np.empty(longest)
+    last_stops = np.empty(longest)
+    is_promising = np.empty(longest, dtype=np.uint8)
+    promising = np.empty(longest + 1, dtype=np.int64)
+
     found = 0
     for row in range(len(first)):
         starts[row] = found
-        changed = 0
+        has_empty_list = False
         for member in range(last + 1):
             pick[member] = first[row, member]
             if count[row, member] == 0:
-                changed = -1
-        begin, length = first[row, last], count[row, last]
-        for at in range(length if changed == 0 else 0):
-            costs[at], works_last[at] = members[begin + at, COST], members[begin + at, RELIABILITY]
-            uses[at], stops[at] = members[begin + at, USE], 1 - members[begin + at, IN_SERVICE]
-        while changed >= 0:
-            cost, use, serving = 0.0, 0.0, 0
+                has_empty_list = True
+        if has_empty_list:
+            continue
+        begin = first[row, last]
+        length = count[row, last]
+        for at in range(length):
+            last_costs[at] = members[begin + at, COST]
+            last_reliabilities[at] = members[begin + at, RELIABILITY]
+            last_uses[at] = members[begin + at, USE]
+            last_stops[at] = 1 - members[begin + at, IN_SERVICE]
+
+        changed = 0
+        while changed != _NO_MEMBER:
+            # Add up all the members but the last.
+            cost = 0.0
+            use = 0.0
+            serving_bits = 0
             for member in range(last):
                 cost += members[pick[member], COST]
                 use += members[pick[member], USE]
-                serving = 2 * (serving + int(members[pick[member], IN_SERVICE]))
+                serving_bits = 2 * (serving_bits + int(members[pick[member], IN_SERVICE]))
             for member in range(changed, last):
-                size, works = 1 << (last - member), members[pick[member], RELIABILITY]
-                for at in range(size):
-                    failed = folded[2 * size + at]
-                    folded[size + at] = failed + works * (folded[3 * size + at] - failed)
-            without, importance = folded[2], folded[3] - folded[2]
+                _fold_in(folded, 1 << (last - member), members[pick[member], RELIABILITY])
+            without = folded[2]
+            importance = folded[3] - folded[2]
+            if_stopped = int(truth[serving_bits])
+            if_serving = int(truth[serving_bits + 1])
 
-            # A first test, by the chord under the whole completion, which is exact for a line.
-            if_serving, if_stopped = int(truth[serving + 1]), int(truth[serving])
-            slope = completion[if_serving, -1, 0] + completion[if_serving, -1, 1]
-            slope -= completion[if_serving, 0, 0]
-            room = slack[row] - cost - completion[if_serving, 0, 0]
-            downtime = completion[if_stopped, 0, 0] - completion[if_serving, 0, 0]
-            downtime *= pieces == 1
-            hopes = 0
+            # A first test, by the chord under the whole cost-to-go bound. For a line it is exact.
+            at_no_risk = to_go_bound[if_serving, 0, INTERCEPT]
+            at_full_risk = (
+                to_go_bound[if_serving, -1, INTERCEPT] + to_go_bound[if_serving, -1, SLOPE]
+            )
+            slope = at_full_risk - at_no_risk
+            slack_left = slack[row] - cost - at_no_risk
+            downtime = to_go_bound[if_stopped, 0, INTERCEPT] - at_no_risk if pieces == 1 else 0.0
+            candidates = 0
             for at in range(length):
-                reliability = without + importance * works_last[at]
-                least = costs[at] + downtime * stops[at] + slope * (1 - reliability)
-                fits = (least <= room) & (reliability >= floor) & (use + uses[at] <= capacity)
-                promising[at] = fits
-                hopes += fits
-            if hopes:
-                hopes = 0
+                reliability = without + importance * last_reliabilities[at]
+                least = last_costs[at] + downtime * last_stops[at] + slope * (1 - reliability)
+                keeps_limits = (reliability >= floor) & (use + last_uses[at] <= capacity)
+                passes = (least <= slack_left) & keeps_limits
+                is_promising[at] = passes
+                candidates += passes
+            if candidates:
+                candidates = 0
                 for at in range(length):
-                    chosen[hopes] = at
-                    hopes += promising[at]
+                    promising[candidates] = at
+                    candidates += is_promising[at]
 
-            for hope in range(hopes):
-                at = chosen[hope]
-                reliability = min(without + importance * works_last[at], 1.0)
-                in_service = if_stopped if stops[at] else if_serving
-                risk, piece = 1 - reliability, 0
+            # The full test, for those that passed.
+            for candidate in range(candidates):
+                at = promising[candidate]
+                reliability = min(without + importance * last_reliabilities[at], 1.0)
+                in_service = if_stopped if last_stops[at] else if_serving
+                risk = 1 - reliability
+                piece = 0
                 if pieces > 1:
                     piece = min(int(pieces * np.sqrt(np.sqrt(risk))), pieces - 1)
-                reduced_cost = cost + costs[at] + completion[in_service, piece, 0]
-                reduced_cost += completion[in_service, piece, 1] * risk
-                # Written in any case, and kept by counting it, as a branch here is hard to predict.
-                figures[found, COST] = cost + costs[at]
-                figures[found, RELIABILITY] = reliability
-                figures[found, IN_SERVICE] = in_service
-                figures[found, USE] = use + uses[at]
-                figures[found, REDUCED_COST] = reduced_cost
+                reduced_cost = cost + last_costs[at] + to_go_bound[in_service, piece, INTERCEPT]
+                reduced_cost += to_go_bound[in_service, piece, SLOPE] * risk
+                # The pattern is written in any case, and is kept by being counted.
+                values[found, COST] = cost + last_costs[at]
+                values[found, RELIABILITY] = reliability
+                values[found, IN_SERVICE] = in_service
+                values[found, USE] = use + last_uses[at]
+                values[found, REDUCED_COST] = reduced_cost
                 for member in range(last):
                     picks[found, member] = pick[member]
                 picks[found, last] = begin + at
                 found += reduced_cost <= slack[row]
 
-            changed = last - 1
-            while changed >= 0 and pick[changed] + 1 == first[row, changed] + count[row, changed]:
-                pick[changed] = first[row, changed]
-                changed -= 1
-            if changed >= 0:
-                pick[changed] += 1
+            changed = _next_combination(pick, first, count, row)
     starts[len(first)] = found
 
 
@@ -162,108 +224,120 @@ def cheapest_pair(
     right_starts: Array,
     right_lists: Array,
     truth: Array,
-    completion: Array,
+    to_go_bound: Array,
     floor: float,
     slack: Array,
     least: Array,
 ) -> None:
-    """For each row, the `least` reduced cost of a pattern of one list with one of the other.
+    """Find each row's `least` reduced cost of a pattern of its left list with one of its right.
 
-    It is infinite if none is within the row's `slack`. The `completion` must be a line.
+    It is infinite if no pair is within the row's `slack`. The `to_go_bound` must be a line.
     """
     for row in range(len(slack)):
-        best, least[row] = slack[row], np.inf
+        best = slack[row]
+        least[row] = np.inf
         for one in range(left_starts[left_lists[row]], left_starts[left_lists[row] + 1]):
             if left[one, REDUCED_COST] > best:
                 break
-            works, serving = left[one, RELIABILITY], 2 * int(left[one, IN_SERVICE])
+            # With the left pattern fixed, the block is linear in the right one.
+            works = left[one, RELIABILITY]
+            serving_bits = 2 * int(left[one, IN_SERVICE])
             without = truth[0] + works * (truth[2] - truth[0])
             importance = truth[1] + works * (truth[3] - truth[1]) - without
-            if_stopped = left[one, COST] + completion[int(truth[serving]), 0, 0]
-            saving = left[one, COST] + completion[int(truth[serving + 1]), 0, 0] - if_stopped
+            if_stopped = left[one, COST] + to_go_bound[int(truth[serving_bits]), 0, INTERCEPT]
+            if_serving = left[one, COST] + to_go_bound[int(truth[serving_bits + 1]), 0, INTERCEPT]
+            for_serving = if_serving - if_stopped
             cheapest = np.inf
             for other in range(right_starts[right_lists[row]], right_starts[right_lists[row] + 1]):
                 if right[other, REDUCED_COST] > best:
                     break
                 reliability = without + importance * right[other, RELIABILITY]
-                cost = if_stopped + saving * right[other, IN_SERVICE] + right[other, COST]
-                cost += completion[1, 0, 1] * (1 - reliability)
+                cost = if_stopped + for_serving * right[other, IN_SERVICE] + right[other, COST]
+                cost += to_go_bound[1, 0, SLOPE] * (1 - reliability)
                 cheapest = min(cheapest, cost if reliability >= floor else np.inf)
             if cheapest <= best:
-                best = least[row] = cheapest
+                best = cheapest
+                least[row] = cheapest
 
 
 @loops.helper
 def _add_to_front(
-    figures: Array, row: int, front: Array, size: int, place: int, convex: bool
+    values: Array, row: int, front: Array, size: int, place: int, convex: bool
 ) -> tuple[int, int]:
-    """A front runs from the most reliable pattern down to the cheapest.
+    """Put a pattern into a front, unless it is dominated, and drop those that it dominates.
 
-    Gives its new size, and the pattern's place, which is a good `place` to seek the next one's.
-    A `convex` front also refuses a pattern that lies over the chord between its neighbours.
+    A front runs from the most reliable pattern down to the cheapest. A `convex` one also refuses a
+    pattern that lies over the chord between its neighbours. Return the front's new size, and the
+    pattern's place, which is a good `place` from which to seek the next one's.
     """
-    reliability, cost = figures[row, RELIABILITY], figures[row, COST]
+    reliability = values[row, RELIABILITY]
+    cost = values[row, COST]
     place = min(place, size)
-    while place < size and figures[front[place], RELIABILITY] >= reliability:
+    while place < size and values[front[place], RELIABILITY] >= reliability:
         place += 1
-    while place > 0 and figures[front[place - 1], RELIABILITY] < reliability:
+    while place > 0 and values[front[place - 1], RELIABILITY] < reliability:
         place -= 1
-    if place > 0 and figures[front[place - 1], COST] <= cost:
+    if place > 0 and values[front[place - 1], COST] <= cost:
         return size, place
-    if convex and 0 < place < size and _over_chord(figures, front[place - 1], row, front[place]):
+    if convex and 0 < place < size and _over_chord(values, front[place - 1], row, front[place]):
         return size, place
+
+    # The pattern replaces those from `place` to `end`, and the rest shift to fit.
     end = place
-    if place > 0 and figures[front[place - 1], RELIABILITY] == reliability:
+    if place > 0 and values[front[place - 1], RELIABILITY] == reliability:
         place -= 1
-    while end < size and figures[front[end], COST] >= cost:
+    while end < size and values[front[end], COST] >= cost:
         end += 1
     shift = place + 1 - end
-    for step in range(size - end if shift else 0):
-        at = size - 1 - step if shift > 0 else end + step
-        front[at + shift] = front[at]
+    if shift:
+        for step in range(size - end):
+            at = size - 1 - step if shift > 0 else end + step
+            front[at + shift] = front[at]
     front[place] = row
     return size + shift, place
 
 
 @loops.helper
-def _over_chord(figures: Array, surer: int, row: int, cheaper: int) -> bool:
+def _over_chord(values: Array, surer: int, row: int, cheaper: int) -> bool:
     """Whether a mixture of a more reliable pattern and a cheaper one is better than this one."""
-    x0, y0 = figures[surer, RELIABILITY], figures[surer, COST]
-    x1, y1 = figures[row, RELIABILITY], figures[row, COST]
-    x2, y2 = figures[cheaper, RELIABILITY], figures[cheaper, COST]
-    over: bool = (y1 - y0) * (x2 - x1) < (y2 - y1) * (x1 - x0)
-    return over
+    first_rise = values[row, COST] - values[surer, COST]
+    first_run = values[row, RELIABILITY] - values[surer, RELIABILITY]
+    second_rise = values[cheaper, COST] - values[row, COST]
+    second_run = values[cheaper, RELIABILITY] - values[row, RELIABILITY]
+    is_over: bool = first_rise * second_run < second_rise * first_run
+    return is_over
 
 
 @loops.helper
-def _to_hull(figures: Array, front: Array, size: int, floor: float) -> int:
-    """Keep a front's lower convex hull, by Andrew's monotone chain. Gives its size.
+def _to_hull(values: Array, front: Array, size: int, floor: float) -> int:
+    """Cut a front to its lower convex hull, by Andrew's monotone chain, and return its size.
 
     One corner under the `floor` stays, as patterns above the floor may lie over that last edge.
     """
     kept = 0
     for at in range(size):
-        while kept > 1 and _over_chord(figures, front[kept - 2], front[kept - 1], front[at]):
+        while kept > 1 and _over_chord(values, front[kept - 2], front[kept - 1], front[at]):
             kept -= 1
         front[kept] = front[at]
         kept += 1
-    while kept > 1 and figures[front[kept - 2], RELIABILITY] < floor:
+    while kept > 1 and values[front[kept - 2], RELIABILITY] < floor:
         kept -= 1
     return kept
 
 
 @loops.helper
-def _sort_by_reduced_cost(figures: Array, rows: Array, begin: int, end: int) -> None:
-    """Shell's sort, which is quick on short lists and quick to compile."""
+def _sort_by_reduced_cost(values: Array, rows: Array, begin: int, end: int) -> None:
+    """Sort a run of `rows` by Shell's method, which is quick on short lists and to compile."""
     gap = 1
     while 3 * gap + 1 < end - begin:
         gap = 3 * gap + 1
     while gap:
         for at in range(begin + gap, end):
-            row, place = rows[at], at
+            row = rows[at]
+            place = at
             while (
                 place >= begin + gap
-                and figures[rows[place - gap], REDUCED_COST] > figures[row, REDUCED_COST]
+                and values[rows[place - gap], REDUCED_COST] > values[row, REDUCED_COST]
             ):
                 rows[place] = rows[place - gap]
                 place -= gap
@@ -273,63 +347,75 @@ def _sort_by_reduced_cost(figures: Array, rows: Array, begin: int, end: int) -> 
 
 @loops.kernel("(f8[:,::1], i8[::1], i8, f8[::1], i8[::1], i8[::1])")
 def select(
-    figures: Array, starts: Array, keep: int, floors: Array, rows: Array, new_starts: Array
+    values: Array, starts: Array, keep: int, floors: Array, rows: Array, new_starts: Array
 ) -> None:
-    """The `rows` of each list that are worth keeping, by rising reduced cost.
+    """Find the `rows` of each list that are worth keeping, and sort them by rising reduced cost.
 
-    A list has two fronts or hulls: one of the patterns that stay in service, and one of all.
+    `keep` is `ALL`, `FRONT` or `HULL`. A list has two fronts or hulls: one of all its patterns,
+    and one of those that stay in service.
     """
-    serving, every = np.empty(len(rows), dtype=np.int64), np.empty(len(rows), dtype=np.int64)
-    kept = np.zeros(len(rows), dtype=np.int64)
-    found, near, close, convex = 0, 0, 0, keep == HULL
+    convex = keep == HULL
+    overall = np.empty(len(rows), dtype=np.int64)
+    serving = np.empty(len(rows), dtype=np.int64)
+    is_kept = np.zeros(len(rows), dtype=np.int64)
+    overall_place = 0
+    serving_place = 0
+    found = 0
     for number in range(len(starts) - 1):
         new_starts[number] = found
-        in_serving, in_every, longest = 0, 0, _SHORT_FRONT
+        overall_size = 0
+        serving_size = 0
+        longest = _SHORT_FRONT
         for row in range(starts[number], starts[number + 1]):
             if keep == ALL:
-                every[in_every] = row
-                in_every += 1
-            else:
-                in_every, near = _add_to_front(figures, row, every, in_every, near, convex)
-                if figures[row, IN_SERVICE]:
-                    in_serving, close = _add_to_front(
-                        figures, row, serving, in_serving, close, convex
-                    )
-                if convex and in_every + in_serving > longest:
-                    # With no floor yet, as a later pattern may change which corner lies under it.
-                    in_serving = _to_hull(figures, serving, in_serving, -np.inf)
-                    in_every = _to_hull(figures, every, in_every, -np.inf)
-                    longest = 3 * (in_every + in_serving) // 2 + _SHORT_FRONT
+                overall[overall_size] = row
+                overall_size += 1
+                continue
+            overall_size, overall_place = _add_to_front(
+                values, row, overall, overall_size, overall_place, convex
+            )
+            if values[row, IN_SERVICE]:
+                serving_size, serving_place = _add_to_front(
+                    values, row, serving, serving_size, serving_place, convex
+                )
+            if convex and overall_size + serving_size > longest:
+                # With no floor yet, as a later pattern may change which corner lies under it.
+                serving_size = _to_hull(values, serving, serving_size, -np.inf)
+                overall_size = _to_hull(values, overall, overall_size, -np.inf)
+                longest = 3 * (overall_size + serving_size) // 2 + _SHORT_FRONT
         if convex:
-            in_serving = _to_hull(figures, serving, in_serving, floors[number])
-            in_every = _to_hull(figures, every, in_every, floors[number])
-        for at in range(in_every + in_serving):
-            row = every[at] if at < in_every else serving[at - in_every]
-            if not kept[row]:
-                kept[row], rows[found] = 1, row
+            serving_size = _to_hull(values, serving, serving_size, floors[number])
+            overall_size = _to_hull(values, overall, overall_size, floors[number])
+
+        for at in range(overall_size + serving_size):
+            row = overall[at] if at < overall_size else serving[at - overall_size]
+            if not is_kept[row]:
+                is_kept[row] = 1
+                rows[found] = row
                 found += 1
-        _sort_by_reduced_cost(figures, rows, new_starts[number], found)
+        _sort_by_reduced_cost(values, rows, new_starts[number], found)
     new_starts[len(starts) - 1] = found
 
 
 @loops.kernel("(i4[:,::1], u8[::1], b1[::1])")
 def undominated(ranks: Array, kinds: Array, kept: Array) -> None:
-    """Mark each label that no earlier one of its kind equals or beats in every rank.
+    """Mark as `kept` each label that no earlier one of its kind equals or beats in every rank.
 
-    Labels come sorted by kind, and within a kind by rising cost.
+    Labels come sorted by kind, and within a kind by rising cost. `ranks` is labels by criteria.
     """
-    rivals, count = np.empty(len(ranks), dtype=np.int64), 0
+    cheaper = np.empty(len(ranks), dtype=np.int64)  # the labels of this kind that were kept
+    count = 0
     for label in range(len(ranks)):
         if label and kinds[label] != kinds[label - 1]:
             count = 0
         kept[label] = True
         for at in range(count - 1, max(count - _MOST_COMPARISONS, 0) - 1, -1):
-            worse = False
+            is_ever_worse = False
             for column in range(ranks.shape[1]):
-                worse |= ranks[rivals[at], column] > ranks[label, column]
-            if not worse:
+                is_ever_worse |= ranks[cheaper[at], column] > ranks[label, column]
+            if not is_ever_worse:
                 kept[label] = False
                 break
         if kept[label]:
-            rivals[count] = label
+            cheaper[count] = label
             count += 1

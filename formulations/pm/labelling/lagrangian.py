@@ -22,33 +22,32 @@ from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.data.plant import Feature, PmModel, why_unsupported
 from maintopt.formulations.pm.graph import Graph, count_moves
 from maintopt.formulations.pm.labelling import kernels
-from maintopt.formulations.pm.labelling.cost_to_go import completions, system_completion
+from maintopt.formulations.pm.labelling.cost_to_go import linear_to_go_bound, to_go_bounds
 from maintopt.formulations.pm.labelling.kernels import COST, IN_SERVICE, RELIABILITY
-from maintopt.formulations.pm.labelling.multipliers import MovePrices, Multipliers
+from maintopt.formulations.pm.labelling.multipliers import DualPrices, Multipliers
 from maintopt.formulations.pm.labelling.paths import Paths
-from maintopt.formulations.pm.labelling.patterns import (
-    Patterns,
-    all_combinations,
-    hulls,
-    moves_of,
-)
-from maintopt.formulations.pm.labelling.tree import MOST_MEMBERS, Tree
+from maintopt.formulations.pm.labelling.patterns import Patterns, all_combinations, hulls, moves_of
 from maintopt.instances.limits import TOLERANCE
 
 RELAXATION = "our Lagrangian relaxation"
+"""What a result says that this bound is from."""
 
-_TAKES = {
+_SUPPORTED_FEATURES = {
     Feature.BARRED_ACTIONS,
     Feature.COMPONENT_FAILURE_COSTS,
     Feature.COMPONENT_LIMITS,
     Feature.COUNTED_FAILURES,
 }
 
-_ROUNDING = 1e-12
-"""A bound is lowered by this share of the figures that were added up to give it."""
+_MOST_MEMBERS = 20
+"""A k-of-n group or a network cannot be split, and its truth table doubles with each member."""
 
-_SMALL_MOVES, _SMALL_COMPONENTS = 3_000, 6
-"""Up to this size, a proof is usually over before the compiled loops could be had."""
+_ROUNDING = 1e-12
+"""A bound is lowered by this share of the values that were added up to give it."""
+
+# Within both of these sizes, a proof is usually over before the compiled loops could be had.
+_SMALL_MOVES = 3_000
+_SMALL_COMPONENTS = 6
 
 
 class Dual(NamedTuple):
@@ -57,143 +56,163 @@ class Dual(NamedTuple):
     multipliers: Array
     bound: float
     subgradient: Array
-    prices: MovePrices
+    prices: DualPrices
     charges: Array
     """What a pattern is charged for each move, its resources included."""
     path_costs: Array
     """What each move costs a path, after it has been paid."""
     hulls: list[Patterns]
+    """For every slot but the root, its hull in each period."""
     cheapest_pattern: Array
-    constants: Array
+    """The cost of the system's cheapest pattern in each period."""
+    period_terms: Array
     """What each period adds to the bound: its cheapest pattern, less the price of its limits."""
     rounding: float
+    """By how much the bound was lowered, to be safe from rounding errors."""
 
 
 def why_not_relax(pm: PmModel) -> str | None:
-    """What in the instance is beyond the relaxation, if anything is."""
+    """Say what in the instance is beyond the relaxation, or return None if nothing is."""
     if not pm.for_cost:
         return "its objective is reliability"
-    if reason := why_unsupported(pm.features, _TAKES):
+    if reason := why_unsupported(pm.features, _SUPPORTED_FEATURES):
         return reason
     if not all(block.members for block in pm.system.blocks):
         return "one of its networks depends on no component"
     members = pm.system.widest_block
-    if members > MOST_MEMBERS:
+    if members > _MOST_MEMBERS:
         group = "a k-of-n group, a network or a block with shared parts"
-        return f"{group} has {members} members, and the most is {MOST_MEMBERS}"
+        return f"{group} has {members} members, and the most is {_MOST_MEMBERS}"
     return None
 
 
 class Relaxation:
-    """Of the plans that make only `usable` moves. The incumbent only shapes the multipliers."""
+    """The Lagrangian decomposition of the plans that make only `usable` moves of a graph.
+
+    The incumbent plan only shapes the multipliers, so any plan will do for it.
+    """
 
     def __init__(self, pm: PmModel, graph: Graph, incumbent: Array) -> None:
         self.is_small = count_moves(graph) <= _SMALL_MOVES and len(graph) <= _SMALL_COMPONENTS
         if not self.is_small:
             kernels.loops.expect(np.inf)
-        self.pm, self.tree = pm, Tree(pm.system)
+        self.pm = pm
+        self.tree = pm.system.in_pairs()
         self.paths = Paths(pm, graph)
         self.multipliers = Multipliers(pm, self.paths, incumbent)
         self._capacity = np.where(pm.resources.capacity < np.inf, pm.resources.allowance, 0.0)
-        self._use(self.paths.reduced_costs(self.paths.cost) < np.inf)
+        self._restrict_to(self.paths.reduced_costs(self.paths.cost) < np.inf)
 
-    def _use(self, usable: Array) -> None:
-        paths, moves = self.paths, np.flatnonzero(usable)
-        self.usable, self._cost = usable, np.where(usable, paths.cost, np.inf)
+    def _restrict_to(self, usable: Array) -> None:
+        paths = self.paths
+        self.usable = usable
+        self._cost = np.where(usable, paths.cost, np.inf)
         # Along one piece of the multipliers a price is linear, so only its ends can be cheapest.
         line = np.array([paths.cell, paths.action, self.multipliers.piece])
+        moves = np.flatnonzero(usable)
         moves = moves[np.lexsort((paths.reliability[moves], *line[:, moves]))]
+        line_changes = (np.diff(line[:, moves]) != 0).any(axis=0)
         is_end = np.ones(len(moves), dtype=bool)
-        breaks = (np.diff(line[:, moves]) != 0).any(axis=0)
-        is_end[1:-1] = breaks[:-1] | breaks[1:]
-        self._ends = self.patterns(moves[is_end])
+        is_end[1:-1] = line_changes[:-1] | line_changes[1:]
+        self._end_patterns = self.patterns(moves[is_end])
 
     @property
     def has_paths(self) -> bool:
         """Whether every component has a path of usable moves."""
-        return all(len(listed.picks) for listed in self._ends)
+        return all(len(listed.picks) for listed in self._end_patterns)
 
     def only(self, usable: Array) -> "Relaxation":
+        """Return the same relaxation with only these moves usable."""
         narrower = copy.copy(self)
-        narrower._use(usable)
+        narrower._restrict_to(usable)
         return narrower
 
     def patterns(self, moves: Array) -> list[Patterns]:
-        """For each component, its ones among these moves, in a list for each period."""
+        """Return these moves as each component's patterns, with a list for each period."""
         paths = self.paths
         moves = moves[np.lexsort((paths.period[moves], paths.component[moves]))]
         ends = np.searchsorted(paths.component[moves], np.arange(1, paths.components))
-        found = []
-        for listed in np.split(moves, ends):
-            figures = np.zeros((len(listed), kernels.FIGURES))
-            figures[:, RELIABILITY] = paths.reliability[listed]
-            figures[:, IN_SERVICE] = paths.action[listed] == 0
-            starts = np.searchsorted(paths.period[listed], np.arange(paths.periods + 1))
-            found.append(Patterns(figures, listed[:, None], starts))
-        return found
+        by_component = []
+        for its_moves in np.split(moves, ends):
+            values = np.zeros((len(its_moves), kernels.VALUE_COUNT))
+            values[:, RELIABILITY] = paths.reliability[its_moves]
+            values[:, IN_SERVICE] = paths.action[its_moves] == 0
+            starts = np.searchsorted(paths.period[its_moves], np.arange(paths.periods + 1))
+            by_component.append(Patterns(values, its_moves[:, None], starts))
+        return by_component
 
     def hulls(self, patterns: list[Patterns], charges: Array, control: Control) -> list[Patterns]:
-        """Every slot's hull in each period, at these charges for the moves."""
+        """Set the components' `patterns` to cost these charges, and return every slot's hulls."""
         for listed in patterns:
-            listed.figures[:, COST] = charges[listed.picks[:, 0]]
+            listed.values[:, COST] = charges[listed.picks[:, 0]]
         return hulls(self.tree, patterns, self.pm.floor - 2 * TOLERANCE, control)
 
-    def completions(self, dual: Dual, period: int) -> dict[int, Array]:
-        """For every slot, what the rest of a pattern adds to its reduced cost in this period."""
-        risk_price = self.pm.failure_cost[period] + dual.prices.floor[period]
-        downtime_cost, cheapest = (
-            self.pm.downtime_cost[period],
-            dual.cheapest_pattern[period],
+    def to_go_bounds(self, dual: Dual, period: int) -> dict[int, Array]:
+        """Return, for every slot, what the rest of a pattern must add to its reduced cost."""
+        of_system = linear_to_go_bound(
+            risk_price=self.pm.failure_cost[period] + dual.prices.floor[period],
+            downtime_cost=self.pm.downtime_cost[period],
+            constant=-dual.cheapest_pattern[period],
         )
-        system = system_completion(risk_price, downtime_cost, -cheapest)
-        return completions(self.tree, dual.hulls, period, system)
+        return to_go_bounds(self.tree, dual.hulls, period, of_system)
 
     def solve(self, multipliers: Array | None, control: Control) -> Dual:
-        """At these multipliers, or with all at zero."""
-        pm, paths = self.pm, self.paths
-        multipliers = np.zeros(len(self.multipliers.lowest)) if multipliers is None else multipliers
+        """Find the bound and its subgradient at these multipliers, or with all of them at zero."""
+        pm = self.pm
+        paths = self.paths
+        if multipliers is None:
+            multipliers = np.zeros(len(self.multipliers.lowest))
         prices = self.multipliers.prices(multipliers)
+
+        # Each period chooses a pattern.
         charges = prices.moves + prices.resource[paths.period] * paths.use
         risk_price = pm.failure_cost + prices.floor
+        slot_hulls = self.hulls(self._end_patterns, charges, control)
+        pattern_costs, reliability, picks = self._cheapest_patterns(slot_hulls, risk_price, control)
+        in_patterns = moves_of(self.tree, slot_hulls, picks)
 
-        found = self.hulls(self._ends, charges, control)
-        costs, reliability, picks = self._cheapest_patterns(found, risk_price, control)
-        in_patterns = moves_of(self.tree, found, picks)
-
+        # Each component chooses a path.
         path_costs = self._cost - prices.moves
-        on_paths, in_paths = paths.cheapest(path_costs)
+        cost_of_paths, in_paths = paths.cheapest(path_costs)
 
-        constants = costs - prices.floor * (1 - pm.floor + TOLERANCE)
-        constants -= prices.resource * self._capacity
-        bound = on_paths + constants.sum()
+        period_terms = pattern_costs - prices.floor * (1 - pm.floor + TOLERANCE)
+        period_terms -= prices.resource * self._capacity
+        bound = cost_of_paths + period_terms.sum()
         magnitude = risk_price.sum() + np.abs(charges).max() * len(in_paths) + abs(bound)
         rounding = _ROUNDING * float(magnitude)
+
         shortfall = pm.floor - reliability
         overuse = paths.use[in_patterns].sum(axis=1) - self._capacity
+        subgradient = self.multipliers.subgradient(
+            in_patterns.ravel(), in_paths, shortfall, overuse
+        )
         return Dual(
-            multipliers,
-            float(bound) - rounding,
-            self.multipliers.subgradient(in_patterns.ravel(), in_paths, shortfall, overuse),
-            prices,
-            charges,
-            path_costs,
-            found,
-            costs,
-            constants,
-            rounding,
+            multipliers=multipliers,
+            bound=float(bound) - rounding,
+            subgradient=subgradient,
+            prices=prices,
+            charges=charges,
+            path_costs=path_costs,
+            hulls=slot_hulls,
+            cheapest_pattern=pattern_costs,
+            period_terms=period_terms,
+            rounding=rounding,
         )
 
     def _cheapest_patterns(
-        self, found: list[Patterns], risk_price: Array, control: Control
+        self, slot_hulls: list[Patterns], risk_price: Array, control: Control
     ) -> tuple[Array, Array, Array]:
-        """For each period, the system's cheapest pattern: its cost, reliability and picks."""
-        cheapest = []
-        for periods, (figures, picks, starts) in all_combinations(self.tree.root, found, control):
-            for period, (begin, end) in enumerate(pairwise(starts), periods.start):
-                listed = figures[begin:end]
-                costs = listed[:, COST] + risk_price[period] * (1 - listed[:, RELIABILITY])
-                costs += self.pm.downtime_cost[period] * (1 - listed[:, IN_SERVICE])
+        """Return the cost, reliability and picks of the system's cheapest pattern, by period."""
+        least_costs = []
+        reliabilities = []
+        picks = []
+        for periods, patterns in all_combinations(self.tree, self.tree.root, slot_hulls, control):
+            for period, (begin, end) in enumerate(pairwise(patterns.starts), periods.start):
+                values = patterns.values[begin:end]
+                costs = values[:, COST] + risk_price[period] * (1 - values[:, RELIABILITY])
+                costs += self.pm.downtime_cost[period] * (1 - values[:, IN_SERVICE])
                 row = costs.argmin()
-                cheapest.append((costs[row], listed[row, RELIABILITY], picks[begin + row]))
-        costs, reliability, picks = map(np.array, zip(*cheapest, strict=True))
-        return costs, reliability, picks
+                least_costs.append(costs[row])
+                reliabilities.append(values[row, RELIABILITY])
+                picks.append(patterns.picks[begin + row])
+        return np.array(least_costs), np.array(reliabilities), np.array(picks)
