@@ -23,9 +23,10 @@ from maintopt.solving.settings import Limits, checked_parameters, keywords
 MethodName = str | Callable[..., Any]
 
 _DEFAULT_SECONDS = {"exact": 600.0, "search": 10.0, "user": 10.0}
+"""The time limit for each kind of method, if the user gives no limit."""
 
-_OWN_SECONDS_AT_MOST = 600.0
-"""A user's method may never price a plan, so an evaluation limit alone cannot end it."""
+_MOST_SECONDS_FOR_USER = 600.0
+"""A user's method may never evaluate a plan, so an evaluation limit alone cannot end it."""
 
 
 @dataclass(frozen=True)
@@ -41,23 +42,40 @@ class Method:
     is_seeded: bool = True
     start: Start = BUILT
     comparing_solvers: bool = False
+    """If so, the solver gets the model as it is exported, with no pruning and no first plan."""
+
+    @property
+    def counts_evaluations(self) -> bool:
+        """Whether evaluations can limit it. Only time can limit an exact method."""
+        return self.kind != "exact"
 
     def control(self, seed: int, limits: Limits) -> Control:
-        """Exact methods do not count evaluations, so only time can limit them."""
-        control = Control(seed, limits.time_limit or _DEFAULT_SECONDS[self.kind], start=self.start)
-        control.solver, control.comparing_solvers = self.solver, self.comparing_solvers
+        """Start the clock of a run with these limits."""
+        control = Control(
+            seed,
+            time_limit=self._seconds(limits),
+            start=self.start,
+            solver=self.solver,
+            comparing_solvers=self.comparing_solvers,
+        )
+        if self.counts_evaluations and limits.evaluations:
+            control.evaluation_limit = limits.evaluations
         if self.kind == "user":  # it runs in another thread, and may start more
             control.timer = Clock.of_all_threads()
             control.started = control.timer()
-        if self.kind != "exact" and limits.evaluations:
-            otherwise = _OWN_SECONDS_AT_MOST if self.kind == "user" else math.inf
-            control.time_limit = limits.time_limit or otherwise
-            control.evaluation_limit = limits.evaluations
         return control
+
+    def _seconds(self, limits: Limits) -> float:
+        """Give a run's time limit, which the user may have left open."""
+        if limits.time_limit:
+            return limits.time_limit
+        if self.counts_evaluations and limits.evaluations:
+            return _MOST_SECONDS_FOR_USER if self.kind == "user" else math.inf
+        return _DEFAULT_SECONDS[self.kind]
 
 
 def stated_solver(name: str | None, options: Any = None, log: Any = None) -> Solver | None:
-    """From what a user gives; None if that is nothing."""
+    """Check what a user has said about the solver. Returns None if that is nothing."""
     if options is not None and not isinstance(options, Mapping):
         raise InputError(f"solver_options: {quote(options)} is no table; give names with values")
     for key, value in (options or {}).items():
@@ -76,50 +94,58 @@ def find_method(
     params: Mapping[str, Any] | None = None,
     solver: Solver | None = None,
 ) -> Method:
-    """An `UnsuitableError` if the method is not for this case; any other `InputError` if it is
-    wrongly stated."""
-    solver = solver and checked_solver(solver)
-    problem, params = case.problem, dict(params or {})
+    """Make a method ready to run on a case, from its name or from a user's function.
+
+    Raises:
+        UnsuitableError: If the method is not for this case.
+        InputError: Of any other kind, if the method is wrongly stated.
+    """
+    if solver:
+        solver = checked_solver(solver)
+    problem = case.problem
+    params = dict(params or {})
     described = problem.methods.get(name) if isinstance(name, str) else None
     if solver and not _takes_solver(case, described, solver):
         raise UnsuitableError(f"{name} on {problem.name} uses no MILP solver; leave the solver out")
     if callable(name) or (isinstance(name, str) and ":" in name):
-        function = users_methods.find_function(name, params)
-        label = name if isinstance(name, str) else getattr(name, "__name__", "own method")
-        return Method(label, "user", partial(users_methods.run, case, function, params), params)
+        return _users_method(case, name, params)
     if described is None:
         remedy = suggest(name, problem.methods)
         raise UnsuitableError(f"{quote(name)} is no method for {problem.name}; {remedy}")
     if isinstance(described, Exact):
         return _exact_method(case, described, params, solver or HIGHS)
-    if described.gives_front != case.has_front:
-        one, several = "one objective, such as --objectives cost", "several objectives"
-        needs = several if described.gives_front else one
-        raise UnsuitableError(f"{name} needs {needs}; or use {' or '.join(case.searches)}")
     return _search_method(case, described, params)
 
 
 def _takes_solver(case: Case, method: Exact[Any] | Search[Any] | None, solver: Solver) -> bool:
-    """Naming the default solver changes nothing, so any exact method beside a model allows it."""
+    """Whether a user may name this solver for this method."""
     if not isinstance(method, Exact):
         return False
+    # Naming the default solver changes nothing, so any exact method beside a model allows it.
     return method.uses_solver or (solver == HIGHS and case.problem.build_model is not None)
 
 
+def _users_method(case: Case, name: MethodName, params: dict[str, Any]) -> Method:
+    function = users_methods.find_function(name, params)
+    label = name if isinstance(name, str) else getattr(name, "__name__", "own method")
+    return Method(label, "user", partial(users_methods.run, case, function, params), params)
+
+
 def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver: Solver) -> Method:
+    """Make an exact method ready to run, with a search that it can ask for plans."""
     values = checked_parameters(method.name, params, method.solve)
     if method.name == "milp" and case.has_front:
         raise UnsuitableError("milp needs one objective, such as --objectives cost; or use exact")
     if reason := method.objection(case.evaluator, solver.name):
         raise UnsuitableError(f"{case.name}: {reason}")
 
-    def search(limits: Control) -> Outcome:
+    def search(control: Control) -> Outcome:
         if method.ends_in_a_search:
-            name = case.best_search(evaluations=limits.evaluation_limit)
+            name = case.best_search(evaluations=control.evaluation_limit)
         else:  # where a proof is in reach, this one gives the better first plan
             name = case.search_for_few_evaluations
         with suppress(UnsuitableError):  # no search takes a variable that no plan sets
-            return find_method(case, name).run(limits)
+            return find_method(case, name).run(control)
         return Outcome("no_solution")
 
     def run(control: Control) -> Outcome:
@@ -131,14 +157,24 @@ def _exact_method(case: Case, method: Exact[Any], params: dict[str, Any], solver
 
 
 def _search_method(case: Case, method: Search[Any], params: dict[str, Any]) -> Method:
+    """Make a search ready to run. Some of its parameters are its encoding's."""
+    if method.gives_front != case.has_front:
+        if method.gives_front:
+            needs = "several objectives"
+        else:
+            needs = "one objective, such as --objectives cost"
+        raise UnsuitableError(f"{method.name} needs {needs}; or use {' or '.join(case.searches)}")
     encoding = case.problem.encoding
     values = checked_parameters(method.name, params, method.search, encoding)
     if case.is_declared:
         case.evaluator.check_searchable()  # type: ignore[attr-defined]
 
+    def values_for(function: Any) -> dict[str, Any]:
+        return {key: values[key] for key in keywords(function)}
+
     def run(control: Control) -> Outcome:
-        space = encoding(case.evaluator, **{key: values[key] for key in keywords(encoding)})
-        search = partial(method.search, **{key: values[key] for key in keywords(method.search)})
+        space = encoding(case.evaluator, **values_for(encoding))
+        search = partial(method.search, **values_for(method.search))
         outcome = carry_out(search, Run(space, control, len(case.evaluator.objectives)))
         return replace(outcome, plan_from=outcome.plan_from or method.name)
 

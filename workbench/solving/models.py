@@ -26,6 +26,7 @@ class _Origin(NamedTuple):
 
 
 def build(case: Case, form: ModelKind) -> Any:
+    """Build a case's Pyomo model for a user, marked so that we know it when it comes back."""
     if case.problem.build_model is None:
         raise UnsuitableError(f"{case.name}: {case.problem.name} has no linear model; use solve")
     try:
@@ -38,7 +39,7 @@ def build(case: Case, form: ModelKind) -> Any:
 
 
 def case_of(model: Any, case: Case, named: bool) -> Case:
-    """The case with the model's one objective, if the model is this case's.
+    """Check that a model was built for this case, and give the case with the model's objective.
 
     If the user has `named` objectives, the model's must be the first.
     """
@@ -55,6 +56,7 @@ def case_of(model: Any, case: Case, named: bool) -> Case:
 
 
 def choices_in(case: Case, model: Any) -> Choices:
+    """Find the binary variables that hold the plan, in a model that a user may have changed."""
     assert case.problem.choices is not None
     try:
         return case.problem.choices(case.evaluator, model)
@@ -63,13 +65,15 @@ def choices_in(case: Case, model: Any) -> Choices:
 
 
 def decisions_in(case: Case, model: Any) -> Array:
-    """The decisions in a solved model."""
+    """Read the decisions from a model that a user has solved, and check that they are a plan."""
     choices = choices_in(case, model)
     values = np.array([variable.value for variable in choices.variables], dtype=float)
     if len(values) and np.isnan(values).all():
         raise InputError("model: it holds no solution; solve it, and load the solution into it")
-    if (fractional := np.flatnonzero(np.abs(values - values.round()) > _WHOLE)).size:
-        found = f"{choices.variables[fractional[0]].name} is {values[fractional[0]]:.4g}"
+    fractional = np.flatnonzero(np.abs(values - values.round()) > _WHOLE)
+    if fractional.size:
+        first = fractional[0]
+        found = f"{choices.variables[first].name} is {values[first]:.4g}"
         raise InputError(f"model: {found}, which is no plan; make the variables binary again")
     decisions = choices.decode(choices.ones())
     if not np.array_equal(choices.encode(decisions), choices.ones()):  # type: ignore[arg-type]

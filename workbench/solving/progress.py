@@ -7,10 +7,13 @@ from dataclasses import dataclass, field
 from maintopt.formulations.common.runs.control import Control
 
 _NO_LIMIT_SECONDS = 1e9
+"""A time limit of so many seconds, some thirty years, is not worth showing."""
 
 
 @dataclass(eq=False)
 class _Run:
+    """A run that is under way. It prints as its time, evaluations, best value, bound and step."""
+
     method: str
     control: Control
     sense: int
@@ -26,7 +29,7 @@ class _Run:
         if control.activity.bound is not None:
             parts.append(f"bound {self.sense * control.activity.bound:.7g}")
         parts.append(control.activity.step)
-        return ", ".join(filter(None, parts))
+        return ", ".join(part for part in parts if part)
 
 
 @dataclass
@@ -38,7 +41,7 @@ class Progress:
 
     @contextmanager
     def showing(self, method: str, control: Control, sense: int) -> Iterator[None]:
-        """Meanwhile, this run is under way. Runs may end in any order."""
+        """Count a run as under way for the length of the block. Runs may end in any order."""
         run = _Run(method, control, sense)
         self._runs.append(run)
         try:
@@ -47,8 +50,10 @@ class Progress:
             self._runs.remove(run)
 
     def __str__(self) -> str:
-        parts = [self.stage, *map(str, self._runs[-1:])]
-        return ", ".join(filter(None, parts))
+        latest = self._runs[-1:]  # a slice, as another thread may end the only run meanwhile
+        parts = [self.stage, *map(str, latest)]
+        return ", ".join(part for part in parts if part)
 
 
 now = Progress()
+"""The progress of this process, which the command line shows."""

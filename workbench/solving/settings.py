@@ -1,4 +1,4 @@
-"""A run's seed and limits, checked."""
+"""A run's seed, limits and parameters, checked against their types."""
 
 import inspect
 from collections.abc import Mapping
@@ -14,8 +14,20 @@ from maintopt.instances.validation import validate
 RecordT = TypeVar("RecordT", bound=Record)
 
 _MOST_SEEDS = 100_000
+"""A larger count of seeds is taken for a mistake."""
+
+
+def _listed(seeds: Any) -> Any:
+    """Turn a count of seeds into the seeds themselves, and refuse a list that repeats one."""
+    if type(seeds) is int and 1 <= seeds <= _MOST_SEEDS:
+        return list(range(seeds))
+    if not isinstance(seeds, list) or len(set(map(str, seeds))) < len(seeds):
+        raise ValueError(f"must be a count from 1 to {_MOST_SEEDS:,}, or a list of distinct seeds")
+    return seeds
+
 
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63), WHOLE]
+Seeds = Annotated[tuple[Seed, ...], Field(min_length=1), BeforeValidator(_listed)]
 
 
 class Limits(Record):
@@ -26,47 +38,44 @@ class Limits(Record):
 
 
 class Settings(Limits):
+    """One run's limits and its seed."""
+
     seed: Seed = 0
 
 
 def checked(kind: type[RecordT], function: str, **arguments: Any) -> RecordT:
-    """A public function's arguments, or an `InputError` that names it."""
+    """Check the arguments of a public `function`, which any `InputError` then names."""
     return validate(kind, plain_copy(arguments, function), function)
 
 
-def _listed(seeds: Any) -> Any:
-    if type(seeds) is int and 1 <= seeds <= _MOST_SEEDS:
-        return list(range(seeds))
-    if not isinstance(seeds, list) or len(set(map(str, seeds))) < len(seeds):
-        raise ValueError(f"must be a count from 1 to {_MOST_SEEDS:,}, or a list of distinct seeds")
-    return seeds
-
-
-Seeds = Annotated[
-    tuple[Seed, ...],
-    Field(min_length=1),
-    BeforeValidator(_listed),
-]
-
-
 def checked_parameters(name: str, given: Mapping[str, Any], *functions: Any) -> dict[str, Any]:
-    """The functions' keyword-only arguments, checked against their annotations."""
+    """Check a user's parameters, and fill in the defaults of the rest.
+
+    The parameters are the keyword-only arguments of the `functions`, with their annotations.
+    """
     subject = f"the parameters of {name}"
-    return validate(_parameters_type(*functions), plain_copy(given, subject), subject).model_dump()
+    parameters = validate(_parameters_type(*functions), plain_copy(given, subject), subject)
+    return parameters.model_dump()
 
 
 @cache
 def keywords(function: Any) -> dict[str, Any]:
-    """Each keyword-only argument's type and default. Of a class, its constructor's."""
-    function = function.__init__ if inspect.isclass(function) else function
-    hints = get_type_hints(function, include_extras=True)
-    declared = inspect.signature(function).parameters.values()
-    return {p.name: (hints[p.name], p.default) for p in declared if p.kind is p.KEYWORD_ONLY}
+    """Give the type and default of each keyword-only argument of a function or a constructor."""
+    if inspect.isclass(function):
+        function = function.__init__
+    types = get_type_hints(function, include_extras=True)
+    return {
+        name: (types[name], argument.default)
+        for name, argument in inspect.signature(function).parameters.items()
+        if argument.kind is argument.KEYWORD_ONLY
+    }
 
 
 @cache
 def _parameters_type(*functions: Any) -> type[BaseModel]:
-    fields = {key: value for function in functions for key, value in keywords(function).items()}
+    fields: dict[str, Any] = {}
+    for function in functions:
+        fields |= keywords(function)
     config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False)
     kind: type[BaseModel] = create_model("Parameters", __config__=config, **fields)
     return kind

@@ -1,4 +1,4 @@
-"""What a run starts from: plans built by rule of thumb, random plans, or the user's own plan."""
+"""What a run starts from: plans built by rule of thumb, random plans, or the user's plan."""
 
 import hashlib
 import json
@@ -13,26 +13,38 @@ from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.settings import checked
 from maintopt.solving.storage import read_plan
 
+_NAMED_STARTS = {BUILT.name: BUILT, RANDOM.name: RANDOM}
+
 
 def find_start(case: Case, source: Any, folder: Path = Path()) -> Start:
-    """A plan's path is relative to `folder`. The plan may break limits, but must fit the case."""
-    if source is None or isinstance(source, str):
-        if source in (None, BUILT.name, RANDOM.name):
-            return RANDOM if source == RANDOM.name else BUILT
+    """Turn a user's `start`, which is a name, a plan or a plan's path, into a `Start`.
+
+    A path is relative to `folder`. The plan may break limits, but must fit the case.
+    """
+    if source is None:
+        return BUILT
+    if isinstance(source, str):
+        if source in _NAMED_STARTS:
+            return _NAMED_STARTS[source]
         if not os.path.exists(folder / source):  # noqa: PTH110 (Path.exists can raise)
             remedy = "give built, random, or the path of a plan"
             raise InputError(f"start: {quote(source)} is no start and no file; {remedy}")
-    is_path = isinstance(source, str | os.PathLike)
-    decisions = case.evaluator.decisions(*read_plan(case, folder / source if is_path else source))
-    return Start(f"plan {Path(source).name}" if is_path else "plan", decisions)
+    name = "plan"
+    if isinstance(source, str | os.PathLike):
+        name = f"plan {Path(source).name}"
+        source = folder / source
+    plan, subject = read_plan(case, source)
+    return Start(name, case.evaluator.decisions(plan, subject))
 
 
 class _Kept(Record):
+    """The argument `keep` of `solve`, to be checked."""
+
     keep: Whole
 
 
 def with_kept(case: Case, start: Start, periods: int) -> Case:
-    """The case in which so many first `periods` must be as they are in the start's plan."""
+    """Make the case in which so many first `periods` must be as they are in the start's plan."""
     periods = checked(_Kept, "solve", keep=periods).keep
     if case.problem.with_periods_kept is None:
         raise InputError(f"keep: {case.problem.name} has no periods to hold; leave it out")
@@ -40,13 +52,16 @@ def with_kept(case: Case, start: Start, periods: int) -> Case:
         raise InputError("keep holds periods of a plan; name that plan with --start")
     plan = case.evaluator.plan(start.decisions)
     data = case.problem.with_periods_kept(case.instance, plan, periods)
-    if case.is_declared:
-        return open_case(load(case.instance, {"rules": data["rules"]}), case.evaluator.objectives)
-    return open_case(data, case.evaluator.objectives) if periods else case
+    if case.is_declared:  # plain data would lose what the user has added
+        variant = load(case.instance, {"rules": data["rules"]})
+        return open_case(variant, case.evaluator.objectives)
+    if not periods:
+        return case
+    return open_case(data, case.evaluator.objectives)
 
 
 def start_identity(case: Case, start: Start) -> str:
-    """What a campaign knows a start by: for a plan, its contents and not its file's name."""
+    """Give what a campaign knows a start by: for a plan, its contents and not its file's name."""
     if start.decisions is None:
         return start.name
     plan = json.dumps(case.evaluator.plan(start.decisions), sort_keys=True)

@@ -1,4 +1,4 @@
-"""Reading plans and results."""
+"""What is stored of a run: reading plans and results, and the versions to keep beside them."""
 
 import os
 import platform
@@ -20,9 +20,12 @@ PlanSource = Mapping[str, Any] | Result | str | os.PathLike[str]
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls")
 
+_LIBRARIES = ("maintopt", "numpy", "scipy", "pyomo", "highspy", "deap", "moocore", "numba")
+"""The packages whose versions can change a run's result."""
+
 
 def read_plan(case: Case, source: PlanSource) -> tuple[Any, str]:
-    """The plan, unchecked, and what to call it in a message."""
+    """Read a plan from any form that users give. Returns it unchecked, and its name in messages."""
     if isinstance(source, Result):
         return _plan_in(case, {"problem": source.problem, "plan": source.plan}, "the result")
     if is_frame(source):
@@ -38,26 +41,38 @@ def read_plan(case: Case, source: PlanSource) -> tuple[Any, str]:
 
 
 def _plan_in(case: Case, document: Any, subject: str) -> tuple[Any, str]:
-    """A document is a plan, or holds one under `plan`, which might also be a part's id."""
-    inner = document.get("plan", "") if isinstance(document, dict) else ""
-    is_order = isinstance(inner, dict) and isinstance(inner.get("time"), int | float)
-    if is_order or not (inner is None or isinstance(inner, dict)):
+    """Take the plan from a document that either is one, or holds one as a result does."""
+    if not _holds_a_plan(document):
         return document, subject
     _check_version(document, subject)
-    if (problem := document.get("problem", case.problem.name)) != case.problem.name:
+    problem = document.get("problem", case.problem.name)
+    if problem != case.problem.name:
         raise InputError(f"{subject} is for {quote(problem)}; give a plan for {case.problem.name}")
-    if inner is None:
+    if document["plan"] is None:
         raise InputError(f"{subject} holds no plan, as none was found; solve again")
-    return inner, subject
+    return document["plan"], subject
+
+
+def _holds_a_plan(document: Any) -> bool:
+    """Tell a result's key `plan` from a plan's entry for a component or risk with that id."""
+    if not isinstance(document, dict) or "plan" not in document:
+        return False
+    inner = document["plan"]
+    if not isinstance(inner, dict):
+        return inner is None
+    is_work_order = isinstance(inner.get("time"), int | float)
+    return not is_work_order
 
 
 def _check_version(document: Mapping[str, Any], subject: str) -> None:
-    if (version := document.get("format_version", FORMAT_VERSION)) != FORMAT_VERSION:
+    version = document.get("format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
         unknown = f"format_version {quote(version)} is not a format of this release"
         raise InputError(f"{subject}: {unknown}; upgrade maintopt")
 
 
 def read_result(path: str | os.PathLike[str]) -> Result:
+    """Read a result that this release or an earlier one has stored."""
     document = read_document(Path(path))
     _check_version(document, str(path))
     try:
@@ -68,19 +83,18 @@ def read_result(path: str | os.PathLike[str]) -> Result:
         ) from None
 
 
-_LIBRARIES = ("maintopt", "numpy", "scipy", "pyomo", "highspy", "deap", "moocore", "numba")
-
-
 @cache
 def versions() -> dict[str, str]:
+    """Describe the software and the machine that runs are made with."""
     libraries = {name: metadata.version(name) for name in _LIBRARIES}
-    return {"python": platform.python_version()} | libraries | {"machine": _machine()}
+    return {"python": platform.python_version(), **libraries, "machine": _machine()}
 
 
 def _machine() -> str:
-    """Its kind, and never its name, as reports are published."""
+    """Describe the kind of machine. Its name is never given, as reports are published."""
     processor = platform.processor() or platform.machine()
     with suppress(OSError):
-        named = re.search(r"model name\s*: (.*)", Path("/proc/cpuinfo").read_text(encoding="utf-8"))
-        processor = named[1] if named else processor
+        details = Path("/proc/cpuinfo").read_text(encoding="utf-8")
+        if model := re.search(r"model name\s*: (.*)", details):
+            processor = model[1]
     return f"{processor}, {os.cpu_count()} cores, {platform.system()}"

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 
 class _Stopwatch:
-    """Seconds that never run backwards, however its pauses nest or overlap."""
+    """A count of seconds that never runs backwards, however its pauses nest or overlap."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
@@ -16,12 +16,14 @@ class _Stopwatch:
         self._lost = 0.0
 
     def read(self) -> float:
+        """Give the seconds since an arbitrary moment, without those spent in pauses."""
         with self._lock:
             now = self._paused_at if self._pauses else time.perf_counter()
             return now - self._lost
 
     @contextmanager
     def paused(self) -> Iterator[None]:
+        """Stand still for the length of the block."""
         with self._lock:
             if not self._pauses:
                 self._paused_at = time.perf_counter()
@@ -36,6 +38,8 @@ class _Stopwatch:
 
 
 class _ThisThread(threading.local):
+    """Holds a separate stopwatch for each thread."""
+
     def __init__(self) -> None:
         self.stopwatch = _Stopwatch()
 
@@ -45,7 +49,7 @@ _any_thread = _Stopwatch()
 
 
 class Clock:
-    """Call it for the time in seconds.
+    """A clock, which gives the time in seconds when it is called.
 
     Each thread has its own time, so that a run does not gain what a run in another thread spends
     on loading. Readings can be compared only if they are of the same thread's time.
@@ -55,21 +59,22 @@ class Clock:
         self._stopwatch = stopwatch
 
     def __call__(self) -> float:
-        return (self._stopwatch or _this_thread.stopwatch).read()
+        stopwatch = self._stopwatch or _this_thread.stopwatch
+        return stopwatch.read()
 
     @staticmethod
     def of_this_thread() -> "Clock":
-        """A clock that gives this thread's time, whichever thread reads it."""
+        """Make a clock that gives this thread's time, whichever thread reads it."""
         return Clock(_this_thread.stopwatch)
 
     @staticmethod
     def of_all_threads() -> "Clock":
-        """A clock that any thread's loading stops, for a run whose threads are not known."""
+        """Make a clock that any thread's loading stops, for a run whose threads are not known."""
         return Clock(_any_thread)
 
     @contextmanager
     def stopped(self) -> Iterator[None]:
-        """Meanwhile this thread loads or compiles code, which does not count as a run's time."""
+        """Stand still while this thread loads or compiles code, which is no part of a run."""
         with _this_thread.stopwatch.paused(), _any_thread.paused():
             yield
 

@@ -7,6 +7,7 @@ finished before either would be.
 import hashlib
 import inspect
 import logging
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -22,11 +23,12 @@ from maintopt.instances.writing import check_folder
 Function = Callable[..., Any]
 FunctionT = TypeVar("FunctionT", bound=Function)
 
-_STEPS_WORTH_LOADING, _STEPS_WORTH_COMPILING = 120_000, 2_000_000
-"""Plain Python runs for as long as it would take to load the compiled loops, or to compile them.
+# A step is what plain Python does in about four microseconds.
+_STEPS_WORTH_LOADING = 120_000
+"""If compiled loops are cached, plain Python runs for as long as it would take to load them."""
 
-A step is what it does in about four microseconds.
-"""
+_STEPS_WORTH_COMPILING = 2_000_000
+"""If they are not, it runs for as long as it would take to compile them."""
 
 _ANNOUNCEMENT = (
     "Compiling the inner loops, which takes up to ten seconds. This is done only once, and does "
@@ -42,7 +44,7 @@ class Kernels:
     """A module's inner loops, which are compiled together and cached on disk."""
 
     def __init__(self, *called: "Kernels") -> None:
-        """They may call the helpers of these others."""
+        """Start an empty set of kernels, which may use the helpers of the `called` sets."""
         self._helpers: list[Function] = [helper for other in called for helper in other._helpers]
         self._signatures: dict[Function, str | None] = {}
         self._compiled: dict[Function, Function] = {}
@@ -69,10 +71,10 @@ class Kernels:
     def expect(self, steps: float) -> None:
         """If so many `steps` are worth compiling for, let none of them run as plain Python."""
         if steps > self._steps_worth_waiting:
-            self._interpreted_steps = float("inf")
+            self._interpreted_steps = math.inf
 
     def run(self, function: Function, steps: float, *arguments: Any) -> Any:
-        """Call a kernel whose loop will take about so many `steps`."""
+        """Call a kernel whose loop will take about so many `steps`, compiled if that pays."""
         if function not in self._compiled:
             self._interpreted_steps += steps
             if self._interpreted_steps <= self._steps_worth_waiting:
@@ -82,17 +84,22 @@ class Kernels:
 
     @cached_property
     def _version(self) -> str:
-        """numba's cache notices a change in a kernel's own file, but not in a helper's."""
-        files = sorted({inspect.getfile(each) for each in (*self._helpers, *self._signatures)})
-        return hashlib.sha256(b"".join(Path(file).read_bytes() for file in files)).hexdigest()[:12]
+        """A hash of all the source. numba notices a change in a kernel's file, not a helper's."""
+        functions = [*self._helpers, *self._signatures]
+        files = sorted({inspect.getfile(function) for function in functions})
+        source = b"".join(Path(file).read_bytes() for file in files)
+        return hashlib.sha256(source).hexdigest()[:12]
 
-    def _index_files(self) -> list[Path]:
-        source = Path(inspect.getfile(next(iter(self._signatures))))
-        return list(source.parent.glob(f"__pycache__/{source.stem}.*_{self._version}*.nbi"))
+    def _is_cached(self) -> bool:
+        """Whether numba has an index file for this version beside the module."""
+        first_kernel = next(iter(self._signatures))
+        module = Path(inspect.getfile(first_kernel))
+        return any(module.parent.glob(f"__pycache__/{module.stem}.*_{self._version}*.nbi"))
 
     @cached_property
     def _steps_worth_waiting(self) -> int:
-        return _STEPS_WORTH_LOADING if self._index_files() else _STEPS_WORTH_COMPILING
+        """How many steps run as plain Python before the compiled loops are sought."""
+        return _STEPS_WORTH_LOADING if self._is_cached() else _STEPS_WORTH_COMPILING
 
     def _compile(self, wanted: Function, arguments: tuple[Any, ...]) -> None:
         """Compile now, or load what was compiled before.
@@ -109,9 +116,12 @@ class Kernels:
                     self._compiled[function] = self._dispatcher(function, signature)
             if wanted not in self._compiled:
                 types = tuple(map(numba.typeof, arguments))
+                # numba's manual does not list `get_overload`, but nothing else skips the
+                # dispatcher's check of the types, which takes longer than a short call.
                 self._compiled[wanted] = self._dispatcher(wanted, types).get_overload(types)
 
     def _dispatcher(self, function: Function, signature: Any) -> Any:
+        """Have numba compile a kernel, with a cache on disk wherever one can be kept."""
         import numba
 
         function.__qualname__ = f"{function.__name__}_{self._version}"  # which names its cache
@@ -128,7 +138,10 @@ class Kernels:
 
 
 def _can_look_for_a_cache(function: Function) -> bool:
-    """On Windows, numba hangs in `tempfile` if it may not write beside the function's module."""
+    """Whether it is safe to let numba seek a folder for its cache.
+
+    On Windows, it hangs in `tempfile` if it may not write beside the function's module.
+    """
     if _IS_WINDOWS and not os.environ.get("NUMBA_CACHE_DIR"):
         try:
             check_folder(Path(inspect.getfile(function)).with_name("__pycache__"))
@@ -139,20 +152,25 @@ def _can_look_for_a_cache(function: Function) -> bool:
 
 @cache
 def _register(helper: Function) -> None:
+    """Let compiled kernels call a helper, which stays a plain function for everyone else."""
     from numba.extending import register_jitable
 
-    # Without reference counts on its arrays, a call is several times as quick.
-    register_jitable(_nrt=False, forceinline=True, error_model="numpy", no_cfunc_wrapper=True)(
-        helper
+    # Without reference counts on its arrays, a call is several times as quick. numba has no
+    # public option that turns them off, so the private `_nrt` has to stay.
+    register = register_jitable(
+        _nrt=False, forceinline=True, error_model="numpy", no_cfunc_wrapper=True
     )
+    register(helper)
 
 
 @contextmanager
 def _announced() -> Iterator[None]:
-    """Tell the user if anything has to be compiled meanwhile, rather than loaded."""
+    """Tell the user if anything has to be compiled in the block, rather than loaded."""
     from numba.core import event
 
     class Announcer(event.Listener):
+        """Logs a warning at the first compilation that numba starts."""
+
         announced = False
 
         def on_start(self, _: Any) -> None:

@@ -25,10 +25,13 @@ class Start:
 
     name: str
     decisions: Array | None = None
+    """Those of the given plan."""
     built: bool = False
+    """Whether the method may build plans by rule of thumb."""
 
 
-BUILT, RANDOM = Start("built", built=True), Start("random")
+BUILT = Start("built", built=True)
+RANDOM = Start("random")
 
 
 class Solver(NamedTuple):
@@ -55,7 +58,7 @@ class SolverUse:
     version: str | None = None
     logs: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
-    """For the result: why a claim of the solver's was not taken, or how the solver failed."""
+    """Notes for the result: why a claim of the solver's was not taken, or how it failed."""
     has_failed: bool = False
     """Whether the solver crashed or rejected a model. A run with no plan is then an `error`."""
 
@@ -92,9 +95,11 @@ class Control:
     search: "Callable[[Control], Outcome]" = lambda control: Outcome("no_solution")
     """A heuristic that an exact method may ask for a plan."""
     stop: threading.Event = field(default_factory=threading.Event)
+    """Setting this ends the run as its time limit would."""
     started: float = field(default_factory=clock)
     evaluations: int = 0
     logbook: Logbook = field(default_factory=Logbook)
+    """The `seconds`, `evaluations` and objective (`best`) of each new best plan."""
     activity: Activity = field(default_factory=Activity)
     whole: "Control | None" = None
     """The control that this one is a part of, whose history has this one's plans too."""
@@ -103,14 +108,21 @@ class Control:
 
     @property
     def elapsed(self) -> float:
+        """The seconds since the run started."""
         return self.timer() - self.started
 
     @property
     def remaining(self) -> float:
-        limit = max(self.time_limit, 0.0 if self.logbook else self.time_limit_with_no_plan)
-        return 0.0 if self.stop.is_set() else max(0.0, limit - self.reserve - self.elapsed)
+        """The seconds that the method may still use, which are 0 once it is asked to stop."""
+        if self.stop.is_set():
+            return 0.0
+        limit = self.time_limit
+        if not self.logbook:
+            limit = max(limit, self.time_limit_with_no_plan)
+        return max(0.0, limit - self.reserve - self.elapsed)
 
     def check(self) -> None:
+        """Raise `LimitReached` if no time is left."""
         if not self.remaining:
             raise LimitReached
 
@@ -120,20 +132,25 @@ class Control:
             raise LimitReached
 
     def record(self, objective: float, evaluated_since: int = 0, ago: float = 0.0) -> None:
-        """Note this objective, which is to be minimised, if it is the best so far.
+        """Note a plan's objective, which is to be minimised, if it is the best so far.
 
-        So many plans of the same batch were `evaluated_since` the one that has it, or it was
-        found so many seconds `ago`.
+        Args:
+            objective: The plan's objective.
+            evaluated_since: How many plans of the same batch were evaluated after this one.
+            ago: How many seconds ago it was found.
         """
         if not self.logbook or objective < self.logbook[-1]["best"]:
-            evaluations = self.evaluations - evaluated_since
-            seconds = max(self.elapsed - ago, self.logbook[-1]["seconds"] if self.logbook else 0.0)
-            self.logbook.record(seconds=seconds, evaluations=evaluations, best=objective)
+            previous_seconds = self.logbook[-1]["seconds"] if self.logbook else 0.0
+            self.logbook.record(
+                seconds=max(self.elapsed - ago, previous_seconds),
+                evaluations=self.evaluations - evaluated_since,
+                best=objective,
+            )
         if self.whole:
             self.whole.record(objective, ago=ago)
 
     def part(self, share: float, evaluations: float = math.inf) -> "Control":
-        """A control for one step, with a share of the time that is left."""
+        """Make a control for one step, with a share of the time that is left."""
         return replace(
             self,
             time_limit=share * self.remaining,
@@ -147,5 +164,5 @@ class Control:
         )
 
     def part_of_at_most(self, seconds: float) -> "Control":
-        """A control for one step, with so many seconds, or with all that are left."""
+        """Make a control for one step, with so many seconds, or with all that are left."""
         return replace(self.part(1.0), time_limit=min(seconds, self.remaining))

@@ -16,24 +16,36 @@ import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
-from typing import IO, Any, TypeVar
+from typing import IO, Any, Literal, NamedTuple, TypeVar
 
 import psutil
 
 T = TypeVar("T")
 Task = Callable[[threading.Event], T]
-"""It is given an event that is set if it should stop early."""
+"""A task is given an event, which is set if it should stop early."""
+
+
+class _Message(NamedTuple):
+    """What the two processes send each other. "gone" stands for the end of a stream."""
+
+    kind: Literal["task", "stop", "deadline", "news", "returned", "raised", "gone"]
+    value: Any = None
+
 
 _ONE_THREAD = dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _HAS_PROCESS_GROUPS = os.name == "posix"
+
 _POLL_SECONDS = 0.05
+"""The parent looks at the deadline, and for a request to stop, so often."""
+
 _SECONDS_TO_STOP = 2.0
+"""A process that is asked to stop has this long before it is killed."""
 
 _PAUSE_SECONDS = 1.0
 """If a poll takes so long, this process was paused, and perhaps the task with it."""
 
-_to_parent: Callable[[str, Any], None] | None = None
-"""In a worker's process, this sends a message of some kind."""
+_to_parent: Callable[[_Message], None] | None = None
+"""In a worker's process, this sends a message to the parent."""
 
 
 class OverranError(Exception):
@@ -45,25 +57,29 @@ class DiedError(Exception):
 
 
 def set_deadline(seconds: float) -> None:
-    """From inside a task: have it killed after so many more seconds. Elsewhere, nothing."""
+    """Have the current task killed after so many more seconds. Outside a task, do nothing."""
     # Not from a run that a user's method makes in a thread of its own.
     if _to_parent and threading.current_thread() is threading.main_thread():
-        _to_parent("deadline", seconds)
+        _to_parent(_Message("deadline", seconds))
 
 
 def report(news: Any) -> None:
-    """From any thread of a task: send what must not be lost if it is killed. Elsewhere, nothing."""
+    """Send the parent what must not be lost if the task is killed. Outside a task, do nothing.
+
+    Any of the task's threads may call this.
+    """
     if _to_parent:
-        _to_parent("news", news)
+        _to_parent(_Message("news", news))
 
 
 class Worker:
-    """One process at a time, which is started on demand and serves task after task."""
+    """A process that is started on demand, and serves task after task until it is killed."""
 
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._lifeline: int | None = None
         """One end of a pipe. When it closes, as it does if we are killed, the group is killed."""
+        self._inbox = queue.SimpleQueue[_Message]()
         self._is_closed = False
         self.timed_seconds = 0.0
         """How long the last task ran after it first set a deadline."""
@@ -81,45 +97,54 @@ class Worker:
         stop: threading.Event | None = None,
         on_news: Callable[[Any], None] = lambda _: None,
     ) -> T:
-        """What the task returns or raises; or an `OverranError` or a `DiedError`.
+        """Run a task in the process, and return or raise what it does.
 
         Meanwhile, `on_news` is called in this thread with whatever the task gives to `report`.
+
+        Raises:
+            OverranError: If the task passed its deadline, or did not stop when asked.
+            DiedError: If the process ended before the task did.
         """
         if self._is_closed:
             raise DiedError("it was closed")
-        process = self._process if self._process and self.is_running else self._start()
-        self.timed_seconds, self.was_paused = 0.0, False
+        process = self._process
+        if process is None or not self.is_running:
+            process = self._start()
+        self.timed_seconds = 0.0
+        self.was_paused = False
         try:
-            _send(process.stdin, "task", task)
-            kind, value = self._watch(process, stop or threading.Event(), on_news)
+            _send(process.stdin, _Message("task", task))
+            answer = self._watch(process, stop or threading.Event(), on_news)
         except BaseException:
             self.kill()
             raise
-        if kind == "raised":
-            raise value
-        result: T = value
+        if answer.kind == "raised":
+            raise answer.value
+        result: T = answer.value
         return result
 
     def _start(self) -> "subprocess.Popen[bytes]":
-        """In a group of its own, which is then all that the task has started."""
+        """Start a process in a group of its own, which then holds all that its tasks start."""
         self.kill()
+        far_end = None
+        self._lifeline = None
+        if _HAS_PROCESS_GROUPS:
+            far_end, self._lifeline = os.pipe()
         path = [os.fspath(entry) for entry in sys.path]
-        watched, self._lifeline = os.pipe() if _HAS_PROCESS_GROUPS else (None, None)
-        code = f"import sys; sys.path[:] = {path!a}; from {__name__} import serve; serve({watched})"
+        code = f"import sys; sys.path[:] = {path!a}; from {__name__} import serve; serve({far_end})"
         process = subprocess.Popen(
             [sys.executable, "-c", code],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env=os.environ | _ONE_THREAD,
             start_new_session=True,
-            pass_fds=[] if watched is None else [watched],
+            pass_fds=[] if far_end is None else [far_end],
         )
-        if watched is not None:
-            os.close(watched)
-        self._process, self._inbox = process, queue.SimpleQueue[tuple[str, Any]]()
-        threading.Thread(
-            target=_forward, args=(process.stdout, self._inbox.put), daemon=True
-        ).start()
+        if far_end is not None:
+            os.close(far_end)
+        self._process = process
+        self._inbox = queue.SimpleQueue()  # the old one may hold a killed process's messages
+        _listen(process.stdout, self._inbox.put)
         return process
 
     def _watch(
@@ -127,36 +152,58 @@ class Worker:
         process: "subprocess.Popen[bytes]",
         stop: threading.Event,
         on_news: Callable[[Any], None],
-    ) -> tuple[str, Any]:
-        """The seconds that count towards the deadline are those in which this thread was awake."""
-        left, cut_off, is_timed, polled = math.inf, math.inf, False, time.monotonic()
-        while min(left, cut_off) > 0 and not self._is_closed:
-            try:
-                kind, value = self._inbox.get(timeout=_POLL_SECONDS)
-            except queue.Empty:
-                kind, value = "", None
-            step, polled = time.monotonic() - polled, time.monotonic()
+    ) -> _Message:
+        """Wait for the task's answer, and hold the task to its deadline meanwhile.
+
+        The seconds that count towards the deadline are those in which this thread was awake.
+        """
+        seconds_to_deadline = math.inf
+        seconds_to_stop = math.inf
+        is_timed = False
+        is_stopping = False
+        last_poll = time.monotonic()
+        while seconds_to_deadline > 0 and seconds_to_stop > 0 and not self._is_closed:
+            message = self._poll()
+            now = time.monotonic()
+            waited = now - last_poll
+            last_poll = now
             if is_timed:
-                self.was_paused |= step > _PAUSE_SECONDS or (not kind and _is_stopped(process))
-                self.timed_seconds += step
-            awake = step if step < _PAUSE_SECONDS else 0.0
-            left, cut_off = left - awake, cut_off - awake
-            if kind == "deadline":
-                left, is_timed = value, True
-            elif kind == "news":
-                on_news(value)
-            elif kind == "gone" or (not kind and process.poll()):
+                self.timed_seconds += waited
+                if waited > _PAUSE_SECONDS or (message is None and _is_suspended(process)):
+                    self.was_paused = True
+            if waited < _PAUSE_SECONDS:
+                seconds_to_deadline -= waited
+                seconds_to_stop -= waited
+
+            if message is None:
+                if process.poll():  # one of its children may be keeping the stream open
+                    raise DiedError(_how_it_ended(process))
+            elif message.kind == "gone":
                 raise DiedError(_how_it_ended(process))
-            elif kind:
-                return kind, value
-            if stop.is_set() and cut_off == math.inf:
-                _send(process.stdin, "stop", None)
-                cut_off = _SECONDS_TO_STOP
+            elif message.kind == "deadline":
+                seconds_to_deadline = message.value
+                is_timed = True
+            elif message.kind == "news":
+                on_news(message.value)
+            else:
+                return message
+
+            if stop.is_set() and not is_stopping:
+                _send(process.stdin, _Message("stop"))
+                seconds_to_stop = _SECONDS_TO_STOP
+                is_stopping = True
         raise OverranError
 
+    def _poll(self) -> _Message | None:
+        try:
+            return self._inbox.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            return None
+
     def kill(self) -> None:
-        """With any processes that the task has started, such as a solver's."""
-        process, self._process = self._process, None
+        """Kill the process, with any that its tasks have started, such as a solver's."""
+        process = self._process
+        self._process = None
         if process is None:
             return
         started = _descendants(process)
@@ -171,7 +218,7 @@ class Worker:
             process.stdin.close()  # type: ignore[union-attr]
 
     def close(self) -> None:
-        """An idle process may first finish as Python does, so that its files are flushed."""
+        """End the worker for good. An idle process may first exit as usual, to flush its files."""
         self._is_closed = True
         if process := self._process:
             started = _descendants(process)  # which cannot be traced once it has ended
@@ -183,7 +230,10 @@ class Worker:
 
 
 def _descendants(process: "subprocess.Popen[bytes]") -> list[psutil.Process]:
-    """Windows has no group to kill, and elsewhere a process may have left its group."""
+    """List the processes that this one has started, and those that they have.
+
+    Windows has no group to kill, and elsewhere a process may have left its group.
+    """
     with suppress(psutil.Error):
         if process.poll() is None:
             return list(psutil.Process(process.pid).children(recursive=True))
@@ -196,7 +246,7 @@ def _kill_all(processes: list[psutil.Process]) -> None:
             process.kill()
 
 
-def _is_stopped(process: "subprocess.Popen[bytes]") -> bool:
+def _is_suspended(process: "subprocess.Popen[bytes]") -> bool:
     with suppress(psutil.Error):
         return bool(psutil.Process(process.pid).status() == psutil.STATUS_STOPPED)
     return False
@@ -207,69 +257,112 @@ def _how_it_ended(process: "subprocess.Popen[bytes]") -> str:
         code = process.wait(_SECONDS_TO_STOP)
     except subprocess.TimeoutExpired:
         return "it no longer answers"
-    return f"exit status {code}" if code >= 0 else (signal.strsignal(-code) or "").lower()
+    if code >= 0:
+        return f"exit status {code}"
+    signal_name = signal.strsignal(-code) or ""
+    return signal_name.lower()
 
 
-def _send(stream: IO[bytes] | None, kind: str, value: Any) -> None:
-    """If the other end has gone, whoever reads from it finds that out."""
-    message = pickle.dumps((kind, value))
+def _send(stream: IO[bytes] | None, message: _Message) -> None:
+    """Send a message. If the other end has gone, whoever reads from it finds that out."""
+    pickled = pickle.dumps(message)
     assert stream is not None
     with suppress(OSError, ValueError):
-        stream.write(message)
+        stream.write(pickled)
         stream.flush()
 
 
-def _forward(stream: IO[bytes], deliver: Callable[[tuple[str, Any]], None]) -> None:
-    try:
-        with stream, suppress(EOFError, OSError, pickle.UnpicklingError):
-            while True:
-                deliver(pickle.load(stream))
-    finally:
-        deliver(("gone", None))
+def _listen(stream: IO[bytes] | None, deliver: Callable[[_Message], None]) -> None:
+    """Start a thread that delivers each message from a stream, and then one that it is gone."""
+    assert stream is not None
+
+    def forward() -> None:
+        try:
+            with stream, suppress(EOFError, OSError, pickle.UnpicklingError):
+                while True:
+                    deliver(pickle.load(stream))
+        finally:
+            deliver(_Message("gone"))
+
+    threading.Thread(target=forward, daemon=True).start()
 
 
 def serve(lifeline: int | None) -> None:
-    """The process's own side. It prints to standard error, and leaves Ctrl-C to its parent."""
+    """Be the worker's process. It prints to standard error, and leaves Ctrl-C to its parent."""
     global _to_parent
-    incoming, outgoing = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    incoming, outgoing = _take_standard_streams()
+    signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, not passed on to its children
+    if lifeline is not None:
+        _kill_group_when_closed(lifeline)
+    server = _Server(outgoing, has_lifeline=lifeline is not None)
+    _to_parent = server.send
+    _listen(incoming, server.receive)
+    server.do_tasks()
+
+
+def _take_standard_streams() -> tuple[IO[bytes], IO[bytes]]:
+    """Keep standard input and output for messages, out of the reach of what a task prints."""
+    incoming = os.fdopen(os.dup(0), "rb")
+    outgoing = os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     sys.stdout.reconfigure(line_buffering=True)  # type: ignore[union-attr]
-    signal.signal(signal.SIGINT, lambda *_: None)  # unlike SIG_IGN, not passed on to its children
-    if lifeline is not None:
-        # A shell waits for that, as no thread can act while a solver holds the interpreter's lock.
-        watcher = ["/bin/sh", "-c", "read _; kill -s KILL 0"]
-        quiet = subprocess.DEVNULL
-        subprocess.Popen(watcher, stdin=lifeline, stdout=quiet, stderr=quiet)
-    tasks, stop, is_busy = queue.SimpleQueue[Any](), threading.Event(), threading.Event()
-    pid = os.getpid()
+    return incoming, outgoing
 
-    def receive(message: tuple[str, Any]) -> None:
-        if message[0] == "stop":
-            stop.set()
-        elif message[0] == "gone" and is_busy.is_set():
-            if lifeline is None:
+
+def _kill_group_when_closed(lifeline: int) -> None:
+    """Have this process's group killed once the parent's end of the pipe closes.
+
+    A shell waits for that, as no thread can act while a solver holds the interpreter's lock.
+    """
+    subprocess.Popen(
+        ["/bin/sh", "-c", "read _; kill -s KILL 0"],
+        stdin=lifeline,
+        stdout=subprocess.DEVNULL,
+        stderr=subprocess.DEVNULL,
+    )
+
+
+class _Server:
+    """The worker's side. Its main thread does the tasks, while another receives the messages."""
+
+    def __init__(self, outgoing: IO[bytes], *, has_lifeline: bool) -> None:
+        self._outgoing = outgoing
+        self._has_lifeline = has_lifeline
+        self._pid = os.getpid()
+        self._sending = threading.Lock()
+        self._tasks = queue.SimpleQueue[Task[Any] | None]()
+        self._stop = threading.Event()
+        self._is_busy = threading.Event()
+
+    def send(self, message: _Message) -> None:
+        """Send the parent a message, unless this is a process that a user's method has forked."""
+        if os.getpid() == self._pid:
+            with self._sending:
+                _send(self._outgoing, message)
+
+    def receive(self, message: _Message) -> None:
+        """Act on a message from the parent."""
+        if message.kind == "stop":
+            self._stop.set()
+        elif message.kind == "task":
+            self._stop.clear()
+            self._tasks.put(message.value)
+        elif self._is_busy.is_set():  # the parent has gone, and nobody wants the answer
+            if not self._has_lifeline:
                 _kill_all(psutil.Process().children(recursive=True))
             os._exit(1)
         else:
-            stop.clear()
-            tasks.put(message[1])
+            self._tasks.put(None)
 
-    sending = threading.Lock()
-
-    def to_parent(kind: str, value: Any) -> None:
-        if os.getpid() == pid:  # and not a process that a user's method has forked
-            with sending:
-                _send(outgoing, kind, value)
-
-    _to_parent = to_parent
-    threading.Thread(target=_forward, args=(incoming, receive), daemon=True).start()
-    while task := tasks.get():
-        is_busy.set()
-        try:
-            answer = "returned", task(stop)
-        except Exception as error:
-            error.add_note(traceback.format_exc())
-            answer = "raised", error
-        is_busy.clear()
-        to_parent(*answer)
+    def do_tasks(self) -> None:
+        """Do each task and send its answer, until the parent has gone."""
+        while task := self._tasks.get():
+            self._is_busy.set()
+            try:
+                answer = _Message("returned", task(self._stop))
+            except Exception as error:
+                error.add_note(traceback.format_exc())
+                answer = _Message("raised", error)
+            self._is_busy.clear()
+            self.send(answer)
