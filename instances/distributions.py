@@ -42,7 +42,7 @@ class Delay(_Parameters):
     value: NonNegative | None = None
 
 
-def distribution_faults(row: Data, path: KeyPath) -> Iterator[FieldError]:
+def distribution_errors(row: Data, path: KeyPath) -> Iterator[FieldError]:
     """Keys that the row's `dist` needs and lacks, or has and cannot use."""
     dist = row.get("dist", "weibull")
     if not isinstance(dist, str) or dist not in _KEYS:

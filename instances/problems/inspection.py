@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from maintopt.instances import limits, schema
-from maintopt.instances.distributions import Delay, Distribution, distribution_faults
+from maintopt.instances.distributions import Delay, Distribution, distribution_errors
 from maintopt.instances.errors import FieldError
 from maintopt.instances.schema import WHOLE, Data, NonNegative
 
@@ -29,7 +29,7 @@ class Instance(schema.Instance):
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
         for key in ("time_to_alarm", "alarm_to_failure", "delay"):
             if isinstance(data.get(key), dict):
-                yield from distribution_faults(data[key], (key,))
+                yield from distribution_errors(data[key], (key,))
         if data.get("accounting") == "published" and data.get("max_inspections") == 0:
             yield FieldError(
                 ("max_inspections",), "the published accounting needs a date; allow 1 at least"

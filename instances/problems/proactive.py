@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from maintopt.instances import checks, limits, schema
-from maintopt.instances.distributions import Distribution, distribution_faults
+from maintopt.instances.distributions import Distribution, distribution_errors
 from maintopt.instances.errors import FieldError, quote
 from maintopt.instances.schema import Data, Id, NonNegative, Positive, Record, Whole
 
@@ -61,7 +61,7 @@ class Instance(schema.Instance):
         yield from checks.dangling_ids(data, "options", "action", "actions")
         risks = checks.rows(data, "risks")
         for path, risk in risks:
-            yield from distribution_faults(risk, path)
+            yield from distribution_errors(risk, path)
         pairs = set()
         for path, option in checks.rows(data, "options"):
             pair = checks.text(option, "risk"), checks.text(option, "action")

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from maintopt.instances import checks, limits
-from maintopt.instances.distributions import distribution_faults, states_a_life
+from maintopt.instances.distributions import distribution_errors, states_a_life
 from maintopt.instances.errors import FieldError, KeyPath, quote, suggest
 from maintopt.instances.periods import period_errors, span_errors
 from maintopt.instances.problems.pm import keys
@@ -83,7 +83,7 @@ def _component_faults(data: Data, periods: int, may_take: NDArray[Any]) -> Itera
     rows = checks.rows(data, "components")
     for (path, row), is_open in zip(rows, may_take, strict=True):
         if row.get("max_age") is None or states_a_life(row):
-            yield from distribution_faults(row, path)
+            yield from distribution_errors(row, path)
         if row.get("max_age") is not None and data.get("ageing") == "improvement_factor":
             remedy = "use min_reliability, or another ageing law"
             yield FieldError((*path, "max_age"), f"improvement_factor has no age; {remedy}")
