@@ -1,4 +1,4 @@
-"""The compiled walker's parts, each against the evaluator or enumeration."""
+"""The compiled local search's parts, each against the evaluator or enumeration."""
 
 import itertools
 
@@ -9,9 +9,7 @@ from oracles import failures, plant, pm
 import maintopt
 from maintopt.formulations.common.lifetimes import distributions
 from maintopt.formulations.common.runs.control import Control
-from maintopt.heuristics.encodings.pm.compiled import evaluation as pricing
-from maintopt.heuristics.encodings.pm.compiled import response
-from maintopt.heuristics.encodings.pm.compiled import search as walk
+from maintopt.heuristics.encodings.pm.compiled import evaluation, response, search
 from maintopt.heuristics.encodings.pm.compiled.state import KEPT, TRIED
 from maintopt.heuristics.encodings.pm.response import Schedules
 from maintopt.heuristics.operators.local_search import Plans
@@ -27,7 +25,7 @@ def local_search_on(data, objective="cost", seed=0):
     return local_search, Plans.of(genes, space.scores(genes))
 
 
-def assert_ledger_is_true(local_search):
+def assert_state_is_true(local_search):
     model, state = local_search.run.space.pm, local_search.state
     trajectory, counters = model.unfold(state.plan[None]), state.counters[0]
     (objective,), (violation,) = local_search.run.space.scores(state.plan.reshape(1, -1))
@@ -44,7 +42,7 @@ def assert_ledger_is_true(local_search):
 
 @pytest.mark.parametrize("seed", range(60))
 @pytest.mark.parametrize("objective", ["cost", "reliability"])
-def test_the_ledger_equals_the_evaluator_after_many_moves_and_undos(seed, objective):
+def test_the_state_equals_the_evaluator_after_many_moves_and_undos(seed, objective):
     data = (pm.awkward_instance, plant.random_instance, failures.random_instance)[min(seed % 5, 2)](
         seed
     )
@@ -53,28 +51,28 @@ def test_the_ledger_equals_the_evaluator_after_many_moves_and_undos(seed, object
     for heat, rebuilds in itertools.product((100, 1), (0, 0.3)):
         temperature = heat * local_search.typical_rise
         plans, _ = local_search.anneal(plans, temperature, temperature, 500, rebuilds * (seed % 2))
-        assert_ledger_is_true(local_search)
+        assert_state_is_true(local_search)
     local_search.tabu(plans, candidates=5, tenure=2, patience=20)
-    assert_ledger_is_true(local_search)
+    assert_state_is_true(local_search)
 
 
 @pytest.mark.parametrize("name", ["pm-plant", "pm-14x10", "pm-network-5x5"])
-def test_the_ledger_of_a_large_case_does_not_drift(name):
+def test_the_state_of_a_large_case_does_not_drift(name):
     local_search, plans = local_search_on(name)
     local_search.anneal(plans, 300.0, 3.0, 100_000)
-    assert_ledger_is_true(local_search)
+    assert_state_is_true(local_search)
 
 
-def test_plain_python_and_compiled_code_walk_alike(monkeypatch):
-    def walked():
+def test_plain_python_and_compiled_code_search_alike(monkeypatch):
+    def searched():
         local_search, plans = local_search_on(plant.random_instance(7))
         return local_search.anneal(plans, 50.0, 1.0, 300, rebuilds=0.2)[
             0
         ].genes, local_search.run.rng.random()
 
-    compiled = walked()
-    monkeypatch.setattr(walk.loops, "run", lambda kernel, _, *arguments: kernel(*arguments))
-    assert all(map(np.array_equal, compiled, walked()))
+    compiled = searched()
+    monkeypatch.setattr(search.loops, "run", lambda kernel, _, *arguments: kernel(*arguments))
+    assert all(map(np.array_equal, compiled, searched()))
 
 
 @pytest.mark.parametrize("seed", range(40))
@@ -103,7 +101,7 @@ def test_both_best_responses_are_the_best_schedule(seed):
         labels=response.room_for(tables.machines.parts, periods, actions, actions**periods)
     )
     response.respond(tables, state, 0, work)
-    pricing.reprice(tables, state, 0)
+    evaluation.evaluate_component(tables, state, 0)
     assert energy(state.plan[:1]) == least
 
 
@@ -116,7 +114,7 @@ def test_the_survival_of_a_single_time_is_that_of_arrays(family, shape):
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-15)
 
 
-def test_a_structure_too_large_for_gates_is_priced_whole(monkeypatch):
+def test_a_structure_too_large_for_gates_is_evaluated_whole(monkeypatch):
     monkeypatch.setattr("maintopt.heuristics.encodings.pm._MOST_GATE_WORK", 5)
     for method in ("memetic", "lns", "sa", "tabu"):
         assert maintopt.solve("pm-14x10", method, evaluations=300).status == "feasible"

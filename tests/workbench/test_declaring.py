@@ -84,7 +84,7 @@ def test_a_variable_of_the_users_is_for_solvers_alone():
         maintopt.solve(maintopt.extend(instance, peak), "sa")
 
 
-def test_the_compiled_walker_prices_every_function_as_the_evaluator_does():
+def test_the_compiled_local_search_evaluates_every_function_as_the_evaluator_does():
     def everything(m):
         a, b = m.used[1] + m.used[2], m.used[3] - m.act["c1", 5, "replace"]
         m.odd = pyo.Constraint(expr=a * b + m.setup[4] <= 9)

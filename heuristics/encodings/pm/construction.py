@@ -1,6 +1,9 @@
-"""Plans by rule of thumb: in each period, do the most useful work while it is worth its cost."""
+"""Plans by rule of thumb: in each period, do the most useful work while it is worth its cost.
 
-from functools import lru_cache
+Several plans are built side by side. They differ in how eager they are to do work before a limit
+forces it.
+"""
+
 from typing import Any
 
 import numpy as np
@@ -14,179 +17,235 @@ from maintopt.formulations.pm.data.plant import PmModel
 _EAGERNESS = np.array([0.0, 0.1, 0.3, 1.0, 3.0, 100.0])
 """How highly each plan values reliability beyond the cost of failure. Eager plans keep floors."""
 
-_MOST_ROUNDS, _COMPONENTS_A_LEADER = 40, 20
-"""A period has so many rounds, and each acts on one component in so many. Fewer is truer."""
+_LARGE_CELLS = 15_000
+"""Past so many components times periods, only the two most eager plans are built, to save time."""
 
-_HURRIED_COMPONENTS_A_LEADER, _SECONDS_A_CELL = 5, 1e-4
-"""With less time than this for each component and period, a round acts on more at once."""
+_MOST_ROUNDS = 40
+"""The actions of a period are chosen in up to so many rounds."""
+
+_COMPONENTS_A_LEADER = 20
+"""A round acts on one component in so many. Acting on fewer at once chooses better."""
+
+_HURRIED_COMPONENTS_A_LEADER = 5
+"""In a hurry, it acts on one in so many."""
+
+_SECONDS_A_CELL = 1e-4
+"""With less time than this for each component and period, there is a hurry."""
 
 _PERIODS_OF_BENEFIT = 2
 """Work is taken to lower the risk for about so many periods."""
 
-_MOST_FORESIGHT, _JOBS_A_SETUP = 6, 3
-"""An eager plan looks so many periods further ahead. A setup is taken to serve so many jobs."""
+_MOST_FORESIGHT = 6
+"""An eager plan looks up to so many periods further ahead."""
 
-_A_RULE = 1e9
-"""Where every action has a fault, one that keeps the rules is taken."""
+_JOBS_A_SETUP = 3
+"""A setup is taken to serve so many jobs, which share its charge."""
 
-_LARGE_CELLS = 15_000
-"""Past so many components times periods, only the two most eager plans are built, to save time."""
+_BARRED_VIOLATION = 1e9
+"""What an action against the rules counts as, so that any other violation is preferred to it."""
+
+_LEAST_COST_SHARE = 1e-9
+"""No divisor falls below this share of an action's usual cost."""
 
 
 def construct(pm: PmModel, control: Control) -> Array:
-    """A plan for each degree of eagerness to do work before a limit forces it."""
-    components, periods = pm.shape
-    parts, actions = np.arange(components)[:, None, None], np.arange(pm.choices[2])
-    group = np.zeros(components, dtype=int)
-    for number, block in enumerate(pm.system.blocks):
-        group[[member for member in block.members if member < components]] = number
+    """Build a plan for each degree of eagerness. Shape: plans by components by periods.
 
+    If the time runs out, the remaining periods get the routine action.
+    """
+    components, periods, actions = pm.choices
     eagerness = _EAGERNESS[-2:] if components * periods > _LARGE_CELLS else _EAGERNESS
-    plans = np.zeros((len(eagerness), components, periods), dtype=np.int16)
-    mode, wear = (
-        np.tile(first[:, None, None], (1, len(eagerness), 1))
-        for first in (pm.machines.first_mode, pm.machines.first_wear)
-    )
-    spent = [np.zeros(len(eagerness)) for _ in _pacing(pm)]
     is_hurried = control.remaining < _SECONDS_A_CELL * components * periods
-    leaders = 1 + components // (
-        _HURRIED_COMPONENTS_A_LEADER if is_hurried else _COMPONENTS_A_LEADER
-    )
+    components_a_leader = _HURRIED_COMPONENTS_A_LEADER if is_hurried else _COMPONENTS_A_LEADER
+    leaders = 1 + components // components_a_leader
+    block_of = _block_of_each_component(pm)
+
+    # Only these limits hold work back.
+    limits = [limit for limit in pm.binding_limits if limit.only_grows]
+    spent = [np.zeros(len(eagerness)) for _ in limits]
+
+    plans = np.zeros((len(eagerness), components, periods), dtype=np.int16)
+    every_component = np.arange(components)[:, None, None]
+    mode = np.tile(pm.machines.first_mode[:, None, None], (1, len(eagerness), 1))
+    wear = np.tile(pm.machines.first_wear[:, None, None], (1, len(eagerness), 1))
     for n in range(periods):
-        step = pm.machines.step(parts, mode, wear, actions)
-        spent = [
-            used * (n % limit.every > 0) for used, limit in zip(spent, _pacing(pm), strict=True)
-        ]
-        period = _Period(pm, n, step, eagerness, spent)
-        chosen = period.choose(group, leaders, control)
-        plans[:, :, n], mode, wear = chosen.T, _of(step.mode, chosen), _of(step.wear, chosen)
-        for used, limit in zip(spent, _pacing(pm), strict=True):
+        outcomes = pm.machines.step(every_component, mode, wear, np.arange(actions))
+        for limit, used in zip(limits, spent, strict=True):
+            if n % limit.every == 0:  # a new window begins
+                used[:] = 0.0
+        choices = _PeriodChoices(pm, n, outcomes, eagerness, limits, spent)
+        chosen = choices.choose(block_of, leaders, control)
+
+        plans[:, :, n] = chosen.T
+        mode = _at_chosen(outcomes.mode, chosen)
+        wear = _at_chosen(outcomes.wear, chosen)
+        for limit, used in zip(limits, spent, strict=True):
             used += np.take_along_axis(limit.use_in(n), chosen, axis=1).sum(axis=0)
         if not control.remaining:
             break
     return plans
 
 
-@lru_cache(maxsize=1)
-def _pacing(pm: PmModel) -> list[SharedLimit]:
-    """The limits that hold work back."""
-    return [limit for limit in pm.binding_limits if limit.only_grows]
+def _block_of_each_component(pm: PmModel) -> Array:
+    """Number each component by the block of the structure that it belongs to."""
+    components = pm.shape[0]
+    block_of = np.zeros(components, dtype=int)
+    for number, block in enumerate(pm.system.blocks):
+        block_of[[member for member in block.members if member < components]] = number
+    return block_of
 
 
-def _of(table: Array, chosen: Array) -> Array:
+def _at_chosen(table: Array, chosen: Array) -> Array:
+    """Pick the chosen actions' entries from a table. Shape: components by plans by 1."""
     return np.take_along_axis(table, chosen[..., None], axis=2)
 
 
-class _Period:
-    """One period's choices. Tables are by component, plan and action."""
+class _PeriodChoices:
+    """The actions open to every plan in one period. Tables are components by plans by actions."""
 
     def __init__(
         self,
         pm: PmModel,
         n: int,
-        step: MachineStep,
+        outcomes: MachineStep,
         eagerness: Array,
+        limits: list[SharedLimit],
         spent: list[Array],
     ) -> None:
-        after, reliability = step.wear, step.reliability
-        self._pm, self._n, self._reliability = pm, n, reliability
-        shape, parts = reliability.shape, np.arange(len(after))[:, None, None]
+        """`spent` is what each plan has used so far of each limit's present window."""
+        self._pm = pm
+        self._n = n
+        self._limits = limits
+        shape = outcomes.reliability.shape
+        components, _, actions = shape
+
+        self._reliability = outcomes.reliability
+        self._serving = outcomes.serving
+        self._stays_down = ~outcomes.serving & (np.arange(actions) == 0)
         self._cost = np.broadcast_to(pm.cost[:, n, None], shape)
-        self._uses = [np.broadcast_to(limit.use_in(n)[:, None], shape) for limit in _pacing(pm)]
-        self._faults = (
-            pm.machines.violations(parts, step, pm.is_last[n]) + _A_RULE * ~pm.allowed[:, n, None]
+        self._component_cost = self._component_costs(outcomes, eagerness)
+        every_component = np.arange(components)[:, None, None]
+        for_rules = np.where(pm.allowed[:, n, None], 0.0, _BARRED_VIOLATION)
+        self._violation = (
+            pm.machines.violations(every_component, outcomes, pm.is_last[n]) + for_rules
         )
-        self._serving, self._broken = step.serving, ~step.serving & (np.arange(shape[2]) == 0)
-        self._room = [
-            _room(limit, n) - used for limit, used in zip(_pacing(pm), spent, strict=True)
+        self._uses = [np.broadcast_to(limit.use_in(n)[:, None], shape) for limit in limits]
+        self._available = [
+            _paced_capacity(limit, n) - used for limit, used in zip(limits, spent, strict=True)
         ]
 
-        # What a unit of reliability is priced at, and a unit of each limit.
+        # What each plan takes a unit of reliability to be worth, and a unit of each limit.
         self._usual_cost = float(self._cost.mean()) or 1.0
-        is_aim = pm.floor[n] > 0 or not pm.for_cost
-        urgency = self._usual_cost * len(after) / pm.floor_unit[n] * is_aim
-        self._reliability_price = (_PERIODS_OF_BENEFIT * pm.failure_cost[n] + eagerness * urgency)[
-            :, None
-        ]
-        self._limit_prices = [
-            eagerness[:, None]
-            * self._usual_cost
-            / limit.unit
-            * (limit.capacity[limit.window[n]] < np.inf)
-            for limit in _pacing(pm)
-        ]
-        # A component's own risk, and its nearness to its max_age, count as costs of its own.
-        periods = _PERIODS_OF_BENEFIT + eagerness.clip(max=_MOST_FORESIGHT)[:, None]
-        self._own_cost = periods * pm.component_failure_cost[:, n, None, None] * step.failures
-        if pm.machines.max_age.min() < np.inf:
-            left = (pm.machines.max_age[parts] - after) / pm.machines.period_length
-            lateness = (periods - _PERIODS_OF_BENEFIT - left).clip(0)
-            self._own_cost += lateness * self._cost.max(axis=2, keepdims=True)
+        urgency = 0.0
+        if pm.floor[n] > 0 or not pm.for_cost:
+            urgency = self._usual_cost * components / pm.floor_unit[n]
+        worth = _PERIODS_OF_BENEFIT * pm.failure_cost[n] + eagerness * urgency
+        self._reliability_worth = worth[:, None]
+        self._limit_worths: list[Any] = []
+        for limit in limits:
+            if limit.capacity[limit.window[n]] < np.inf:
+                self._limit_worths.append(eagerness[:, None] * self._usual_cost / limit.unit)
+            else:
+                self._limit_worths.append(0.0)
 
-    def choose(self, group: Array, leaders: int, control: Control) -> Array:
-        """Actions, components by plans."""
-        uses = (
-            used / limit.unit for used, limit in zip(self._uses, _pacing(self._pm), strict=True)
-        )
-        chosen: Array = np.lexsort((self._cost, sum(uses, 0 * self._cost), self._faults))[..., 0]
+    def _component_costs(self, outcomes: MachineStep, eagerness: Array) -> Any:
+        """Estimate what a component's failures will cost, and its nearness to its max_age."""
+        pm = self._pm
+        machines = pm.machines
+        horizon = _PERIODS_OF_BENEFIT + eagerness.clip(max=_MOST_FORESIGHT)[:, None]
+        costs = horizon * pm.component_failure_cost[:, self._n, None, None] * outcomes.failures
+        if machines.max_age.min() < np.inf:
+            age_left = machines.max_age[:, None, None] - outcomes.wear
+            periods_left = age_left / machines.period_length
+            lateness = (horizon - _PERIODS_OF_BENEFIT - periods_left).clip(0)
+            costs += lateness * self._cost.max(axis=2, keepdims=True)
+        return costs
+
+    def choose(self, block_of: Array, leaders: int, control: Control) -> Array:
+        """Choose the period's actions. Shape: components by plans.
+
+        Each round gives a better action to up to so many `leaders`, as far as the limits allow.
+        """
+        chosen = self._least_work()
         for _ in range(_MOST_ROUNDS):
-            extra = [use - _of(use, chosen) for use in self._uses]
-            used = (_of(use, chosen).sum(axis=0) for use in self._uses)
-            spare = [room[:, None] - taken for room, taken in zip(self._room, used, strict=True)]
-            merit = self._merit(chosen, extra, spare)
+            extra_uses = []
+            slacks = []
+            for use, available in zip(self._uses, self._available, strict=True):
+                chosen_use = _at_chosen(use, chosen)
+                extra_uses.append(use - chosen_use)
+                slacks.append(available[:, None] - chosen_use.sum(axis=0))
+            merit = self._merit(chosen, extra_uses, slacks)
             if not merit.any() or not control.remaining:
                 break
+
             for plan in np.flatnonzero(merit.any(axis=(0, 2))):
-                parts = _leaders(merit[:, plan].max(axis=1), group, leaders)
-                best, fits = merit[parts, plan].argmax(axis=1), np.ones(len(parts), dtype=bool)
-                for more, room in zip(extra, spare, strict=True):
-                    fits &= more[parts, plan, best].cumsum() <= max(room[plan, 0], 0.0)
-                chosen[parts[fits], plan] = best[fits]
+                components = _leaders(merit[:, plan].max(axis=1), block_of, leaders)
+                actions = merit[components, plan].argmax(axis=1)
+                fits = np.ones(len(components), dtype=bool)
+                for extra_use, slack in zip(extra_uses, slacks, strict=True):
+                    fits &= extra_use[components, plan, actions].cumsum() <= max(slack[plan, 0], 0)
+                chosen[components[fits], plan] = actions[fits]
         return chosen
 
-    def _merit(self, chosen: Array, extra: list[Array], spare: list[Array]) -> Any:
-        """What each action would gain for its price; 0 if it is not wanted or does not fit."""
-        pm, n = self._pm, self._n
-        now, serving = (
-            _of(self._reliability, chosen),
-            _of(self._serving, chosen),
-        )
-        importance = pm.system.importance(np.concatenate([now, serving], axis=2))
-        gain = (importance[..., :1] + 1e-12) * (self._reliability - now)
-        own_gain = _of(self._own_cost, chosen) - self._own_cost
-        own_gain += (
-            pm.downtime_cost[n] * importance[..., 1:] * _of(self._broken, chosen) * ~self._broken
-        )
-        extra_cost = (
-            self._cost
-            - _of(self._cost, chosen)
-            + pm.downtime_cost[n] * importance[..., 1:] * serving
-        )
-        for charge in pm.charges:
+    def _least_work(self) -> Array:
+        """Choose by least violation, then by least use of the limits, and then by least cost."""
+        total_use = np.zeros(self._cost.shape)
+        for use, limit in zip(self._uses, self._limits, strict=True):
+            total_use += use / limit.unit
+        chosen: Array = np.lexsort((self._cost, total_use, self._violation))[..., 0]
+        return chosen
+
+    def _merit(self, chosen: Array, extra_uses: list[Array], slacks: list[Array]) -> Any:
+        """Rate each action by its benefit over the chosen one, for each unit of its extra cost.
+
+        The merit is 0 if the action is not worth its cost, has a violation or does not fit.
+        """
+        pm = self._pm
+        n = self._n
+        reliability = _at_chosen(self._reliability, chosen)
+        serving = _at_chosen(self._serving, chosen)
+        importances = pm.system.importance(np.concatenate([reliability, serving], axis=2))
+        for_reliability, for_service = np.split(importances, 2, axis=2)
+        downtime_cost = pm.downtime_cost[n] * for_service
+
+        reliability_gain = (for_reliability + 1e-12) * (self._reliability - reliability)
+        restores_service = _at_chosen(self._stays_down, chosen) & ~self._stays_down
+        saving = _at_chosen(self._component_cost, chosen) - self._component_cost
+        saving += np.where(restores_service, downtime_cost, 0.0)
+        extra_cost = self._extra_cost(chosen, np.where(serving, downtime_cost, 0.0))
+
+        pays = self._reliability_worth * reliability_gain + saving > extra_cost
+        helps_floor = (pm.system.reliability(reliability) < pm.floor[n]) & (reliability_gain > 0)
+        least_cost = _LEAST_COST_SHARE * self._usual_cost
+        benefit = reliability_gain + saving / np.maximum(self._reliability_worth, least_cost)
+        is_usable = (pays | helps_floor) & (benefit > 0) & (self._violation == 0)
+        for extra_use, slack, worth in zip(extra_uses, slacks, self._limit_worths, strict=True):
+            is_usable &= extra_use <= slack.clip(min=0)
+            extra_cost += worth * extra_use
+        return np.where(is_usable, benefit, 0.0) / np.maximum(extra_cost, least_cost)
+
+    def _extra_cost(self, chosen: Array, downtime_cost: Array) -> Any:
+        """Find what each action costs beyond the chosen one, with its share of any new setup."""
+        extra_cost = self._cost - _at_chosen(self._cost, chosen) + downtime_cost
+        for charge in self._pm.charges:
             is_paid = np.take_along_axis(charge.incurs, chosen, axis=1).sum(axis=0) > 0
-            extra_cost += (
-                charge.cost[n] * ~is_paid[:, None] * charge.incurs[:, None] / _JOBS_A_SETUP
-            )
-
-        wanted = self._reliability_price * gain + own_gain > extra_cost
-        wanted |= (pm.system.reliability(now) < pm.floor[n]) & (gain > 0)
-        benefit = gain + own_gain / np.maximum(self._reliability_price, 1e-9 * self._usual_cost)
-        usable, price = wanted & (benefit > 0) & (self._faults == 0), extra_cost
-        for more, room, unit_price in zip(extra, spare, self._limit_prices, strict=True):
-            usable, price = usable & (more <= room.clip(min=0)), price + unit_price * more
-        return usable * benefit / np.maximum(price, 1e-9 * self._usual_cost)
+            unpaid = np.where(is_paid, 0.0, charge.cost[self._n])
+            extra_cost += unpaid[:, None] * charge.incurs[:, None] / _JOBS_A_SETUP
+        return extra_cost
 
 
-def _room(limit: SharedLimit, n: int) -> float:
-    """What may have been used of a window by the end of period n, if it is to last."""
+def _paced_capacity(limit: SharedLimit, n: int) -> float:
+    """Return how much of a window may be used by the end of period n, if it is to last."""
     window = limit.window[n]
     share = (n % limit.every + 1) / np.count_nonzero(limit.window == window)
     return float(limit.capacity[window] * share)
 
 
-def _leaders(merit: Array, group: Array, wanted: int) -> Array:
-    """Whom to act on in one round: in a large system several, but from different groups."""
-    order = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit)]
-    firsts = np.sort(np.unique(group[order], return_index=True)[1])
-    # A system of a few large groups would take too many rounds at one from each.
-    return (order[firsts] if group.max() >= wanted else order)[:wanted]
+def _leaders(merit: Array, block_of: Array, wanted: int) -> Array:
+    """Pick the components of most merit to act on in one round, each from a different block."""
+    by_merit = np.argsort(-merit, kind="stable")[: np.count_nonzero(merit)]
+    if block_of.max() < wanted:
+        # A system of a few large blocks would take too many rounds at one from each.
+        return by_merit[:wanted]
+    _, first_of_each_block = np.unique(block_of[by_merit], return_index=True)
+    return by_merit[np.sort(first_of_each_block)][:wanted]

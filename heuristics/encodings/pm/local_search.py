@@ -1,4 +1,4 @@
-"""The walker that reprices only what a move changes, as the searches see it."""
+"""The compiled local search, behind the interface that the searches use."""
 
 import math
 from typing import Any
@@ -7,214 +7,241 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.pm.data.plant import PmModel
-from maintopt.heuristics.encodings.pm.compiled import moves
-from maintopt.heuristics.encodings.pm.compiled import search as walk
+from maintopt.heuristics.encodings.pm.compiled import moves, search
 from maintopt.heuristics.encodings.pm.compiled.expressions import ExpressionGraph
 from maintopt.heuristics.encodings.pm.compiled.response import workspace_for
 from maintopt.heuristics.encodings.pm.compiled.state import Tables, empty_state
 from maintopt.heuristics.encodings.pm.groups import GroupMoves
-from maintopt.heuristics.encodings.pm.neighbours import component_order, has_shutdowns
-from maintopt.heuristics.operators.local_search import PENALTY_RANGE, LocalSearch, Plans
+from maintopt.heuristics.operators.local_search import (
+    PENALTY_RANGE,
+    LocalSearch,
+    Plans,
+    rebuild_chance,
+)
 from maintopt.heuristics.run import Run
 
-_JOB_MOVES = {
-    moves.ADD: 10,
-    moves.ALTER: 12,
-    moves.SHIFT: 30,
-    moves.EXCHANGE: 12,
-    moves.EJECT: 4,
-    moves.HAND_OVER: 10,
-    moves.MERGE: 6,
-    moves.SPLIT: 4,
-    moves.SLIDE: 6,
-    moves.TRADE: 6,
-}
-_SHUTDOWN_MOVES = {
-    moves.SWAP_PERIODS: 5,
-    moves.SLIDE_PERIODS: 1,
-    moves.CLOSE_PERIOD: 2,
-    moves.OPEN_PERIOD: 2,
-}
-"""How often each is drawn. These are for so many components, and are rarer with more."""
-_FEW_COMPONENTS = 5
+_PENALTY_UP = 1.03
+"""The factor on a broken limit's penalty, each time that the penalties adapt."""
 
-_SHARE_TO_SHUTDOWNS = 0.8
+_PENALTY_UP_WITH_NO_PLAN = 1.15
+"""The same while the run has no feasible plan, as finding one then matters most."""
 
-_PENALTY_UP, _PENALTY_UP_WITH_NO_PLAN, _PENALTY_DOWN = 1.03, 1.15, 1.01
+_PENALTY_DOWN = 1.01
+"""The divisor of every penalty, each time that they adapt to a feasible plan."""
 
-_ADAPTATIONS_A_RUN, _MOST_MOVES_A_LIMIT = 3_000, 10
-"""Penalties adapt so often; but in a long run, after so many moves for each limit at the latest."""
+_ADAPTATIONS_A_RUN = 3_000
+"""The penalties adapt about so often in a run."""
+
+_MOST_MOVES_A_LIMIT = 10
+"""In a long run they adapt sooner: after so many moves for each limit."""
 
 _LEAST_OVERRUN = 0.02
 """A broken row counts as so much further over, or tiny overruns would drive its penalty up."""
 
-_SLOWER_IN_REBUILDS, _REBUILDS_FOR_PLANTS, _REBUILDS_FOR_GROUPS = 25.0, 0.005, 0.1
+_SECONDS_A_MOVE = 6e-7
+"""The estimated time of a move is this, and `_SECONDS_A_PERIOD` for each period."""
 
-_SECONDS_A_MOVE, _SECONDS_A_PERIOD = 6e-7, 3e-8
+_SECONDS_A_PERIOD = 3e-8
 
-_WORK_AT_ONCE = 400_000
-"""Periods of one component that are priced between two looks at the clock."""
+_SLOWER_IN_REBUILDS = 25.0
+"""An evaluation in a rebuild takes about so many times as long as a plain move."""
 
-_LEVELS = 16
-"""Of temperature, in one cooling."""
+_REBUILDS_FOR_GROUPS = 0.1
+"""The share of a timed run's evaluations that go to rebuilds, if there are group moves."""
 
-_STEPS_A_PERIOD = 10
-"""In plain Python."""
+_REBUILDS_FOR_PLANTS = 0.005
+"""The same share if there are none."""
 
 _EVALUATIONS_A_GROUP_MOVE = 400
+"""There is one group move for about so many evaluations of rebuilds, as it is much slower."""
+
+_WORK_AT_ONCE = 400_000
+"""So many cells of the plan are evaluated between two looks at the clock."""
+
+_TEMPERATURE_LEVELS = 16
+"""One call of `anneal` cools in up to so many stages."""
+
+_PYTHON_STEPS_A_PERIOD = 10
+"""The work of one cell in plain Python, in the steps by which `Kernels` decides to compile."""
+
+_RESPONSE_EVALUATIONS = search.RESPONSES_A_REBUILD * search.EVALUATIONS_A_RESPONSE
+"""What a rebuild counts as, beyond the one evaluation of its move."""
 
 
 class CompiledLocalSearch(LocalSearch):
+    """A local search for pm that evaluates only what each move changes.
+
+    It has one incremental state, so it takes its chains one after another. The plans that it
+    returns are evaluated again in whole, as the state's running sums may drift.
+    """
+
     def __init__(
-        self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves, tape: ExpressionGraph
+        self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves, graph: ExpressionGraph
     ) -> None:
         super().__init__(run)
-        self.rate, self.free_chains = 1 / (_SECONDS_A_MOVE + _SECONDS_A_PERIOD * pm.shape[1]), 1
-        self._tables, self._groups, self.state = tables, groups, empty_state(pm, tables)
-        self._counters, self._pace = self.state.counters[0], np.zeros(1, walk.PACE)[0]
-        self._mover = _mover(pm, self.state.starts)
-        memory = walk.TabuList(
-            np.zeros(pm.shape), moves.room_for_edits(*pm.shape), np.zeros(1, int)
-        )
-        self._arguments = (
-            tables,
-            self.state,
-            self._mover,
-            workspace_for(tables),
-            memory,
-            tape,
-            self._pace,
-        )
+        components, periods = pm.shape
+        self.rate = 1 / (_SECONDS_A_MOVE + _SECONDS_A_PERIOD * periods)
+        self.free_chains = 1
         self._slower_in_rebuilds = _SLOWER_IN_REBUILDS
         self._rebuilds_in_time = _REBUILDS_FOR_GROUPS if groups else _REBUILDS_FOR_PLANTS
-        self._is_long = (pm.rows.periods > 1) & (pm.rows.allowance < np.inf)
-        budget = self._budget = run.budget(self.rate)
+        self._budget = run.budget(self.rate)
 
-        limits = len(pm.rows) + sum(pm.shape)
-        self._pace["adapt_every"] = pm.shape[1] * max(
-            1, min(budget / _ADAPTATIONS_A_RUN, _MOST_MOVES_A_LIMIT * limits)
-        )
-        self._pace["penalty_down"] = _PENALTY_DOWN
-        self._pace["least_rise"] = math.inf
+        self._tables = tables
+        self._graph = graph
+        self._groups = groups
+        self.state = empty_state(pm, tables)
+        self._counters = self.state.counters[0]
+        self._neighbourhood = moves.neighbourhood_of(pm, self.state.starts)
+        self._move = moves.empty_move(components, periods)
+        self._workspace = workspace_for(tables)
+        self._tabu_list = search.empty_tabu_list(components, periods)
+        self._has_dual_price = (pm.rows.periods > 1) & (pm.rows.allowance < np.inf)
+
+        limits = len(pm.rows) + components + periods
+        moves_between = min(self._budget / _ADAPTATIONS_A_RUN, _MOST_MOVES_A_LIMIT * limits)
+        self._parameters = np.zeros(1, search.PARAMETERS)[0]
+        self._parameters["adapt_every"] = periods * max(1, moves_between)
+        self._parameters["penalty_down"] = _PENALTY_DOWN
 
     def energy(self, plans: Plans) -> Any:
-        return plans.objective + self._usual_penalty() * plans.violation
+        """Return each plan's objective, plus its violation at a typical limit's penalty."""
+        for_rows = np.median(self.state.rows["penalty"])
+        for_floors = np.median(self.state.periods["penalty"])
+        return plans.objective + float(max(for_rows, for_floors)) * plans.violation
 
     def anneal(
         self, plans: Plans, hot: float, cold: float, evaluations: int, rebuilds: float = 0.0
     ) -> tuple[Plans, Plans]:
-        cost = 2 * walk.EVALUATIONS_A_RESPONSE
-        self._pace["rebuilds"] = rebuilds / (rebuilds + (1 + cost) * (1 - rebuilds))
-        self._pace["candidates"] = 0
-        temperatures = (
-            [hot] if hot == cold else np.geomspace(hot, cold, min(max(evaluations, 1), _LEVELS))
-        )
-        last, best = plans.genes.copy(), plans.genes.copy()
+        """Anneal each plan in turn, and return each chain's last plan and its best."""
+        self._parameters["rebuild_chance"] = rebuild_chance(rebuilds, _RESPONSE_EVALUATIONS)
+        self._parameters["candidates"] = 0
+        if hot == cold:
+            temperatures = np.array([hot])
+        else:
+            temperatures = np.geomspace(hot, cold, min(max(evaluations, 1), _TEMPERATURE_LEVELS))
+
+        chains = len(plans.genes)
+        last = plans.genes.copy()
+        best = plans.genes.copy()
         try:
-            for chain in range(len(last)):
-                self._begin(plans, chain)
+            for chain in range(chains):
+                self._begin_chain(plans, chain)
                 for temperature in temperatures:
-                    self._pace["temperature"] = temperature
-                    self._go(evaluations // len(temperatures), best[chain])
+                    self._parameters["temperature"] = temperature
+                    self._search_for(evaluations // len(temperatures), best[chain])
                     self._move_groups(rebuilds * evaluations / len(temperatures), best[chain])
                 last[chain] = self.state.plan.ravel()
         finally:
-            both = np.concatenate([last, best])
-            priced = Plans.of(both, self.run.confirm(both))
-        self.typical_rise = float(self._counters["typical"])
+            # The run must see the best plans even if its limit has ended the loop.
+            genes = np.concatenate([last, best])
+            confirmed = Plans.of(genes, self.run.confirm(genes))
+
+        self.typical_rise = float(self._counters["typical_rise"])
         if self._tables.for_cost:
-            self._temper(priced)
-        return priced.only(slice(len(last))), priced.only(slice(len(last), None))
+            self._cap_typical_rise(confirmed)
+        return confirmed.only(slice(chains)), confirmed.only(slice(chains, None))
 
     def tabu(self, plan: Plans, candidates: int, tenure: float, patience: int) -> None:
-        self._pace["candidates"] = 0
-        self._begin(plan, 0)
-        self._pace["candidates"], self._pace["tenure"], self._pace["rebuilds"] = (
-            candidates,
-            tenure,
-            0,
-        )
-        best, counters = plan.genes.copy(), self._counters
+        """Take the best of so many random moves, until `patience` steps have found no new best."""
+        self._parameters["candidates"] = 0  # or the first plan's cells would be read as jobs
+        self._begin_chain(plan, 0)
+        self._parameters["candidates"] = candidates
+        self._parameters["tenure"] = tenure
+        self._parameters["rebuild_chance"] = 0
+
+        best = plan.genes.copy()
+        counters = self._counters
         counters["found_at"] = counters["steps"]
-        while (steps_left := counters["found_at"] + patience - counters["steps"]) > 0:
+        while counters["steps"] < counters["found_at"] + patience:
             found_at = counters["found_at"]
+            steps_left = int(found_at + patience - counters["steps"])
             try:
-                self._go(int(steps_left) * candidates, best[0])
+                self._search_for(steps_left * candidates, best[0])
             finally:
                 if counters["found_at"] > found_at:
                     self.run.confirm(best)
 
-    @property
-    def _steps_an_evaluation(self) -> float:
-        slower = 1 + self._pace["rebuilds"] * _SLOWER_IN_REBUILDS
-        return float(_STEPS_A_PERIOD * len(self.state.periods) * slower)
-
-    def _usual_penalty(self) -> float:
-        state = self.state
-        return float(max(np.median(own["penalty"]) for own in (state.rows, state.periods)))
-
-    def _begin(self, plans: Plans, chain: int) -> None:
-        state, pace = self.state, self._pace
-        walk.loops.expect(self._budget * self._steps_an_evaluation)
-        if not pace["most_penalty"]:
-            scale = (
-                float(np.abs(plans.objective).min()) / len(state.periods)
-                if self._tables.for_cost
-                else 1.0
-            )
-            pace["least_penalty"], pace["most_penalty"] = (scale or 1.0) * PENALTY_RANGE
-            for holder in (state.rows, state.periods, state.changes, state.counters):
-                holder["penalty"] = scale or 1.0
-            state.rows["price"] = (scale or 1.0) * self._is_long
-            state.rows["step"] = _LEAST_OVERRUN
-        pace["penalty_up"] = (
-            _PENALTY_UP_WITH_NO_PLAN if self.run.best_fitness.values[0] else _PENALTY_UP
-        )
+    def _begin_chain(self, plans: Plans, chain: int) -> None:
+        """Start from one of the plans, and forget the previous chain's best."""
+        search.loops.expect(self._budget * self._python_steps_an_evaluation())
+        has_penalties = self._parameters["most_penalty"] > 0
+        if not has_penalties:
+            self._set_first_penalties(plans)
+        best_violation, _ = self.run.best_fitness.values
+        self._parameters["penalty_up"] = _PENALTY_UP_WITH_NO_PLAN if best_violation else _PENALTY_UP
         self._counters["best_broken"] = math.inf
-        self._take(plans.genes[chain])
+        self._move_to(plans.genes[chain])
 
-    def _take(self, genes: Array) -> None:
-        """Make these the ledger's plan."""
+    def _set_first_penalties(self, plans: Plans) -> None:
+        """Let a unit of any violation cost as much as one period of the cheapest plan."""
+        state = self.state
+        penalty = 1.0
+        if self._tables.for_cost:
+            penalty = float(np.abs(plans.objective).min()) / len(state.periods) or 1.0
+        least, most = penalty * PENALTY_RANGE
+        self._parameters["least_penalty"] = least
+        self._parameters["most_penalty"] = most
+        for limits in (state.rows, state.periods, state.components, state.counters):
+            limits["penalty"] = penalty
+        state.rows["dual_price"] = np.where(self._has_dual_price, penalty, 0.0)
+        state.rows["least_overrun"] = _LEAST_OVERRUN
+
+    def _move_to(self, genes: Array) -> None:
+        """Make these genes the state's plan, by a forced move of the cells that differ."""
         plan = genes.reshape(self.state.plan.shape)
-        cells = np.nonzero(plan != self.state.plan)
-        count = self._mover.listed[0] = len(cells[0])
-        self._mover.edits[:count] = np.column_stack([*cells, plan[cells]])
-        self._pace["is_listed"] = 1
-        self._call(0, _STEPS_A_PERIOD * min(count * len(self.state.periods), plan.size))
+        components, periods = np.nonzero(plan != self.state.plan)
+        edits = self._move.edits[: len(components)]
+        edits["component"] = components
+        edits["period"] = periods
+        edits["action"] = plan[components, periods]
+        self._move.length[0] = len(edits)
+        self._parameters["has_forced_move"] = 1
+        cells_to_evaluate = min(len(edits) * len(self.state.periods), plan.size)
+        self._run_loop(0, _PYTHON_STEPS_A_PERIOD * cells_to_evaluate)
 
-    def _go(self, evaluations: int, best: Array) -> None:
-        """Walk for so many evaluations, and keep the genes in `best` up to date."""
-        run, end = self.run, self._counters["evaluations"] + evaluations
-        while (before := int(self._counters["evaluations"])) < end:
+    def _search_for(self, evaluations: int, best: Array) -> None:
+        """Search for so many evaluations, and keep the genes in `best` up to date."""
+        run = self.run
+        counters = self._counters
+        end = counters["evaluations"] + evaluations
+        while counters["evaluations"] < end:
             run.control.check()
+            before = int(counters["evaluations"])
             wanted = int(min(end - before, run.allowance(), _WORK_AT_ONCE))
-            self._call(wanted, wanted * self._steps_an_evaluation)
+            self._run_loop(wanted, wanted * self._python_steps_an_evaluation())
             best[:] = self.state.best_plan.ravel()
-            run.charge(int(self._counters["evaluations"]) - before)
+            run.charge(int(counters["evaluations"]) - before)
 
-    def _call(self, evaluations: int, steps: float) -> None:
-        self._pace["most_evaluations"] = self._counters["evaluations"] + evaluations
-        self._pace["most_work"] = self._counters["work"] + _WORK_AT_ONCE
-        walk.loops.run(walk.walk, steps, *self._arguments, self.run.rng)
+    def _run_loop(self, evaluations: int, python_steps: float) -> None:
+        """Run the loop for so many evaluations, or until it is time to look at the clock."""
+        self._parameters["most_evaluations"] = self._counters["evaluations"] + evaluations
+        self._parameters["most_work"] = self._counters["work"] + _WORK_AT_ONCE
+        search.loops.run(
+            search.search,
+            python_steps,
+            self._tables,
+            self.state,
+            self._neighbourhood,
+            self._move,
+            self._workspace,
+            self._tabu_list,
+            self._graph,
+            self._parameters,
+            self.run.rng,
+        )
 
-    def _move_groups(self, evaluations: float, best: Array) -> None:
-        """Among so many evaluations of rebuilds, a few give a whole group its best schedule."""
-        run, state = self.run, self.state
-        for _ in range(
-            run.rng.poisson(evaluations / _EVALUATIONS_A_GROUP_MOVE) if self._groups else 0
-        ):
-            run.charge(1 + 2 * walk.EVALUATIONS_A_RESPONSE)
-            weights = np.concatenate([state.periods["penalty"], state.rows["penalty"]])
-            self._take(self._groups.reschedule(state.plan, weights, run.rng, run.control))
+    def _python_steps_an_evaluation(self) -> float:
+        slower = 1 + self._parameters["rebuild_chance"] * _SLOWER_IN_REBUILDS
+        return float(_PYTHON_STEPS_A_PERIOD * len(self.state.periods) * slower)
+
+    def _move_groups(self, rebuild_evaluations: float, best: Array) -> None:
+        """Give a few whole groups their best schedules, and keep `best` up to date."""
+        if not self._groups:
+            return
+        run = self.run
+        state = self.state
+        for _ in range(run.rng.poisson(rebuild_evaluations / _EVALUATIONS_A_GROUP_MOVE)):
+            run.charge(1 + _RESPONSE_EVALUATIONS)
+            penalties = np.concatenate([state.periods["penalty"], state.rows["penalty"]])
+            self._move_to(self._groups.reschedule(state.plan, penalties, run.rng, run.control))
             best[:] = state.best_plan.ravel()
-
-
-def _mover(pm: PmModel, plan: Array) -> moves.Mover:
-    is_shared, order = has_shutdowns(pm), component_order(pm)
-    rarity = max(1, pm.shape[0] // _FEW_COMPONENTS) * (1 if is_shared else 10)
-    weights = {kind: weight * rarity for kind, weight in _JOB_MOVES.items()} | _SHUTDOWN_MOVES
-    kinds = np.repeat(list(weights), list(weights.values())).astype(np.int8)
-    edits, share = moves.room_for_edits(*pm.shape), _SHARE_TO_SHUTDOWNS * is_shared
-    return moves.Mover(
-        plan, pm.choices[2], kinds, share, order, np.argsort(order), edits, np.zeros(1, int)
-    )

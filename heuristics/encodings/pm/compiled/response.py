@@ -1,4 +1,4 @@
-"""One component's best schedule, given all the others' as the ledger has them."""
+"""A component's best response: its best schedule, while all the others keep theirs."""
 
 import math
 from typing import NamedTuple
@@ -14,7 +14,7 @@ from maintopt.formulations.pm.column_generation.schedules import (
     allocate_labels,
     cheapest_schedule,
 )
-from maintopt.heuristics.encodings.pm.compiled import evaluation as pricing
+from maintopt.heuristics.encodings.pm.compiled import evaluation
 from maintopt.heuristics.encodings.pm.compiled.evaluation import (
     add_load,
     row_costs,
@@ -24,6 +24,7 @@ from maintopt.heuristics.encodings.pm.compiled.evaluation import (
 from maintopt.heuristics.encodings.pm.compiled.state import (
     AVAILABILITY,
     KEPT,
+    NO_ACTION,
     RELIABILITY,
     SERVICE,
     TRIED,
@@ -32,110 +33,170 @@ from maintopt.heuristics.encodings.pm.compiled.state import (
 )
 
 _LABELS = 16
-"""More come nearer the best schedule, and take longer."""
+"""Labels kept in each period. More come nearer the best schedule, and take longer."""
 
-_PRICE_UP, _PRICE_DOWN, _LEAST_PRICE = 1.02, 0.99, 1e-4
-"""The last is a share of the row's penalty, which is also the most."""
+_DUAL_PRICE_UP = 1.02
+"""The factor on a row's dual price after responses that overran the row."""
 
-loops = Kernels(pricing.loops, schedules.loops)
+_DUAL_PRICE_DOWN = 0.99
+"""The factor after responses that did not."""
+
+_LEAST_DUAL_PRICE = 1e-4
+"""A dual price stays between this share of its row's penalty and the whole penalty."""
+
+# The system is evaluated with all the component's inputs at each of these values.
+_FAILED = 0
+_PERFECT = 1
+
+loops = Kernels(evaluation.loops, schedules.loops)
 
 
 class Workspace(NamedTuple):
+    """The arrays that a best response fills, as compiled helpers cannot allocate any."""
+
     action_costs: Array
+    """Shape: periods by actions."""
     terms: Array
+    """What the component's state costs: a `TERMS` record for each period."""
     system: Array
-    """With the component failed and then perfect: the system's figures by lane and period."""
+    """The system's values. Shape: `_FAILED` and `_PERFECT`, by inputs, by periods."""
     labels: LabelBuffers
 
 
 def workspace_for(tables: Tables) -> Workspace:
+    """Allocate a workspace that serves any component of the instance."""
     _, periods, actions = tables.cost.shape
-    labels = allocate_labels(tables.machines.parts, periods, actions, _LABELS)
     return Workspace(
-        np.zeros((periods, actions)), np.zeros(periods, TERMS), np.zeros((2, 3, periods)), labels
+        action_costs=np.zeros((periods, actions)),
+        terms=np.zeros(periods, TERMS),
+        system=np.zeros((2, AVAILABILITY + 1, periods)),
+        labels=allocate_labels(tables.machines.parts, periods, actions, _LABELS),
     )
 
 
 @loops.helper
-def _price_actions(
-    tables: Tables, state: IncrementalState, component: int, action_costs: Array
-) -> None:
-    """Each with what it adds to the rows' charges and penalties, beside the others' loads."""
-    amounts, weights, (periods, actions) = tables.amounts, tables.weights, action_costs.shape
-    for n in range(periods):
-        for action in range(actions):
-            choice, cost = component * actions + action, tables.cost[component, n, action]
-            for entry in range(amounts.starts[choice], amounts.starts[choice + 1]):
-                line = amounts.places[entry] * periods + n
-                for at in range(weights.starts[line], weights.starts[line + 1]):
-                    place = weights.places[at]
-                    row, load = state.rows[place], state.loads[TRIED, place]
-                    use = amounts.values[entry] * weights.values[at]
-                    with_it, without = row_costs(row, load + use), row_costs(row, load)
-                    cost += with_it[0] + with_it[1] - without[0] - without[1]
-                    is_over = row["price"] and state.loads[KEPT, place] > row["allowance"]
-                    cost += (row["penalty"] if is_over else row["price"]) * use / row["unit"]
-            action_costs[n, action] = cost if tables.allowed[component, n, action] else math.inf
-
-
-@loops.helper
-def _price_reliability(
-    tables: Tables, state: IncrementalState, component: int, work: Workspace
-) -> None:
-    """The system's reliability is a line in the component's, and so is whether it is in service."""
-    system, periods = work.system, len(work.terms)
-    for works in range(2 if tables.lanes else 0):
-        for lane in range(tables.lanes):
-            for n in range(periods):
-                state.nodes[TRIED, lane, component, n] = works
-        update_gates(tables, state, component)
-        for lane in range(tables.lanes):
-            for n in range(periods):
-                system[works, lane, n] = state.nodes[TRIED, lane, tables.root, n]
-    for n in range(periods):
-        terms, period, without = work.terms[n], state.periods[n], system[0, RELIABILITY, n]
-        slope, in_outage = max(system[1, RELIABILITY, n] - without, 1e-300), without
-        if tables.lanes > AVAILABILITY:
-            without += 1 - system[1, AVAILABILITY, n]
-            in_outage += 1 - system[0, AVAILABILITY, n]
-        perfect, for_shortfall = without + slope, period["penalty"] / period["unit"]
-        for_risk = period["failure_cost"]
-        if not tables.for_cost:  # periods near the lowest count most
-            highest = max(1 + state.counters[0]["objective"], 1e-12)
-            for_risk = min((1 - perfect) / highest + 0.5, 1.0) ** 4 / (highest * periods)
-        terms["failure"] = tables.component_failure_cost[component, n]
-        terms["stop"] = period["downtime_cost"] * (system[1, SERVICE, n] - system[0, SERVICE, n])
-        terms["risk"], terms["shortfall"] = slope * for_risk, slope * for_shortfall
-        terms["floor"] = min((period["floor"] - without) / slope, 1.0)
-        shortfall = max(period["floor"] - in_outage, 0.0) - max(period["floor"] - perfect, 0.0)
-        terms["outage"] = for_risk * (perfect - in_outage) + for_shortfall * shortfall
-
-
-@loops.helper
 def respond(tables: Tables, state: IncrementalState, component: int, work: Workspace) -> None:
-    """Write that schedule to the plan. The component must then be repriced."""
-    periods, cells = len(work.terms), state.cells[TRIED, component]
+    """Write the component's best schedule to the plan. It must then be evaluated again."""
+    periods = len(state.periods)
+    cells = state.cells[TRIED, component]
     touch(state, component, 0)
-    state.changes[component]["stop"] = periods
+    state.components[component]["stop"] = periods
     for n in range(periods):
         add_load(tables, state, component, n, cells[n]["action"], -1.0)
-        cells[n]["action"] = -1
-    _price_actions(tables, state, component, work.action_costs)
-    _price_reliability(tables, state, component, work)
-    flatter, schedule = False, state.plan[component]
+        cells[n]["action"] = NO_ACTION
+
+    _fill_action_costs(tables, state, component, work.action_costs)
+    _fill_system_values(tables, state, component, work.system)
+    _fill_terms(tables, state, component, work)
+    underestimate = False
     cheapest_schedule(
-        tables.machines, component, work.action_costs, work.terms, flatter, work.labels, schedule
+        tables.machines,
+        component,
+        work.action_costs,
+        work.terms,
+        underestimate,
+        work.labels,
+        state.plan[component],
     )
     state.counters[0]["work"] += _LABELS * periods
 
 
 @loops.helper
-def adapt_prices(state: IncrementalState) -> None:
-    """After responses: a row's price rises if they overran it, and else falls a little."""
-    for at in state.touched_rows[: state.counters[0]["rows"]]:
-        row = state.rows[at]
-        if row["price"]:
-            factor = _PRICE_UP if state.loads[TRIED, at] > row["allowance"] else _PRICE_DOWN
-            row["price"] = min(
-                max(row["price"] * factor, _LEAST_PRICE * row["penalty"]), row["penalty"]
-            )
+def _fill_action_costs(
+    tables: Tables, state: IncrementalState, component: int, action_costs: Array
+) -> None:
+    """Give each action its cost, with what it adds to the rows beside the others' loads."""
+    amounts = tables.amounts
+    weights = tables.weights
+    periods, actions = action_costs.shape
+    for n in range(periods):
+        for action in range(actions):
+            cost = tables.cost[component, n, action]
+            choice = component * actions + action
+            for amount in range(amounts.starts[choice], amounts.starts[choice + 1]):
+                track_in_period = amounts.columns[amount] * periods + n
+                first = weights.starts[track_in_period]
+                for weight in range(first, weights.starts[track_in_period + 1]):
+                    number = weights.columns[weight]
+                    row = state.rows[number]
+                    load = state.loads[TRIED, number]
+                    use = amounts.values[amount] * weights.values[weight]
+                    charge_with, penalty_with = row_costs(row, load + use)
+                    charge_without, penalty_without = row_costs(row, load)
+                    cost += charge_with + penalty_with - charge_without - penalty_without
+
+                    dual_price = row["dual_price"]
+                    if dual_price and state.loads[KEPT, number] > row["allowance"]:
+                        dual_price = row["penalty"]
+                    cost += dual_price * use / row["unit"]
+            action_costs[n, action] = cost if tables.allowed[component, n, action] else math.inf
+
+
+@loops.helper
+def _fill_system_values(
+    tables: Tables, state: IncrementalState, component: int, system: Array
+) -> None:
+    """Evaluate the circuit with the component failed, and then with it perfect."""
+    periods = len(state.periods)
+    for condition in range(_FAILED, _PERFECT + 1):
+        for circuit_input in range(tables.inputs):
+            for n in range(periods):
+                state.nodes[TRIED, circuit_input, component, n] = condition
+        update_gates(tables, state, component)
+        for circuit_input in range(tables.inputs):
+            values = state.nodes[TRIED, circuit_input, tables.root]
+            for n in range(periods):
+                system[condition, circuit_input, n] = values[n]
+
+
+@loops.helper
+def _fill_terms(tables: Tables, state: IncrementalState, component: int, work: Workspace) -> None:
+    """Express the system's costs and floor in each period in terms of the component's state.
+
+    The system's reliability is linear in the component's, and so is whether it is in service.
+    """
+    system = work.system
+    periods = len(state.periods)
+    for n in range(periods):
+        period = state.periods[n]
+        if_failed = system[_FAILED, RELIABILITY, n]
+        slope = max(system[_PERFECT, RELIABILITY, n] - if_failed, 1e-300)
+        if_in_outage = if_failed
+        if tables.inputs > AVAILABILITY:
+            if_failed += 1 - system[_PERFECT, AVAILABILITY, n]
+            if_in_outage += 1 - system[_FAILED, AVAILABILITY, n]
+        if_perfect = if_failed + slope
+
+        shortfall_weight = period["penalty"] / period["unit"]
+        if tables.for_cost:
+            risk_weight = period["failure_cost"]
+        else:
+            # Periods whose risk is near the highest count most.
+            highest_risk = max(1 + state.counters[0]["objective"], 1e-12)
+            nearness = min((1 - if_perfect) / highest_risk + 0.5, 1.0)
+            risk_weight = nearness**4 / (highest_risk * periods)
+
+        service_lost = system[_PERFECT, SERVICE, n] - system[_FAILED, SERVICE, n]
+        shortfall_in_outage = max(period["floor"] - if_in_outage, 0.0)
+        added_shortfall = shortfall_in_outage - max(period["floor"] - if_perfect, 0.0)
+        added_risk = if_perfect - if_in_outage
+
+        terms = work.terms[n]
+        terms["failure"] = tables.component_failure_cost[component, n]
+        terms["stop"] = period["downtime_cost"] * service_lost
+        terms["risk"] = slope * risk_weight
+        terms["shortfall"] = slope * shortfall_weight
+        terms["floor"] = min((period["floor"] - if_failed) / slope, 1.0)
+        terms["outage"] = risk_weight * added_risk + shortfall_weight * added_shortfall
+
+
+@loops.helper
+def adapt_dual_prices(state: IncrementalState) -> None:
+    """Raise the dual price of each row that the responses overran, and lower the others' a bit."""
+    for number in state.touched_rows[: state.counters[0]["touched_rows"]]:
+        row = state.rows[number]
+        if row["dual_price"]:
+            is_overrun = state.loads[TRIED, number] > row["allowance"]
+            factor = _DUAL_PRICE_UP if is_overrun else _DUAL_PRICE_DOWN
+            least = _LEAST_DUAL_PRICE * row["penalty"]
+            row["dual_price"] = min(max(row["dual_price"] * factor, least), row["penalty"])
