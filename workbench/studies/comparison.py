@@ -8,6 +8,7 @@ from maintopt.instances.errors import InputError
 from maintopt.instances.schema import Positive
 from maintopt.solving import progress
 from maintopt.solving.cases import Case
+from maintopt.solving.methods import Method
 from maintopt.solving.running import run_method
 from maintopt.solving.settings import Limits, Seeds
 from maintopt.solving.storage import versions
@@ -21,6 +22,8 @@ _SECONDS_TO_CHECK = 5.0
 
 
 class ComparisonSettings(Limits):
+    """Each run's limits, the seeds of the runs, and the seconds for finding the reference."""
+
     seeds: Seeds
     reference_time: Positive
 
@@ -33,45 +36,66 @@ def run_comparison(
     start: Any,
     reference: Any,
 ) -> Scoreboard:
-    """A method that needs no seed runs once."""
-    entrants = to_entrants(methods or case.searches + case.baselines, "compare")
-    entrants = [entrant.with_usual_solver(case, solver) for entrant in entrants]
-    has_settings = solver is not None and bool(solver.options or solver.log)
-    if has_settings and not any(entrant.uses_solver(case) for entrant in entrants):
-        raise InputError("compare: no method here uses a solver, so leave its options and log out")
-    same_model = compares_solvers(entrants)
-    found = {own.label: own.find(case, own.start_on(case, start), same_model) for own in entrants}
-    wanted = [
-        (label, seed)
-        for label, method in found.items()
-        for seed in (settings.seeds if method.is_seeded else settings.seeds[:1])
-    ]
+    """Find the reference, run each method with each seed, and score the runs.
+
+    A method that needs no seed runs once.
+    """
+    by_label = _find_methods(case, methods, solver, start)
+    wanted = []
+    for label, method in by_label.items():
+        seeds = settings.seeds if method.is_seeded else settings.seeds[:1]
+        wanted += [(label, seed) for seed in seeds]
 
     progress.now.stage = "reference"
-    # The user's options are under test, so the reference does not rest on them.
-    named = solver and Solver(solver.name)
-    named = None if has_settings and named == HIGHS else named
-    known = _all_that_is_known(case, reference, settings.reference_time, named)
+    known = _known_results(case, reference, settings.reference_time, _reference_solver(solver))
     runs = []
     if not any(result.status == "infeasible" for result in known):
         for number, (label, seed) in enumerate(wanted, 1):
             progress.now.stage = f"run {number} of {len(wanted)}"
-            method = with_log_of(found[label], label, seed)
+            method = with_log_of(by_label[label], label, seed)
             runs.append((label, run_method(case, method, seed, settings)))
     conditions = Conditions(settings.time_limit, settings.evaluations, [versions()])
     return score_runs(case, case.name, runs, known, conditions)
 
 
-def _all_that_is_known(
+def _find_methods(case: Case, methods: Any, solver: Solver | None, start: Any) -> dict[str, Method]:
+    """Find the methods to compare, by label. The default is every search and baseline."""
+    entrants = to_entrants(methods or case.searches + case.baselines, "compare")
+    entrants = [entrant.with_default_solver(case, solver) for entrant in entrants]
+    if _has_options_or_log(solver) and not any(entrant.uses_solver(case) for entrant in entrants):
+        raise InputError("compare: no method here uses a solver, so leave its options and log out")
+    comparing_solvers = compares_solvers(entrants)
+    return {
+        entrant.label: entrant.find(case, entrant.start_on(case, start), comparing_solvers)
+        for entrant in entrants
+    }
+
+
+def _has_options_or_log(solver: Solver | None) -> bool:
+    return solver is not None and bool(solver.options or solver.log)
+
+
+def _reference_solver(solver: Solver | None) -> Solver | None:
+    """Choose the reference's solver. It gets none of the user's options, which are under test."""
+    if solver is None:
+        return None
+    if solver.name == HIGHS.name and _has_options_or_log(solver):
+        return None  # options alone imply HiGHS, which is no request for the method `exact`
+    return Solver(solver.name)
+
+
+def _known_results(
     case: Case, reference: Any, seconds: float, solver: Solver | None
 ) -> list[Result]:
-    """The user's reference, what the suites store, and a fresh exact run."""
-    given = [] if reference is None else [given_reference(case, reference)]
-    stored = stored_results(case)
-    if any(map(_is_final, [*given, *stored])) and not solver:
+    """Gather a fresh exact run, the user's reference, and what the suites store."""
+    at_hand = []
+    if reference is not None:
+        at_hand.append(given_reference(case, reference))
+    at_hand += stored_results(case)
+    if any(map(_is_proof, at_hand)) and not solver:
         seconds = min(seconds, _SECONDS_TO_CHECK)
-    return [*reference_runs(case, seconds, solver), *given, *stored]
+    return reference_runs(case, seconds, solver) + at_hand
 
 
-def _is_final(result: Result) -> bool:
+def _is_proof(result: Result) -> bool:
     return result.status == "optimal" and (result.bound is not None or bool(result.complete))

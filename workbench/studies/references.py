@@ -1,4 +1,8 @@
-"""What runs are measured against, and how sure that is."""
+"""What runs are measured against, and how sure that is.
+
+A reference rests on fresh exact runs, on results that are stored or given, and on the runs
+themselves.
+"""
 
 import math
 import os
@@ -28,10 +32,17 @@ Certainty = Literal[
 ]
 
 _CONTINUOUS_TOLERANCE = 1e-4
+"""Continuous decisions never match exactly, so a run within this relative gap counts as a match."""
 
 
 @dataclass(frozen=True)
 class Reference:
+    """The best that is known of an instance.
+
+    One objective has an `objective` and perhaps a `bound`. A front has its number of `points`, and
+    the `scale` on which hypervolumes are measured.
+    """
+
     certainty: Certainty
     description: str
     objective: float | None = None
@@ -43,15 +54,22 @@ class Reference:
 
 
 class Verdict(NamedTuple):
-    """`alarms` tell of results that contradict a proof."""
+    """A reference, with an alarm for each result that contradicts a proof."""
 
     reference: Reference
     front: Array | None
+    """With several objectives, the reference front, minimised. Shape: points by objectives."""
     alarms: list[str]
 
 
+# Fresh runs
+
+
 def reference_runs(case: Case, seconds: float, solver: Solver | None = None) -> list[Result]:
-    """The first exact method that has something to say. For a front, it must be a complete one."""
+    """Run exact methods until one gives a plan, a bound or a proof, and return that one result.
+
+    The list is empty if none does. For a front, only methods that find a complete one are tried.
+    """
     for method in _reference_methods(case, solver):
         with suppress(UnsuitableError):
             result = run_method(case, method, 0, Limits(time_limit=seconds))
@@ -61,24 +79,29 @@ def reference_runs(case: Case, seconds: float, solver: Solver | None = None) -> 
 
 
 def _reference_methods(case: Case, solver: Solver | None) -> Iterator[Method]:
-    """In the order in which to try them. A named `solver` means the method exact."""
-    problem = case.problem
+    """Yield the exact methods in the order in which to try them.
+
+    A named `solver` puts the method `exact` first, with that solver.
+    """
+    exact = case.problem.exact
     with_solver = find_method(case, "exact", solver=solver) if solver else None
     if case.has_front:
-        names = case.quick_methods
-        names += ["enumerate"] * case.is_declared
+        names = list(case.quick_methods)
+        if case.is_declared:
+            names.append("enumerate")
     elif case.strongest:
         names = [case.strongest]
     else:
-        names = [method.name for method in problem.exact if method.proves and method.name != "milp"]
+        names = [method.name for method in exact if method.proves and method.name != "milp"]
     if with_solver and not case.has_front:
         names = [name for name in names if name != with_solver.name]
         yield with_solver
-    yield from (find_method(case, name) for name in names)
+    for name in names:
+        yield find_method(case, name)
 
 
 def best_known(case: Case, seconds: float) -> list[Result]:
-    """The reference runs, and the best search too if they settle nothing."""
+    """Make the reference runs, and run the best search too if they prove nothing."""
     results = reference_runs(case, seconds)
     if all(result.status in ("feasible", "no_solution") for result in results):
         search = find_method(case, case.searches[0])
@@ -86,48 +109,124 @@ def best_known(case: Case, seconds: float) -> list[Result]:
     return results
 
 
+# What is known before any run
+
+
+def reevaluated(case: Case, source: str, outcome: Outcome) -> Result:
+    """Evaluate a known plan again, as the result of a method named `source` that took no time."""
+    method = Method(source, "exact", lambda _: outcome, is_seeded=False)
+    return replace(to_result(case, method, Control(), outcome), seconds=0.0)
+
+
+def given_reference(case: Case, source: Any) -> Result:
+    """Read the user's reference, which is a result, a plan, or a file that holds one.
+
+    A bound or a proof counts only if the result says that it is for this very instance.
+    """
+    plan, subject = read_plan(case, source)
+    evaluator = case.evaluator
+    stored = _whole_result(source)
+    decisions = evaluator.decisions(plan, subject)
+    if violations := evaluator.assess(decisions).violations:
+        broken = f"breaks a limit of {case.name} ({violations[0]})"
+        raise InputError(f"{subject} {broken}; give a feasible plan as the reference")
+
+    if case.has_front:
+        front = [decisions]
+        if stored and stored.front:
+            front += [evaluator.decisions(point["plan"], subject) for point in stored.front]
+        outcome = Outcome("feasible", front=np.array(front))
+    else:
+        outcome = Outcome("feasible", evaluator.plan(decisions))
+    if stored:
+        outcome = _with_claims_of(stored, outcome, case)
+    return reevaluated(case, "the given reference", outcome)
+
+
+def _whole_result(source: Any) -> Result | None:
+    """Return the result that the source holds, or None if it holds only a plan."""
+    if isinstance(source, Result):
+        return source
+    is_json = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json"
+    if is_json and {"status", "history"} <= read_document(Path(source)).keys():
+        return read_result(source)
+    return None
+
+
+def _with_claims_of(stored: Result, outcome: Outcome, case: Case) -> Outcome:
+    """Add a stored result's status and bound to the outcome, or warn that they do not apply."""
+    if stored.instance_hash != case.fingerprint:
+        other = "another instance, or a changed model"
+    elif stored.objectives != list(case.evaluator.objectives):
+        other = "other objectives"
+    else:
+        complete = bool(stored.complete)
+        return replace(outcome, status=stored.status, bound=stored.bound, complete=complete)
+    warn("reference", f"it is a result for {other}, so only its plan is used, and not its proof")
+    return outcome
+
+
+# From results to a reference
+
+
 def find_reference(results: list[Result], objectives: Any, senses: Any) -> Verdict:
-    found = [result for result in results if result.plan is not None]
-    if impossible := next((r for r in results if r.status == "infeasible"), None):
-        why = ". ".join([*map(str, impossible.violations[:3]), *impossible.notes[:1]])
-        text = f"No plan exists, as {impossible.method} proved. {why}"
-        alarms = [_bug(f"{result.method} found a plan where none should exist") for result in found]
-        return Verdict(Reference("infeasible", text), None, alarms)
-    if not found:
+    """Find the best plan or front among the results, and say how sure it is.
+
+    `senses` has 1 for each objective that is minimised, and -1 for each that is maximised.
+    """
+    with_plans = [result for result in results if result.plan is not None]
+    for result in results:
+        if result.status == "infeasible":
+            return _no_plan_exists(result, with_plans)
+    if not with_plans:
         text = "No reference: no method found a feasible plan, which proves nothing."
         return Verdict(Reference("none", text), None, [])
-    return (
-        _best_front(found, objectives, senses)
-        if len(senses) > 1
-        else _best_plan(results, senses[0])
-    )
+    if len(senses) > 1:
+        return _best_front(with_plans, objectives, senses)
+    return _best_plan(results, senses[0])
 
 
-def _bug(what: str) -> str:
+def _alarm(what: str) -> str:
     return f"BUG: {what}. Do not quote these figures; please report this with the instance."
 
 
+def _no_plan_exists(proof: Result, with_plans: list[Result]) -> Verdict:
+    why = ". ".join([*map(str, proof.violations[:3]), *proof.notes[:1]])
+    text = f"No plan exists, as {proof.method} proved. {why}"
+    alarms = [
+        _alarm(f"{result.method} found a plan where none should exist") for result in with_plans
+    ]
+    return Verdict(Reference("infeasible", text), None, alarms)
+
+
 def _best_plan(results: list[Result], sense: int) -> Verdict:
-    values = [(sense * r.objective, r) for r in results if r.objective is not None]
+    """Judge the best objective against the best bound.
+
+    Values and bounds are multiplied by `sense`, so that less is better.
+    """
+    values = [(sense * run.objective, run) for run in results if run.objective is not None]
+    bounds = [(sense * run.bound, run) for run in results if run.bound is not None]
     value, best = min(values, key=lambda pair: pair[0])
-    bounds = [(sense * r.bound, r) for r in results if r.bound is not None]
     bound, prover = max(bounds, key=lambda pair: pair[0], default=(-math.inf, best))
-    grid = min((own for own, r in values if r.status == "grid_optimal"), default=math.inf)
-    objective, alarms = sense * value, []
+    grid_values = [grid_value for grid_value, run in values if run.status == "grid_optimal"]
+    best_on_grid = min(grid_values, default=math.inf)
+
+    objective = sense * value
     head = f"Reference: {best.objectives[0]} {objective:.10g}"
     unproved = f"{head}, not proved: only the best found, by {best.method}."
-
+    alarms = []
     if value < bound - OPTIMAL_GAP * abs(bound):
         beaten = f"the bound {sense * bound:.10g} of {prover.method}"
-        alarms.append(_bug(f"{best.method} found {objective:.10g}, beyond {beaten}"))
+        alarms.append(_alarm(f"{best.method} found {objective:.10g}, beyond {beaten}"))
         reference = Reference("best_found", unproved, objective)
     elif value - bound <= OPTIMAL_GAP * abs(value):
         # Of several proofs, one that was made just now says more than a stored one.
-        prover = next((r for r in results if r.status == "optimal" and r.seconds), prover)
+        fresh_proofs = (run for run in results if run.status == "optimal" and run.seconds)
+        prover = next(fresh_proofs, prover)
         took = f" in {prover.seconds:.1f} s" if prover.seconds else ""
         text = f"{head}, proved optimal by {prover.method}{took}."
         reference = Reference("proved", text, objective, sense * min(bound, value))
-    elif grid - value <= _CONTINUOUS_TOLERANCE * abs(value):
+    elif best_on_grid - value <= _CONTINUOUS_TOLERANCE * abs(value):
         text = f"{head}, the best on a grid, polished; not a proof. A match is within 0.01 %."
         reference = Reference("grid", text, objective, tolerance=_CONTINUOUS_TOLERANCE)
     elif bounds:
@@ -139,74 +238,39 @@ def _best_plan(results: list[Result], sense: int) -> Verdict:
     return Verdict(reference, None, alarms)
 
 
-def _best_front(found: list[Result], objectives: Any, senses: Any) -> Verdict:
-    fronts = [pareto.points_of(result.front or [], objectives, senses) for result in found]
+def _best_front(results: list[Result], objectives: Any, senses: Any) -> Verdict:
+    """Take a complete front that no run beats, or else the best points of all runs together."""
+    fronts = [pareto.points_of(result.front or [], objectives, senses) for result in results]
     union = np.concatenate(fronts)
-    front, alarms = union[pareto.nondominated(union)], []
+    front = union[pareto.nondominated(union)]
     certainty: Certainty = "union"
     text = f"Reference: the {len(front):,} best points of all runs together; not proved complete."
-    for result, points in zip(found, fronts, strict=True):
-        if result.complete and pareto.beats(front, points):
-            alarms.append(_bug(f"a run found points beyond the complete front of {result.method}"))
-        elif result.complete:
-            certainty, front = "complete", points
+    alarms = []
+    for result, points in zip(results, fronts, strict=True):
+        if not result.complete:
+            continue
+        if pareto.beats(front, points):
+            what = f"a run found points beyond the complete front of {result.method}"
+            alarms.append(_alarm(what))
+        else:
+            certainty = "complete"
+            front = points
             text = f"Reference: the complete front of {len(front):,} points, by {result.method}."
 
-    ends = pareto.Scale.of(front)
-    volume = ends.hypervolume(front)
-    text += f" HV is a run's share of its hypervolume, {volume:.6f}."
-    text += f" Scale: {ends.describe(objectives, senses)}."
-    pairs = zip(
-        objectives, (ends.best * senses).tolist(), (ends.worst * senses).tolist(), strict=True
-    )
-    ranges = {name: {"best": best, "worst": worst} for name, best, worst in pairs}
-    scale = {"ranges": ranges, "reference_point": pareto.REFERENCE_POINT, "hypervolume": volume}
-    return Verdict(Reference(certainty, text, points=len(front), scale=scale), front, alarms)
-
-
-def repriced(case: Case, source: str, outcome: Outcome) -> Result:
-    """As a result of no time, whose method is named after its `source`."""
-    method = Method(source, "exact", lambda _: outcome, is_seeded=False)
-    return replace(to_result(case, method, Control(), outcome), seconds=0.0)
-
-
-def given_reference(case: Case, source: Any) -> Result:
-    """A result, a plan, or a file that holds one.
-
-    A bound or a proof counts only if the result says that it is for this very instance.
-    """
-    plan, subject = read_plan(case, source)
-    evaluator, stored = case.evaluator, _whole_result(source)
-    decisions = evaluator.decisions(plan, subject)
-    if violations := evaluator.assess(decisions).violations:
-        fault = f"breaks a limit of {case.name} ({violations[0]})"
-        raise InputError(f"{subject} {fault}; give a feasible plan as the reference")
-
-    outcome = Outcome("feasible", evaluator.plan(decisions))
-    if case.has_front:
-        plans = [point["plan"] for point in stored.front or []] if stored else []
-        front = [decisions, *(evaluator.decisions(own, subject) for own in plans)]
-        outcome = Outcome("feasible", front=np.array(front))
-    identity = case.fingerprint, list(evaluator.objectives)
-    if stored and (stored.instance_hash, stored.objectives) == identity:
-        claims = {"status": stored.status, "bound": stored.bound, "complete": bool(stored.complete)}
-        outcome = replace(outcome, **claims)  # type: ignore[arg-type]
-    elif stored:
-        other = (
-            "other objectives"
-            if stored.instance_hash == case.fingerprint
-            else "another instance, or a changed model"
-        )
-        warn(
-            "reference", f"it is a result for {other}, so only its plan is used, and not its proof"
-        )
-    return repriced(case, "the given reference", outcome)
-
-
-def _whole_result(source: Any) -> Result | None:
-    if isinstance(source, Result):
-        return source
-    is_json = isinstance(source, str | os.PathLike) and Path(source).suffix.lower() == ".json"
-    if is_json and {"status", "history"} <= read_document(Path(source)).keys():
-        return read_result(source)
-    return None
+    scale = pareto.Scale.of(front)
+    hypervolume = scale.hypervolume(front)
+    text += f" HV is a run's share of its hypervolume, {hypervolume:.6f}."
+    text += f" Scale: {scale.describe(objectives, senses)}."
+    best_values = (scale.best * senses).tolist()
+    worst_values = (scale.worst * senses).tolist()
+    ranges = {
+        name: {"best": best, "worst": worst}
+        for name, best, worst in zip(objectives, best_values, worst_values, strict=True)
+    }
+    reported_scale = {
+        "ranges": ranges,
+        "reference_point": pareto.REFERENCE_POINT,
+        "hypervolume": hypervolume,
+    }
+    reference = Reference(certainty, text, points=len(front), scale=reported_scale)
+    return Verdict(reference, front, alarms)

@@ -6,7 +6,6 @@ from statistics import mean, median, stdev
 from typing import Any
 
 from maintopt.formulations.common.algorithms import pareto
-from maintopt.formulations.common.algorithms.pareto import points_of
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import FORMAT_VERSION, Result, relative_gap, strict
 from maintopt.solving.cases import Case
@@ -14,11 +13,15 @@ from maintopt.studies.provers import is_prover, proof_row
 from maintopt.studies.references import Reference, find_reference
 
 _ROUNDING = 1e-12
+"""A gap no larger than this is rounding error, and is reported as 0."""
+
+_RUN_KEYS = ("seed", "status", "objective", "seconds", "evaluations", "notes", "start", "bound")
+"""What the JSON document tells of each run's result."""
 
 
 @dataclass(frozen=True)
 class Score:
-    """One run. `gap` is relative; for a front it is 1 less the hypervolume ratio."""
+    """How one run did. `gap` is relative; for a front it is 1 less the hypervolume ratio."""
 
     method: str
     result: Result = field(repr=False)
@@ -39,6 +42,7 @@ class Conditions:
 
     @property
     def counts_evaluations(self) -> bool:
+        """Whether effort is measured in evaluations, and not in seconds."""
         return self.evaluations is not None
 
 
@@ -53,6 +57,7 @@ class Scoreboard:
     scores: list[Score]
     alarms: list[str]
     front: Array | None = None
+    """With several objectives, the reference front, minimised. Shape: points by objectives."""
     conditions: Conditions = field(default_factory=Conditions)
 
     @property
@@ -63,17 +68,16 @@ class Scoreboard:
     @property
     def proofs(self) -> list[dict[str, Any]]:
         """A row for each exact method: what it proved, how soon, and what it asked of a solver."""
-        grouped = {
-            name: [own.result for own in scores] for name, scores in self.by_method().items()
-        }
-        return [
-            proof_row(method, results, self.conditions.time_limit, self.reference.objective)
-            for method, results in grouped.items()
-            if any(map(is_prover, results))
-        ]
+        time_limit = self.conditions.time_limit
+        rows = []
+        for method, scores in self.by_method().items():
+            results = [score.result for score in scores]
+            if any(map(is_prover, results)):
+                rows.append(proof_row(method, results, time_limit, self.reference.objective))
+        return rows
 
     def by_method(self) -> dict[str, list[Score]]:
-        """Each method's scores, in the order of its runs."""
+        """Group the scores by method, each method's in the order of its runs."""
         grouped: dict[str, list[Score]] = {}
         for score in self.scores:
             grouped.setdefault(score.method, []).append(score)
@@ -82,90 +86,102 @@ class Scoreboard:
     @property
     def summary(self) -> list[dict[str, Any]]:
         """A row for each method. A run with no feasible plan counts as an infinite gap."""
-        grouped = self.by_method().items()
-        return [self._row(name, own) | {"start": own[0].result.start} for name, own in grouped]
+        return [self._summary_row(method, scores) for method, scores in self.by_method().items()]
 
-    def _row(self, method: str, scores: list[Score]) -> dict[str, Any]:
-        gaps = [score.gap for score in scores]
-        row = {
+    def _summary_row(self, method: str, scores: list[Score]) -> dict[str, Any]:
+        results = [score.result for score in scores]
+        row: dict[str, Any] = {
             "method": method,
             "runs": len(scores),
-            "feasible": sum(s.result.plan is not None for s in scores),
+            "feasible": sum(result.plan is not None for result in results),
         }
         if len(self.objectives) > 1:
-            ratios = [max(0.0, 1 - gap) for gap in gaps]
-            return row | {
-                "best_hypervolume_ratio": max(ratios),
-                "median_hypervolume_ratio": median(ratios),
-                "worst_hypervolume_ratio": min(ratios),
-                "igd_plus": median(score.igd_plus for score in scores),
-                "share_found": median(score.share_found for score in scores),
-            }
-        times = [score.seconds_to_reach for score in scores if score.seconds_to_reach is not None]
-        return row | {
-            "best_gap": min(gaps),
-            "median_gap": median(gaps),
-            "worst_gap": max(gaps),
-            "share_reached": len(times) / len(scores),
-            "seconds_to_reach": median(times) if times else None,
-            "median_gap_to_bound": self._gap_to_bound(scores),
-            **self._values([score.result for score in scores]),
-        }
-
-    def _gap_to_bound(self, scores: list[Score]) -> float | None:
-        """The most by which the median run can be from the optimum, as a share of its objective."""
-        if (bound := self.reference.bound) is None:
-            return None
-        objectives = [score.result.objective for score in scores]
-        return median(math.inf if own is None else relative_gap(own, bound) for own in objectives)
-
-    def _values(self, results: list[Result]) -> dict[str, Any]:
-        found = [result.objective for result in results if result.objective is not None]
-        found.sort(reverse=self.senses[0] < 0)
-        counts = [result.evaluations for result in results if result.evaluations is not None]
-        return {
-            "best_objective": found[0] if found else None,
-            "mean_objective": mean(found) if found else None,
-            "objective_deviation": stdev(found) if len(found) > 1 else None,
-            "worst_objective": found[-1] if found else None,
-            "median_evaluations": median(counts) if counts else None,
-            "median_seconds": median(result.seconds for result in results),
-        }
+            row |= _front_statistics(scores)
+        else:
+            row |= _gap_statistics(scores)
+            row["median_gap_to_bound"] = _median_gap_to_bound(results, self.reference.bound)
+            row |= _objective_statistics(results, self.senses[0])
+        row["start"] = results[0].start
+        return row
 
     def failures(self) -> list[str]:
-        """What went wrong in runs that raised or overran, each told once."""
-        failed = [score for score in self.scores if score.result.status in ("error", "overrun")]
-        first = {(score.method, score.result.status): score for score in reversed(failed)}
-        return [
-            f"{s.method}: {s.result.status}. {' '.join(s.result.notes)}" for s in first.values()
-        ]
+        """Say what went wrong in runs that raised or overran, once for each method and status."""
+        messages = {}
+        for score in reversed(self.scores):  # so that the earliest run's message is the one kept
+            status = score.result.status
+            if status in ("error", "overrun"):
+                notes = " ".join(score.result.notes)
+                messages[score.method, status] = f"{score.method}: {status}. {notes}"
+        return list(messages.values())
 
     def to_dict(self) -> dict[str, Any]:
-        """The JSON document that the command line prints."""
-        figures = (
-            "seed",
-            "status",
-            "objective",
-            "seconds",
-            "evaluations",
-            "notes",
-            "start",
-            "bound",
+        """Return the JSON document that the command line prints."""
+        runs = []
+        for score in self.scores:
+            of_result = {key: getattr(score.result, key) for key in _RUN_KEYS}
+            runs.append({"method": score.method, "gap": score.gap, **of_result})
+        document: dict[str, Any] = strict(
+            {
+                "format_version": FORMAT_VERSION,
+                "instance": self.instance,
+                "objectives": self.objectives,
+                "reference": asdict(self.reference),
+                "methods": self.summary,
+                "runs": runs,
+                "proofs": self.proofs,
+                "conditions": asdict(self.conditions),
+                "alarms": self.alarms,
+            }
         )
-        runs = [
-            {"method": score.method, "gap": score.gap}
-            | {key: getattr(score.result, key) for key in figures}
-            for score in self.scores
-        ]
-        head = {
-            "format_version": FORMAT_VERSION,
-            "instance": self.instance,
-            "objectives": self.objectives,
-        }
-        body = {"reference": asdict(self.reference), "methods": self.summary, "runs": runs}
-        body |= {"proofs": self.proofs, "conditions": asdict(self.conditions)}
-        document: dict[str, Any] = strict(head | body | {"alarms": self.alarms})
         return document
+
+
+def _front_statistics(scores: list[Score]) -> dict[str, Any]:
+    ratios = [max(0.0, 1 - score.gap) for score in scores]
+    return {
+        "best_hypervolume_ratio": max(ratios),
+        "median_hypervolume_ratio": median(ratios),
+        "worst_hypervolume_ratio": min(ratios),
+        "igd_plus": median(score.igd_plus for score in scores),
+        "share_found": median(score.share_found for score in scores),
+    }
+
+
+def _gap_statistics(scores: list[Score]) -> dict[str, Any]:
+    gaps = [score.gap for score in scores]
+    times = [score.seconds_to_reach for score in scores if score.seconds_to_reach is not None]
+    return {
+        "best_gap": min(gaps),
+        "median_gap": median(gaps),
+        "worst_gap": max(gaps),
+        "share_reached": len(times) / len(scores),
+        "seconds_to_reach": median(times) if times else None,
+    }
+
+
+def _median_gap_to_bound(results: list[Result], bound: float | None) -> float | None:
+    """Find how far the median run can be from the optimum, as a share of its objective."""
+    if bound is None:
+        return None
+    return median(
+        math.inf if result.objective is None else relative_gap(result.objective, bound)
+        for result in results
+    )
+
+
+def _objective_statistics(results: list[Result], sense: int) -> dict[str, Any]:
+    """Summarise the objectives of the runs that found a plan, and the effort of all runs."""
+    best_first = [result.objective for result in results if result.objective is not None]
+    best_first.sort(reverse=sense < 0)
+    evaluations = [result.evaluations for result in results if result.evaluations is not None]
+    return {
+        "best_objective": best_first[0] if best_first else None,
+        "mean_objective": mean(best_first) if best_first else None,
+        "objective_deviation": stdev(best_first) if len(best_first) > 1 else None,
+        "worst_objective": best_first[-1] if best_first else None,
+        "median_evaluations": median(evaluations) if evaluations else None,
+        "median_seconds": median(result.seconds for result in results),
+    }
 
 
 def score_runs(
@@ -175,38 +191,49 @@ def score_runs(
     known: list[Result],
     conditions: Conditions,
 ) -> Scoreboard:
-    """`known` are further results that the reference may rest on."""
-    objectives, senses = list(case.evaluator.objectives), list(case.evaluator.senses)
-    results = [*known, *(result for _, result in runs)]
+    """Score runs, each given with its method's label, against the best reference to be had.
+
+    The reference rests on the runs themselves and on the further results in `known`.
+    """
+    objectives = list(case.evaluator.objectives)
+    senses = list(case.evaluator.senses)
+    results = known + [result for _, result in runs]
     reference, front, alarms = find_reference(results, objectives, senses)
     if front is None:
-        scores = [_score(*run, reference, senses[0]) for run in runs]
+        scores = [_score_plan(label, result, reference, senses[0]) for label, result in runs]
     else:
-        scores = [_front_score(*run, front, senses) for run in runs]
+        scores = [_score_front(label, result, front, senses) for label, result in runs]
     return Scoreboard(name, objectives, senses, reference, scores, alarms, front, conditions)
 
 
 def gap_to(reference: float, value: Any, sense: int) -> Any:
-    """Relative, and above 0 for a worse value; absolute if the reference is 0."""
+    """Find the relative gap of a value, or of an array of them, which is above 0 if it is worse.
+
+    If the reference is 0, the gap is absolute.
+    """
     return sense * (value - reference) / (abs(reference) or 1.0)
 
 
-def _score(method: str, result: Result, reference: Reference, sense: int) -> Score:
+def _score_plan(method: str, result: Result, reference: Reference, sense: int) -> Score:
     if result.objective is None or reference.objective is None:
         return Score(method, result)
-    target, tolerance = reference.objective, reference.tolerance
-    reached = (step for step in result.history if gap_to(target, step[2], sense) <= tolerance)
-    seconds, evaluations, _ = next(reached, (None, None, None))
-    gap = gap_to(target, result.objective, sense)
+    gap = gap_to(reference.objective, result.objective, sense)
     gap = gap if gap > _ROUNDING else 0.0
-    return Score(method, result, gap, seconds, evaluations_to_reach=evaluations)
+    for seconds, evaluations, incumbent in result.history:
+        if gap_to(reference.objective, incumbent, sense) <= reference.tolerance:
+            return Score(method, result, gap, seconds, evaluations_to_reach=evaluations)
+    return Score(method, result, gap)
 
 
-def _front_score(method: str, result: Result, front: Array, senses: Any) -> Score:
+def _score_front(method: str, result: Result, front: Array, senses: Any) -> Score:
     if not result.front:
         return Score(method, result)
-    points, scale = points_of(result.front, result.objectives, senses), pareto.Scale.of(front)
-    gap = max(0.0, 1 - scale.hypervolume(points) / scale.hypervolume(front))
+    points = pareto.points_of(result.front, result.objectives, senses)
+    scale = pareto.Scale.of(front)
     return Score(
-        method, result, gap, None, scale.igd_plus(points, front), pareto.share_found(points, front)
+        method,
+        result,
+        gap=max(0.0, 1 - scale.hypervolume(points) / scale.hypervolume(front)),
+        igd_plus=scale.igd_plus(points, front),
+        share_found=pareto.share_found(points, front),
     )

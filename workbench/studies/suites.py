@@ -1,4 +1,7 @@
-"""Named sets of instances, with the best that is known of each. Only scoring reads these."""
+"""Named sets of instances, with the best that is known of each.
+
+The stored plans serve only to score runs: no method reads them.
+"""
 
 import json
 from dataclasses import replace
@@ -17,16 +20,20 @@ from maintopt.problems import PROBLEMS
 from maintopt.solving import models, progress
 from maintopt.solving.cases import Case, generate, load, open_case
 from maintopt.solving.settings import Limits
-from maintopt.studies.references import best_known, find_reference, repriced
+from maintopt.studies.references import best_known, find_reference, reevaluated
 
 Entry = dict[str, Any]
+"""One instance of a suite: how to make it, and the best plan and bound that are known."""
 
-_STATUS = {"proved": "optimal", "grid": "grid_optimal"}
-_DEFINITION = ("name", "problem", "generate", "base", "set", "objectives")
+_STATUS_OF_CERTAINTY = {"proved": "optimal", "grid": "grid_optimal"}
+
+_DEFINING_KEYS = ("name", "problem", "generate", "base", "set", "objectives")
+"""The keys of an entry that say how to make its instance."""
 
 
 @cache
 def suite(name: str) -> list[Entry]:
+    """Read the entries of a bundled suite."""
     files = suite_files()
     if name not in files:
         raise InputError(f"{quote(name)} is no suite; {suggest(name, files)}")
@@ -35,97 +42,114 @@ def suite(name: str) -> list[Entry]:
 
 
 def members(name: str) -> list[Entry]:
-    """Of a suite; as in "small/pm", of one problem in it; or as in "small/pm-4x4", just one."""
-    name, _, part = name.partition("/")
-    found = [entry for entry in suite(name) if part in ("", entry["problem"], entry["name"])]
-    if not found and part not in PROBLEMS:
-        choice = [*PROBLEMS, *(entry["name"] for entry in suite(name))]
-        fault = f"{quote(part)} is no problem, and no instance of the suite {name}"
-        raise InputError(f"{fault}; {suggest(part, choice)}")
-    return found
+    """Select a whole suite ("small"), one problem in it ("small/pm") or one instance of it."""
+    suite_name, _, part = name.partition("/")
+    entries = suite(suite_name)
+    selected = [entry for entry in entries if part in ("", entry["problem"], entry["name"])]
+    if not selected and part not in PROBLEMS:
+        choices = [*PROBLEMS, *(entry["name"] for entry in entries)]
+        unknown = f"{quote(part)} is no problem, and no instance of the suite {suite_name}"
+        raise InputError(f"{unknown}; {suggest(part, choices)}")
+    return selected
 
 
 def entry_named(name: str) -> Entry | None:
-    """An instance of any suite, by its name alone or as in "suite:small/pm-4x4"."""
-    within, _, name = name.removeprefix("suite:").rpartition("/")
-    suites = [other for other in suite_files() if within in ("", other)]
-    return next((e for other in suites for e in suite(other) if e["name"] == name), None)
+    """Find an instance of any suite, by its name alone or as in "suite:small/pm-4x4"."""
+    wanted_suite, _, instance_name = name.removeprefix("suite:").rpartition("/")
+    for suite_name in suite_files():
+        if wanted_suite in ("", suite_name):
+            for entry in suite(suite_name):
+                if entry["name"] == instance_name:
+                    return entry
+    return None
 
 
 def case_of(entry: Entry) -> Case:
-    """An entry is a bundled case, or says how to generate one or to change a bundled `base`."""
+    """Make an entry's instance, which is bundled, generated, or a change to a bundled `base`."""
     source: Any = entry.get("base", entry["name"])
     if "generate" in entry:
         source = generate(entry["problem"], **entry["generate"])
-    return open_case(
-        load(source, entry.get("set", {}) | {"name": entry["name"]}), entry["objectives"]
-    )
+    changes = entry.get("set", {}) | {"name": entry["name"]}
+    return open_case(load(source, changes), entry["objectives"])
 
 
 def stored_results(case: Case) -> list[Result]:
-    """What the suites know of this very instance, with the plan priced again."""
-    identity = case.fingerprint, list(case.evaluator.objectives)
-    entries = (entry for name in suite_files() for entry in suite(name))
-    source = "an earlier run, stored with its suite"
-    return [
-        repriced(case, source, Outcome(entry["status"], entry["plan"], entry["bound"]))
-        for entry in entries
-        if (entry.get("fingerprint"), entry["objectives"]) == identity
-    ]
+    """Find what the suites know of this very instance, with each plan evaluated again."""
+    fingerprint = case.fingerprint
+    objectives = list(case.evaluator.objectives)
+    results = []
+    for name in suite_files():
+        for entry in suite(name):
+            if entry.get("fingerprint") == fingerprint and entry["objectives"] == objectives:
+                outcome = Outcome(entry["status"], entry["plan"], entry["bound"])
+                results.append(reevaluated(case, "an earlier run, stored with its suite", outcome))
+    return results
 
 
 def rebuild(name: str, path: Path, seconds: float) -> list[Entry]:
-    """Solve every instance afresh, and write the table. A stored plan stays unless beaten."""
+    """Solve every instance of a suite afresh, and write the suite's file to `path`."""
     validate(Limits, {"time_limit": seconds}, "rebuild")
     entries = []
     for number, entry in enumerate(suite(name), 1):
         progress.now.stage = f"{entry['name']}, {number} of {len(suite(name))}"
-        case = case_of(entry)
-        results = best_known(case, seconds)
-        results += [replace(old, status="feasible", bound=None) for old in stored_results(case)]
-        judged = find_reference(results, entry["objectives"], case.evaluator.senses)
-        if judged.alarms:
-            raise RuntimeError(judged.alarms[0])
-        best = next(result for result in results if result.objective == judged.reference.objective)
-        found = {
-            "fingerprint": case.instance.fingerprint(),
-            "status": _STATUS.get(judged.reference.certainty, "feasible"),
-            "objective": best.objective,
-            "bound": judged.reference.bound,
-            "plan": best.plan,
-        }
-        entries.append({key: entry[key] for key in _DEFINITION if key in entry} | found)
+        entries.append(_solved_afresh(entry, seconds))
     head = f'{{"format_version": {FORMAT_VERSION}, "time_limit": {seconds:g}, "instances": [\n'
     write_text(path, head + ",\n".join(map(to_json, entries)) + "\n]}\n")
     return entries
 
 
-def export_suite(name: str, folder: Path, kind: str, form: ModelKind) -> list[str]:
-    """Gives notes on the files. The values are in MIPLIB's `.solu` form."""
-    if kind not in FORMATS:
-        raise InputError(f"format: {quote(kind)} is unknown; {suggest(kind, FORMATS)}")
+def _solved_afresh(entry: Entry, seconds: float) -> Entry:
+    """Renew an entry. Its stored plan stays unless it is beaten, but its proof does not count."""
+    case = case_of(entry)
+    results = best_known(case, seconds)
+    results += [replace(stored, status="feasible", bound=None) for stored in stored_results(case)]
+    reference, _, alarms = find_reference(results, entry["objectives"], case.evaluator.senses)
+    if alarms:
+        raise RuntimeError(alarms[0])
+    best = next(result for result in results if result.objective == reference.objective)
+    definition = {key: entry[key] for key in _DEFINING_KEYS if key in entry}
+    return definition | {
+        "fingerprint": case.instance.fingerprint(),
+        "status": _STATUS_OF_CERTAINTY.get(reference.certainty, "feasible"),
+        "objective": best.objective,
+        "bound": reference.bound,
+        "plan": best.plan,
+    }
+
+
+def export_suite(name: str, folder: Path, file_format: str, model_kind: ModelKind) -> list[str]:
+    """Write a suite as a benchmark set for solvers, and return notes on the files.
+
+    Each instance gets a model file, and the known values go in one file in MIPLIB's `.solu` form.
+    """
+    if file_format not in FORMATS:
+        unknown = f"{quote(file_format)} is unknown"
+        raise InputError(f"format: {unknown}; {suggest(file_format, FORMATS)}")
     entries = members(name)
     check_folder(folder)
-    written, values, negated, left_out = [], [], [], []
+    solu_lines = []
+    negated = []
+    left_out = []
     for entry in entries:
-        progress.now.stage, case = entry["name"], case_of(entry)
+        case = case_of(entry)
+        progress.now.stage = entry["name"]
         try:
-            model = models.build(case, form)
+            model = models.build(case, model_kind)
         except UnsuitableError:
             left_out.append(entry["name"])
             continue
-        written.append(folder / f"{entry['name']}.{kind}")
-        write_model(model, written[-1])
-        sign = case.evaluator.senses[0] if kind == "mps" else 1
-        negated += [entry["name"]] * (sign < 0)
-        mark = "=opt=" if entry["status"] == "optimal" else "=best="
-        values.append(f"{mark} {entry['name']} {sign * entry['objective']!r}\n")
-    if not written:
+        write_model(model, folder / f"{entry['name']}.{file_format}")
+        sign = case.evaluator.senses[0] if file_format == "mps" else 1
+        if sign < 0:
+            negated.append(entry["name"])
+        tag = "=opt=" if entry["status"] == "optimal" else "=best="
+        solu_lines.append(f"{tag} {entry['name']} {sign * entry['objective']!r}\n")
+    if not solu_lines:
         raise InputError(
             f"suite:{name} has no instance with a model of a size to write; name another"
         )
-    written.append(folder / f"{name.replace('/', '-')}.solu")
-    write_text(written[-1], "".join(values))
+    write_text(folder / f"{name.replace('/', '-')}.solu", "".join(solu_lines))
+
     notes = []
     if negated:
         notes.append(f"Maximised, and so negated in the MPS and .solu files: {', '.join(negated)}.")

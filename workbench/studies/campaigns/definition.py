@@ -4,7 +4,6 @@ import json
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -19,9 +18,9 @@ from maintopt.solving import users_methods
 from maintopt.solving.cases import Case, load, open_case
 from maintopt.solving.settings import Limits, Seeds
 from maintopt.studies import suites
-from maintopt.studies.campaigns.jobs import Job, as_json
 from maintopt.studies.campaigns.keys import run_keys
-from maintopt.studies.campaigns.parcels import packed
+from maintopt.studies.campaigns.parcels import pack
+from maintopt.studies.campaigns.runs import PlannedRun, as_json
 from maintopt.studies.entrants import Entrant, compares_solvers, to_entrants
 
 CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
@@ -29,7 +28,9 @@ CampaignSource = str | os.PathLike[str] | Mapping[str, Any]
 _MOST_RUNS = 1_000_000
 
 
-class _Stated(Limits):
+class _CampaignFile(Limits):
+    """The keys of a campaign file."""
+
     name: Text | None = None
     format_version: Literal[1] = 1
     instances: Annotated[tuple[Any, ...], Field(min_length=1)]
@@ -39,7 +40,9 @@ class _Stated(Limits):
     start: Any = None
 
 
-class _Variant(Record):
+class _InstanceEntry(Record):
+    """An instance in a campaign file, with any changes to it."""
+
     instance: Any
     name: Text | None = None
     set: dict[str, Any] = Field(default_factory=dict)
@@ -48,124 +51,180 @@ class _Variant(Record):
 
 @dataclass
 class Campaign:
+    """A checked campaign: its instances by name, its runs, and notes on what does not apply."""
+
     name: str
-    cases: dict[str, Case] = field(default_factory=dict)
-    jobs: list[Job] = field(default_factory=list)
+    cases: dict[str, Case]
+    runs: list[PlannedRun] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
 
 
 def read_campaign(source: CampaignSource) -> Campaign:
-    """Everything is checked here, before any run starts."""
-    path = None if isinstance(source, Mapping) else Path(source)
-    subject, folder = (str(path), path.parent) if path else ("the campaign", Path())
-    stated = validate(
-        _Stated, read_document(path) if path else plain_copy(source, subject), subject
-    )
+    """Read a campaign and list its runs. Everything is checked here, before any run starts."""
+    document: Any
+    if isinstance(source, Mapping):
+        subject = "the campaign"
+        default_name = "campaign"
+        folder = Path()
+        document = plain_copy(source, subject)
+    else:
+        path = Path(source)
+        subject = str(path)
+        default_name = path.stem
+        folder = path.parent
+        document = read_document(path)
+    stated = validate(_CampaignFile, document, subject)
     if not (stated.time_limit or stated.evaluations):
         raise InputError(f"{subject}: nothing limits a run; add time_limit or evaluations")
     entrants = to_entrants(stated.methods, subject)
     users_methods.look_in(folder)
 
-    campaign, faults = Campaign(stated.name or (path.stem if path else "campaign")), []
-    own_objectives: set[str] = set()
-    for number, entry in enumerate(stated.instances, 1):
-        try:
-            for name, case in _cases(entry, folder):
-                if isinstance(entry, dict) and entry.get("objectives"):
-                    own_objectives.add(name)
-                if campaign.cases.setdefault(name, case) is not case:
-                    raise InputError(f"{quote(name)} is there twice; give each its own name")
-        except InputError as error:
-            faults.append(f"instances.{number}: {error}")
-    raise_if_any(subject, faults)
-    if stated.objectives:
-        _apply_objectives(campaign, stated.objectives, own_objectives)
+    campaign = Campaign(stated.name or default_name, _read_cases(stated, folder, subject))
     if len(campaign.cases) * len(entrants) * len(stated.seeds) > _MOST_RUNS:
         raise InputError(f"{subject} is past the limit of {_MOST_RUNS:,} runs; split it")
 
+    comparing_solvers = compares_solvers(entrants)
+    errors = []
     for entrant in entrants:
         try:
-            campaign.jobs += _jobs(campaign, entrant, stated, folder, compares_solvers(entrants))
+            _add_runs(campaign, entrant, stated, folder, comparing_solvers)
         except InputError as error:
-            faults.append(f"methods, {entrant.label}: {error}")
-    raise_if_any(subject, faults)
-    order = {name: at for at, name in enumerate(campaign.cases)}
-    campaign.jobs.sort(key=lambda job: order[job.instance])
+            errors.append(f"methods, {entrant.label}: {error}")
+    raise_if_any(subject, errors)
+    position = {name: index for index, name in enumerate(campaign.cases)}
+    campaign.runs.sort(key=lambda run: position[run.instance])
     return campaign
 
 
-def _cases(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
+def _read_cases(stated: _CampaignFile, folder: Path, subject: str) -> dict[str, Case]:
+    """Open all the campaign's instances, by name, each with the objectives that count for it."""
+    cases: dict[str, Case] = {}
+    with_stated_objectives = set()
+    errors = []
+    for number, entry in enumerate(stated.instances, 1):
+        try:
+            for name, case in _cases_of_entry(entry, folder):
+                if isinstance(entry, dict) and entry.get("objectives"):
+                    with_stated_objectives.add(name)
+                if cases.setdefault(name, case) is not case:
+                    raise InputError(f"{quote(name)} is there twice; give each its own name")
+        except InputError as error:
+            errors.append(f"instances.{number}: {error}")
+    raise_if_any(subject, errors)
+
+    if stated.objectives:
+        for name in _with_choice_of_objectives(cases):
+            if name not in with_stated_objectives:
+                cases[name] = open_case(cases[name].instance, stated.objectives)
+    return cases
+
+
+def _with_choice_of_objectives(cases: dict[str, Case]) -> list[str]:
+    """Name the instances that the campaign's objectives are for.
+
+    They are for the instances that have a choice. If some of these can have fronts, they are for
+    those alone.
+    """
+    with_choice = [name for name, case in cases.items() if len(case.evaluator.SENSES) > 1]
+    with_fronts = [name for name in with_choice if cases[name].evaluator.HAS_FRONTS]
+    return with_fronts or with_choice
+
+
+def _cases_of_entry(entry: Any, folder: Path) -> Iterator[tuple[str, Case]]:
+    """Open what one entry of `instances` stands for, which is a suite or a single instance."""
     if isinstance(entry, str) and (entry.startswith("suite:") or entry in suite_files()):
         for member in suites.members(entry.removeprefix("suite:")):
             yield member["name"], suites.case_of(member)
         return
-    is_variant = isinstance(entry, dict) and "problem" not in entry
-    variant = validate(_Variant, entry if is_variant else {"instance": entry}, "the entry")
-    source, objectives = variant.instance, variant.objectives
-    is_other_name = isinstance(source, str) and source not in bundled_cases()
-    if is_other_name and (named := suites.entry_named(source)) and not (folder / source).exists():
-        source, objectives = suites.case_of(named).instance, objectives or named["objectives"]
+
+    # A table with the key `problem` is an instance written out in full.
+    has_entry_keys = isinstance(entry, dict) and "problem" not in entry
+    stated = validate(_InstanceEntry, entry if has_entry_keys else {"instance": entry}, "the entry")
+    case = _open_entry(stated, folder)
+    if stated.name:
+        yield stated.name, case
+    elif stated.set:
+        changes = ", ".join(f"{path}={value}" for path, value in stated.set.items())
+        yield f"{case.name}({changes})", case
+    else:
+        yield case.name, case
+
+
+def _open_entry(stated: _InstanceEntry, folder: Path) -> Case:
+    """Open one instance: a bundled case, a suite's member, a user's object, or a file."""
+    source = stated.instance
+    objectives = stated.objectives
+    if _is_unbundled_name(source):
+        member = suites.entry_named(source)
+        if member and not (folder / source).exists():
+            source = suites.case_of(member).instance
+            objectives = objectives or member["objectives"]
     source = users_methods.instance_named(source, folder)
-    if isinstance(source, str) and source not in bundled_cases():
+    if isinstance(source, str) and _is_unbundled_name(source):
         source = str(folder / source)
-    case = open_case(load(source, variant.set), objectives)
-    changes = ", ".join(f"{path}={value}" for path, value in variant.set.items())
-    name = variant.name or (f"{case.name}({changes})" if changes else case.name)
-    yield name, case
+    return open_case(load(source, stated.set), objectives)
 
 
-def _apply_objectives(campaign: Campaign, objectives: Any, own: set[str]) -> None:
-    """The campaign's objectives are for the instances that have a choice, and none of their `own`.
-
-    Beside instances that have fronts, they are for those alone.
-    """
-    cases = {name: case for name, case in campaign.cases.items() if len(case.evaluator.SENSES) > 1}
-    with_fronts = {name: case for name, case in cases.items() if case.evaluator.HAS_FRONTS}
-    for name, case in (with_fronts or cases).items():
-        if name not in own:
-            campaign.cases[name] = open_case(case.instance, objectives)
+def _is_unbundled_name(source: Any) -> bool:
+    return isinstance(source, str) and source not in bundled_cases()
 
 
-def _jobs(
-    campaign: Campaign, entrant: Entrant, stated: _Stated, folder: Path, comparing_solvers: bool
-) -> list[Job]:
-    limits, jobs = Limits(time_limit=stated.time_limit, evaluations=stated.evaluations), []
-    refusals, packing = {}, None
+def _add_runs(
+    campaign: Campaign,
+    entrant: Entrant,
+    stated: _CampaignFile,
+    folder: Path,
+    comparing_solvers: bool,
+) -> None:
+    """Add an entrant's runs: one for each seed, on each instance that its method applies to."""
+    limits = Limits(time_limit=stated.time_limit, evaluations=stated.evaluations)
+    runs = []
+    refusals = {}
+    packed = None
     for name, case in campaign.cases.items():
         try:
-            method = entrant.find(
-                case, entrant.start_on(case, stated.start, folder), comparing_solvers
-            )
+            start = entrant.start_on(case, stated.start, folder)
+            method = entrant.find(case, start, comparing_solvers)
         except UnsuitableError as error:
             refusals[name] = error
             continue
-        parcel, identity = packing = packing or packed(entrant, method)
-        job = partial(
-            Job,
-            first_key_since=identity.was_enough_since,
-            instance=name,
-            problem=case.problem.name,
-            instance_hash=case.fingerprint,
-            data=case.packed,
-            objectives=case.evaluator.objectives,
-            label=entrant.label,
-            method_name=method.name,
-            parameters=json.loads(as_json(entrant.params)),
-            parcel=parcel,
-            limits=limits,
-            start=method.start,
-            comparing_solvers=comparing_solvers,
-            folder=str(folder.resolve()),
-        )
+        if packed is None:
+            packed = pack(entrant, method)
+        parcel, identity = packed
+
         keys = run_keys(name, case, entrant, method, identity.whole, limits, stated.seeds)
-        alone = replace(method, comparing_solvers=False)
+        first_method = replace(method, comparing_solvers=False)  # no key then told of that
         first_keys = run_keys(
-            name, case, entrant, alone, identity.in_first_release, limits, stated.seeds
+            name, case, entrant, first_method, identity.in_first_release, limits, stated.seeds
         )
-        for key, first_key, seed in zip(keys, first_keys, stated.seeds, strict=True):
-            jobs.append(job(key=key, first_key=first_key, seed=seed))
-    if not jobs:
+        instance_hash = case.fingerprint
+        data = case.packed
+        parameters = json.loads(as_json(entrant.params))
+        label = entrant.label
+        absolute_folder = str(folder.resolve())
+        for seed, key, first_key in zip(stated.seeds, keys, first_keys, strict=True):
+            run = PlannedRun(
+                key=key,
+                first_key=first_key,
+                first_key_since=identity.was_enough_since,
+                instance=name,
+                problem=case.problem.name,
+                instance_hash=instance_hash,
+                data=data,
+                objectives=case.evaluator.objectives,
+                label=label,
+                method_name=method.name,
+                parameters=parameters,
+                parcel=parcel,
+                seed=seed,
+                limits=limits,
+                start=method.start,
+                comparing_solvers=comparing_solvers,
+                folder=absolute_folder,
+            )
+            runs.append(run)
+    if not runs:
         raise next(iter(refusals.values()))
+    campaign.runs += runs
     if refusals:
         campaign.skipped.append(f"{entrant.label} does not apply to {', '.join(refusals)}.")
-    return jobs

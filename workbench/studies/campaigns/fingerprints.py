@@ -1,6 +1,7 @@
 """A description of a Python object that changes whenever its behaviour might.
 
 A pickle will not do: it differs from one process to the next for the same notebook function.
+Stored campaign keys rest on these descriptions, so their form and order must stay as they are.
 """
 
 import copyreg
@@ -14,54 +15,66 @@ from typing import Any
 
 import numpy as np
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, type(...))
-_OF_NO_ACCOUNT = (
+_PLAIN_TYPES = (type(None), bool, int, float, complex, str, bytes, type(...))
+
+_IGNORED_CLASS_ATTRIBUTES = (
     "__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "_abc_impl",
     "__dataclass_fields__", "__dataclass_params__", "__annotations__", "__doc__",
     "__annotate__", "__annotate_func__", "__annotations_cache__", "__classdictcell__",
 )  # fmt: skip
+"""Python's bookkeeping in a class, which has no bearing on what the class does."""
+
+_PICKLE_PROTOCOL = 4
 
 
 class Fingerprint:
-    """Of some `value`. What can be imported is known by its name, and its module is noted."""
+    """A hash of some `value`. What can be imported is known by name, and its module is noted."""
 
     def __init__(self, value: Any) -> None:
         self.modules: set[str] = set()
-        self.uses_own_globals = False
+        """The names of the modules that the value may use."""
+        self.uses_users_globals = False
         """Whether it has a function, with no module to import, that uses names set outside it."""
-        self._seen: dict[int, tuple[int, Any]] = {}
         self.digest: str | None = None
         """None if the value has something that cannot be described."""
+        self._number_by_id: dict[int, int] = {}
+        self._described: list[Any] = []  # kept alive, so that their ids are not used again
         try:
-            self.digest = hashlib.sha256(json.dumps(self._of(value)).encode()).hexdigest()
+            description = json.dumps(self._describe(value))
+            self.digest = hashlib.sha256(description.encode()).hexdigest()
         except Exception:  # an object may raise anything when it is taken apart
-            self.uses_own_globals = True
+            self.uses_users_globals = True
 
-    def _of(self, value: Any) -> Any:
+    def _describe(self, value: Any) -> Any:
+        """Describe a value as nested lists that JSON can hold."""
         kind = type(value)
-        if kind in _PLAIN:
+        if kind in _PLAIN_TYPES:
             return repr(value)
         if kind is tuple:
-            return ["tuple", *map(self._of, value)]
+            return ["tuple", *map(self._describe, value)]
         if kind in (set, frozenset):
-            return ["set", *map(self._of, sorted(value, key=repr))]
+            return ["set", *map(self._describe, sorted(value, key=repr))]
         if isinstance(value, ModuleType):
             if value.__name__ == "__main__":
-                raise TypeError
+                raise TypeError("another process has another main module")
             self.modules.add(value.__name__)
             return ["module", value.__name__]
         if kind not in copyreg.dispatch_table and is_importable(value):
             self.modules.add(value.__module__)
             return ["name", value.__module__, value.__qualname__]
-        if id(value) in self._seen:
-            return ["again", self._seen[id(value)][0]]
-        self._seen[id(value)] = len(self._seen), value  # kept, so that its id is not used again
-        return [kind.__name__, *map(self._of, self._parts(value))]
+        if id(value) in self._number_by_id:
+            return ["again", self._number_by_id[id(value)]]
+        self._number_by_id[id(value)] = len(self._described)
+        self._described.append(value)
+        return [kind.__name__, *map(self._describe, self._parts(value))]
 
     def _parts(self, value: Any) -> Iterator[Any]:
+        """Take a compound value apart into what determines its behaviour."""
         kind = type(value)
-        if kind in (list, dict, MappingProxyType):
-            yield from value if kind is list else value.items()
+        if kind is list:
+            yield from value
+        elif kind in (dict, MappingProxyType):
+            yield from value.items()
         elif kind is np.ndarray and not value.dtype.hasobject:
             yield from (str(value.dtype), value.shape, hashlib.sha256(value.tobytes()).hexdigest())
         elif kind is FunctionType:
@@ -73,54 +86,78 @@ class Fingerprint:
         elif kind in copyreg.dispatch_table:
             yield from copyreg.dispatch_table[kind](value)
         elif isinstance(value, type):
-            yield from (value.__qualname__, value.__bases__)
-            yield from (item for item in vars(value).items() if item[0] not in _OF_NO_ACCOUNT)
+            yield from _class_parts(value)
         elif kind is property:
             yield from (value.fget, value.fset)
         elif kind in (staticmethod, classmethod) or hasattr(value, "cache_info"):
             yield value.__wrapped__
         elif hasattr(value, "py_func"):  # compiled by numba
             yield value.py_func
-        elif isinstance(getattr(value, "__func__", None), FunctionType):
+        elif isinstance(getattr(value, "__func__", None), FunctionType):  # a bound method
             yield from (value.__func__, value.__self__)
-        elif isinstance(reduced := value.__reduce_ex__(4), str):
-            raise TypeError
         else:
-            yield from (list(own) if isinstance(own, Iterator) else own for own in reduced)
+            yield from _pickled_parts(value)
 
     def _function_parts(self, function: FunctionType) -> Iterator[Any]:
+        """Yield a function's code and the values that it reads, and note what it imports."""
         yield from (function.__code__, function.__defaults__, function.__kwdefaults__)
-        yield from (vars(function), *(cell.cell_contents for cell in function.__closure__ or ()))
-        imported = ""
-        for step in _instructions(function.__code__):
-            if step.opname == "IMPORT_NAME":
-                self.modules.add(imported := step.argval)
-            elif step.opname == "IMPORT_FROM":
-                self.modules.add(f"{imported}.{step.argval}")
+        closure = [cell.cell_contents for cell in function.__closure__ or ()]
+        yield vars(function)
+        yield from closure
+        last_imported = ""
+        for instruction in _instructions(function.__code__):
+            name = instruction.argval
+            if instruction.opname == "IMPORT_NAME":
+                last_imported = name
+                self.modules.add(name)
+            elif instruction.opname == "IMPORT_FROM":
+                self.modules.add(f"{last_imported}.{name}")
             elif (
-                step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__
+                instruction.opname in ("LOAD_GLOBAL", "LOAD_NAME") and name in function.__globals__
             ):
-                used = function.__globals__[step.argval]
-                is_imported = isinstance(used, ModuleType) or is_importable(used)
-                self.uses_own_globals |= not is_imported and used is not function
-                yield step.argval, used
-                # A package's own modules are reached through it, and not imported by it.
-                if isinstance(used, ModuleType):
-                    self.modules |= {f"{used.__name__}.{own}" for own in function.__code__.co_names}
+                value = function.__globals__[name]
+                self._note_global(function, value)
+                yield name, value
+
+    def _note_global(self, function: FunctionType, value: Any) -> None:
+        if isinstance(value, ModuleType):
+            # A package's submodules are reached through it, and not imported by it.
+            self.modules |= {f"{value.__name__}.{name}" for name in function.__code__.co_names}
+        elif not is_importable(value) and value is not function:
+            self.uses_users_globals = True
+
+
+def _class_parts(kind: type) -> Iterator[Any]:
+    yield kind.__qualname__
+    yield kind.__bases__
+    for name, attribute in vars(kind).items():
+        if name not in _IGNORED_CLASS_ATTRIBUTES:
+            yield name, attribute
+
+
+def _pickled_parts(value: Any) -> Iterator[Any]:
+    """Yield what a pickle would build the value from."""
+    reduced = value.__reduce_ex__(_PICKLE_PROTOCOL)
+    if isinstance(reduced, str):
+        raise TypeError("it is pickled by a name, which says nothing of its contents")
+    for part in reduced:
+        yield list(part) if isinstance(part, Iterator) else part
 
 
 def is_importable(value: Any) -> bool:
-    """Whether another process would get it by importing its module."""
-    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", None)
+    """Tell whether another process would get this value by importing its module."""
+    module = getattr(value, "__module__", None)
+    name = getattr(value, "__qualname__", None)
     if not (isinstance(module, str) and isinstance(name, str)) or module == "__main__":
         return False
     found: Any = sys.modules.get(module)
-    for step in name.split("."):
-        found = getattr(found, step, None)
+    for attribute in name.split("."):
+        found = getattr(found, attribute, None)
     return found is value
 
 
 def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    """Yield the bytecode of a function, and of those that are defined inside it."""
     yield from dis.get_instructions(code)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):

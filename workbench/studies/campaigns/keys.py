@@ -24,9 +24,9 @@ def run_keys(
     limits: Limits,
     seeds: Iterable[int],
 ) -> list[str]:
-    """A key for each seed. The instance has this `name` in its campaign.
+    """Make the key of each seed's run of one method on one instance.
 
-    `code` tells a user's method from any other.
+    `name` is the instance's name in its campaign, and `code` tells a user's method from any other.
     """
     identity = [
         name,

@@ -5,9 +5,9 @@ import inspect
 import json
 import pickle
 import secrets
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -29,13 +29,14 @@ from maintopt.studies.entrants import Entrant
 
 @dataclass(frozen=True)
 class Parcel:
-    """An entrant as a pickle, which is opened once the user's modules that it names are there."""
+    """An entrant as a pickle, with the text of the user's modules that the pickle names."""
 
     pickled: bytes
     sources: tuple[Source, ...] = ()
 
     @contextmanager
     def opened(self) -> Iterator[Entrant]:
+        """Unpickle the entrant. The user's modules can be imported until the block ends."""
         with importing_from(self.sources):
             try:
                 entrant = pickle.loads(self.pickled)
@@ -49,42 +50,52 @@ class Parcel:
 
 @dataclass(frozen=True)
 class Identity:
-    """What tells a user's method from another of the same name. Ours need none."""
+    """What tells a user's method from another of the same name. Built-in methods need none."""
 
     whole: str | None = None
+    """A hash of the method, its parameters, and all the user's modules that it imports."""
     in_first_release: str | None = None
-    """The source of its module, or else its own, which was all that a key then held."""
+    """The source of its module, or else of the function, which was all that a key then held."""
     was_enough_since: float | None = 0.0
     """When the rest of it, in other files, last changed. None if there is no telling."""
 
 
-def packed(entrant: Entrant, method: Method) -> tuple[Parcel, Identity]:
+def pack(entrant: Entrant, method: Method) -> tuple[Parcel, Identity]:
+    """Prepare an entrant for the workers, and work out what identifies its code."""
     travelling = entrant.model_copy(update={"start": None})
     if method.kind != "user":
         return Parcel(cloudpickle.dumps(travelling)), Identity()
+
     function = users_methods.find_function(entrant.method, entrant.params)
     is_named = isinstance(entrant.method, str)
     fingerprint = Fingerprint([None if is_named else function, entrant.params])
     modules = set(fingerprint.modules)
     if is_named:
-        modules.add(module := users_methods.module_of(entrant.method).__name__)
-        name = f"{module}:{entrant.method.rpartition(':')[2]}"
-        travelling = travelling.model_copy(update={"method": name})
+        module = users_methods.module_of(entrant.method).__name__
+        modules.add(module)
+        full_name = f"{module}:{_function_name(entrant, function)}"
+        travelling = travelling.model_copy(update={"method": full_name})
     try:
         parcel = Parcel(cloudpickle.dumps(travelling), users_sources(modules))
     except Exception as error:  # an object may raise anything when it is pickled
         remedy = "put it in a module, and name it as module:function"
         raise InputError(f"it cannot be sent to another process ({error}); {remedy}") from None
-    if not is_named and (changed := [own for s in parcel.sources for own in changed_values(s)]):
-        remedy = "a campaign runs the file, so give such values as parameters"
-        warn(entrant.label, f"{listed(changed)} in memory is not as in its file; {remedy}")
+
+    if not is_named:
+        _warn_of_changed_values(entrant.label, parcel.sources)
     if any(map(has_hidden_imports, parcel.sources)):
         fingerprint.digest = None
     if fingerprint.digest is None:
-        warn(
-            entrant.label, "there is no telling whether this method has changed, so it is run again"
-        )
+        message = "there is no telling whether this method has changed, so it is run again"
+        warn(entrant.label, message)
     return parcel, _identity(entrant, function, fingerprint, parcel.sources)
+
+
+def _warn_of_changed_values(label: str, sources: tuple[Source, ...]) -> None:
+    changed = [name for source in sources for name in changed_values(source)]
+    if changed:
+        remedy = "a campaign runs the file, so give such values as parameters"
+        warn(label, f"{listed(changed)} in memory is not as in its file; {remedy}")
 
 
 def _identity(
@@ -93,38 +104,56 @@ def _identity(
     fingerprint: Fingerprint,
     sources: tuple[Source, ...],
 ) -> Identity:
-    home = inspect.getmodule(function)
-    module_text, own_text = _source_of(home), _source_of(function)
+    """Hash a user's method. One with no fingerprint gets a random hash, and so is run again."""
+    module = inspect.getmodule(function)
+    module_name = getattr(module, "__name__", "")
+    module_text = _source_of(module)
+    function_text = _source_of(function)
+
     texts = [
-        module_text if home and home.__name__ != "__main__" else None,
-        sorted((Path(own.file or "").name, own.text) for own in sources),
+        None if module_name == "__main__" else module_text,
+        sorted((Path(source.file or "").name, source.text) for source in sources),
     ]
-    whole = json.dumps([fingerprint.digest or secrets.token_hex(), texts])
-    identity = Identity(hashlib.sha256(whole.encode()).hexdigest(), module_text or own_text)
+    description = json.dumps([fingerprint.digest or secrets.token_hex(), texts])
+    whole = hashlib.sha256(description.encode()).hexdigest()
 
+    # The first release's key serves only if the text that it held determines the method.
+    is_in_module = getattr(module, _function_name(entrant, function), None) is function
+    is_self_contained = function_text and not fingerprint.uses_users_globals
+    is_told_by_text = is_in_module and (module_text or is_self_contained)
+    was_enough_since = None
+    if is_told_by_text and fingerprint.digest and _is_json(entrant.params):
+        was_enough_since = _last_change(source for source in sources if source.name != module_name)
+    return Identity(whole, module_text or function_text, was_enough_since)
+
+
+def _function_name(entrant: Entrant, function: Callable[..., Any]) -> str:
+    """Name the function as it is called within its module."""
     name = entrant.method if isinstance(entrant.method, str) else getattr(function, "__name__", "")
-    is_at_home = getattr(home, name.rpartition(":")[2], None) is function
-    was_told = is_at_home and (module_text or (own_text and not fingerprint.uses_own_globals))
-    if not (was_told and fingerprint.digest and _is_json(entrant.params)):
-        return replace(identity, was_enough_since=None)
-    others = [
-        Path(own.file) for own in sources if own.file and own.name != getattr(home, "__name__", "")
-    ]
-    return replace(
-        identity,
-        was_enough_since=max(
-            (max(own.stat().st_mtime, own.stat().st_ctime) for own in others), default=0.0
-        ),
-    )
+    _, _, within_module = name.rpartition(":")
+    return within_module
 
 
-def _source_of(holder: Any) -> str | None:
-    with suppress(OSError, TypeError):
-        return inspect.getsource(holder)
-    return None
+def _last_change(sources: Iterable[Source]) -> float:
+    """Find the latest time at which any of these modules' files changed, or 0 if there are none."""
+    times: list[float] = []
+    for source in sources:
+        if source.file:
+            status = Path(source.file).stat()
+            times += [status.st_mtime, status.st_ctime]
+    return max(times, default=0.0)
+
+
+def _source_of(module_or_function: Any) -> str | None:
+    try:
+        return inspect.getsource(module_or_function)
+    except (OSError, TypeError):
+        return None
 
 
 def _is_json(value: Any) -> bool:
-    with suppress(TypeError, ValueError):
-        return bool(json.dumps(value))
-    return False
+    try:
+        json.dumps(value)
+    except (TypeError, ValueError):
+        return False
+    return True

@@ -1,4 +1,4 @@
-"""The user's own modules as text: found by their imports, and loaded again from that text.
+"""The user's modules as text: found by their imports, and loaded again from that text.
 
 A worker then runs the code that the run's key was made from, whatever it has installed or cached.
 """
@@ -19,10 +19,11 @@ from types import CodeType, ModuleType
 from typing import Any, NamedTuple
 
 _LOAD_BY_NAME = ("import_module", "__import__", "spec_from_file_location", "run_path")
+"""Functions that load code which no import statement names."""
 
 
 class Source(NamedTuple):
-    """A module. A package has `folders`, and may have no file."""
+    """A module's text. A package has `folders`, and may have no file."""
 
     name: str
     file: str | None
@@ -30,27 +31,49 @@ class Source(NamedTuple):
     folders: tuple[str, ...] | None
 
 
+# Finding the user's modules
+
+
 def users_sources(modules: Iterable[str]) -> tuple[Source, ...]:
-    """Those of the `modules` that are not installed libraries, and all such that they import."""
-    found: dict[str, Source | None] = {}
+    """Read the user's modules among `modules`, and those that they import, in order of name.
+
+    A module is the user's unless it is an installed library.
+    """
+    visited = set()
+    sources = []
     waiting = list(modules)
     while waiting:
-        if (name := waiting.pop()) and name not in found:
-            source = found[name] = _own_source(name)
-            if source:
-                waiting += [name.rpartition(".")[0], *_imports(source)]
-    return tuple(source for _, source in sorted(found.items()) if source)
+        name = waiting.pop()
+        if not name or name in visited:
+            continue
+        visited.add(name)
+        if source := _users_source(name):
+            sources.append(source)
+            waiting.append(_parent_of(name))
+            waiting.extend(_imports(source))
+    return tuple(sorted(sources, key=lambda source: source.name))
 
 
-def _own_source(name: str) -> Source | None:
-    top = name.partition(".")[0]
-    if top in ("__main__", "maintopt") or (spec := _spec(name)) is None:
+def _parent_of(module: str) -> str:
+    parent, _, _ = module.rpartition(".")
+    return parent
+
+
+def _users_source(name: str) -> Source | None:
+    """Read one module, or return None if it is not the user's or has no Python text."""
+    top_level, _, _ = name.partition(".")
+    if top_level in ("__main__", "maintopt"):
         return None
-    places = spec.submodule_search_locations
-    folders = None if places is None else tuple(places)
-    if any(map(_is_installed, [spec.origin] if spec.has_location else folders or [])):
+    spec = _find_spec(name)
+    if spec is None:
         return None
-    if folders and not spec.has_location:
+    folders = None
+    if spec.submodule_search_locations is not None:
+        folders = tuple(spec.submodule_search_locations)
+    places = [spec.origin] if spec.has_location else folders
+    if any(map(_is_installed, places or [])):
+        return None
+    if folders and not spec.has_location:  # a namespace package
         return Source(name, None, "", folders)
     if spec.origin and spec.origin.endswith(".py"):
         with suppress(OSError, SyntaxError, UnicodeError), tokenize.open(spec.origin) as file:
@@ -58,119 +81,151 @@ def _own_source(name: str) -> Source | None:
     return None
 
 
-def _spec(name: str) -> ModuleSpec | None:
-    """Without importing anything."""
-    parent = name.rpartition(".")[0]
+def _find_spec(name: str) -> ModuleSpec | None:
+    """Find where a module is, without importing it or its parents."""
+    parent = _parent_of(name)
     with suppress(ImportError, ValueError, KeyError):
         if name in sys.modules or not parent:
             return util.find_spec(name)
-        if (above := _spec(parent)) and above.submodule_search_locations:
-            return PathFinder.find_spec(name, list(above.submodule_search_locations))
+        parent_spec = _find_spec(parent)
+        if parent_spec and parent_spec.submodule_search_locations:
+            return PathFinder.find_spec(name, list(parent_spec.submodule_search_locations))
     return None
 
 
 def _is_installed(place: str | None) -> bool:
-    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    """Tell whether a file or folder belongs to Python or to an installed library."""
     path = Path(place or "").resolve()
-    is_among_packages = bool({"site-packages", "dist-packages"} & {*path.parts})
-    # On Windows, an environment's own folder is listed too, and the user's code may lie in it.
-    return is_among_packages or any(
-        path.is_relative_to(Path(own).resolve()) for own in libraries if own != sys.prefix
-    )
+    if "site-packages" in path.parts or "dist-packages" in path.parts:
+        return True
+    libraries = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    # On Windows, an environment's top folder is listed too, and the user's code may lie in it.
+    libraries = [folder for folder in libraries if folder != sys.prefix]
+    return any(path.is_relative_to(Path(folder).resolve()) for folder in libraries)
+
+
+# Reading their text
+
+
+def _parse(source: Source) -> ast.Module:
+    """Parse a module's text. Text that is not valid Python counts as empty."""
+    try:
+        return ast.parse(source.text)
+    except SyntaxError:
+        return ast.parse("")
 
 
 def _imports(source: Source) -> Iterator[str]:
-    """Every name that might be a module, also where it is imported inside a function."""
-    package = source.name if source.folders else source.name.rpartition(".")[0]
-    for node in _nodes(source):
+    """Yield every imported name that might be a module, even if a function imports it."""
+    package = source.name if source.folders else _parent_of(source.name)
+    for node in ast.walk(_parse(source)):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             with suppress(ImportError):
                 module = util.resolve_name("." * node.level + (node.module or ""), package)
-                yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+                yield module
+                yield from (f"{module}.{alias.name}" for alias in node.names)
 
 
 def has_hidden_imports(source: Source) -> bool:
-    """Whether it may load code that cannot be told from its text."""
-    nodes = _nodes(source)
-    functions = (node for node in nodes if isinstance(node, ast.FunctionDef))
-    inner = (own for node in functions for own in ast.walk(node) if isinstance(own, ast.Attribute))
-    if any(own.attr == "path" and getattr(own.value, "id", "") == "sys" for own in inner):
-        return True
-    called = (node.func for node in nodes if isinstance(node, ast.Call))
-    return any(getattr(own, "attr", getattr(own, "id", "")) in _LOAD_BY_NAME for own in called)
+    """Tell whether a module may load code that cannot be found from its import statements."""
+    for node in ast.walk(_parse(source)):
+        match node:
+            case ast.FunctionDef() if _uses_sys_path(node):
+                return True
+            case ast.Call(func=ast.Name(id=name) | ast.Attribute(attr=name)):
+                if name in _LOAD_BY_NAME:
+                    return True
+    return False
+
+
+def _uses_sys_path(function: ast.FunctionDef) -> bool:
+    for node in ast.walk(function):
+        match node:
+            case ast.Attribute(value=ast.Name(id="sys"), attr="path"):
+                return True
+    return False
 
 
 def changed_values(source: Source) -> Iterator[str]:
-    """The constants, each set once in the text, that have another value in the loaded module."""
-    nodes = _nodes(source)
-    if not nodes or source.name not in sys.modules:
+    """Name the constants that have another value in the loaded module than in its text."""
+    if source.name not in sys.modules:
         return
-    loaded = vars(sys.modules[source.name])
-    names = (node for node in nodes if isinstance(node, ast.Name))
+    for name, expression in _constants(_parse(source)):
+        with suppress(ValueError, TypeError, KeyError):  # it is not a plain value
+            written = ast.literal_eval(expression)
+            # What is written empty is there to be filled as the method runs.
+            if written not in ([], {}) and written != vars(sys.modules[source.name])[name]:
+                yield f"{source.name}.{name}"
+
+
+def _constants(module: ast.Module) -> Iterator[tuple[str, ast.expr]]:
+    """Yield each name that is set at the top level and nowhere else, with its expression."""
+    names = (node for node in ast.walk(module) if isinstance(node, ast.Name))
     times_set = Counter(name.id for name in names if isinstance(name.ctx, ast.Store))
-    for statement in ast.iter_child_nodes(nodes[0]):
+    for statement in module.body:
         match statement:
-            case ast.Assign([ast.Name(name)], value) | ast.AnnAssign(ast.Name(name), _, value) if (
-                value and times_set[name] == 1
-            ):
-                with suppress(ValueError, TypeError, KeyError):  # it is not a plain value
-                    # What is written empty is there to be filled as the method runs.
-                    written = ast.literal_eval(value)
-                    if written not in ([], {}) and written != loaded[name]:
-                        yield f"{source.name}.{name}"
+            case ast.Assign(targets=[ast.Name(name)]) | ast.AnnAssign(target=ast.Name(name)):
+                if statement.value and times_set[name] == 1:
+                    yield name, statement.value
 
 
-def _nodes(source: Source) -> list[ast.AST]:
-    with suppress(SyntaxError):
-        return list(ast.walk(ast.parse(source.text)))
-    return []
+# Loading them in a worker
 
 
 class _TextLoader(SourceFileLoader):
-    """The code is from the text. Data files beside it are found as usual, where they exist."""
+    """Loads a module from its text. Data files beside it are found as usual, where they exist."""
 
     def __init__(self, source: Source) -> None:
         super().__init__(source.name, str(source.file))
         self._text = source.text
 
     def get_code(self, fullname: str) -> CodeType:
+        """Compile the text, whatever is in the file or its cache."""
         return compile(self._text, self.path, "exec")
 
 
 class _Importer(abc.MetaPathFinder):
+    """Finds the user's modules among some sources, and keeps them between runs in `loaded`."""
+
     def __init__(self, sources: tuple[Source, ...]) -> None:
         self.sources = {source.name: source for source in sources}
         self.loaded: dict[str, ModuleType] = {}
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        """Say how to load a module from its text, or return None to leave it to Python."""
         source = self.sources.get(name)
-        if source is None or (source.file is None and PathFinder.find_spec(name, path)):
+        if source is None:
             return None
-        spec = ModuleSpec(name, _TextLoader(source) if source.file else None, origin=source.file)
+        if source.file is None and PathFinder.find_spec(name, path):
+            return None  # a namespace package that this machine has too
+        loader = _TextLoader(source) if source.file else None
+        spec = ModuleSpec(name, loader, origin=source.file)
         spec.has_location = source.file is not None
         spec.submodule_search_locations = None if source.folders is None else list(source.folders)
         return spec
 
+    def unload(self) -> dict[str, ModuleType]:
+        """Take the modules of these names out of `sys.modules`, and return them."""
+        return {name: sys.modules.pop(name) for name in self.sources if name in sys.modules}
 
-_importer_of = lru_cache(maxsize=8)(_Importer)
+
+@lru_cache(maxsize=8)
+def _importer_of(sources: tuple[Source, ...]) -> _Importer:
+    return _Importer(sources)
 
 
 @contextmanager
 def importing_from(sources: tuple[Source, ...]) -> Iterator[None]:
-    """Meanwhile, these modules are made from their text, each once for all runs."""
+    """Within the block, import these modules from their text. Each is loaded once for all runs."""
     importer = _importer_of(sources)
-
-    def taken_out() -> dict[str, ModuleType]:
-        return {name: sys.modules.pop(name) for name in importer.sources if name in sys.modules}
-
-    before = taken_out()
+    displaced = importer.unload()
     sys.modules.update(importer.loaded)
     sys.meta_path.insert(0, importer)
     try:
         yield
     finally:
         sys.meta_path.remove(importer)
-        importer.loaded = taken_out()
-        sys.modules.update(before)
+        importer.loaded = importer.unload()
+        sys.modules.update(displaced)

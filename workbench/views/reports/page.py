@@ -138,9 +138,9 @@ def _tests(comparisons: list[Scoreboard]) -> list[_Tests]:
     for methods, group in alike.items():
         provers = len(group[0].proofs)
         if provers > 1:
-            found.append(_tests_on(group, significance.proof_blocks_of(group), "time to prove"))
+            found.append(_tests_on(group, significance.proof_time_blocks(group), "time to prove"))
         if len(methods) > max(provers, 1):
-            found.append(_tests_on(group, significance.blocks_of(group), "gap"))
+            found.append(_tests_on(group, significance.gap_blocks(group), "gap"))
     return found
 
 
