@@ -3,11 +3,14 @@
 The names in `__all__` are the public surface. Each is imported on first use, to start quickly.
 """
 
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from maintopt.api import *  # noqa: F403
-    from maintopt.api.records import *  # noqa: F403
+    from maintopt.instances.fitting.failures import fit_failures
+    from maintopt.instances.fitting.life.fit import fit_life
+    from maintopt.instances.fitting.paired import fit_paired
 
 __version__ = "0.3.0"
 
@@ -46,17 +49,19 @@ __all__ = [
     "sweep",
 ]
 
+_FITTING_MODULES = {
+    "fit_failures": "maintopt.instances.fitting.failures",
+    "fit_life": "maintopt.instances.fitting.life.fit",
+    "fit_paired": "maintopt.instances.fitting.paired",
+}
+"""These functions are kept out of `api`, as SciPy's statistics are slow to import."""
+
 
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'maintopt' has no attribute {name!r}")
-    if name.startswith("fit_"):  # apart from the rest, as SciPy's statistics are slow to import
-        from maintopt.api import records
-
-        return getattr(records, name)
-    from maintopt import api
-
-    return getattr(api, name)
+    module = import_module(_FITTING_MODULES.get(name, "maintopt.api"))
+    return getattr(module, name)
 
 
 def __dir__() -> list[str]:

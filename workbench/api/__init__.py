@@ -1,7 +1,6 @@
 """The public functions, and the objects that they give. `maintopt` offers them by name."""
 
-from maintopt.api.declaring import declare, extend
-from maintopt.api.inventories import import_nbi
+from maintopt.api.instances import declare, extend, import_nbi
 from maintopt.api.models import build_model, export, plan_of
 from maintopt.api.objects import Benchmark, Comparison, Result, Sweep
 from maintopt.api.plans import evaluate, load_result, save, simulate, solve

@@ -27,9 +27,8 @@ def build_model(instance: Source, *, objectives: Objectives = None, compact: boo
     Returns:
         An unsolved `ConcreteModel`, to read, extend, solve or export.
     """
-    return models.build(
-        open_case(instance, objectives), ModelKind.COMPACT if compact else ModelKind.FULL
-    )
+    kind = ModelKind.COMPACT if compact else ModelKind.FULL
+    return models.build(open_case(instance, objectives), kind)
 
 
 def plan_of(instance: Source, model: Any) -> Plan:
@@ -68,18 +67,22 @@ def export(
     Returns:
         Notes on what was written, such as that an objective is negated.
     """
-    form = ModelKind.FOR_SOLVERS if compact else ModelKind.FULL
+    kind = ModelKind.FOR_SOLVERS if compact else ModelKind.FULL
     if isinstance(instance, str) and instance.startswith("suite:"):
         if objectives or model is not None:
             raise InputError("a suite has its own objectives and models; leave those out")
-        return export_suite(instance.removeprefix("suite:"), Path(path), format or "mps", form)
-    if format not in (None, check_format(Path(path))):
+        return export_suite(instance.removeprefix("suite:"), Path(path), format or "mps", kind)
+
+    file = Path(path)
+    file_format = check_format(file)
+    if format not in (None, file_format):
         raise InputError(f"{path} does not end in .{format}; leave the format out")
-    if hasattr(instance, "component_objects"):
+    if hasattr(instance, "component_objects"):  # it is a Pyomo model
         model = instance
-    if model is None and not (case := open_case(instance, objectives)).is_declared:
-        return write_model(models.build(case, form), Path(path))
-    model = models.build(case, form) if model is None else model
-    return write_model(
-        check_degree(model, 2 if check_format(Path(path)) == "lp" else 1), Path(path)
-    )
+    if model is None:
+        case = open_case(instance, objectives)
+        model = models.build(case, kind)
+        if not case.is_declared:  # our own models are linear
+            return write_model(model, file)
+    highest_degree = 2 if file_format == "lp" else 1
+    return write_model(check_degree(model, highest_degree), file)

@@ -34,8 +34,9 @@ PublicT = TypeVar("PublicT")
 
 
 def as_public(kind: type[PublicT], data: Any, **changes: Any) -> PublicT:
-    """The same fields, in the public class that extends the `data`'s own."""
-    return kind(**{field.name: getattr(data, field.name) for field in fields(data)} | changes)
+    """Copy a dataclass's fields, with any `changes`, into the public class that extends it."""
+    values = {field.name: getattr(data, field.name) for field in fields(data)}
+    return kind(**(values | changes))
 
 
 @dataclass(frozen=True, repr=False)
@@ -49,26 +50,31 @@ class Result(result.Result):
         bound: No plan is better than this.
         gap: The distance between the two, as a share of the objective.
         plan: The plan, in the form that the problem's page describes.
-        metrics: The plan's further figures.
+        metrics: The plan's further values.
         violations: With no plan, the limits that could not be kept.
-        front: With several objectives, the nondominated plans, each with its figures.
+        front: With several objectives, the nondominated plans, each with its values.
         history: The seconds, the evaluations and the objective of each new best plan.
     """
 
     @classmethod
     def _of(cls, data: result.Result, instance: Instance | None) -> "Result":
+        """Make a result public. It remembers its instance, for its tables and plots."""
         public = as_public(cls, data)
         vars(public)["_solved"] = instance  # no field, as it is not stored or compared
         return public
 
     def _case(self, instance: Source | None) -> Case:
-        """A result that was read from a file knows its instance only if that is a bundled one."""
+        """Open the case that was solved, or the user's `instance` in its place.
+
+        A result that was read from a file knows its instance only if that is a bundled one.
+        """
         if self.plan is None:
             raise InputError(f"this result has no plan to show, as its status is {self.status}")
         source = instance or vars(self).get("_solved")
         if source is None and self.instance in bundled_cases():
             bundled = load(self.instance)
-            source = bundled if bundled.fingerprint() == self.instance_hash else None
+            if bundled.fingerprint() == self.instance_hash:
+                source = bundled
         if source is None:
             raise InputError(
                 "this result does not hold its instance; pass it, as in plot(instance)"
@@ -91,7 +97,8 @@ class Result(result.Result):
 
         A result that was read from a file may need its `instance`.
         """
-        for _, figure in VIEWS[self.problem].figures(self._case(instance).evaluator, self):
+        evaluator = self._case(instance).evaluator
+        for _, figure in VIEWS[self.problem].figures(evaluator, self):
             return figure
         raise InputError("this result has nothing to plot")
 
@@ -118,7 +125,8 @@ class Comparison(Scoreboard):
 
     @classmethod
     def _of(cls, board: Scoreboard, instance: Instance | None = None) -> "Comparison":
-        scores = [replace(own, result=Result._of(own.result, instance)) for own in board.scores]
+        """Make a scoreboard public, with each of its results."""
+        scores = [replace(run, result=Result._of(run.result, instance)) for run in board.scores]
         return as_public(cls, board, scores=scores)
 
     def table(self) -> Table:
@@ -130,7 +138,7 @@ class Comparison(Scoreboard):
         return to_frame(self.to_dict()["runs"])
 
     def plot(self) -> Any:
-        """Each method's course or front, and its final gaps, as a matplotlib figure."""
+        """Each method's trajectory or front, and its final gaps, as a matplotlib figure."""
         if not self.is_scored:
             raise InputError("no run has a plan, so there is nothing to plot")
         return charts.instance_figure(self, charts.colours_of([self]))
@@ -142,6 +150,7 @@ class Comparison(Scoreboard):
         write_report([self], self.instance, path)
 
     def _parts(self) -> list[str | Table]:
+        """List the lines and tables that are shown, in a terminal and in a notebook alike."""
         return [*self.alarms, self.reference.description, *shown_tables(self), *self.failures()]
 
     def __repr__(self) -> str:
@@ -166,7 +175,9 @@ class Benchmark(CampaignRuns):
 
     def to_csv(self, path: FilePath) -> None:
         """Write a row for each run to the file at `path`."""
-        write_csv(Path(path), [list(self.runs[0]), *(list(run.values()) for run in self.runs)])
+        headings = list(self.runs[0])
+        rows = [list(run.values()) for run in self.runs]
+        write_csv(Path(path), [headings, *rows])
 
     def to_frame(self) -> Any:
         """A pandas data frame with a row for each run."""
@@ -174,7 +185,8 @@ class Benchmark(CampaignRuns):
 
     def plot(self) -> Any:
         """The performance profiles of the methods, as a matplotlib figure."""
-        if not (scored := [own for own in self.comparisons if own.is_scored]):
+        scored = [comparison for comparison in self.comparisons if comparison.is_scored]
+        if not scored:
             raise InputError("no run has a plan, so there is nothing to plot")
         return charts.profiles(list(scored), charts.colours_of(self.comparisons))
 
@@ -188,10 +200,13 @@ class Benchmark(CampaignRuns):
         return f"{self.name}: {len(self.runs):,} runs, of which {self.new_runs:,} are new"
 
     def _repr_html_(self) -> str:
-        parts = [part for comparison in self.comparisons for part in comparison._parts()]
-        overall = overall_proofs_table(self.comparisons)
-        first = [summary_table(self.comparisons), *[overall] * bool(overall.rows)]
-        return to_html([repr(self), *self.skipped, *first, *parts])
+        parts: list[str | Table] = [repr(self), *self.skipped, summary_table(self.comparisons)]
+        proofs = overall_proofs_table(self.comparisons)
+        if proofs.rows:
+            parts.append(proofs)
+        for comparison in self.comparisons:
+            parts += comparison._parts()
+        return to_html(parts)
 
 
 @dataclass(frozen=True, repr=False)
@@ -199,14 +214,14 @@ class Sweep(SweepRows):
     """A sensitivity analysis.
 
     Attributes:
-        rows: The varied values and the figures of the instance as it is, then of each changed one.
+        rows: The varied values and the results of the instance as it is, then of each changed one.
         changes: For each row, what was changed, as it was stated.
         series: For each curve, the numbers of its rows.
         measures: The keys of the rows that are plotted.
     """
 
     def table(self, *, brief: bool = False) -> Table:
-        """Every figure of every row; or, if `brief`, the main ones as they are printed."""
+        """Every value of every row; or, if `brief`, the main ones as they are printed."""
         return sweep_table(self, brief)
 
     def to_frame(self) -> Any:
@@ -214,8 +229,9 @@ class Sweep(SweepRows):
         return to_frame(self.rows)
 
     def plot(self) -> Any:
-        """Each figure against each varied value, as a matplotlib figure."""
-        return next(figures(self))[1]
+        """Each measure against each varied value, as a matplotlib figure."""
+        _, figure = next(figures(self))
+        return figure
 
     def save(self, folder: FilePath) -> list[Path]:
         """Write the table as CSV and the plots into `folder`. Gives the paths of the files."""

@@ -11,12 +11,12 @@ from pydantic import Field
 from maintopt.api.objects import FilePath, Result, as_public
 from maintopt.formulations.common import result as stored
 from maintopt.formulations.common.result import Evaluation, Simulation
+from maintopt.formulations.common.runs.control import Solver
 from maintopt.instances.errors import InputError
 from maintopt.instances.loading import Source
 from maintopt.instances.schema import WHOLE, Record
-from maintopt.solving import models
-from maintopt.solving import users_models as own_models
-from maintopt.solving.cases import Objectives, open_case
+from maintopt.solving import models, users_models
+from maintopt.solving.cases import Case, Objectives, open_case
 from maintopt.solving.checking import result_of_plan
 from maintopt.solving.default import run_chosen
 from maintopt.solving.methods import MethodName, stated_solver
@@ -27,11 +27,19 @@ from maintopt.solving.storage import PlanSource, read_plan, read_result
 from maintopt.solving.trial import current_trial
 from maintopt.views.result import write_result
 
-_USUAL_DRAWS, _FEWEST_RUNS, _USUAL_RUNS = 300_000_000, 100, 100_000
-"""A simulation has the usual runs, or fewer if they would take more random numbers than this."""
+_USUAL_RUNS = 100_000
+"""A simulation has so many runs, unless the user says otherwise or the plan is large."""
+
+_MOST_DRAWS = 300_000_000
+"""It has fewer if they would take more random numbers than this."""
+
+_FEWEST_RUNS = 100
+"""It has so many even then."""
 
 
 class _Draws(Record):
+    """The arguments of `simulate`, to be checked."""
+
     seed: Seed
     runs: Annotated[int, Field(strict=True, ge=2, le=20_000_000), WHOLE] | None
 
@@ -61,7 +69,7 @@ def solve(
         seed: The seed of the random numbers, a solver's included.
         time_limit: In seconds. With no limit of either kind, a search has 10, an exact method that
             you name has 600, and one that was chosen for you has 30.
-        evaluations: The most plans that a search may price. Such a run repeats exactly.
+        evaluations: The most plans that a search may evaluate. Such a run repeats exactly.
         params: The method's parameters, by name.
         solver: A MILP solver to use in place of HiGHS. With no method, it means `exact`.
         objectives: Which objectives count, for a problem that has several.
@@ -87,32 +95,42 @@ def solve(
                 "a model is solved as it is; give no other method, params, start or keep"
             )
         case = models.case_of(model, case, named=bool(objectives))
-        with stop_on_interrupt() as stop:
-            found = run_method(
-                case, own_models.method_for(case, model, method, stated), seed, settings, stop
-            )
-        # With no hash, nothing takes this model's proof for one of the instance.
-        return Result._of(replace(found, instance_hash=None), case.instance)
+        return _solve_model(case, model, method, stated, settings)
 
-    first = find_start(case, start)
-    solved = case if keep is None else with_kept(case, first, keep)
+    given_start = find_start(case, start)
+    restricted = case if keep is None else with_kept(case, given_start, keep)
     with stop_on_interrupt() as stop:
-        found = run_chosen(solved, method, params, stated, settings, first, stop)
+        result = run_chosen(restricted, method, params, stated, settings, given_start, stop)
     if keep:
-        note = (
-            f"The first {keep} periods are held by rules, numbered after the instance's own. Any "
-            "bound is for such plans alone. Ages and failed components are as of period 1."
-        )
-        if "baselines" in (found.metrics or {}):
-            note += " The policies that the plan is compared with also keep those periods' jobs."
-        found = replace(found, notes=[*found.notes, note])
-    return Result._of(found, case.instance)
+        result = replace(result, notes=[*result.notes, _note_on_kept(keep, result)])
+    return Result._of(result, case.instance)
+
+
+def _solve_model(
+    case: Case, model: Any, method: MethodName | None, solver: Solver | None, settings: Settings
+) -> Result:
+    """Solve a model that the user has changed, in place of ours."""
+    with stop_on_interrupt() as stop:
+        found = users_models.method_for(case, model, method, solver)
+        result = run_method(case, found, settings.seed, settings, stop)
+    # With no hash, nothing takes this model's proof for one of the instance.
+    return Result._of(replace(result, instance_hash=None), case.instance)
+
+
+def _note_on_kept(periods: int, result: stored.Result) -> str:
+    note = (
+        f"The first {periods} periods are held by rules, numbered after the instance's own. Any "
+        "bound is for such plans alone. Ages and failed components are as of period 1."
+    )
+    if "baselines" in (result.metrics or {}):
+        note += " The policies that the plan is compared with also keep those periods' jobs."
+    return note
 
 
 def evaluate(
     instance: Source, plan: PlanSource, *, objectives: Objectives = None, jobs: bool = False
 ) -> Evaluation:
-    """Price any plan, and check it against the instance's limits.
+    """Evaluate any plan, and check it against the instance's limits.
 
     Args:
         instance: A bundled name, a path, a dict, or a loaded instance.
@@ -135,8 +153,9 @@ def evaluate(
             raise InputError(f"jobs: {case.name} has no jobs to drop or move; leave that out")
         margins = case.problem.job_margins(case.evaluator, case.evaluator.decisions(plan))
         evaluation.metrics["jobs"] = margins
-    # For `save`. It is no field, as it is not stored or compared.
-    vars(evaluation)["_priced"] = plan, case.evaluator.objectives
+    # These are for `save`. They are no fields, as they are not stored or compared.
+    vars(evaluation)["_plan"] = plan
+    vars(evaluation)["_objectives"] = case.evaluator.objectives
     return evaluation
 
 
@@ -156,8 +175,9 @@ def simulate(
     """
     draws = checked(_Draws, "simulate", runs=runs, seed=seed)
     case = open_case(instance)
-    decisions = case.evaluator.decisions(*read_plan(case, plan))
-    affordable = _USUAL_DRAWS // (1 + decisions.size)
+    plan, subject = read_plan(case, plan)
+    decisions = case.evaluator.decisions(plan, subject)
+    affordable = _MOST_DRAWS // (1 + decisions.size)
     count = draws.runs or min(max(affordable, _FEWEST_RUNS), _USUAL_RUNS)
     rng = np.random.default_rng(draws.seed)
     return case.problem.simulate(case.evaluator, decisions, count, rng)
@@ -183,11 +203,13 @@ def save(
     plan: Any = result
     objectives = None
     if isinstance(result, Evaluation):
-        if "_priced" not in vars(result):
+        if "_plan" not in vars(result):
             raise InputError("save: this evaluation does not hold its plan; give the plan itself")
-        plan, objectives = vars(result)["_priced"]
+        plan = vars(result)["_plan"]
+        objectives = vars(result)["_objectives"]
     case = open_case(instance, objectives)
-    return write_result(case, result_of_plan(case, *read_plan(case, plan)), Path(folder))
+    plan, subject = read_plan(case, plan)
+    return write_result(case, result_of_plan(case, plan, subject), Path(folder))
 
 
 def load_result(path: FilePath) -> Result:

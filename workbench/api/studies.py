@@ -21,6 +21,7 @@ from maintopt.studies.comparison import ComparisonSettings, run_comparison
 from maintopt.studies.sweeps import Vary, run_sweep
 
 _SECONDS_A_RUN = 1.0
+"""Each run of a comparison has this long, if the user gives no limit of either kind."""
 
 
 def compare(
@@ -47,7 +48,7 @@ def compare(
             The default is every search of the problem.
         seeds: How many runs each method has, or the seeds themselves.
         time_limit: The seconds for each run. With no limit of either kind, it is one.
-        evaluations: The most plans that each run may price.
+        evaluations: The most plans that each run may evaluate.
         reference_time: The seconds for the exact method that gives the reference.
         solver: The MILP solver of every method that uses one and names none. The reference is
             then by the method `exact`, with that solver.
@@ -60,11 +61,13 @@ def compare(
     Returns:
         The comparison, which prints as a table.
     """
+    if time_limit is None and evaluations is None:
+        time_limit = _SECONDS_A_RUN
     settings = checked(
         ComparisonSettings,
         "compare",
         seeds=list(seeds) if isinstance(seeds, Iterable) else seeds,
-        time_limit=_SECONDS_A_RUN if time_limit is None and evaluations is None else time_limit,
+        time_limit=time_limit,
         evaluations=evaluations,
         reference_time=reference_time,
     )
@@ -98,7 +101,8 @@ def bench(
     if workers is not None and (workers < 1 or scheduler):
         raise InputError("workers: give 1 or more, or else a scheduler, whose own workers are used")
     runs = run_campaign(read_campaign(campaign), Path(db), workers, scheduler, retry)
-    return as_public(Benchmark, runs, comparisons=list(map(Comparison._of, runs.comparisons)))
+    comparisons = [Comparison._of(board) for board in runs.comparisons]
+    return as_public(Benchmark, runs, comparisons=comparisons)
 
 
 def sweep(
@@ -125,7 +129,7 @@ def sweep(
         method: As for `solve`.
         seed: As for `solve`.
         time_limit: The seconds for each row.
-        evaluations: The most plans that a search may price for each row.
+        evaluations: The most plans that a search may evaluate for each row.
         params: As for `solve`.
         objectives: As for `solve`.
         start: As for `solve`.

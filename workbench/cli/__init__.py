@@ -9,9 +9,11 @@ from typing import Annotated, Any
 import typer
 
 from maintopt import __version__
-from maintopt.cli import data, fitting, importing, plans, studies, teaching
+from maintopt.cli import data, plans, records, studies, teaching
 from maintopt.instances.errors import InputError, InputWarning
 
+# Exit statuses. A command itself gives 0 when it is done, and 1 if there is no feasible plan.
+_BAD_INPUT = 2
 _INTERRUPTED = 130
 
 app = typer.Typer(
@@ -23,8 +25,8 @@ app = typer.Typer(
 )
 for commands in (plans.app, studies.app, data.app, teaching.app):
     app.add_typer(commands)
-app.add_typer(fitting.app, name="fit")
-app.add_typer(importing.app, name="import")
+app.add_typer(records.fit_app, name="fit")
+app.add_typer(records.import_app, name="import")
 
 
 def _print_version(wanted: bool) -> None:
@@ -53,7 +55,7 @@ def _show_warning(message: Any, *_: Any, **__: Any) -> None:
 
 
 def run(arguments: list[str]) -> int:
-    """The exit status: 0 done; 1 no feasible plan; 2 bad input."""
+    """Run one command, print any error in the input plainly, and give the exit status."""
     with warnings.catch_warnings():
         warnings.simplefilter("default", InputWarning)
         warnings.showwarning = _show_warning
@@ -61,12 +63,12 @@ def run(arguments: list[str]) -> int:
             app(arguments, prog_name="maintopt")
         except InputError as error:
             print(f"Error: {error}", file=sys.stderr)
-            return 2
+            return _BAD_INPUT
         except MemoryError:
             print(
                 "Error: out of memory; use a smaller instance, or another method", file=sys.stderr
             )
-            return 2
+            return _BAD_INPUT
         except KeyboardInterrupt:
             return _INTERRUPTED
         except SystemExit as end:
@@ -75,6 +77,7 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    """Be the program `maintopt`: set the process up, run the command, and exit."""
     # Arrays here are small, so that more threads would only cost time and blur timings.
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(name, "1")

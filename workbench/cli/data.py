@@ -26,8 +26,11 @@ def instances(as_json: options.Json = False) -> None:
     if as_json:
         terminal.show_json(cases)
         return
-    for problem in (load_problem() for load_problem in PROBLEMS.values()):
-        rows = [[c["name"], c["description"]] for c in cases if c["problem"] == problem.name]
+    for load_problem in PROBLEMS.values():
+        problem = load_problem()
+        rows = [
+            [case["name"], case["description"]] for case in cases if case["problem"] == problem.name
+        ]
         title = f"{problem.name} (methods: {', '.join(problem.methods)})"
         terminal.show_table(Table("", title, ["case", "about"], rows))
 
@@ -85,6 +88,7 @@ def _show_model(model: Any, as_json: bool) -> None:
 
 
 def _copy_case(name: str, folder: Path, changed: bool) -> list[Path]:
+    """Copy a bundled case and its tables into a folder, but never over a file that is there."""
     from maintopt.instances.bundled import bundled_cases, tables_of
     from maintopt.instances.errors import InputError
     from maintopt.instances.writing import write_text
@@ -159,20 +163,16 @@ def suite(
         terminal.show_written([rebuild])
     if out:
         for entry in entries:
-            write_text(
-                out / f"{entry['name']}.toml", to_toml(suites.case_of(entry).instance.to_dict())
-            )
+            instance = suites.case_of(entry).instance
+            write_text(out / f"{entry['name']}.toml", to_toml(instance.to_dict()))
             write_text(out / f"{entry['name']}.plan.json", to_json({"plan": entry["plan"]}) + "\n")
         terminal.show_written([out])
     if as_json:
         terminal.show_json(entries)
-    else:
-        rows = [
-            [e["name"], e["objectives"][0], e["objective"], e["bound"], e["status"]]
-            for e in entries
-        ]
-        terminal.show_table(
-            Table("", "", ["instance", "objective", "value", "bound", "status"], rows),
-            None,
-            titled=False,
-        )
+        return
+    headings = ["instance", "objective", "value", "bound", "status"]
+    rows = [
+        [entry["name"], entry["objectives"][0], entry["objective"], entry["bound"], entry["status"]]
+        for entry in entries
+    ]
+    terminal.show_table(Table("", "", headings, rows), None, titled=False)

@@ -64,17 +64,18 @@ Report = Annotated[
 
 
 def settings(pairs: list[str] | None) -> dict[str, Any]:
-    """From `name=value` texts, in the order in which they take effect."""
+    """Parse `name=value` texts into a dict, in the order in which they take effect."""
     from maintopt.instances.overrides import parse_value, split_setting
 
     values: dict[str, Any] = {}
     for name, text in map(split_setting, pairs or ()):
-        values.pop(name, None)
+        values.pop(name, None)  # so that a name that is repeated takes its last place
         values[name] = parse_value(text)
     return values
 
 
 def loaded(name: str, sets: list[str] | None) -> Any:
+    """Load the instance that a command names, with the changes of `--set`."""
     from maintopt.solving.cases import load
     from maintopt.solving.users_methods import instance_named
 

@@ -1,8 +1,8 @@
-"""The commands for one plan: find it, price it, simulate it; and the model behind it."""
+"""The commands for one plan: find it, evaluate it, simulate it; and the model behind it."""
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -10,6 +10,9 @@ import maintopt
 from maintopt.cli import options
 
 app = typer.Typer()
+
+_ROUNDING = 1e-9
+"""A formula this close to the interval, as a share of its value, counts as inside it."""
 
 
 @app.command()
@@ -45,11 +48,9 @@ def solve(
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder
     from maintopt.solving import progress
-    from maintopt.solving.cases import open_case
-    from maintopt.views.plans import VIEWS
-    from maintopt.views.result import credit_line
 
-    loaded, outputs = options.loaded(instance, sets), terminal.Outputs()
+    loaded = options.loaded(instance, sets)
+    outputs = terminal.Outputs()
     if out:
         check_folder(out)
     with terminal.working():
@@ -72,20 +73,32 @@ def solve(
         outputs.write(out, partial(maintopt.save, loaded, result))
     if as_json:
         terminal.show_json(result.to_dict())
+        for note in result.notes:
+            terminal.say(note, error=True)
     else:
-        terminal.say(str(result), "bold")
-        seed_used = "" if result.seed is None else f" Seed: {result.seed}."
-        terminal.say(f"Start: {result.start}.{seed_used} {credit_line(result)}".strip())
-        terminal.show_violations(result.violations)
-    for note in result.notes:
-        terminal.say(note, error=as_json)
-    if result.plan is not None and not as_json:
-        case = open_case(loaded, objectives)
-        for table in VIEWS[case.problem.name].tables(case.evaluator, result):
-            if table.title:
-                terminal.show_table(table)
+        _show_result(loaded, objectives, result)
     outputs.show()
-    raise typer.Exit(int(result.plan is None))
+    raise typer.Exit(1 if result.plan is None else 0)
+
+
+def _show_result(instance: Any, objectives: str | None, result: "maintopt.Result") -> None:
+    from maintopt.cli import terminal
+    from maintopt.solving.cases import open_case
+    from maintopt.views.plans import VIEWS
+    from maintopt.views.result import credit_line
+
+    terminal.say(str(result), "bold")
+    seed_used = "" if result.seed is None else f" Seed: {result.seed}."
+    terminal.say(f"Start: {result.start}.{seed_used} {credit_line(result)}".strip())
+    terminal.show_violations(result.violations)
+    for note in result.notes:
+        terminal.say(note)
+    if result.plan is None:
+        return
+    case = open_case(instance, objectives)
+    for table in VIEWS[case.problem.name].tables(case.evaluator, result):
+        if table.title:
+            terminal.show_table(table)
 
 
 @app.command()
@@ -97,20 +110,17 @@ def evaluate(
         Path | None, typer.Option(metavar="DIR", help="Write its tables and plots.")
     ] = None,
     jobs: Annotated[
-        bool, typer.Option("--jobs", help="Price dropping each job, and moving it by a period.")
+        bool, typer.Option("--jobs", help="What dropping or moving each job would cost.")
     ] = False,
     sets: options.Sets = None,
     as_json: options.Json = False,
 ) -> None:
-    """Price any plan, and list the limits that it breaks.
+    """Evaluate any plan, and list the limits that it breaks.
 
     Example: maintopt evaluate pm-4x4 plan/plan.csv
     """
     from maintopt.cli import terminal
     from maintopt.instances.writing import is_same_file
-    from maintopt.solving.cases import open_case
-    from maintopt.views.plans import EVALUATION_TABLES
-    from maintopt.views.table import metrics_table
 
     loaded = options.loaded(instance, sets)
     evaluation = maintopt.evaluate(loaded, plan, objectives=objectives, jobs=jobs)
@@ -123,19 +133,32 @@ def evaluate(
     if as_json:
         terminal.show_json(evaluation.to_dict())
     else:
-        verdict = "Feasible" if evaluation.feasible else "Not feasible"
-        value = "" if evaluation.objective is None else f", objective {evaluation.objective:.10g}"
-        terminal.say(verdict + value, "bold")
-        terminal.show_violations(evaluation.violations)
-        for note in open_case(loaded, objectives).evaluator.warnings(evaluation):
-            terminal.say(note)
-        terminal.show_table(metrics_table("Metrics (--json has them all)", evaluation.metrics))
-        if more := EVALUATION_TABLES.get(loaded.problem):
-            for table in more(open_case(loaded, objectives).evaluator, evaluation.metrics):
-                if table.title:
-                    terminal.show_table(table)
+        _show_evaluation(loaded, objectives, evaluation)
     outputs.show()
-    raise typer.Exit(int(not evaluation.feasible))
+    raise typer.Exit(0 if evaluation.feasible else 1)
+
+
+def _show_evaluation(
+    instance: Any, objectives: str | None, evaluation: "maintopt.Evaluation"
+) -> None:
+    from maintopt.cli import terminal
+    from maintopt.solving.cases import open_case
+    from maintopt.views.plans import EVALUATION_TABLES
+    from maintopt.views.table import metrics_table
+
+    verdict = "Feasible" if evaluation.feasible else "Not feasible"
+    if evaluation.objective is not None:
+        verdict += f", objective {evaluation.objective:.10g}"
+    terminal.say(verdict, "bold")
+    terminal.show_violations(evaluation.violations)
+    evaluator = open_case(instance, objectives).evaluator
+    for note in evaluator.warnings(evaluation):
+        terminal.say(note)
+    terminal.show_table(metrics_table("Metrics (--json has them all)", evaluation.metrics))
+    if further_tables := EVALUATION_TABLES.get(instance.problem):
+        for table in further_tables(evaluator, evaluation.metrics):
+            if table.title:
+                terminal.show_table(table)
 
 
 @app.command()
@@ -160,7 +183,7 @@ def simulate(
     if as_json:
         terminal.show_json(found.to_dict())
         return
-    rounding = 1e-9 * abs(found.formula)
+    rounding = _ROUNDING * abs(found.formula)
     side = "inside" if found.low - rounding <= found.formula <= found.high + rounding else "outside"
     interval = f"95 % interval {found.low:.7g} to {found.high:.7g}, from {found.runs:,} runs"
     terminal.say(f"Simulated {found.quantity}: {found.estimate:.7g} ({interval})")

@@ -51,7 +51,8 @@ def compare(
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder
 
-    loaded, outputs = options.loaded(instance, sets), terminal.Outputs()
+    loaded = options.loaded(instance, sets)
+    outputs = terminal.Outputs()
     if report:
         check_folder(report.parent)
     with terminal.working():
@@ -72,14 +73,16 @@ def compare(
         outputs.write(report, comparison.report)
     if as_json:
         terminal.show_json(comparison.to_dict())
-    _show(comparison, quietly=as_json)
+    _show_comparison(comparison, quietly=as_json)
     outputs.show()
-    raise typer.Exit(int(comparison.reference.certainty in ("infeasible", "none")))
+    has_no_plan = comparison.reference.certainty in ("infeasible", "none")
+    raise typer.Exit(1 if has_no_plan else 0)
 
 
 def _with_parameters(
     instance: Any, objectives: str | None, methods: str | None, params: dict[str, Any]
 ) -> Any:
+    """Join `--methods` and `--param` into the list of methods that `compare` takes."""
     from maintopt.instances.checks import unknown_id
     from maintopt.solving.cases import open_case
 
@@ -91,12 +94,14 @@ def _with_parameters(
         method, _, key = path.rpartition(".")
         if method and method not in given:
             raise maintopt.InputError(f"--param {path}: {unknown_id(method, 'methods', given)}")
-        for name in [method] if method else given:
+        targets = [method] if method else list(given)
+        for name in targets:
             given[name][key] = value
     return [{"method": name, "params": values} for name, values in given.items()]
 
 
-def _show(comparison: Any, quietly: bool) -> None:
+def _show_comparison(comparison: "maintopt.Comparison", *, quietly: bool) -> None:
+    """Print a comparison; or, `quietly`, only its alarms and failures, on standard error."""
     from maintopt.cli import terminal
     from maintopt.views.comparison import shown_tables
 
@@ -142,30 +147,42 @@ def bench(
     """
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_not_inputs
-    from maintopt.views.comparison import overall_proofs_table, summary_table
 
-    database, outputs = db or campaign.parent / f"{campaign.stem}.db", terminal.Outputs()
+    database = db or campaign.parent / f"{campaign.stem}.db"
+    outputs = terminal.Outputs()
     with terminal.working():
         benchmark = maintopt.bench(
             campaign, database, workers=workers, scheduler=scheduler, retry=retry
         )
-        check_not_inputs(filter(None, [csv, report]), [campaign, database])
+        wanted = [path for path in (csv, report) if path]
+        check_not_inputs(wanted, [campaign, database])
         outputs.write(csv, benchmark.to_csv)
         outputs.write(report, benchmark.report)
     if as_json:
         terminal.show_json(benchmark.to_dict())
-    elif len(benchmark.comparisons) > 1:
-        terminal.show_table(summary_table(benchmark.comparisons, brief=True), None)
-        terminal.say("")
-    for comparison in benchmark.comparisons:
-        _show(comparison, quietly=as_json)
-        terminal.say("", error=as_json)
-    overall = overall_proofs_table(benchmark.comparisons)
-    if overall.rows and len(benchmark.comparisons) > 1 and not as_json:
-        terminal.show_table(overall, None)
-    for line in [*benchmark.skipped, str(benchmark)]:
-        terminal.say(line, error=as_json)
+    _show_benchmark(benchmark, quietly=as_json)
     outputs.show()
+
+
+def _show_benchmark(benchmark: "maintopt.Benchmark", *, quietly: bool) -> None:
+    """Print a campaign's tables and remarks; or, `quietly`, only its remarks, on standard error."""
+    from maintopt.cli import terminal
+    from maintopt.views.comparison import overall_proofs_table, summary_table
+
+    comparisons = benchmark.comparisons
+    shows_summaries = len(comparisons) > 1 and not quietly
+    if shows_summaries:
+        terminal.show_table(summary_table(comparisons, brief=True), None)
+        terminal.say("")
+    for comparison in comparisons:
+        _show_comparison(comparison, quietly=quietly)
+        terminal.say("", error=quietly)
+    if shows_summaries:
+        proofs = overall_proofs_table(comparisons)
+        if proofs.rows:
+            terminal.show_table(proofs, None)
+    for line in [*benchmark.skipped, str(benchmark)]:
+        terminal.say(line, error=quietly)
 
 
 @app.command()
@@ -205,7 +222,8 @@ def sweep(
     from maintopt.instances.overrides import parse_lists
     from maintopt.instances.writing import check_folder
 
-    loaded, outputs = options.loaded(instance, sets), terminal.Outputs()
+    loaded = options.loaded(instance, sets)
+    outputs = terminal.Outputs()
     if out:
         check_folder(out)
     with terminal.working():

@@ -10,6 +10,9 @@ from maintopt.cli import options
 
 app = typer.Typer()
 
+_LONGEST_REMARK = 70
+"""A remark is cut to so many characters in the terminal. The file has all of it."""
+
 
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def generate(
@@ -54,9 +57,10 @@ def generate(
             terminal.show_json({"files": list(map(str, written))})
         return
     data = generated_data(problem, seed, size)
-    maintopt.load(data)
+    maintopt.load(data)  # so that nothing invalid is handed out
     if out:
-        write_text(out, to_json(data) + "\n" if out.suffix.lower() == ".json" else to_toml(data))
+        text = to_json(data) + "\n" if out.suffix.lower() == ".json" else to_toml(data)
+        write_text(out, text)
         terminal.show_written([out])
     if as_json:
         terminal.show_json(data)
@@ -65,14 +69,16 @@ def generate(
 
 
 def _size(arguments: list[str]) -> dict[str, Any]:
+    """Parse the options that typer does not know, as `--name value` or `--name=value`."""
     words = [word for argument in arguments for word in argument.split("=", 1)]
-    if len(words) % 2 or not all(name.startswith("--") for name in words[::2]):
+    flags = words[::2]
+    values = words[1::2]
+    if len(flags) != len(values) or not all(flag.startswith("--") for flag in flags):
         raise maintopt.InputError(
             f"{' '.join(arguments)}: give sizes as options, as in --components 8"
         )
-    return options.settings(
-        [f"{name[2:]}={value}" for name, value in zip(words[::2], words[1::2], strict=True)]
-    )
+    names = [flag.removeprefix("--") for flag in flags]
+    return options.settings([f"{name}={value}" for name, value in zip(names, values, strict=True)])
 
 
 @app.command()
@@ -101,7 +107,6 @@ def mark(
     from maintopt.cli import terminal
     from maintopt.instances.writing import check_folder, write_csv
     from maintopt.studies.marking import COLUMNS
-    from maintopt.views.table import Table, gap, plain
 
     check_folder(out.parent)
     with terminal.working():
@@ -113,16 +118,24 @@ def mark(
             overrides=options.settings(sets),
         )
     outputs = terminal.Outputs()
-    outputs.write(out, lambda path: write_csv(path, [COLUMNS, *([*row.values()] for row in rows)]))
+    cells = [list(row.values()) for row in rows]
+    outputs.write(out, lambda path: write_csv(path, [COLUMNS, *cells]))
     if as_json:
         terminal.show_json(rows)
     else:
-        shown = [
-            [r["student"], "yes" if r["feasible"] else "no", r["gap"], (r["remark"] or "")[:70]]
-            for r in rows
-        ]
-        formats = [plain, plain, gap, plain]
-        terminal.show_table(
-            Table("", "", ["student", "feasible", "gap", "remark"], shown, formats), titled=False
-        )
+        _show_marks(rows)
     outputs.show()
+
+
+def _show_marks(rows: list[dict[str, Any]]) -> None:
+    from maintopt.cli import terminal
+    from maintopt.views.table import Table, gap, plain
+
+    shown = []
+    for row in rows:
+        feasible = "yes" if row["feasible"] else "no"
+        remark = row["remark"] or ""
+        shown.append([row["student"], feasible, row["gap"], remark[:_LONGEST_REMARK]])
+    headings = ["student", "feasible", "gap", "remark"]
+    formats = [plain, plain, gap, plain]
+    terminal.show_table(Table("", "", headings, shown, formats), titled=False)

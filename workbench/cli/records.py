@@ -1,4 +1,4 @@
-"""The commands that turn maintenance records into parameters."""
+"""The commands that read an owner's records: `fit` for parameters, `import` for an instance."""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -8,18 +8,25 @@ import typer
 import maintopt
 from maintopt.cli import options
 
-app = typer.Typer(
+fit_app = typer.Typer(
     no_args_is_help=True,
     help="Fit parameters to maintenance records.\n\nExample: maintopt fit life failures.csv",
+)
+import_app = typer.Typer(
+    no_args_is_help=True,
+    help="Import an inventory of assets.\n\nExample: maintopt import nbi DC19.txt --out dc.toml",
 )
 
 RecordFile = Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or XLSX table.")]
 Sheet = Annotated[
     str | None, typer.Option(metavar="NAME", help="The sheet to read, in a workbook.")
 ]
+Codes = Annotated[
+    str | None, typer.Option(metavar="CODE,...", help="Keep only the bridges with these codes.")
+]
 
 
-def _show(fits: list[Any], as_json: bool) -> None:
+def _show_fits(fits: list[Any], as_json: bool) -> None:
     from maintopt.cli import terminal
     from maintopt.formulations.common.result import strict
 
@@ -30,14 +37,16 @@ def _show(fits: list[Any], as_json: bool) -> None:
 
 
 def _column(holds: str) -> Any:
+    """Declare an option that names a column of the records."""
     return typer.Option(metavar="COLUMN", help=holds)
 
 
 def _values(marks: str) -> Any:
+    """Declare an option that gives values to look for in a column."""
     return typer.Option(metavar="VALUE", help=f"{marks} May be repeated.")
 
 
-@app.command()
+@fit_app.command()
 def life(
     file: RecordFile,
     dist: Annotated[
@@ -112,7 +121,8 @@ def life(
     from maintopt.views.canvas import save_figure
     from maintopt.views.life import probability_plot
 
-    check_not_inputs(filter(None, [plot]), [file])
+    if plot:
+        check_not_inputs([plot], [file])
     try:
         fits = maintopt.fit_life(
             file,
@@ -144,16 +154,17 @@ def life(
             on_failure=on_failure,
         )
     except WriteError as error:
-        _show(error.result, as_json)
+        _show_fits(error.result, as_json)
         raise
-    _show(fits, as_json)
+    _show_fits(fits, as_json)
     if plot:
         save_figure(probability_plot(fits), plot)
-    if written := [path for path in (out, plot) if path]:
+    written = [path for path in (out, plot) if path]
+    if written:
         terminal.show_written(written)
 
 
-@app.command()
+@fit_app.command()
 def failures(
     file: RecordFile,
     period: Annotated[
@@ -167,13 +178,74 @@ def failures(
 
     Example: maintopt fit failures intervals.csv --period 5040 --model linear
     """
-    _show([maintopt.fit_failures(file, model, period=period, sheet=sheet)], as_json)
+    _show_fits([maintopt.fit_failures(file, model, period=period, sheet=sheet)], as_json)
 
 
-@app.command()
+@fit_app.command()
 def paired(file: RecordFile, sheet: Sheet = None, as_json: options.Json = False) -> None:
     """The paired t-test of the columns before and after.
 
     Example: maintopt fit paired costs.csv
     """
-    _show([maintopt.fit_paired(file, sheet=sheet)], as_json)
+    _show_fits([maintopt.fit_paired(file, sheet=sheet)], as_json)
+
+
+@import_app.command()
+def nbi(
+    file: Annotated[
+        Path,
+        typer.Argument(metavar="FILE", help="The FHWA's delimited file, or InfoBridge's export."),
+    ],
+    out: Annotated[Path, typer.Option(metavar="INSTANCE", help="A .toml or .json file to write.")],
+    horizon: Annotated[int, typer.Option(metavar="YEARS", help="How far ahead to plan.")] = 10,
+    yearly_budget: Annotated[
+        str | None,
+        typer.Option(metavar="AMOUNT", help="One amount such as 2e7, or a list as [2e7,3e7]."),
+    ] = None,
+    start_year: Annotated[
+        int | None, typer.Option(metavar="YEAR", help="The calendar year of the first year.")
+    ] = None,
+    importance: Annotated[
+        str, typer.Option(metavar="traffic|area|none", help="What a bridge is weighted by.")
+    ] = "traffic",
+    state: Codes = None,
+    county: Codes = None,
+    owner: Codes = None,
+    costs: Annotated[
+        Path | None, typer.Option(metavar="TABLE", help="Your own unit costs and rates of decay.")
+    ] = None,
+    as_json: options.Json = False,
+) -> None:
+    """A bridges instance, from the US National Bridge Inventory.
+
+    Without --costs, the cost and the rate of decay of each part are assumed.
+
+    Example: maintopt import nbi DC19.txt --yearly-budget 2e7 --out dc.toml
+    """
+    from maintopt.cli import terminal
+    from maintopt.instances.overrides import parse_value
+    from maintopt.views.overviews import next_steps, stock_counts, stock_lines
+
+    with terminal.working():
+        instance = maintopt.import_nbi(
+            file,
+            out,
+            horizon=horizon,
+            yearly_budget=None if yearly_budget is None else parse_value(yearly_budget),
+            start_year=start_year,
+            importance=importance,
+            state=state,
+            county=county,
+            owner=owner,
+            costs=costs,
+        )
+    terminal.show_written([out])
+    if as_json:
+        terminal.show_json({"file": str(out), **stock_counts(instance)})
+        return
+    for line in stock_lines(instance):
+        terminal.say(line)
+    if costs is None:
+        terminal.say("Costs and rates of decay are assumed; --costs gives your own.")
+    for line in next_steps(instance, out):
+        terminal.say(line, wrap=False)
