@@ -3,7 +3,7 @@
 from typing import Any
 
 from maintopt.formulations.common.result import Result
-from maintopt.formulations.quality import exact, plans, separate
+from maintopt.formulations.quality import exact, plans
 from maintopt.formulations.quality.evaluation import Evaluator
 from maintopt.formulations.quality.simulation import simulate
 from maintopt.heuristics.encodings.quality import Encoding
@@ -29,7 +29,7 @@ PROBLEM = Problem[Instance, Evaluator](
     headline=headline,
     exact=(
         Exact("exact", exact.solve),
-        Exact("separate", separate.solve, proves=False),
+        Exact("separate", exact.solve_separately, proves=False),
     ),
     encoding=Encoding,
     searches=(
