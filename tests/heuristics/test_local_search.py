@@ -98,7 +98,7 @@ def test_both_best_responses_are_the_best_schedule(seed):
     listed = Schedules(model).best(state.plan[None], np.array([0]), np.array([weight]))
     assert energy(listed) == least
     work = response.workspace_for(tables)._replace(
-        labels=response.room_for(tables.machines.parts, periods, actions, actions**periods)
+        labels=response.allocate_labels(tables.machines.parts, periods, actions, actions**periods)
     )
     response.respond(tables, state, 0, work)
     evaluation.evaluate_component(tables, state, 0)
