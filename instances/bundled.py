@@ -1,33 +1,37 @@
-"""The cases that ship with the package."""
+"""The cases and suites that ship with the package."""
 
 import re
 import tomllib
 from pathlib import Path
 
-_FOLDER = Path(__file__).parent / "cases"
+_CASES = Path(__file__).parent / "cases"
+_SUITES = Path(__file__).parent / "suites"
 
 
 def bundled_cases() -> dict[str, Path]:
-    """The file of each case, by name."""
-    return {path.stem: path for path in sorted(_FOLDER.glob("*.toml"), key=lambda path: path.stem)}
+    """Return the file of each case, by name, in alphabetical order."""
+    paths = sorted(_CASES.glob("*.toml"), key=lambda path: path.stem)
+    return {path.stem: path for path in paths}
 
 
 def tables_of(name: str) -> list[Path]:
-    """The files that a bundled case names; none if there is no such case."""
+    """List the CSV files that a bundled case names. There are none if there is no such case."""
     path = bundled_cases().get(name)
-    data = tomllib.loads(path.read_text(encoding="utf-8")) if path else {}
-    return [_FOLDER / value for value in data.values() if str(value).endswith(".csv")]
+    if path is None:
+        return []
+    data = tomllib.loads(path.read_text(encoding="utf-8"))
+    return [_CASES / value for value in data.values() if str(value).endswith(".csv")]
 
 
 def suite_files() -> dict[str, Path]:
-    return {path.stem: path for path in sorted(_FOLDER.with_name("suites").glob("*.json"))}
+    """Return the file of each bundled suite, by name."""
+    return {path.stem: path for path in sorted(_SUITES.glob("*.json"))}
 
 
 def describe(path: Path) -> dict[str, str]:
-    """A case's problem, and the first sentence of its header."""
+    """Describe a case by its problem, and by the first clause of the comment that heads it."""
     text = path.read_text(encoding="utf-8")
-    header = " ".join(line[1:].strip() for line in text.split("\n\n")[0].splitlines())
-    return {
-        "problem": tomllib.loads(text)["problem"],
-        "description": re.split(r"[.:;,](?: |$)", header)[0],
-    }
+    comment_lines = text.split("\n\n")[0].splitlines()
+    comment = " ".join(line.removeprefix("#").strip() for line in comment_lines)
+    first_clause = re.split(r"[.:;,](?: |$)", comment)[0]
+    return {"problem": tomllib.loads(text)["problem"], "description": first_clause}

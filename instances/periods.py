@@ -9,8 +9,11 @@ from pydantic import Discriminator, Tag
 from maintopt.instances.errors import FieldError, KeyPath, quote
 from maintopt.instances.schema import Fraction, NonNegative, as_id
 
+_SPAN = re.compile(r"\s*([0-9]{1,9})\s*(?:[-\u2013]\s*([0-9]{1,9})\s*)?")
+"""One number, or two with a hyphen or a dash between them."""
 
-def _form(value: Any) -> str:
+
+def _union_tag(value: Any) -> str:
     if isinstance(value, dict):
         return "<table>"
     return "<list>" if isinstance(value, list | tuple) else "<one>"
@@ -20,30 +23,39 @@ Amounts = Annotated[
     Annotated[NonNegative, Tag("<one>")]
     | Annotated[tuple[NonNegative, ...], Tag("<list>")]
     | Annotated[dict[str, NonNegative], Tag("<table>")],
-    Discriminator(_form),
+    Discriminator(_union_tag),
 ]
 Fractions = Annotated[
     Annotated[Fraction, Tag("<one>")]
     | Annotated[tuple[Fraction, ...], Tag("<list>")]
     | Annotated[dict[str, Fraction], Tag("<table>")],
-    Discriminator(_form),
+    Discriminator(_union_tag),
 ]
 
 
 def span(stated: Any) -> range | None:
-    """The periods, counted from 0, of a number or an inclusive range such as "48-52"."""
-    match = re.fullmatch(r"\s*([0-9]{1,9})\s*(?:[-\u2013]\s*([0-9]{1,9})\s*)?", str(as_id(stated)))
-    if not match or not 1 <= int(match[1]) <= int(match[2] or match[1]):
+    """Read a period, or an inclusive range such as "48-52", as periods counted from 0.
+
+    Anything else gives None.
+    """
+    match = _SPAN.fullmatch(str(as_id(stated)))
+    if not match:
         return None
-    return range(int(match[1]) - 1, int(match[2] or match[1]))
+    first = int(match[1])
+    last = int(match[2] or match[1])
+    if not 1 <= first <= last:
+        return None
+    return range(first - 1, last)
 
 
 def by_period(value: Any, count: int, default: float) -> list[float]:
-    """A checked value, with an entry for each of `count` periods. None is the `default`."""
+    """Expand a validated value to one entry for each of `count` periods. None is the `default`."""
+    if value is None:
+        return [default] * count
     if isinstance(value, list | tuple):
         return list(value)
     if not isinstance(value, dict):
-        return [default if value is None else value] * count
+        return [value] * count
     values = [value.get("default", default)] * count
     for key, exception in value.items():
         for period in span(key) or ():
@@ -54,7 +66,9 @@ def by_period(value: Any, count: int, default: float) -> list[float]:
 def span_errors(
     stated: Any, path: KeyPath, count: int, unit: str = "period"
 ) -> Iterator[FieldError]:
-    if (periods := span(stated)) is None:
+    """Yield an error unless `stated` is a period, or a range, among the first `count`."""
+    periods = span(stated)
+    if periods is None:
         remedy = 'give a number from 1, or a rising range such as "30-31"'
         yield FieldError(path, f"{quote(stated)} is no {unit}; {remedy}")
     elif periods.stop > count:
@@ -64,23 +78,30 @@ def span_errors(
 def period_errors(
     value: Any, path: KeyPath, count: int, *, has_default: bool = True, unit: str = "period"
 ) -> Iterator[FieldError]:
-    """Of a value by period. Unless its key `has_default`, a table must cover every period."""
+    """Yield the first error in a value by period, for a horizon of `count` periods.
+
+    Unless the value's key `has_default`, a table must cover every period. `unit` is what the
+    messages call a period.
+    """
     if isinstance(value, list) and len(value) != count:
         remedy = f"give one number, or one for each of the {count} {unit}s"
         yield FieldError(path, f"has {len(value)} entries; {remedy}")
     if not isinstance(value, dict):
         return
-    covered: dict[int, str] = {}
-    for key in (key for key in value if key != "default"):
-        if faults := list(span_errors(key, (*path, key), count, unit)):
-            yield from faults
+    key_of_period: dict[int, str] = {}
+    for key in value:
+        if key == "default":
+            continue
+        errors = list(span_errors(key, (*path, key), count, unit))
+        if errors:
+            yield from errors
             return
         for period in span(key) or ():
-            if (other := covered.setdefault(period, key)) != key:
-                yield FieldError(
-                    (*path, key), f"overlaps {quote(other)}; give each {unit} one value"
-                )
+            other = key_of_period.setdefault(period, key)
+            if other != key:
+                message = f"overlaps {quote(other)}; give each {unit} one value"
+                yield FieldError((*path, key), message)
                 return
-    if not has_default and "default" not in value and len(covered) < count:
-        first = min(set(range(count)) - covered.keys()) + 1
+    if not has_default and "default" not in value and len(key_of_period) < count:
+        first = min(set(range(count)) - key_of_period.keys()) + 1
         yield FieldError(path, f"has no value for {unit} {first}; add one, or a default")

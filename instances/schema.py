@@ -21,15 +21,20 @@ from maintopt.instances.display import as_html
 from maintopt.instances.errors import FieldError
 
 Data = Mapping[str, Any]
+"""An instance, or a part of one, as plain data that has not been validated."""
+
 InstanceT = TypeVar("InstanceT", bound="Instance")
 
 DECLARED = "declared_in_pyomo"
+"""The key that stands, in plain data, for the part of an instance that was declared in Pyomo."""
 
 
 def as_id(value: Any) -> Any:
-    """A whole number as text, since people number their parts. Anything else is left as it is."""
+    """Turn a whole number into text, since people number their parts. Leave anything else."""
     value = _as_whole(value)
-    return str(value) if type(value) is int and abs(value) < limits.LARGEST else value
+    if type(value) is int and abs(value) < limits.LARGEST:
+        return str(value)
+    return value
 
 
 def _as_whole(value: Any) -> Any:
@@ -93,68 +98,85 @@ class Instance(Record):
 
     @classmethod
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
-        """Faults between fields. `data` is unchecked, so that all faults can be told at once."""
+        """Yield the errors that involve several fields, such as a name that no row has.
+
+        `data` has not been validated, so that these can be reported with the errors in single
+        fields.
+        """
         return iter(())
 
     @classmethod
     def extra_columns(cls, key: str, data: Data) -> list[str]:
-        """Numeric keys of the rows under `key` whose names depend on the instance."""
+        """List the numeric keys of the rows under `key` whose names depend on the instance."""
         return []
 
     @classmethod
     def later_columns(cls, key: str, data: Data) -> list[str]:
-        """Keys of those rows that a table is not to supply, as the instance's format lacks them."""
+        """List the keys of format version 2 that a table of the rows under `key` may not supply.
+
+        There are none if the instance has that format, or a later one.
+        """
         return []
 
     @classmethod
     def latest_columns(cls, key: str, data: Data) -> list[str]:
-        """The same, for the keys that format version 3 added."""
+        """List the keys of format version 3 that a table of the rows under `key` may not supply."""
         return []
 
     @classmethod
     def most_rows(cls, key: str) -> int:
+        """Return the limit on the number of rows under `key`."""
         return limits.ROWS
 
     def to_dict(self) -> dict[str, Any]:
-        """Plain data that loads as an equal instance, with the defaults written out.
+        """Return plain data that loads as an equal instance, with the defaults written out.
 
         Data cannot hold what was declared in Pyomo, so that leaves a mark which does not load.
         """
-        mark = {DECLARED: self._declaration.digest} if self._declaration else {}
-        return self.model_dump(mode="json", by_alias=True, exclude_none=True) | mark
+        data = self.model_dump(mode="json", by_alias=True, exclude_none=True)
+        if self._declaration:
+            data[DECLARED] = self._declaration.digest
+        return data
 
     def _repr_html_(self) -> str:
         return as_html(self.name or self.problem, self.to_dict())
 
     def fingerprint(self) -> str:
-        """A hash of all that bears on the answer. Defaults stay out, as a release may add some."""
+        """Hash all that bears on the answer. Defaults stay out, as a release may add some."""
         left_out = {"name": True, "description": True, "format_version": True} | self._LABELS
         data = self.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=left_out)
-        data |= {DECLARED: self._declaration.digest} if self._declaration else {}
+        if self._declaration:
+            data[DECLARED] = self._declaration.digest
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
 
 def declaration_of(instance: Instance) -> Declaration | None:
+    """Return what a user has declared in Pyomo for this instance, if anything."""
     return instance._declaration
 
 
 def with_declaration(
     instance: InstanceT, declaration: Declaration | None, **changes: Any
 ) -> InstanceT:
+    """Copy an instance, with another declaration and any `changes`, which are not validated."""
     copy = instance.model_copy(update=changes)
     copy._declaration = declaration
     return copy
 
 
 def json_schema(kind: type[Instance]) -> dict[str, Any]:
-    """It checks each key alone. Checks between keys are left to `load`."""
+    """Build the JSON Schema with which editors complete and check a problem's instance files.
+
+    It checks each key alone. Checks between keys are left to `load`.
+    """
     schema = kind.model_json_schema()
     properties = schema["properties"]
     for key, stated in properties.items():
-        if any("$ref" in form.get("items", {}) for form in stated.get("anyOf", [stated])):
-            properties[key] = {
-                "anyOf": [stated, {"type": "string", "description": "A CSV or XLSX file"}]
-            }
+        alternatives = stated.get("anyOf", [stated])
+        holds_rows = any("$ref" in option.get("items", {}) for option in alternatives)
+        if holds_rows:
+            file_name = {"type": "string", "description": "A CSV or XLSX file"}
+            properties[key] = {"anyOf": [stated, file_name]}
     properties["$schema"] = {"type": "string"}
     title = f"maintopt {properties['problem']['const']} instance"
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": title}

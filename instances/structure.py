@@ -19,7 +19,7 @@ class Link(Record):
 
 
 class Network(Record):
-    """Works when usable links join `source` to `target`."""
+    """A group that works when usable links join `source` to `target`."""
 
     source: Id
     target: Id
@@ -27,7 +27,7 @@ class Network(Record):
 
 
 class Group(Record):
-    """One of: `series`, `parallel`, `k` with `of`, or `network`."""
+    """Parts or smaller groups, joined by `series`, `parallel`, `k` with `of`, or `network`."""
 
     series: "Nodes | None" = None
     parallel: "Nodes | None" = None
@@ -37,12 +37,15 @@ class Group(Record):
 
     @property
     def members(self) -> tuple["str | Group", ...]:
+        """The parts and groups directly inside this one. A network keeps them in its links."""
         return self.series or self.parallel or self.of or ()
 
     @property
     def needed(self) -> int:
         """How many of the members must work."""
-        return len(self.series) if self.series else self.k or 1
+        if self.series:
+            return len(self.series)
+        return self.k or 1
 
 
 Node = Annotated[
@@ -54,59 +57,74 @@ Nodes = Annotated[tuple[Node, ...], Field(min_length=1)]
 _KINDS = ("series", "parallel", "of", "network")
 
 
+_Mentions = list[tuple[KeyPath, str]]
+"""Each place in a structure that names a part, with that name."""
+
+
 def structure_errors(data: Data, parts_key: str) -> Iterator[FieldError]:
-    """Malformed groups, unknown parts, and parts that the structure leaves out."""
+    """Yield errors for malformed groups, unknown parts, and parts that the structure leaves out.
+
+    The parts are the rows under `parts_key`.
+    """
     if "structure" not in data:
         return
-    named: list[tuple[KeyPath, str]] = []
-    yield from _node_faults(data["structure"], ("structure",), named, depth=0)
+    mentions: _Mentions = []
+    yield from _node_errors(data["structure"], ("structure",), mentions, depth=0)
     known = checks.ids(data, parts_key)
-    for path, name in named:
+    for path, name in mentions:
         if known and name not in known:
             yield FieldError(path, checks.unknown_id(name, parts_key, known))
-    used = {name for _, name in named}
+    used = {name for _, name in mentions}
     for path, row in checks.rows(data, parts_key):
         part = checks.text(row, "id")
         if used and part and part not in used:
-            yield FieldError(
-                path, f"{quote(part)} is not in the structure; add it, or remove the row"
-            )
+            message = f"{quote(part)} is not in the structure; add it, or remove the row"
+            yield FieldError(path, message)
 
 
-def _node_faults(
-    node: Any, path: KeyPath, named: list[tuple[KeyPath, str]], depth: int
-) -> Iterator[FieldError]:
+def _node_errors(node: Any, path: KeyPath, mentions: _Mentions, depth: int) -> Iterator[FieldError]:
+    """Yield the errors in a node and all below it, and add the parts it names to `mentions`."""
     if not isinstance(node, dict):
-        if isinstance(name := as_id(node), str):
-            named.append((path, name))
+        name = as_id(node)
+        if isinstance(name, str):
+            mentions.append((path, name))
         return
     if depth == limits.NESTING:
-        yield FieldError(
-            ("structure",), f"nests past the limit of {limits.NESTING} levels; flatten it"
-        )
+        message = f"nests past the limit of {limits.NESTING} levels; flatten it"
+        yield FieldError(("structure",), message)
         return
+
     kinds = [kind for kind in _KINDS if node.get(kind) is not None]
-    if len(kinds) != 1 or (kinds == ["of"]) != (node.get("k") is not None):
+    needs_k = kinds == ["of"]
+    has_k = node.get("k") is not None
+    if len(kinds) != 1 or has_k != needs_k:
         yield FieldError(path, "give exactly one of: series, parallel, k with of, network")
     for kind in kinds:
         if kind == "network":
-            yield from _network_faults(checks.table(node, kind), (*path, kind), named, depth)
+            yield from _network_errors(checks.table(node, kind), (*path, kind), mentions, depth)
         elif isinstance(node[kind], list):
             for at, member in enumerate(node[kind]):
-                yield from _node_faults(member, (*path, kind, at), named, depth + 1)
-    needed, members = checks.number(node, "k"), node.get("of")
+                yield from _node_errors(member, (*path, kind, at), mentions, depth + 1)
+
+    needed = checks.number(node, "k")
+    members = node.get("of")
     if needed and isinstance(members, list) and needed > len(members):
         yield FieldError((*path, "k"), f"{needed:g} of {len(members)} can never work; lower k")
 
 
-def _network_faults(
-    network: Data, path: KeyPath, named: list[tuple[KeyPath, str]], depth: int
+def _network_errors(
+    network: Data, path: KeyPath, mentions: _Mentions, depth: int
 ) -> Iterator[FieldError]:
+    """Yield the errors in a network, and add the parts that its links name to `mentions`."""
     places: dict[str, None] = {}
     for link_path, link in checks.rows(network, "links"):
-        places |= dict.fromkeys(end for key in ("from", "to") if (end := checks.text(link, key)))
-        for at, member in enumerate(link["via"] if isinstance(link.get("via"), list) else ()):
-            yield from _node_faults(member, (*path, *link_path, "via", at), named, depth + 1)
+        for key in ("from", "to"):
+            if end := checks.text(link, key):
+                places[end] = None
+        if isinstance(link.get("via"), list):
+            for at, member in enumerate(link["via"]):
+                yield from _node_errors(member, (*path, *link_path, "via", at), mentions, depth + 1)
+
     for key in ("source", "target"):
         place = checks.text(network, key)
         if place and places and place not in places:

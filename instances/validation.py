@@ -1,17 +1,21 @@
-"""From plain data to a checked record, or to a list of faults in the user's terms."""
+"""From plain data to a validated record, or to a list of errors in the user's terms."""
 
 from collections.abc import Iterator, Mapping
 from typing import Any, TypeVar, get_args
 
 from pydantic import BaseModel, ValidationError
 
-from maintopt.instances.checks import text
+from maintopt.instances.checks import row_name
 from maintopt.instances.errors import FieldError, KeyPath, quote, raise_if_any, suggest
 from maintopt.instances.reading.cells import Unreadable
 
 R = TypeVar("R", bound=BaseModel)
 
 _UNION_TAGS = {"<part>", "<group>", "<one>", "<list>", "<table>", "<word>"}
+"""Pydantic puts the tag of a union's member in an error's path, where it is no key."""
+
+_LONGEST_PLAIN_STEP = 79
+
 _REMEDIES = {
     "float_type": "is not a number; write one such as 20000 or 2e4, without quotes",
     "int_type": "is not a whole number; write one, without quotes",
@@ -30,84 +34,99 @@ _REMEDIES = {
     "dict_type": "must be a table of keys",
     "value_error": "{error}",
 }
+"""What to tell the user, by the type of pydantic's error."""
 
 
 def check(kind: type[R], data: Any) -> tuple[R | None, list[FieldError]]:
-    """The record, or else every fault in its fields."""
+    """Validate data without raising: return the record, or else None and its fields' errors."""
     try:
         return kind.model_validate(data), []
     except ValidationError as error:
-        return None, [_fault(kind, detail) for detail in error.errors() if not _echo(detail)]
+        details = [detail for detail in error.errors() if not _is_side_effect(detail)]
+        return None, [_reworded(kind, detail) for detail in details]
 
 
 def validate(kind: type[R], data: Any, subject: str) -> R:
-    """The record, or an `InputError` that lists its faults."""
-    record, faults = check(kind, data)
-    raise_if_any(subject, [f"{place(data, f.path)}: {f.message}" for f in faults])
+    """Return the validated record, or raise an `InputError` about `subject` with every error."""
+    record, errors = check(kind, data)
+    raise_if_any(subject, [f"{place(data, error.path)}: {error.message}" for error in errors])
     assert record is not None
     return record
 
 
 def place(data: Any, path: KeyPath) -> str:
-    """A path as `--set` takes it: a row by its id, or else by its number from 1."""
+    """Write a path as `--set` takes it, with a row named by its id or else its number from 1."""
     steps = []
     for step in path:
         try:
             data = data[step]
         except (LookupError, TypeError):
             data = None
-        name = step
-        if isinstance(step, int):
-            name = (text(data, "id") if isinstance(data, dict) else None) or str(step + 1)
-        plain = str(name).isprintable() and "." not in str(name) and len(str(name)) < 80
-        steps.append(str(name) if plain else quote(name))
+        name = row_name(data, step) if isinstance(step, int) else str(step)
+        is_plain = name.isprintable() and "." not in name and len(name) <= _LONGEST_PLAIN_STEP
+        steps.append(name if is_plain else quote(name))
     return ".".join(steps) or "the whole"
 
 
 def record_type(kind: type[BaseModel], key: str) -> type[BaseModel] | None:
-    """The type of the record, or of the rows, that `kind` holds under `key`."""
-    if not kind.__pydantic_complete__:
-        kind.model_rebuild()
+    """Return the type of the record, or of the rows, that `kind` holds under `key`, if any."""
+    kind.model_rebuild()  # resolves forward references, and does nothing once they are resolved
     field = kind.model_fields.get(key)
-    found = (t for t in leaf_types(field and field.annotation) if issubclass(t, BaseModel))
-    return next(found, None)
+    if field is None:
+        return None
+    for leaf in leaf_types(field.annotation):
+        if issubclass(leaf, BaseModel):
+            return leaf
+    return None
 
 
 def leaf_types(annotation: Any) -> Iterator[type]:
-    """The plain types inside an annotation."""
+    """Yield the plain types inside an annotation, such as `int` in `tuple[int, ...]`."""
     if isinstance(annotation, type) and not get_args(annotation):
         yield annotation
     for inner in get_args(annotation):
         yield from leaf_types(inner)
 
 
-def _echo(detail: Mapping[str, Any]) -> bool:
-    """Pydantic also calls a list too short when it has only thrown out its faulty rows."""
-    too_short = detail["type"] == "too_short"
-    return bool(too_short and len(detail["input"]) >= detail["ctx"]["min_length"])
+def _is_side_effect(detail: Mapping[str, Any]) -> bool:
+    """Tell whether pydantic calls a list too short only because it threw out the invalid rows."""
+    if detail["type"] != "too_short":
+        return False
+    return bool(len(detail["input"]) >= detail["ctx"]["min_length"])
 
 
-def _fault(kind: type[BaseModel], detail: Mapping[str, Any]) -> FieldError:
-    code, value, context = detail["type"], detail["input"], detail.get("ctx", {})
+def _reworded(kind: type[BaseModel], detail: Mapping[str, Any]) -> FieldError:
+    """Put one of pydantic's errors in the user's terms, with a remedy."""
     path = tuple(step for step in detail["loc"] if step not in _UNION_TAGS)
-    if code == "missing":
+    if detail["type"] == "missing":
         return FieldError(path, "missing; add it")
-    if code == "extra_forbidden":
-        for step in path[:-1]:
-            kind = (record_type(kind, step) if isinstance(step, str) else None) or kind
-        keys = [field.alias or key for key, field in kind.model_fields.items()]
-        return FieldError(path, f"unknown key; {suggest(path[-1], keys)}")
+    if detail["type"] == "extra_forbidden":
+        return FieldError(path, f"unknown key; {suggest(path[-1], _keys_at(kind, path[:-1]))}")
+    return FieldError(path, _message_on_value(detail, path))
+
+
+def _keys_at(kind: type[BaseModel], path: KeyPath) -> list[str]:
+    """List the keys that the record at `path`, inside a record of this `kind`, may have."""
+    for step in path:
+        if isinstance(step, str):
+            kind = record_type(kind, step) or kind
+    return [field.alias or key for key, field in kind.model_fields.items()]
+
+
+def _message_on_value(detail: Mapping[str, Any], path: KeyPath) -> str:
+    code = detail["type"]
+    value = detail["input"]
+    context = detail.get("ctx", {})
     if isinstance(value, Unreadable):
-        return FieldError(path, str(value))
+        return str(value)
     if code == "too_short":
-        return FieldError(path, f"has {len(value)} entries; give {context['min_length']} at least")
+        return f"has {len(value)} entries; give {context['min_length']} at least"
     if code == "too_long":
-        return FieldError(
-            path, f"has {len(value):,} entries; the limit is {context['max_length']:,}"
-        )
+        return f"has {len(value):,} entries; the limit is {context['max_length']:,}"
     if path == ("format_version",):
-        return FieldError(path, f"{quote(value)} is not a format of this release; upgrade maintopt")
+        return f"{quote(value)} is not a format of this release; upgrade maintopt"
     remedy = _REMEDIES[code].format(**context) if code in _REMEDIES else f"({detail['msg']})"
-    if context.get("le") == 1 and 1 < value <= 100:
+    may_be_percentage = context.get("le") == 1 and 1 < value <= 100
+    if may_be_percentage:
         remedy += f"; for {value:g} % write {value / 100:g}"
-    return FieldError(path, f"{quote(value)} {remedy}")
+    return f"{quote(value)} {remedy}"

@@ -12,13 +12,21 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+from maintopt.instances.display import is_list_of_rows
 from maintopt.instances.errors import InputError
 from maintopt.instances.reading.cells import shield, storable
 
 Rows = Iterable[Sequence[Any]]
 
-_NARROWEST_COLUMN, _WIDEST_COLUMN, _ROWS_FOR_WIDTH = 13, 50, 1_000
+_NARROWEST_COLUMN = 13
+_WIDEST_COLUMN = 50
+_COLUMN_PADDING = 2
+
+_ROWS_FOR_WIDTH = 1_000
+"""A workbook's columns are made wide enough for so many of the first rows."""
+
 _MOST_ROWS_INLINE = 1_000
+"""An instance's longer lists go to CSV files, since TOML is slow to read."""
 
 
 class WriteError(InputError):
@@ -29,6 +37,7 @@ class WriteError(InputError):
 
 
 def write_error(path: Path, error: OSError) -> WriteError:
+    """Turn the system's refusal to write a file into an error with a remedy."""
     remedy = "choose another"
     # This is how Windows refuses a file that a spreadsheet program has open.
     if isinstance(error, PermissionError) and os.path.isfile(path):  # noqa: PTH113 (Path's can raise)
@@ -38,7 +47,7 @@ def write_error(path: Path, error: OSError) -> WriteError:
 
 @contextmanager
 def _scratch_in(folder: Path, suffix: str = "") -> Iterator[Path]:
-    """A new, empty file.
+    """Provide a new, empty file, and remove it afterwards if it is still there.
 
     It is not made by `tempfile`, whose files stay private to their owner when they are moved, and
     which on Windows tries name after name in a folder that cannot be written to.
@@ -55,7 +64,7 @@ def _scratch_in(folder: Path, suffix: str = "") -> Iterator[Path]:
 
 @contextmanager
 def atomic(path: Path) -> Iterator[Path]:
-    """A scratch file that takes the place of `path` once it is complete."""
+    """Provide a scratch file to write to, which takes the place of `path` once it is complete."""
     try:
         if path.exists() and not path.is_file():
             raise WriteError(f"{path} is not an ordinary file; give a file name")
@@ -81,14 +90,17 @@ def check_folder(folder: Path) -> None:
 
 
 def check_file(path: Path) -> None:
-    """The same, for a file."""
+    """Fail now, and not after a long run, if no file can be written at this path."""
     if path.is_dir():
         raise InputError(f"{path} is a folder; give a file name")
     check_folder(path.parent)
 
 
 def is_same_file(one: Path, other: Path) -> bool:
-    """The file system is asked, as on macOS and Windows, Log.csv and log.csv are one file."""
+    """Tell whether two paths lead to one file.
+
+    The file system is asked, as on macOS and Windows, Log.csv and log.csv are one file.
+    """
     try:
         return one.samefile(other)
     except (OSError, ValueError):
@@ -96,6 +108,7 @@ def is_same_file(one: Path, other: Path) -> bool:
 
 
 def check_not_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
+    """Refuse to write any of the `outputs` over one of the `inputs`."""
     read = [Path(path) for path in inputs]
     for path in outputs:
         if any(is_same_file(path, other) for other in read):
@@ -103,26 +116,33 @@ def check_not_inputs(outputs: Iterable[Path], inputs: Iterable[Any]) -> None:
 
 
 def write_text(path: Path, text: str, encoding: str = "utf-8") -> None:
+    """Write a text file, whole or not at all."""
     with atomic(path) as scratch:
         scratch.write_bytes(text.encode(encoding, "backslashreplace"))
 
 
 def to_json(data: Any) -> str:
+    """Encode data as strict JSON, which has no infinity and no NaN."""
     return json.dumps(data, allow_nan=False)
 
 
 def write_csv(path: Path, rows: Rows) -> None:
-    write_cells(path, ([shield(c) if isinstance(c, str) else c for c in row] for row in rows), ",")
+    """Write a CSV file in which a spreadsheet program will take no text for a formula."""
+    shielded = ([shield(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
+    write_cells(path, shielded, ",")
 
 
 def write_cells(path: Path, rows: Rows, delimiter: str) -> None:
-    """Beyond ASCII it has a byte-order mark, or spreadsheet programs guess the encoding wrong."""
-    text = io.StringIO()
-    csv.writer(text, delimiter=delimiter).writerows(rows)
-    write_text(path, text.getvalue(), "utf-8" if text.getvalue().isascii() else "utf-8-sig")
+    """Write delimited text, with each cell as it is given."""
+    buffer = io.StringIO()
+    csv.writer(buffer, delimiter=delimiter).writerows(rows)
+    text = buffer.getvalue()
+    # Beyond ASCII, spreadsheet programs need a byte-order mark, or they guess the encoding wrong.
+    write_text(path, text, "utf-8" if text.isascii() else "utf-8-sig")
 
 
 def write_xlsx(path: Path, rows: Sequence[Sequence[Any]]) -> None:
+    """Write a workbook of one sheet, with its first row and column frozen, and text as text."""
     import openpyxl
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.utils import get_column_letter
@@ -130,14 +150,14 @@ def write_xlsx(path: Path, rows: Sequence[Sequence[Any]]) -> None:
     book = openpyxl.Workbook(write_only=True)
     sheet = book.create_sheet("Sheet")
     sheet.freeze_panes = "B2"
-    for column, values in enumerate(zip(*rows[:_ROWS_FOR_WIDTH], strict=True), 1):
-        shown = (f"{own:.6g}" if isinstance(own, float) else str(own) for own in values)
-        width = max(_NARROWEST_COLUMN, 2 + max(map(len, shown)))
-        sheet.column_dimensions[get_column_letter(column)].width = min(_WIDEST_COLUMN, width)
+    columns = zip(*rows[:_ROWS_FOR_WIDTH], strict=True)
+    for number, values in enumerate(columns, 1):
+        sheet.column_dimensions[get_column_letter(number)].width = _column_width(values)
 
     def as_text(value: str) -> Any:
         cell = WriteOnlyCell(sheet, storable(value))
-        cell.data_type, cell.number_format = "s", "@"
+        cell.data_type = "s"
+        cell.number_format = "@"
         return cell
 
     for row in rows:
@@ -146,24 +166,37 @@ def write_xlsx(path: Path, rows: Sequence[Sequence[Any]]) -> None:
         book.save(scratch)
 
 
+def _column_width(values: Iterable[Any]) -> int:
+    shown = (f"{value:.6g}" if isinstance(value, float) else str(value) for value in values)
+    needed = max(map(len, shown)) + _COLUMN_PADDING
+    return min(_WIDEST_COLUMN, max(_NARROWEST_COLUMN, needed))
+
+
 def write_instance(
     path: Path, data: Mapping[str, Any], header: Sequence[str], keep: Iterable[Any] = ()
 ) -> None:
-    """As JSON or TOML, with long lists in CSV files beside it, and over no file to `keep`."""
-    tables = {
+    """Write an instance as JSON or TOML, with its long lists in CSV files beside it.
+
+    The lines of `header` become its description or its opening comment. No file in `keep` is
+    written over.
+    """
+    table_paths = {
         key: path.with_name(f"{path.stem}-{key}.csv")
         for key, rows in data.items()
         if isinstance(rows, list) and len(rows) > _MOST_ROWS_INLINE
     }
-    check_not_inputs([path, *tables.values()], keep)
-    for key, table in tables.items():
-        write_csv(table, [list(data[key][0]), *(list(row.values()) for row in data[key])])
-    data = {**data, **{key: table.name for key, table in tables.items()}}
+    check_not_inputs([path, *table_paths.values()], keep)
+    document = dict(data)
+    for key, table_path in table_paths.items():
+        headings = list(data[key][0])
+        body = [list(row.values()) for row in data[key]]
+        write_csv(table_path, [headings, *body])
+        document[key] = table_path.name
     if path.suffix.lower() == ".json":
-        write_text(path, to_json({"description": " ".join(header)} | data) + "\n")
+        write_text(path, to_json({"description": " ".join(header)} | document) + "\n")
     else:
         comments = "".join(f"# {_one_line(line)}\n" for line in header)
-        write_text(path, f"{comments}\n{to_toml(data)}")
+        write_text(path, f"{comments}\n{to_toml(document)}")
 
 
 def _one_line(text: str) -> str:
@@ -171,21 +204,25 @@ def _one_line(text: str) -> str:
 
 
 def to_toml(data: Mapping[str, Any]) -> str:
-    """Laid out like the bundled cases: a row of a list on each line."""
+    """Encode data as TOML that is laid out like the bundled cases, with one row on each line."""
     lines = []
     for key, value in data.items():
-        if isinstance(value, list) and value and isinstance(value[0], dict):
-            lines += ["", f"{_key(key)} = [", *(f"  {toml_value(row)}," for row in value), "]"]
+        if is_list_of_rows(value):
+            rows = [f"  {toml_value(row)}," for row in value]
+            lines += ["", f"{_key(key)} = [", *rows, "]"]
         else:
             lines.append(f"{_key(key)} = {toml_value(value)}")
     return "\n".join(lines).lstrip("\n") + "\n"
 
 
 def toml_value(value: Any) -> str:
+    """Encode one value as TOML, on one line."""
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {toml_value(v)}" for k, v in value.items()) + " }"
+        pairs = [f"{_key(key)} = {toml_value(inner)}" for key, inner in value.items()]
+        return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list | tuple):
         return "[" + ", ".join(map(toml_value, value)) + "]"
+    # JSON's scalars are TOML's, but TOML also wants the character DEL escaped.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
 
 

@@ -12,23 +12,29 @@ from pydantic import Field
 from maintopt.instances import limits
 
 Rows = Annotated[int, Field(ge=1, le=limits.ROWS)]
+"""A generator's parameter that is a number of rows, such as of components."""
+
+SIZES = "sizes"
+"""The key under which a generator whose defaults vary gives the sizes that it took."""
 
 
 def rounded(value: float, digits: int = 3) -> float:
-    """To a few significant digits, as a person would write it."""
+    """Round to a few significant digits, as a person would write it. A whole number is an int."""
     short = float(f"{value:.{digits}g}")
     return int(short) if short.is_integer() else short
 
 
 def between(rng: Random, low: float, high: float) -> float:
-    """Evenly on a logarithmic scale."""
+    """Draw a rounded number, evenly on a logarithmic scale from `low` to `high`."""
     return rounded(low * (high / low) ** rng.random())
 
 
 def small_groups(rng: Random, ids: Sequence[str]) -> list[list[str]]:
-    """Twos and threes."""
-    groups, start = [], 0
-    while (left := len(ids) - start) > 0:
+    """Cut the ids, in their order, into groups of two or three. Only a single id stands alone."""
+    groups = []
+    start = 0
+    while start < len(ids):
+        left = len(ids) - start
         if left <= 3:
             size = left
         elif left == 4:
@@ -38,7 +44,3 @@ def small_groups(rng: Random, ids: Sequence[str]) -> list[list[str]]:
         groups.append(list(ids[start : start + size]))
         start += size
     return groups
-
-
-SIZES = "sizes"
-"""The key under which a generator whose defaults vary gives the sizes that it took."""

@@ -8,12 +8,14 @@ from pydantic import Field
 from maintopt.instances.generators import Rows, between, rounded, small_groups
 
 _PROGRAMMES = [
-    ("standard", 0.7, 0.4),
-    ("early", 0.85, 0.7),
-    ("late", 0.5, 0.3),
-    ("frequent", 0.7, 0.7),
+    {"id": "standard", "first_at": 0.7, "slowed_until": 0.8, "next_at": 0.4},
+    {"id": "early", "first_at": 0.85, "slowed_until": 0.8, "next_at": 0.7},
+    {"id": "late", "first_at": 0.5, "slowed_until": 0.8, "next_at": 0.3},
+    {"id": "frequent", "first_at": 0.7, "slowed_until": 0.8, "next_at": 0.7},
 ]
-_HORIZON, _DISCOUNT = 60, 0.02
+_HORIZON = 60
+_DISCOUNT_RATE = 0.02
+_DEFECTS_A_BRIDGE = 5
 
 
 def generate(
@@ -23,69 +25,84 @@ def generate(
     defects: Rows | None = None,
     programmes: Annotated[int, Field(ge=1, le=len(_PROGRAMMES))] = 1,
 ) -> dict[str, Any]:
-    """By default there are five defects for each bridge."""
-    kinds = [
-        {
-            "id": name,
-            "gain": gain,
-            "hold": hold,
-            "rate": between(rng, rate, 1.3 * rate),
-            "slowed_rate": rate / 5,
-            "onset": hold + 5,
-        }
-        for name, gain, hold, rate in (
-            ("concrete", 1, 5, 0.15),
-            ("crack", 1.5, 10, 0.1),
-            ("coating", 2, 15, 0.05),
-        )
+    """Draw a bridges instance. By default there are five defects for each bridge."""
+    repair_types = [
+        _repair_type(rng, "concrete", gain=1, hold=5, rate=0.15),
+        _repair_type(rng, "crack", gain=1.5, hold=10, rate=0.1),
+        _repair_type(rng, "coating", gain=2, hold=15, rate=0.05),
     ]
     ids = [f"b{number}" for number in range(1, bridges + 1)]
-    further = (defects or 5 * bridges) - bridges
-    owners = ids + [rng.choice(ids) for _ in range(further)]
-    owners = owners[: defects or None]
-    sizes: dict[str, list[float]] = {bridge: [] for bridge in ids}
-    for owner in owners:
-        sizes[owner].append(between(rng, 1, 10))
-
+    sizes_by_bridge = _defect_sizes(rng, ids, defects or _DEFECTS_A_BRIDGE * bridges)
     # The longer the network, the sounder each bridge must be for it to have a chance.
-    base = rounded(max(0.0, 1 - 2 / bridges**0.5), 2)
-    rows: list[dict[str, Any]] = []
-    needed = 0.0
-    for bridge, own in sizes.items():
-        costs = [between(rng, 100, 10_000) for _ in own]
-        for number, (size, cost) in enumerate(zip(own, costs, strict=True), 1):
-            weight = rounded(0.985 * (1 - base) * size / sum(own))
-            rows.append(
-                {
-                    "id": f"{bridge}/d{number}",
-                    "bridge": bridge,
-                    "repair_type": rng.choice(kinds)["id"],
-                    "cost": cost,
-                    "weight": weight,
-                }
-            )
-        # The standard programme's repairs cost less than this, discounted.
-        needed += 2 * min(costs, default=0)
+    base_reliability = rounded(max(0.0, 1 - 2 / bridges**0.5), 2)
 
+    bridge_rows = []
+    defect_rows = []
+    mandatory_cost = 0.0
+    for bridge, sizes in sizes_by_bridge.items():
+        rows = _defects(rng, bridge, sizes, base_reliability, repair_types)
+        defect_rows += rows
+        if rows:
+            bridge_rows.append(
+                {"id": bridge, "min_repairs": 1, "base_reliability": base_reliability}
+            )
+            # The standard programme's repairs cost less than this, discounted.
+            mandatory_cost += 2 * min(row["cost"] for row in rows)
+        else:
+            bridge_rows.append({"id": bridge, "min_repairs": 0, "base_reliability": 0.99})
+
+    cost_of_all = sum(row["cost"] for row in defect_rows)
+    budget = max(mandatory_cost, mandatory_cost / 2 + 0.3 * cost_of_all)
     stages = [{"parallel": group} for group in small_groups(rng, ids)]
     return {
         "horizon": _HORIZON,
-        "discount_rate": _DISCOUNT,
+        "discount_rate": _DISCOUNT_RATE,
         "initial_performance": 3.5,
-        "budget": rounded(1.01 * max(needed, needed / 2 + 0.3 * sum(row["cost"] for row in rows))),
+        "budget": rounded(1.01 * budget),  # so that rounding cannot take it below what is needed
         "structure": {"series": stages},
-        "repair_types": kinds,
-        "programmes": [
-            {"id": name, "first_at": first, "slowed_until": 0.8, "next_at": later}
-            for name, first, later in _PROGRAMMES[:programmes]
-        ],
-        "bridges": [
-            {
-                "id": bridge,
-                "min_repairs": min(1, len(own)),
-                "base_reliability": base if own else 0.99,
-            }
-            for bridge, own in sizes.items()
-        ],
-        "defects": rows,
+        "repair_types": repair_types,
+        "programmes": [dict(programme) for programme in _PROGRAMMES[:programmes]],
+        "bridges": bridge_rows,
+        "defects": defect_rows,
     }
+
+
+def _repair_type(rng: Random, name: str, gain: float, hold: int, rate: float) -> dict[str, Any]:
+    return {
+        "id": name,
+        "gain": gain,
+        "hold": hold,
+        "rate": between(rng, rate, 1.3 * rate),
+        "slowed_rate": rate / 5,
+        "onset": hold + 5,
+    }
+
+
+def _defect_sizes(rng: Random, ids: list[str], count: int) -> dict[str, list[float]]:
+    """Draw the sizes of `count` defects, by bridge. Each bridge gets one before any gets two."""
+    owners = ids[:count] + [rng.choice(ids) for _ in range(count - len(ids))]
+    sizes: dict[str, list[float]] = {bridge: [] for bridge in ids}
+    for owner in owners:
+        sizes[owner].append(between(rng, 1, 10))
+    return sizes
+
+
+def _defects(
+    rng: Random,
+    bridge: str,
+    sizes: list[float],
+    base_reliability: float,
+    repair_types: list[dict[str, Any]],
+) -> list[dict[str, Any]]:
+    """Draw a bridge's defects, which share by size nearly all the reliability that it lacks."""
+    costs = [between(rng, 100, 10_000) for _ in sizes]
+    return [
+        {
+            "id": f"{bridge}/d{number}",
+            "bridge": bridge,
+            "repair_type": rng.choice(repair_types)["id"],
+            "cost": cost,
+            "weight": rounded(0.985 * (1 - base_reliability) * size / sum(sizes)),
+        }
+        for number, (size, cost) in enumerate(zip(sizes, costs, strict=True), 1)
+    ]

@@ -12,8 +12,9 @@ from maintopt.instances.generators import between, rounded
 def generate(
     rng: Random, *, inspections: Annotated[int, Field(ge=1, le=limits.INSPECTIONS)] = 5
 ) -> dict[str, Any]:
-    """The more `inspections` are allowed, the cheaper each is."""
-    life, preventive = between(rng, 500, 3000), between(rng, 1000, 5000)
+    """Draw an inspection instance. The more `inspections` are allowed, the cheaper each is."""
+    life = between(rng, 500, 3000)
+    preventive = between(rng, 1000, 5000)
     warning = rounded(life * rng.uniform(0.12, 0.3))
     return {
         "time_to_alarm": {"dist": "weibull", "scale": life, "shape": between(rng, 3, 9)},

@@ -12,7 +12,7 @@ from maintopt.instances.generators import between
 def generate(
     rng: Random, *, samples: Annotated[int, Field(ge=1, le=limits.SAMPLE_SIZE)] = 30
 ) -> dict[str, Any]:
-    """`samples` is the largest sample size allowed."""
+    """Draw a quality instance, in which `samples` is the largest sample size allowed."""
     return {
         "production_rate": between(rng, 10, 50),
         "reject_cost": between(rng, 500, 3000),

@@ -8,7 +8,7 @@ from maintopt.instances import schema
 
 
 class Instance(schema.Instance):
-    """Its further keys are the model's mutable parameters, which a sweep can change."""
+    """A declared model. Its further keys are its mutable parameters, which a sweep can change."""
 
     model_config = ConfigDict(extra="allow")
 

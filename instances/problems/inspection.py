@@ -31,6 +31,5 @@ class Instance(schema.Instance):
             if isinstance(data.get(key), dict):
                 yield from distribution_errors(data[key], (key,))
         if data.get("accounting") == "published" and data.get("max_inspections") == 0:
-            yield FieldError(
-                ("max_inspections",), "the published accounting needs a date; allow 1 at least"
-            )
+            message = "the published accounting needs a date; allow 1 at least"
+            yield FieldError(("max_inspections",), message)

@@ -12,12 +12,17 @@ from maintopt.instances.schema import Data, Id, NonNegative, Positive, Record, W
 
 
 class Risk(Distribution):
+    """A predicted failure: the distribution of its time, and what it would cost."""
+
     id: Id
     failure_cost: NonNegative
 
 
 class Action(Record):
-    """Without a `hazard_factor`, it is allowed only where an option gives one."""
+    """Work that can be ordered against a risk, to lower its hazard.
+
+    Without a `hazard_factor`, it is allowed only where an option gives one.
+    """
 
     id: Id
     cost: NonNegative
@@ -30,7 +35,7 @@ class Action(Record):
 
 
 class Option(Record):
-    """Figures that replace an action's own, for one risk."""
+    """Values that replace an action's own, when it is ordered against one particular risk."""
 
     risk: Id
     action: Id
@@ -59,24 +64,33 @@ class Instance(schema.Instance):
         yield from checks.duplicate_ids(data, "risks", "actions")
         yield from checks.dangling_ids(data, "options", "risk", "risks")
         yield from checks.dangling_ids(data, "options", "action", "actions")
-        risks = checks.rows(data, "risks")
-        for path, risk in risks:
+        for path, risk in checks.rows(data, "risks"):
             yield from distribution_errors(risk, path)
-        pairs = set()
-        for path, option in checks.rows(data, "options"):
-            pair = checks.text(option, "risk"), checks.text(option, "action")
-            if all(pair) and pair in pairs:
-                yield FieldError(
-                    path, f"repeats the pair {' and '.join(map(quote, pair))}; keep one row"
-                )
-            pairs.add(pair)
+        yield from _repeated_options(data)
+        yield from _size_errors(data)
 
-        steps = (checks.number(data, "horizon") or 0) / (checks.number(data, "time_step") or 1)
-        most = min(limits.TIME_STEPS, limits.RISK_STEPS // max(1, len(risks)))
-        if steps > most:
-            past = f"gives {steps:,.0f} steps, and the limit for so many risks is {most:,}"
-            yield FieldError(("time_step",), f"{past}; use a longer step")
-        if len(risks) * len(checks.rows(data, "actions")) > limits.RISK_ACTIONS:
-            yield FieldError(
-                ("actions",), f"times risks is past the limit of {limits.RISK_ACTIONS:,}; use fewer"
-            )
+
+def _repeated_options(data: Data) -> Iterator[FieldError]:
+    seen = set()
+    for path, option in checks.rows(data, "options"):
+        risk = checks.text(option, "risk")
+        action = checks.text(option, "action")
+        if risk and action and (risk, action) in seen:
+            message = f"repeats the pair {quote(risk)} and {quote(action)}; keep one row"
+            yield FieldError(path, message)
+        seen.add((risk, action))
+
+
+def _size_errors(data: Data) -> Iterator[FieldError]:
+    risks = len(checks.rows(data, "risks"))
+    actions = len(checks.rows(data, "actions"))
+    horizon = checks.number(data, "horizon") or 0
+    time_step = checks.number(data, "time_step") or 1
+    steps = horizon / time_step
+    most_steps = min(limits.TIME_STEPS, limits.RISK_STEPS // max(1, risks))
+    if steps > most_steps:
+        past = f"gives {steps:,.0f} steps, and the limit for so many risks is {most_steps:,}"
+        yield FieldError(("time_step",), f"{past}; use a longer step")
+    if risks * actions > limits.RISK_ACTIONS:
+        message = f"times risks is past the limit of {limits.RISK_ACTIONS:,}; use fewer"
+        yield FieldError(("actions",), message)

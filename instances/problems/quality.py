@@ -52,6 +52,8 @@ class External(Record):
 
 
 class Machine(Record):
+    """The machine whose failures stop or shift the process, and what its maintenance costs."""
+
     shift: Number
     drift_share: Fraction
     corrective_time: NonNegative
@@ -95,72 +97,84 @@ class Instance(schema.Instance):
 
     @classmethod
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
-        external, machine, bounds = (
-            checks.table(data, key) for key in ("external", "machine", "bounds")
-        )
-        for key in bounds:
-            if (ends := _ends(bounds, key)) and ends[0] > ends[1]:
-                yield FieldError(
-                    ("bounds", key), f"{ends[0]:g} is above {ends[1]:g}; put the least first"
-                )
-
-        rates = [
-            data.get("in_control_loss_rate"),
-            *(c.get("loss_rate") for c in (external, machine) if c),
-        ]
-        for key in ("production_rate", "reject_cost", "spec_width"):
-            if None in rates and data.get(key) is None:
-                yield FieldError(
-                    (key,),
-                    "missing; add it, or give in_control_loss_rate and each cause's loss_rate",
-                )
-        if machine:
-            if data.get("production_rate") is None:
-                yield FieldError(
-                    ("production_rate",), "missing; the machine's lost production needs it"
-                )
-            if bounds and bounds.get("pm_interval") is None:
-                yield FieldError(
-                    ("bounds", "pm_interval"), "missing; a machine needs it, as [least, most]"
-                )
-            yield from _failure_faults(
-                checks.table(machine, "failures"), _ends(bounds, "pm_interval")
-            )
-
-        least = _least_failures(checks.table(machine, "failures"), _ends(bounds, "pm_interval"))
-        drifts = machine and checks.number(machine, "drift_share") != 0 and least != 0
-        if checks.number(external, "rate") == 0 and not drifts:
-            yield FieldError(
-                ("external", "rate"), "nothing ever shifts the process; give a rate above 0"
-            )
+        yield from _reversed_bounds(data)
+        yield from _loss_rate_errors(data)
+        if checks.table(data, "machine"):
+            yield from _machine_errors(data)
+        if not _may_shift(data):
+            message = "nothing ever shifts the process; give a rate above 0"
+            yield FieldError(("external", "rate"), message)
 
 
-def _ends(bounds: Data, key: str) -> list[float]:
-    ends = bounds.get(key)
-    return (
-        ends
-        if isinstance(ends, list) and len(ends) == 2 and all(map(checks.is_number, ends))
-        else []
-    )
+def _reversed_bounds(data: Data) -> Iterator[FieldError]:
+    for key in checks.table(data, "bounds"):
+        if ends := _bounds_on(data, key):
+            least, most = ends
+            if least > most:
+                message = f"{least:g} is above {most:g}; put the least first"
+                yield FieldError(("bounds", key), message)
 
 
-def _least_failures(failures: Data, intervals: list[float]) -> float | None:
-    """A number with the sign of the regression's least value within the bounds."""
-    a, b = checks.number(failures, "a"), checks.number(failures, "b")
+def _loss_rate_errors(data: Data) -> Iterator[FieldError]:
+    """Yield an error for each key that is needed to work out a loss rate that is not given."""
+    loss_rates = [data.get("in_control_loss_rate")]
+    for key in ("external", "machine"):
+        if cause := checks.table(data, key):
+            loss_rates.append(cause.get("loss_rate"))
+    if None not in loss_rates:
+        return
+    for key in ("production_rate", "reject_cost", "spec_width"):
+        if data.get(key) is None:
+            message = "missing; add it, or give in_control_loss_rate and each cause's loss_rate"
+            yield FieldError((key,), message)
+
+
+def _machine_errors(data: Data) -> Iterator[FieldError]:
+    if data.get("production_rate") is None:
+        yield FieldError(("production_rate",), "missing; the machine's lost production needs it")
+    bounds = checks.table(data, "bounds")
+    if bounds and bounds.get("pm_interval") is None:
+        yield FieldError(("bounds", "pm_interval"), "missing; a machine needs it, as [least, most]")
+
+    path = ("machine", "failures")
+    failures = checks.table(data["machine"], "failures")
+    model = checks.text(failures, "model")
+    if model in _MODEL_KEYS:
+        needed = _MODEL_KEYS[model]
+        possible = _MODEL_KEYS["power"] + _MODEL_KEYS["weibull"]
+        yield from checks.wrong_keys(failures, path, f'model = "{model}"', needed, possible)
+    least = _least_failures(data)
+    if least is not None and least < 0:
+        remedy = "check a, b and the bounds"
+        yield FieldError(path, f"gives fewer than no failures within bounds.pm_interval; {remedy}")
+
+
+def _may_shift(data: Data) -> bool:
+    """Tell whether the external cause or the machine may shift the process, as far as is known."""
+    if checks.number(checks.table(data, "external"), "rate") != 0:
+        return True
+    machine = checks.table(data, "machine")
+    if not machine:
+        return False
+    return checks.number(machine, "drift_share") != 0 and _least_failures(data) != 0
+
+
+def _bounds_on(data: Data, key: str) -> list[float]:
+    """Return the least and the most of a decision, or nothing if they are not two numbers."""
+    ends = checks.table(data, "bounds").get(key)
+    if isinstance(ends, list) and len(ends) == 2 and all(map(checks.is_number, ends)):
+        return ends
+    return []
+
+
+def _least_failures(data: Data) -> float | None:
+    """Return a number with the sign of the failure regression's least value within the bounds."""
+    failures = checks.table(checks.table(data, "machine"), "failures")
+    intervals = _bounds_on(data, "pm_interval")
+    a = checks.number(failures, "a")
+    b = checks.number(failures, "b")
     if a is None or b is None or not intervals:
         return None
-    return min(a + b * t for t in intervals) if failures.get("model") == "linear" else a
-
-
-def _failure_faults(failures: Data, intervals: list[float]) -> Iterator[FieldError]:
-    path, model = ("machine", "failures"), checks.text(failures, "model")
-    if model in _MODEL_KEYS:
-        possible = _MODEL_KEYS["power"] + _MODEL_KEYS["weibull"]
-        yield from checks.wrong_keys(
-            failures, path, f'model = "{model}"', _MODEL_KEYS[model], possible
-        )
-    if (_least_failures(failures, intervals) or 0) < 0:
-        yield FieldError(
-            path,
-            "gives fewer than no failures within bounds.pm_interval; check a, b and the bounds",
-        )
+    if failures.get("model") == "linear":
+        return min(a + b * interval for interval in intervals)
+    return a

@@ -13,7 +13,7 @@ from maintopt.instances.reading.columns import Columns, Kind, read_dates, read_f
 from maintopt.instances.reading.headings import Header, find_header, match_headings
 from maintopt.instances.reading.units import split_heading
 
-__all__ = ["Kind", "Table", "read_columns", "read_table"]
+__all__ = ["Kind", "ParsedTable", "read_columns", "read_table"]
 
 _FIGURES = ("number", "number or word")
 
