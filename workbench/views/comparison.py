@@ -7,14 +7,15 @@ from statistics import median
 from typing import Any
 
 from maintopt.studies import provers
-from maintopt.studies.scoring import Scoreboard
+from maintopt.studies.scoring import Score, Scoreboard
 from maintopt.views.table import Format, Table, gap, percent, plain, seconds
 
 Columns = dict[str, tuple[str, Format]]
 """For each key of some rows, its heading and its format."""
 
 
-def _plain(*keys: str) -> Columns:
+def _plain_columns(*keys: str) -> Columns:
+    """Make columns that are headed by their keys, and need no special format."""
     return {key: (key, plain) for key in keys}
 
 
@@ -39,7 +40,7 @@ _FRONTS: Columns = {
     "igd_plus": ("IGD+", "{:.4f}".format),
     "share_found": ("points found", percent(1)),
 }
-_VALUES: Columns = _plain("method", "feasible") | {
+_VALUES: Columns = _plain_columns("method", "feasible") | {
     "best_objective": ("best", plain),
     "mean_objective": ("mean", plain),
     "objective_deviation": ("standard deviation", "{:.4g}".format),
@@ -48,7 +49,7 @@ _VALUES: Columns = _plain("method", "feasible") | {
     "median_seconds": ("time", seconds),
     "start": ("start", plain),
 }
-_PROOFS: Columns = _plain("method", "runs", "proved") | {
+_PROOFS: Columns = _plain_columns("method", "runs", "proved") | {
     "seconds_to_prove": ("time to prove", seconds),
     "bound": ("bound", plain),
     "gap": ("gap left", gap),
@@ -60,7 +61,9 @@ _PROOFS: Columns = _plain("method", "runs", "proved") | {
     "start": ("start", plain),
 }
 _CREDIT = ("plan_from", "bound_from", "solver", "nodes")
-_PROOFS_OVERALL: Columns = _plain("method", "instances", "proved") | {
+"""The columns of `_PROOFS` that a screen shows in a second table, as all would be too wide."""
+
+_PROOFS_OVERALL: Columns = _plain_columns("method", "instances", "proved") | {
     "shifted_geometric_mean": ("mean time", seconds),
     "instances_with_solver": ("needing a solver", plain),
     "shifted_geometric_mean_with_solver": ("mean time on those", seconds),
@@ -74,28 +77,44 @@ def _table(name: str, title: str, columns: Columns, rows: Sequence[dict[str, Any
     return Table(name, title, list(headings), cells, formats)
 
 
-def comparison_table(comparison: Scoreboard, among: Sequence[Scoreboard] = ()) -> Table:
-    """It has the same columns as the tables of those that it stands `among`.
+# One instance
 
-    Only a proved optimum is "reached", and an exact method is not done when it reaches one.
+
+def comparison_table(comparison: Scoreboard, among: Sequence[Scoreboard] = ()) -> Table:
+    """Tabulate each method's gaps, with the same columns as the comparisons that it stands `among`.
+
+    An exact method is not done when it reaches the optimum, so it has no time to reach it.
     """
-    certainties = {own.reference.certainty for own in [comparison, *among]} - {"none", "infeasible"}
-    figures = _GAPS | (_REACHED if certainties <= {"proved"} else _MATCHED)
-    figures |= _TO_BOUND if "bounded" in certainties else {}
-    name, figures = ("fronts", _FRONTS) if len(comparison.objectives) > 1 else ("gaps", figures)
-    columns = _plain("method", "runs", "feasible") | figures | _plain("start")
-    exact = {row["method"] for row in comparison.proofs}
-    blank = dict.fromkeys(_REACHED)
-    rows = [row | blank if row["method"] in exact else row for row in comparison.summary]
+    if len(comparison.objectives) > 1:
+        name = "fronts"
+        measures = _FRONTS
+    else:
+        name = "gaps"
+        measures = _gap_columns([comparison, *among])
+    columns = _plain_columns("method", "runs", "feasible") | measures | _plain_columns("start")
+    exact_methods = {row["method"] for row in comparison.proofs}
+    blanks = dict.fromkeys(_REACHED)
+    rows = [row | blanks if row["method"] in exact_methods else row for row in comparison.summary]
     return _table(name, comparison.instance, columns, rows)
 
 
+def _gap_columns(comparisons: Sequence[Scoreboard]) -> Columns:
+    """Choose the columns by how sure the references are. Only a proved optimum is "reached"."""
+    certainties = {comparison.reference.certainty for comparison in comparisons}
+    certainties -= {"none", "infeasible"}
+    columns = _GAPS | (_REACHED if certainties <= {"proved"} else _MATCHED)
+    if "bounded" in certainties:
+        columns |= _TO_BOUND
+    return columns
+
+
 def values_table(comparison: Scoreboard) -> Table:
-    """For one objective. Its figures are of the runs that found a plan."""
+    """Tabulate the values of the one objective, over each method's runs that found a plan."""
     return _table("values", f"The {comparison.objectives[0]} found", _VALUES, comparison.summary)
 
 
 def proofs_table(comparison: Scoreboard) -> Table:
+    """Tabulate what each exact method proved, and who did the work."""
     return _table("proofs", "Exact methods", _PROOFS, _proof_rows(comparison))
 
 
@@ -104,15 +123,36 @@ def _proof_rows(comparison: Scoreboard) -> list[dict[str, Any]]:
 
 
 def _solver_use(row: dict[str, Any]) -> str | None:
-    if not (use := row["solver"]):
+    """Say in a few words what a method's solver did."""
+    solver = row["solver"]
+    if not solver:
         return None
-    if not use["calls"]:
-        return f"{use['name']} was not {'needed' if row['proved'] else 'reached in time'}"
-    size = f"{use['constraints']:,} rows by {use['variables']:,} columns"
-    return f"{use['name']}, {seconds(use['seconds'])} on {size}"
+    if not solver["calls"]:
+        why = "needed" if row["proved"] else "reached in time"
+        return f"{solver['name']} was not {why}"
+    size = f"{solver['constraints']:,} rows by {solver['variables']:,} columns"
+    return f"{solver['name']}, {seconds(solver['seconds'])} on {size}"
+
+
+def shown_tables(comparison: Scoreboard) -> list[Table]:
+    """List the tables for a screen: the searches' gaps, and the proofs with their credit."""
+    proof_rows = _proof_rows(comparison)
+    tables = []
+    if len(proof_rows) < len(comparison.by_method()):
+        tables.append(comparison_table(comparison))
+    if proof_rows:
+        proofs = {key: column for key, column in _PROOFS.items() if key not in _CREDIT}
+        credit = _plain_columns("method") | {key: _PROOFS[key] for key in _CREDIT}
+        tables.append(_table("proofs", "Exact methods", proofs, proof_rows))
+        tables.append(_table("credit", "Who did the work", credit, proof_rows))
+    return tables
+
+
+# Several instances
 
 
 def overall_proofs_table(comparisons: Sequence[Scoreboard]) -> Table:
+    """Tabulate how many instances each exact method proved, and its mean time."""
     title = (
         f"Exact methods on all instances. Means are geometric, shifted by "
         f"{provers.SHIFT_SECONDS:g} s, and an unproved run counts at its time limit"
@@ -121,89 +161,122 @@ def overall_proofs_table(comparisons: Sequence[Scoreboard]) -> Table:
     return _table("solvers", title, _PROOFS_OVERALL, rows)
 
 
-def telling_names(methods: Iterable[str]) -> dict[str, str]:
-    """Each method's name, without the settings that all the points of its grid share."""
+def summary_table(comparisons: Sequence[Scoreboard], brief: bool = False) -> Table:
+    """Tabulate the median gaps, instances by methods. If `brief`, methods' names are shortened.
+
+    A cell is blank if the method did not run on that instance.
+    """
+    methods = methods_of(comparisons)
+    rows = []
+    for comparison in comparisons:
+        median_gaps = {
+            method: median(score.gap for score in scores)
+            for method, scores in comparison.by_method().items()
+        }
+        cells = [median_gaps.get(method, "") for method in methods]
+        rows.append([comparison.instance, comparison.reference.certainty, *cells])
+    if brief:
+        brief_names = brief_names_of(methods)
+        methods = [brief_names[method] for method in methods]
+    formats: list[Format] = [plain, plain]
+    formats += [_gap_or_blank] * len(methods)
+    title = "The median gap of each method on each instance"
+    return Table("summary", title, ["instance", "reference", *methods], rows, formats)
+
+
+def _gap_or_blank(cell: Any) -> str:
+    return "" if cell == "" else gap(cell)
+
+
+def methods_of(comparisons: Sequence[Scoreboard]) -> list[str]:
+    """List the methods that ran, in the order in which they first appear."""
+    return list(dict.fromkeys(score.method for score in _all_scores(comparisons)))
+
+
+def _all_scores(comparisons: Sequence[Scoreboard]) -> list[Score]:
+    return [score for comparison in comparisons for score in comparison.scores]
+
+
+def brief_names_of(methods: Iterable[str]) -> dict[str, str]:
+    """Shorten each method's label, by dropping the settings that all points of its grid share."""
     grids: dict[str, dict[str, list[str]]] = defaultdict(dict)
     for method in methods:
-        parts = re.fullmatch(r"([^(]+)\((.+)\)", method)
-        settings = re.split(r", (?=[\w/.]+=)", parts[2]) if parts else []
-        grids[parts[1] if parts else method][method] = settings
+        base, settings = _split_label(method)
+        grids[base][method] = settings
     names = {}
     for base, grid in grids.items():
         shared = set.intersection(*map(set, grid.values())) if len(grid) > 1 else set()
         for method, settings in grid.items():
-            telling = ", ".join(setting for setting in settings if setting not in shared)
-            names[method] = f"{base}({telling})" if telling else method
+            differing = ", ".join(setting for setting in settings if setting not in shared)
+            names[method] = f"{base}({differing})" if differing else method
     return names
 
 
-def summary_table(comparisons: Sequence[Scoreboard], brief: bool = False) -> Table:
-    """Instances by methods. A cell is blank if the method did not run on that instance."""
-    methods = list(dict.fromkeys(score.method for own in comparisons for score in own.scores))
-    rows = []
-    for comparison in comparisons:
-        grouped = comparison.by_method().items()
-        medians = {method: median(score.gap for score in scores) for method, scores in grouped}
-        cells = (medians.get(method, "") for method in methods)
-        rows.append([comparison.instance, comparison.reference.certainty, *cells])
-    formats = [plain, plain, *[lambda cell: cell if cell == "" else gap(cell)] * len(methods)]
-    title = "The median gap of each method on each instance"
-    names = telling_names(methods)
-    headings = [names[method] if brief else method for method in methods]
-    return Table("summary", title, ["instance", "reference", *headings], rows, formats)
+def _split_label(label: str) -> tuple[str, list[str]]:
+    """Split a label such as "sa(a=1, b=2)" into the method's name and its settings."""
+    match = re.fullmatch(r"(?P<base>[^(]+)\((?P<settings>.+)\)", label)
+    if not match:
+        return label, []
+    return match["base"], re.split(r", (?=[\w/.]+=)", match["settings"])
 
 
-def shown_tables(comparison: Scoreboard) -> list[Table]:
-    """The gaps, unless every method is exact; then the proofs and their credit, if any is."""
-    searched = len(comparison.proofs) < len(comparison.by_method())
-    tables = [comparison_table(comparison)] if searched else []
-    if not comparison.proofs:
-        return tables
-    rows = _proof_rows(comparison)
-    brief = {key: column for key, column in _PROOFS.items() if key not in _CREDIT}
-    credit = _plain("method") | {key: _PROOFS[key] for key in _CREDIT}
-    proofs = _table("proofs", "Exact methods", brief, rows)
-    return [*tables, proofs, _table("credit", "Who did the work", credit, rows)]
+# The runs' conditions
 
 
 def conditions_table(comparisons: Sequence[Scoreboard]) -> Table:
-    """What someone would need to repeat the runs."""
-    conditions = comparisons[0].conditions
-    results = [score.result for own in comparisons for score in own.scores]
+    """Tabulate what someone would need to know to repeat the runs."""
+    time_limit = comparisons[0].conditions.time_limit
+    evaluations = comparisons[0].conditions.evaluations
+    results = [score.result for score in _all_scores(comparisons)]
     seeds = sorted({result.seed for result in results if result.seed is not None})
-    limit = conditions.time_limit
+    no_time_limit = "none for searches; 600 s for the others"
     rows = [
-        ["time limit", f"{limit:g} s" if limit else "none for searches; 600 s for the others"],
-        ["evaluation limit", f"{conditions.evaluations:,}" if conditions.evaluations else "none"],
+        ["time limit", f"{time_limit:g} s" if time_limit else no_time_limit],
+        ["evaluation limit", f"{evaluations:,}" if evaluations else "none"],
         ["seeds", ", ".join(map(str, seeds)) or "none"],
     ]
-    environments = [each for own in comparisons for each in own.conditions.environments]
-    for key in dict.fromkeys(key for each in environments for key in each):
-        values = dict.fromkeys(each.get(key, "not recorded") for each in environments)
+    environments = _environments(comparisons)
+    for key in _keys_of(environments):
+        values = dict.fromkeys(environment.get(key, "not recorded") for environment in environments)
         rows.append([key, "; ".join(values)])
     return Table("conditions", "Limits, software and machine", ["condition", "value"], rows)
 
 
 def mixed_versions(comparisons: Sequence[Scoreboard]) -> str | None:
-    """A warning, if the runs were not all made with the same software on the same machine."""
-    environments = [each for own in comparisons for each in own.conditions.environments]
-    stated = {
-        key: dict.fromkeys(e[key] for e in environments if key in e)
-        for own in environments
-        for key in own
-    }
-    mixed = [f"{key} ({' and '.join(values)})" for key, values in stated.items() if len(values) > 1]
+    """Return a warning if the runs were not all made with the same software on the same machine."""
+    environments = _environments(comparisons)
+    mixed = []
+    for key in _keys_of(environments):
+        values = dict.fromkeys(
+            environment[key] for environment in environments if key in environment
+        )
+        if len(values) > 1:
+            mixed.append(f"{key} ({' and '.join(values)})")
     if not mixed:
         return None
     remedy = "To repeat them all with one version, use a new database."
     return f"These runs come from different versions of {', '.join(mixed)}. {remedy}"
 
 
+def _environments(comparisons: Sequence[Scoreboard]) -> list[dict[str, str]]:
+    environments = []
+    for comparison in comparisons:
+        environments += comparison.conditions.environments
+    return environments
+
+
+def _keys_of(environments: list[dict[str, str]]) -> list[str]:
+    return list(dict.fromkeys(key for environment in environments for key in environment))
+
+
 def methods_table(comparisons: Sequence[Scoreboard]) -> Table:
-    """A method has a row for each set of parameters that it ran with."""
-    rows: dict[tuple[str, str, str], None] = {}
-    for score in (score for own in comparisons for score in own.scores):
-        settings = score.result.parameters.items()
-        shown = [f"{key}={'automatic' if value is None else value}" for key, value in settings]
-        rows[score.method, score.result.start, ", ".join(shown) or "none"] = None
-    return Table("methods", "Methods", ["method", "start", "parameters"], list(rows))
+    """Tabulate the methods, with a row for each start and set of parameters that one ran with."""
+    rows = []
+    for score in _all_scores(comparisons):
+        settings = [
+            f"{key}={'automatic' if value is None else value}"
+            for key, value in score.result.parameters.items()
+        ]
+        rows.append((score.method, score.result.start, ", ".join(settings) or "none"))
+    distinct_rows = list(dict.fromkeys(rows))
+    return Table("methods", "Methods", ["method", "start", "parameters"], distinct_rows)

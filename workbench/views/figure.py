@@ -1,4 +1,7 @@
-"""Matplotlib's figure, able to show itself in a notebook with no help from pyplot."""
+"""Matplotlib's figure, able to show itself in a notebook with no help from pyplot.
+
+It stands apart from `canvas` so that matplotlib is imported only when something is drawn.
+"""
 
 import io
 import warnings
@@ -12,8 +15,10 @@ _EMBEDDED_FONTS = 42
 
 
 class Figure(figure.Figure):
+    """A figure that can give itself as the bytes of a file."""
+
     def to_bytes(self, kind: str = "png") -> bytes:
-        """As a PNG, PDF or SVG file."""
+        """Render the figure as the contents of a "png", "pdf" or "svg" file."""
         picture = io.BytesIO()
         with warnings.catch_warnings(), rc_context({"pdf.fonttype": _EMBEDDED_FONTS}):
             warnings.simplefilter("ignore")  # about glyphs that the font lacks, and crowded layouts

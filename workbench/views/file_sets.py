@@ -11,7 +11,6 @@ import shutil
 import tempfile
 from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from itertools import count
 from pathlib import Path
 
 from maintopt.instances.errors import listed, warn
@@ -22,60 +21,64 @@ Hashes = set[tuple[str, str]]
 
 
 class FileSet:
-    """The files are first written elsewhere, as drafts. `paths` are where they will be."""
+    """Files that are first written elsewhere, as drafts. `paths` are where they will be."""
 
     def __init__(self, folder: Path, drafts: Path) -> None:
         self.paths: list[Path] = []
-        self._folder, self._drafts = folder, drafts
+        self._folder = folder
+        self._drafts = drafts
 
     def draft(self, name: str) -> Path:
-        """Where to write the file of this name."""
+        """Add a file of this name to the set, and return where to write it."""
         self.paths.append(self._folder / name)
         return self._drafts / name
 
 
 @contextmanager
 def file_set(main: Path, keep: Collection[str] = (), related: str = "") -> Iterator[FileSet]:
-    """The set that is known by its `main` file. After any failure, the folder is as it was.
+    """Write the set that is known by its `main` file. After any failure, the folder is as it was.
 
     Files of the earlier set that are not written again are removed, except any to `keep`. A user's
     file that is written over is kept as a copy. One that stays gets a warning if its name fits the
     pattern `related`, as it could be taken for part of the set.
     """
+    folder = main.parent
     try:
         with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            drafts, backups = Path(scratch, "drafts"), Path(scratch, "backups")
+            drafts = Path(scratch, "drafts")
+            backups = Path(scratch, "backups")
             backups.mkdir()
-            yield (files := FileSet(main.parent, drafts))
+            files = FileSet(folder, drafts)
+            yield files
             had_a_set = main.exists()
             copies = _put_in_place(main, files.paths, drafts, backups, keep)
-            others = sorted({*main.parent.iterdir()} - {*files.paths})
+            others = sorted(set(folder.iterdir()) - set(files.paths))
     except OSError as error:
         raise write_error(main, error) from None
     for path, copy in copies.items():
-        warn(path, f"it was written again, and the version that was there is now {listed([copy])}")
-    if had_a_set and (left := [path.name for path in others if re.fullmatch(related, path.name)]):
-        warn(main.parent, f"these files are not from this run, and were left there: {listed(left)}")
+        name = listed([copy.name])
+        warn(path, f"it was written again, and the version that was there is now {name}")
+    left = [path.name for path in others if re.fullmatch(related, path.name)]
+    if had_a_set and left:
+        warn(folder, f"these files are not from this run, and were left there: {listed(left)}")
 
 
 def _put_in_place(
     main: Path, paths: list[Path], drafts: Path, backups: Path, keep: Collection[str]
-) -> dict[Path, str]:
-    """Gives the name of each copy that it has kept."""
+) -> dict[Path, Path]:
+    """Move the drafts to their `paths`, and return the copy kept of each user's file there."""
     record = main.with_name(f".{main.name}.sha256")
-    earlier, new = _read_record(record), {(path.name, _hash(drafts / path.name)) for path in paths}
-    ours, names = {digest for _, digest in earlier | new}, {name for name, _ in earlier}
-    unwritten = {*main.parent.iterdir()} - {*paths} if earlier else set()
-    stale = [p for p in unwritten if p.name in names and (p.name, _hash(p)) in earlier]
+    earlier = _read_record(record)
+    new = {(path.name, _hash(drafts / path.name)) for path in paths}
+    stale = _stale_files(main.parent, earlier, paths)
     # Beside a main file with no record, there is no telling whose the files are.
     whose = "earlier" if main.exists() and not earlier else "yours"
-    theirs = [p for p in paths if p.is_file() and p.stat().st_size and _hash(p) not in ours]
-    copies = {path: _name_for_copy(path, whose) for path in theirs}
+    copies = {path: _name_for_copy(path, whose) for path in _users_files(paths, earlier | new)}
 
     with ExitStack() as undo:
 
         def put(path: Path, source: Path | None) -> None:
-            """Make `path` a copy of `source`, or with none remove it, in a way that is undone."""
+            """Make `path` a copy of `source`, or with none remove it. A failure undoes this."""
             backup = backups / path.name if path.is_file() else None
             try:
                 if backup:
@@ -97,12 +100,41 @@ def _put_in_place(
         for path in paths:
             put(path, drafts / path.name)
         undo.pop_all()
+
+    kept = {(name, digest) for name, digest in earlier if name in keep}
     with suppress(WriteError):  # the record that is there still serves
-        write_text(record, json.dumps(sorted(new | {e for e in earlier if e[0] in keep})))
-    return {path: copy.name for path, copy in copies.items()}
+        write_text(record, json.dumps(sorted(new | kept)))
+    return copies
+
+
+def _stale_files(folder: Path, earlier: Hashes, paths: list[Path]) -> list[Path]:
+    """Find the earlier set's files that are unedited, and are not among the new `paths`."""
+    if not earlier:
+        return []
+    names = {name for name, _ in earlier}
+    others = set(folder.iterdir()) - set(paths)
+    return [path for path in others if path.name in names and (path.name, _hash(path)) in earlier]
+
+
+def _users_files(paths: list[Path], written: Hashes) -> list[Path]:
+    """Find the `paths` that hold something other than what we have `written`."""
+    digests = {digest for _, digest in written}
+    not_empty = [path for path in paths if path.is_file() and path.stat().st_size]
+    return [path for path in not_empty if _hash(path) not in digests]
+
+
+def _name_for_copy(path: Path, whose: str) -> Path:
+    """Find a free name for a copy, or one that has this very content, as it may after a kill."""
+    copy = path.with_stem(f"{path.stem} ({whose})")
+    number = 1
+    while copy.exists() and _hash(copy) != _hash(path):
+        number += 1
+        copy = path.with_stem(f"{path.stem} ({whose} {number})")
+    return copy
 
 
 def _replace(path: Path, source: Path | None) -> None:
+    """Make `path` a copy of `source` in one step, or with no source remove it."""
     if source is None:
         path.unlink(missing_ok=True)
     else:
@@ -111,22 +143,18 @@ def _replace(path: Path, source: Path | None) -> None:
 
 
 def _restore(path: Path, backup: Path | None) -> None:
-    if backup is None and not path.is_file():
-        return
-    if backup is None or _hash(path) != _hash(backup):
+    """Put a file back as it was. With no `backup`, there was no such file."""
+    if backup is None:
+        if path.is_file():
+            _replace(path, None)
+    elif _hash(path) != _hash(backup):
         _replace(path, backup)
-        if backup:
-            with suppress(OSError):
-                shutil.copystat(backup, path)
-
-
-def _name_for_copy(path: Path, whose: str) -> Path:
-    """A free name; or one that has this very content, as it may after a kill."""
-    copies = (path.with_stem(f"{path.stem} ({whose}{f' {n}' * (n > 1)})") for n in count(1))
-    return next(copy for copy in copies if not copy.exists() or _hash(copy) == _hash(path))
+        with suppress(OSError):
+            shutil.copystat(backup, path)
 
 
 def _read_record(record: Path) -> Hashes:
+    """Read the earlier set's hashes. A record that is missing or damaged counts as empty."""
     try:
         return {(str(name), str(digest)) for name, digest in json.loads(record.read_bytes())}
     except (OSError, ValueError, TypeError):

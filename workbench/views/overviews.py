@@ -1,4 +1,4 @@
-"""A Pyomo model on one screen: a line for each family of sets, variables and constraints."""
+"""What the command line tells before there is any plan: of a model, or of a stock of bridges."""
 
 import math
 import re
@@ -10,10 +10,22 @@ from maintopt.formulations.bridges.data.deterioration import LEAST_FAIR, LEAST_G
 from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.views.table import Table
 
+_HIDDEN_COMPONENTS = ("exact_figure", "loose_figure")
+"""These keep track of the slack that a solver is given, and are no part of the algebra."""
+
+_USUAL_TARGET = 0.1
+"""The poor share that is suggested as a target, unless today's is higher."""
+
+_EXAMPLE_BUDGET = 0.02
+"""The yearly budget that is suggested, as a share of the cost of repairing every part once."""
+
 
 def model_table(model: Any) -> Table:
-    """The like families of a block's periods are one line."""
-    kinds = {
+    """Show a Pyomo model on one screen, with a line for each set, variable, constraint and so on.
+
+    A component that a block repeats in each period has one line for all periods.
+    """
+    words = {
         pyo.Set: "set",
         pyo.Param: "data",
         pyo.Var: "variable",
@@ -21,49 +33,63 @@ def model_table(model: Any) -> Table:
         pyo.Constraint: "constraint",
         pyo.Objective: "objective",
     }
-    rows: dict[str, list[Any]] = {}
-    for kind, word in kinds.items():
-        for family in model.component_objects(kind, active=True):
-            if not len(family) or family.local_name in ("exact_figure", "loose_figure"):
+    descriptions: dict[str, tuple[str, str]] = {}
+    sizes: Counter[str] = Counter()
+    for kind, kind_word in words.items():
+        for component in model.component_objects(kind, active=True):
+            if not len(component) or component.local_name in _HIDDEN_COMPONENTS:
                 continue
-            name, first = re.sub(r"\[.*?\]", "[n]", family.name), word
-            if kind is pyo.Var and next(iter(family.values())).is_binary():
-                first = "binary"
+            word = kind_word
+            if kind is pyo.Var and next(iter(component.values())).is_binary():
+                word = "binary"
             elif kind is pyo.Objective:
-                first = "minimise" if family.sense == pyo.minimize else "maximise"
-            rows.setdefault(name, [first, name, 0, family.doc or ""])[2] += len(family)
-    counts = (
-        sum(1 for _ in model.component_data_objects(kind, active=True))
-        for kind in (pyo.Var, pyo.Constraint)
+                word = "minimise" if component.sense == pyo.minimize else "maximise"
+            name = re.sub(r"\[.*?\]", "[n]", component.name)
+            descriptions.setdefault(name, (word, component.doc or ""))
+            sizes[name] += len(component)
+    rows = [[word, name, sizes[name], meaning] for name, (word, meaning) in descriptions.items()]
+    title = (
+        f"{_count(model, pyo.Var):,} variables and {_count(model, pyo.Constraint):,} constraints"
     )
-    title = "{:,} variables and {:,} constraints".format(*counts)
-    return Table("", title, ["kind", "name", "count", "meaning"], list(rows.values()))
+    return Table("", title, ["kind", "name", "count", "meaning"], rows)
 
 
-_USUAL_TARGET = 0.1
-"""The poor share that is suggested as a target, unless today's is higher."""
-
-_EXAMPLE_BUDGET = 0.02
-"""Of the cost of repairing every part once."""
+def _count(model: Any, kind: Any) -> int:
+    return sum(1 for _ in model.component_data_objects(kind, active=True))
 
 
 def stock_counts(instance: Any) -> dict[str, Any]:
+    """Count a stock's bridges and parts, and the bridges in each class of condition.
+
+    A bridge's class is that of its lowest rating.
+    """
     lowest: dict[str, float] = {}
     for defect in instance.defects:
         lowest[defect.bridge] = min(defect.level, lowest.get(defect.bridge, defect.level))
-    classes = Counter(
-        "good" if rating >= LEAST_GOOD else "fair" if rating >= LEAST_FAIR else "poor"
-        for rating in lowest.values()
-    )
-    counts = {"bridges": len(instance.bridges), "defects": len(instance.defects)}
-    cost = sum(defect.cost for defect in instance.defects)
+    classes = Counter(map(_condition_class, lowest.values()))
     areas = {bridge.id: bridge.deck_area for bridge in instance.bridges if bridge.id in lowest}
     poor_area = sum(area for name, area in areas.items() if lowest[name] < LEAST_FAIR)
-    counts |= {name: classes[name] for name in ("good", "fair", "poor")}
-    return counts | {"cost": cost, "poor_share": poor_area / sum(areas.values())}
+    return {
+        "bridges": len(instance.bridges),
+        "defects": len(instance.defects),
+        "good": classes["good"],
+        "fair": classes["fair"],
+        "poor": classes["poor"],
+        "cost": sum(defect.cost for defect in instance.defects),
+        "poor_share": poor_area / sum(areas.values()),
+    }
+
+
+def _condition_class(rating: float) -> str:
+    if rating >= LEAST_GOOD:
+        return "good"
+    if rating >= LEAST_FAIR:
+        return "fair"
+    return "poor"
 
 
 def stock_lines(instance: Any) -> list[str]:
+    """Say what an imported stock of bridges holds."""
     counts = stock_counts(instance)
     return [
         "{bridges:,} bridges, with {defects:,} rated parts: {good:,} good, {fair:,} fair and "
@@ -74,17 +100,25 @@ def stock_lines(instance: Any) -> list[str]:
 
 
 def next_steps(instance: Any, path: Path) -> list[str]:
-    """An agency's two questions, each with the command that answers it."""
-    solve = "  maintopt solve " + (f'"{path}"' if " " in str(path) else str(path))
-    counts, has_budget = stock_counts(instance), instance.yearly_budget is not None
-    example = f"{float(format(_EXAMPLE_BUDGET * counts['cost'], '.1g')):.0f}"
-    budget = "" if has_budget else f" --set yearly_budget={example}"
-    no_budget = ' --set "yearly_budget={}"' if has_budget else ""
-    target = max(_USUAL_TARGET, math.ceil(round(100 * counts["poor_share"], 9)) / 100)
+    """Put an agency's two questions about a stock, each with the command that answers it."""
+    counts = stock_counts(instance)
+    file_argument = f'"{path}"' if " " in str(path) else str(path)
+    solve = f"  maintopt solve {file_argument}"
+    if instance.yearly_budget is None:
+        round_budget = float(f"{_EXAMPLE_BUDGET * counts['cost']:.1g}")
+        which_budget = "a given"
+        set_budget = f" --set yearly_budget={round_budget:.0f}"
+        lift_budget = ""
+    else:
+        which_budget = "this"
+        set_budget = ""
+        lift_budget = ' --set "yearly_budget={}"'
+    poor_percent = math.ceil(round(100 * counts["poor_share"], 9))
+    target = max(_USUAL_TARGET, poor_percent / 100)
     return [
         "",
-        f"What is the best programme on {'this' if has_budget else 'a given'} budget?",
-        f"{solve} --objectives poor{budget} --out programme",
+        f"What is the best programme on {which_budget} budget?",
+        f"{solve} --objectives poor{set_budget} --out programme",
         f"What is the least yearly budget that holds the poor share to {100 * target:.0f} %?",
-        f"{solve} --objectives peak_spend --set max_poor={target:g}{no_budget} --out least",
+        f"{solve} --objectives peak_spend --set max_poor={target:g}{lift_budget} --out least",
     ]

@@ -9,10 +9,13 @@ from maintopt.views.table import Table
 
 
 class View(Protocol):
-    """What each module here has. A figure comes with the name of its file."""
+    """What each problem's module here provides."""
 
-    def tables(self, evaluator: Any, result: Result) -> Iterator[Table]: ...
-    def figures(self, evaluator: Any, result: Result) -> Iterator[tuple[str, Any]]: ...
+    def tables(self, evaluator: Any, result: Result) -> Iterator[Table]:
+        """Yield the tables of a result that has a plan."""
+
+    def figures(self, evaluator: Any, result: Result) -> Iterator[tuple[str, Any]]:
+        """Yield the plots of such a result, the main one first, each with the stem of its file."""
 
 
 VIEWS: dict[str, View] = {
@@ -28,4 +31,4 @@ EVALUATION_TABLES: dict[str, Callable[[Any, dict[str, Any]], Iterator[Table]]] =
     "pm": pm.evaluation_tables,
     "bridges": bridges.evaluation_tables,
 }
-"""For the problems whose metrics have more to show than single figures."""
+"""Further tables of an evaluation, for problems whose metrics are more than single numbers."""

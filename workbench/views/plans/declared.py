@@ -12,19 +12,28 @@ _MOST_BARS = 60
 
 
 def tables(evaluator: Any, result: Result) -> Iterator[Table]:
+    """Yield the table of decisions."""
     headings, *rows = to_table(evaluator.instance, result.plan or {})
     yield Table("", "Decisions that are not 0", headings, rows)
 
 
 def figures(evaluator: Any, result: Result) -> Iterator[tuple[str, Any]]:
+    """Yield a bar chart of the decisions."""
     _, *rows = to_table(evaluator.instance, result.plan or {})
-    shown = rows[:_MOST_BARS]
-    figure, (axes,) = new_figure(size=(8, 1.5 + 0.2 * len(shown)))
-    axes.barh(range(len(shown)), [value for *_, value in shown])
-    names = [label(f"{name}[{key}]" if key else name, 40) for name, key, _ in shown]
-    axes.set_yticks(range(len(shown)), names, fontsize=8)
+    names = []
+    values = []
+    for variable, index, value in rows[:_MOST_BARS]:
+        names.append(label(f"{variable}[{index}]" if index else variable, 40))
+        values.append(value)
+    count = len(values)
+
+    figure, (axes,) = new_figure(size=(8, 1.5 + 0.2 * count))
+    axes.barh(range(count), values)
+    axes.set_yticks(range(count), names, fontsize=8)
     axes.invert_yaxis()
-    more = f" (the first {len(shown)} of {len(rows):,})" if len(shown) < len(rows) else ""
+    x_label = "decisions that are not 0"
+    if count < len(rows):
+        x_label += f" (the first {count} of {len(rows):,})"
     title = f"{label(result.instance or 'Plan', 60)}: {result.objective:.7g} ({result.status})"
-    axes.set(xlabel=f"decisions that are not 0{more}", title=title)
+    axes.set(xlabel=x_label, title=title)
     yield "plan", figure

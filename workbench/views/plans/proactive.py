@@ -1,17 +1,41 @@
-"""What to order and when: against no action, against other times, and on a timeline."""
+"""What to order and when: against no action, against other times, and on a timeline.
 
+A plan's `decisions` have two rows: each risk's choice of action, where 0 is none, and the step at
+which it is ordered.
+"""
+
+import math
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Result
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.views.canvas import COLOURS, LIMIT, colour, label, new_figure, panel_grid, whole_ticks
-from maintopt.views.table import Table, metrics_table, plain
+from maintopt.views.canvas import (
+    BESIDE,
+    COLOURS,
+    LIMIT,
+    colour,
+    label,
+    new_figure,
+    panel_grid,
+    whole_ticks,
+)
+from maintopt.views.table import Format, Table, metrics_table, plain
 
-_MOST_PANELS, _MOST_CURVES, _MOST_BARS = 18, 4, 250
-"""Risks that are plotted, actions named in each panel, and orders named on the timeline."""
+_MOST_PANELS = 18
+"""Only so many risks are plotted."""
+
+_MOST_CURVES = 4
+"""Only so many actions are named in each panel."""
+
+_MOST_BARS = 250
+"""Only so many orders are named on the timeline."""
+
+_LEAST_VISIBLE = 0.005
+"""A curve has flattened out once it is this near to no action, as a share of the farthest."""
 
 _TRANSITIONS = {
     "danger_to_acted_on": "danger > acted on",
@@ -19,87 +43,70 @@ _TRANSITIONS = {
     "protected_to_horizon": "protected > horizon",
     "failure_probability": "fails in all",
 }
+"""The heading of each transition probability among a risk's metrics."""
 
 
 def tables(evaluator: Evaluator, result: Result) -> Iterator[Table]:
-    plan, metrics = result.plan or {}, result.metrics or {}
-    risks = sorted(
-        metrics["risks"].items(), key=lambda pair: plan.get(pair[0], {}).get("time", np.inf)
-    )
-    rows = [
-        [
-            name,
-            plan.get(name, {}).get("action"),
-            plan.get(name, {}).get("time"),
-            risk["expected_cost"],
-            risk["no_action_cost"],
-        ]
-        for name, risk in risks
-    ]
-    columns = ["risk", "order", "at time", "expected cost", "with no action"]
-    yield Table("orders", "Orders", columns, rows)
-    rows = [[name, *map(risk.get, _TRANSITIONS)] for name, risk in risks]
-    title = "Transition probabilities (the rest of each goes to failed)"
-    yield Table(
-        "transitions",
-        title,
-        ["risk", *_TRANSITIONS.values()],
-        rows,
-        [plain, *["{:.4g}".format] * 4],
-    )
+    """Yield the orders by time, their transition probabilities, the totals, and any policy."""
+    plan = result.plan or {}
+    metrics = result.metrics or {}
+    by_time = sorted(metrics["risks"], key=lambda name: plan.get(name, {}).get("time", np.inf))
+    risks = {name: metrics["risks"][name] for name in by_time}
+    yield _orders_table(plan, risks)
+    yield _transitions_table(risks)
     yield metrics_table("In all", metrics)
     if policy := metrics.get("policy"):
-        rows = [
-            [name, *entry]
-            for name, own in policy["risks"].items()
-            for entry in zip(policy["times"], own["value"], own["decision"], strict=True)
-        ]
-        yield Table("policy", "", ["risk", "time", "value", "decision"], rows)
+        yield _policy_table(policy)
+
+
+def _orders_table(plan: dict[str, Any], risks: dict[str, Any]) -> Table:
+    rows = []
+    for name, risk in risks.items():
+        order = plan.get(name, {})
+        costs = [risk["expected_cost"], risk["no_action_cost"]]
+        rows.append([name, order.get("action"), order.get("time"), *costs])
+    headings = ["risk", "order", "at time", "expected cost", "with no action"]
+    return Table("orders", "Orders", headings, rows)
+
+
+def _transitions_table(risks: dict[str, Any]) -> Table:
+    rows = [[name, *map(risk.get, _TRANSITIONS)] for name, risk in risks.items()]
+    formats: list[Format] = [plain]
+    formats += ["{:.4g}".format] * len(_TRANSITIONS)
+    title = "Transition probabilities (the rest of each goes to failed)"
+    return Table("transitions", title, ["risk", *_TRANSITIONS.values()], rows, formats)
+
+
+def _policy_table(policy: dict[str, Any]) -> Table:
+    rows = []
+    for name, risk in policy["risks"].items():
+        by_time = zip(policy["times"], risk["value"], risk["decision"], strict=True)
+        rows += [[name, time, value, decision] for time, value, decision in by_time]
+    return Table("policy", "", ["risk", "time", "value", "decision"], rows)
 
 
 def figures(evaluator: Evaluator, result: Result) -> Iterator[tuple[str, Any]]:
+    """Yield each risk's cost by the time of ordering, and the crews' timeline."""
     decisions = evaluator.decisions(result.plan)
-    yield "timing", _timing(evaluator, decisions)
-    yield "crews", _crews(evaluator, decisions)
+    yield "timing", _timing_figure(evaluator, decisions)
+    yield "crews", _crews_figure(evaluator, decisions)
 
 
-def _timing(evaluator: Evaluator, decisions: Any) -> Any:
-    orders, actions = evaluator.orders, [None, *evaluator.orders.choice_number]
-    steps = np.arange(len(orders.times))
+def _action_names(evaluator: Evaluator) -> list[str | None]:
+    """List the actions' names by the number of their choice."""
+    return [None, *evaluator.orders.choice_number]
+
+
+def _timing_figure(evaluator: Evaluator, decisions: Array) -> Any:
+    """Draw a panel for each of the risks that cost most with no action."""
+    orders = evaluator.orders
     names = list(orders.risk_number)
-    shown = np.sort(np.argsort(-orders.no_action_cost, kind="stable")[:_MOST_PANELS])
+    dearest_first = np.argsort(-orders.no_action_cost, kind="stable")
+    shown = np.sort(dearest_first[:_MOST_PANELS])
     figure, panels = panel_grid(len(shown))
     for risk, axes in zip(shown, panels, strict=True):
         chosen, step = decisions[:, risk]
-        curves = {
-            c: orders.expected_cost(risk, c, steps)
-            for c in np.flatnonzero(orders.allowed[risk])[1:]
-        }
-        ranked = sorted(curves, key=lambda choice: (choice != chosen, curves[choice].min()))
-        for number, choice in enumerate(ranked):
-            shade = colour(choice - 1 if len(actions) <= len(COLOURS) else number)
-            named = {"color": shade, "label": label(actions[choice], 24)}
-            style = named if number < _MOST_CURVES else {"color": "#cccccc", "zorder": 1}
-            axes.plot(
-                orders.times,
-                curves[choice],
-                marker="o",
-                markersize=4,
-                markevery=[int(curves[choice].argmin())],
-                linewidth=1.2,
-                **style,
-            )
-        axes.axhline(orders.no_action_cost[risk], **LIMIT)
-        if chosen:
-            axes.plot(orders.times[step], curves[chosen][step], "*", color="black", markersize=10)
-        # Long after every curve has flattened out, there is nothing to see.
-        departures = np.abs(np.array([*curves.values()]) - orders.no_action_cost[risk])
-        spread = departures.max(axis=0, initial=0)
-        if curves:
-            last_visible = np.flatnonzero(spread >= 0.005 * spread.max())[-1]
-            end = orders.times[max(step, last_visible)] + evaluator.instance.time_step
-            axes.set_xlim(-0.04 * end, 1.04 * end)
-            axes.legend(fontsize=8, framealpha=0.8, edgecolor="none")
+        _draw_risk(axes, evaluator, risk, chosen, step)
         axes.set_title(label(names[risk]))
     title = "Dots: each action's best time. Star: the plan. Dashed: no action"
     if len(shown) < len(names):
@@ -111,34 +118,89 @@ def _timing(evaluator: Evaluator, decisions: Any) -> Any:
     return figure
 
 
-def _crews(evaluator: Evaluator, decisions: Any) -> Any:
-    orders, actions = evaluator.orders, [None, *evaluator.orders.choice_number]
-    starts, ends = orders.busy(orders.risks, *decisions)
-    acting = np.flatnonzero(decisions[0])
-    acting = acting[np.argsort(starts[acting], kind="stable")]
-    height = 1 + min(0.28 * len(acting), 4 + 0.14 * min(len(acting), _MOST_BARS))
-    figure, (bars, load) = new_figure(
+def _draw_risk(axes: Any, evaluator: Evaluator, risk: int, chosen: int, step: int) -> None:
+    """Draw a risk's expected cost by ordering time for each action, and mark the plan's order."""
+    orders = evaluator.orders
+    actions = _action_names(evaluator)
+    steps = np.arange(len(orders.times))
+    choices = np.flatnonzero(orders.allowed[risk])[1:]  # the first is no action
+    curves = {choice: orders.expected_cost(risk, choice, steps) for choice in choices}
+    has_colour_for_each = len(actions) <= len(COLOURS)
+    ranked = sorted(curves, key=lambda choice: (choice != chosen, curves[choice].min()))
+    for rank, choice in enumerate(ranked):
+        style: dict[str, Any] = {"color": "#cccccc", "zorder": 1}
+        if rank < _MOST_CURVES:
+            shade = colour(choice - 1 if has_colour_for_each else rank)
+            style = {"color": shade, "label": label(actions[choice], 24)}
+        best_step = int(curves[choice].argmin())
+        style |= {"marker": "o", "markersize": 4, "markevery": [best_step], "linewidth": 1.2}
+        axes.plot(orders.times, curves[choice], **style)
+    no_action_cost = orders.no_action_cost[risk]
+    axes.axhline(no_action_cost, **LIMIT)
+    if chosen:
+        axes.plot(orders.times[step], curves[chosen][step], "*", color="black", markersize=10)
+    if not curves:
+        return
+
+    # Long after every curve has flattened out, there is nothing to see.
+    departures = np.abs(np.array(list(curves.values())) - no_action_cost).max(axis=0)
+    last_visible = np.flatnonzero(departures >= _LEAST_VISIBLE * departures.max())[-1]
+    end = orders.times[max(step, last_visible)] + evaluator.instance.time_step
+    axes.set_xlim(-0.04 * end, 1.04 * end)
+    axes.legend(fontsize=8, framealpha=0.8, edgecolor="none")
+
+
+def _crews_figure(evaluator: Evaluator, decisions: Array) -> Any:
+    """Draw a bar for each order, in the order in which they start, above the crews at work."""
+    orders = evaluator.orders
+    choices, steps = decisions
+    starts, ends = orders.busy(orders.risks, choices, steps)
+    acted_on = np.flatnonzero(choices)
+    acted_on = acted_on[np.argsort(starts[acted_on], kind="stable")]
+    count = len(acted_on)
+
+    height = 1 + min(0.28 * count, 4 + 0.14 * min(count, _MOST_BARS))
+    figure, (timeline, load) = new_figure(
         2, size=(9, height + 2), sharex=True, height_ratios=[height, 1.4]
     )
-    rows, ordered = np.arange(len(acting)), orders.times[decisions[1, acting]]
-    bars.barh(rows, starts[acting] - ordered, 0.25, ordered, color="#bbbbbb", label="lead time")
-    bars.barh(
-        rows, (ends - starts)[acting], 0.7, starts[acting], edgecolor=colour(0), label="under way"
-    )
-    names, step = list(orders.risk_number), max(1, -(-len(acting) // _MOST_BARS))
-    named = [f"{label(names[r])}: {label(actions[decisions[0, r]])}" for r in acting[::step]]
-    bars.set_yticks(rows[::step], named, fontsize=8)
-    bars.set_ylim(len(acting), -1)
-    title = "Crew timeline" + f", with one order in {step} named" * (step > 1)
-    bars.set_title(title if len(acting) else "No action is ordered")
-    if len(acting):
-        bars.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
-    edges = np.unique([0.0, *starts[acting], *(ends[acting] + 2e-9)])
-    middles = (edges[:-1] + edges[1:]) / 2
-    busy = np.searchsorted(np.sort(starts), middles) - np.searchsorted(np.sort(ends), middles)
-    load.bar(edges[:-1], busy, np.diff(edges), align="edge", color=colour(5))
-    if evaluator.instance.crews is not None:
-        load.axhline(evaluator.instance.crews, **LIMIT)
-    load.set(xlabel="time", ylabel="crews busy", ylim=(0, busy.max(initial=1) + 0.5))
-    whole_ticks(load.yaxis)
+    rows = np.arange(count)
+    ordered = orders.times[steps[acted_on]]
+    lead_times = starts[acted_on] - ordered
+    durations = (ends - starts)[acted_on]
+    timeline.barh(rows, lead_times, 0.25, ordered, color="#bbbbbb", label="lead time")
+    timeline.barh(rows, durations, 0.7, starts[acted_on], edgecolor=colour(0), label="under way")
+
+    risks = list(orders.risk_number)
+    actions = _action_names(evaluator)
+    stride = max(1, math.ceil(count / _MOST_BARS))
+    names = [
+        f"{label(risks[risk])}: {label(actions[choices[risk]])}" for risk in acted_on[::stride]
+    ]
+    timeline.set_yticks(rows[::stride], names, fontsize=8)
+    timeline.set_ylim(count, -1)
+    if count:
+        which = f", with one order in {stride} named" if stride > 1 else ""
+        timeline.set_title(f"Crew timeline{which}")
+        timeline.legend(**BESIDE)
+    else:
+        timeline.set_title("No action is ordered")
+
+    _draw_busy_crews(load, starts, ends, acted_on, evaluator.instance.crews)
     return figure
+
+
+def _draw_busy_crews(
+    axes: Any, starts: Array, ends: Array, acted_on: Array, crews: int | None
+) -> None:
+    """Draw how many actions are under way at each time, given each risk's start and end."""
+    just_after_ends = ends[acted_on] + 2e-9  # so that an action of no length has a bar
+    edges = np.unique([0.0, *starts[acted_on], *just_after_ends])
+    middles = (edges[:-1] + edges[1:]) / 2
+    started = np.searchsorted(np.sort(starts), middles)
+    ended = np.searchsorted(np.sort(ends), middles)
+    busy = started - ended
+    axes.bar(edges[:-1], busy, np.diff(edges), align="edge", color=colour(5))
+    if crews is not None:
+        axes.axhline(crews, **LIMIT)
+    axes.set(xlabel="time", ylabel="crews busy", ylim=(0, busy.max(initial=1) + 0.5))
+    whole_ticks(axes.yaxis)

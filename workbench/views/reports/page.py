@@ -5,7 +5,7 @@ import os
 import re
 from collections import Counter, defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -20,15 +20,18 @@ from maintopt.views import comparison as tables
 from maintopt.views.canvas import save_figure
 from maintopt.views.file_sets import FileSet, file_set
 from maintopt.views.reports import charts
-from maintopt.views.table import Table, plain, to_latex
+from maintopt.views.table import Format, Table, plain, to_latex
 
 _MOST_FIGURES = 40
 """Each takes about a second to draw and write."""
 
+_LONGEST_NAME = 60
+"""A table's or an instance's name is cut to so many characters, to fit in a file's name."""
+
 
 @dataclass(frozen=True)
 class _Tests:
-    """Of the methods that ran on the same `instances`."""
+    """The significance tests of the methods that ran on the same `instances`."""
 
     instances: list[str]
     verdict: str
@@ -36,140 +39,192 @@ class _Tests:
     tables: list[Table]
 
 
-class _Files:
-    """Writes files beside the page, each under a name of its own."""
+class _Attachments:
+    """Writes tables and figures beside the page, and lists the stems of their files."""
 
     def __init__(self, page: Path, files: FileSet) -> None:
-        self._page, self._draft, self._uses = page, files.draft, Counter[str]()
         self.tables: list[str] = []
         self.figures: list[str] = []
-
-    def _stem(self, name: str) -> str:
-        name = re.sub(r"[^\w-]+", "_", name)[:60]
-        self._uses[name.casefold()] += 1
-        uses = self._uses[name.casefold()]
-        return f"{self._page.stem}-{name}{uses if uses > 1 else ''}"
+        self._page = page
+        self._files = files
+        self._uses: Counter[str] = Counter()
 
     def add_table(self, table: Table) -> None:
-        self.tables.append(stem := self._stem(table.name))
-        write_csv(self._draft(f"{stem}.csv"), [table.headings, *strict(table.rows)])
-        write_text(self._draft(f"{stem}.tex"), to_latex(table))
+        """Write a table as CSV and LaTeX."""
+        stem = self._new_stem(table.name)
+        self.tables.append(stem)
+        write_csv(self._files.draft(f"{stem}.csv"), [table.headings, *strict(table.rows)])
+        write_text(self._files.draft(f"{stem}.tex"), to_latex(table))
 
     def add_figure(self, name: str, figure: Any) -> str:
-        """Gives the picture in the form in which the page holds it."""
-        self.figures.append(stem := self._stem(name))
+        """Write a figure as PDF and SVG, and return it as a data URL for the page to hold."""
+        stem = self._new_stem(name)
+        self.figures.append(stem)
         for kind in ("pdf", "svg"):
-            save_figure(figure, self._draft(f"{stem}.{kind}"))
+            save_figure(figure, self._files.draft(f"{stem}.{kind}"))
         return "data:image/png;base64," + base64.b64encode(figure.to_bytes()).decode()
+
+    def _new_stem(self, name: str) -> str:
+        """Make a file's stem of a name, with a number if the name has been used before."""
+        name = re.sub(r"[^\w-]+", "_", name)[:_LONGEST_NAME]
+        self._uses[name.casefold()] += 1
+        uses = self._uses[name.casefold()]
+        number = str(uses) if uses > 1 else ""
+        return f"{self._page.stem}-{name}{number}"
 
 
 def write_report(
     comparisons: Sequence[Scoreboard], title: str, path: str | os.PathLike[str]
 ) -> None:
+    """Write the HTML page at `path`, and its tables and figures beside it."""
     page = Path(path)
     check_file(page)
     with file_set(page) as files:
-        text = _page(comparisons, title, _Files(page, files))
-        write_text(files.draft(page.name), text)
+        html = _render(comparisons, title, _Attachments(page, files))
+        write_text(files.draft(page.name), html)
 
 
-def _page(comparisons: Sequence[Scoreboard], title: str, files: _Files) -> str:
+def _render(comparisons: Sequence[Scoreboard], title: str, attachments: _Attachments) -> str:
+    """Draw the figures and make the tables, attach them all, and return the page's HTML."""
     colours = charts.colours_of(comparisons)
     scored = [comparison for comparison in comparisons if comparison.is_scored]
-    figures = {
-        own.instance: files.add_figure(own.instance, charts.instance_figure(own, colours))
-        for own in scored[:_MOST_FIGURES]
-    }
-    profile = scored and files.add_figure("profiles", charts.profiles(scored, colours))
+    figures = {}
+    for comparison in scored[:_MOST_FIGURES]:
+        figure = charts.instance_figure(comparison, colours)
+        figures[comparison.instance] = attachments.add_figure(comparison.instance, figure)
+    profiles = None
+    if scored:
+        profiles = attachments.add_figure("profiles", charts.profiles(scored, colours))
+
     conditions = [tables.conditions_table(comparisons), tables.methods_table(comparisons)]
-    overall, tests = tables.overall_proofs_table(comparisons), _tests(scored)
-    of_tests = [table for test in tests for table in test.tables]
-    summary = [tables.summary_table(comparisons)] if len(comparisons) > 1 else []
-    for table in [*summary, *_joined(comparisons), overall, *of_tests, *conditions]:
+    overall = tables.overall_proofs_table(comparisons)
+    tests = _significance_tests(scored)
+    attached = []
+    summary = []
+    if len(comparisons) > 1:
+        attached.append(tables.summary_table(comparisons))
+        summary.append(tables.summary_table(comparisons, brief=True))
+    attached += _joined_tables(comparisons)
+    attached.append(overall)
+    attached += [table for test in tests for table in test.tables]
+    attached += conditions
+    for table in attached:
         if table.rows:
-            files.add_table(table)
+            attachments.add_table(table)
 
     loader = jinja2.FileSystemLoader(Path(__file__).parent)
     pages = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
     return pages.get_template("page.html.jinja").render(
         title=title,
         comparisons=comparisons,
-        tables_of=_tables_of,
+        tables_of=_tables_on_page,
+        numeric_columns=_numeric_columns,
         conditions=conditions,
-        summary=summary and [tables.summary_table(comparisons, brief=True)],
+        summary=summary,
         overall=overall,
         figures=figures,
-        profiles=profile,
+        profiles=profiles,
         tests=tests,
-        files=files,
+        files=attachments,
         mixed_versions=tables.mixed_versions(comparisons),
         version=versions()["maintopt"],
     )
 
 
-def _tables_of(comparison: Scoreboard) -> list[Table]:
+def _numeric_columns(table: Table) -> list[bool]:
+    return [table.is_numeric(column) for column in range(len(table.headings))]
+
+
+def _tables_on_page(comparison: Scoreboard) -> list[Table]:
     shown = tables.shown_tables(comparison)
     if comparison.scores and len(comparison.objectives) == 1:
         shown.append(tables.values_table(comparison))
     return shown
 
 
-def _joined(comparisons: Sequence[Scoreboard]) -> list[Table]:
-    """One table of each kind, over all instances."""
+def _joined_tables(comparisons: Sequence[Scoreboard]) -> list[Table]:
+    """Join the instances' tables into one of each kind, whose rows begin with their instance."""
     joined: dict[str, Table] = {}
     for comparison in comparisons:
-        own = [tables.comparison_table(comparison, comparisons), tables.proofs_table(comparison)]
+        parts = [tables.comparison_table(comparison, comparisons), tables.proofs_table(comparison)]
         if len(comparison.objectives) == 1:
-            own.append(tables.values_table(comparison))
-        for table in own:
-            headings = ["instance", "reference", *table.headings]
-            empty = Table(table.name, "", headings, [], [plain, plain, *table.formats])
-            rows = [[comparison.instance, comparison.reference.certainty, *r] for r in table.rows]
-            joined[table.name] = replace(empty, rows=[*joined.get(table.name, empty).rows, *rows])
+            parts.append(tables.values_table(comparison))
+        for part in parts:
+            rows = list(joined[part.name].rows) if part.name in joined else []
+            rows += [
+                [comparison.instance, comparison.reference.certainty, *row] for row in part.rows
+            ]
+            headings = ["instance", "reference", *part.headings]
+            joined[part.name] = Table(part.name, "", headings, rows, [plain, plain, *part.formats])
     return list(joined.values())
 
 
-def _tests(comparisons: list[Scoreboard]) -> list[_Tests]:
-    """Methods are tested against each other on the instances where the same ones ran."""
-    alike = defaultdict(list)
+def _significance_tests(comparisons: list[Scoreboard]) -> list[_Tests]:
+    """Test methods against each other, on each group of instances where the same ones ran."""
+    by_methods = defaultdict(list)
     for comparison in comparisons:
-        alike[tuple(comparison.by_method())].append(comparison)
-    found = []
-    for methods, group in alike.items():
-        provers = len(group[0].proofs)
-        if provers > 1:
-            found.append(_tests_on(group, significance.proof_time_blocks(group), "time to prove"))
-        if len(methods) > max(provers, 1):
-            found.append(_tests_on(group, significance.gap_blocks(group), "gap"))
-    return found
+        by_methods[tuple(comparison.by_method())].append(comparison)
+    tests = []
+    for methods, group in by_methods.items():
+        exact_count = len(group[0].proofs)
+        if exact_count > 1:
+            blocks = significance.proof_time_blocks(group)
+            tests.append(_tests_on(group, blocks, "time to prove", file_prefix="proof-"))
+        has_search = len(methods) > exact_count
+        if has_search and len(methods) > 1:
+            tests.append(_tests_on(group, significance.gap_blocks(group), "gap", file_prefix=""))
+    return tests
 
 
-def _tests_on(comparisons: list[Scoreboard], blocks: significance.Blocks, measure: str) -> _Tests:
-    prefix = "" if measure == "gap" else "proof-"
+def _tests_on(
+    comparisons: list[Scoreboard], blocks: significance.Blocks, measure: str, file_prefix: str
+) -> _Tests:
+    """Rank the methods by one measure, and test them all together and in pairs."""
     starts = {row["method"]: row["start"] for row in comparisons[0].summary}
-    ranks = [[name, rank, starts[name]] for name, rank in significance.mean_ranks(blocks).items()]
-    headings, formats = ["method", "mean rank", "start"], [plain, "{:.2f}".format, plain]
-    found = [
-        Table(f"{prefix}ranks", f"Mean rank by {measure} (1 is best)", headings, ranks, formats)
-    ]
-    if pairs := significance.pair_tests(blocks):
-        headings = ["method", "against", "p", "Holm p", "better at 5 %", "effect size", "start"]
-        telling = tables.telling_names(blocks.methods)
+    shown = [_ranks_table(f"{file_prefix}ranks", blocks, measure, starts)]
+    pairs_table = _pairs_table(f"{file_prefix}tests", blocks, measure, starts)
+    if pairs_table.rows:
+        shown.append(pairs_table)
+    return _Tests(
+        instances=[comparison.instance for comparison in comparisons],
+        verdict=significance.friedman(blocks),
+        warning=significance.lack_of_power(blocks),
+        tables=shown,
+    )
 
-        def brief(value: Any) -> str:
-            return plain(telling.get(value, value))
 
-        formats = [brief, brief, "{:.3g}".format, "{:.3g}".format, brief, "{:+.2f}".format, plain]
-        both = [dict.fromkeys([starts[pair.method], starts[pair.against]]) for pair in pairs]
-        rows = [[*pair, " against ".join(own)] for pair, own in zip(pairs, both, strict=True)]
-        found.append(
-            Table(
-                f"{prefix}tests",
-                f"Wilcoxon signed-rank tests, by {measure}",
-                headings,
-                rows,
-                formats,
-            )
-        )
-    names = [comparison.instance for comparison in comparisons]
-    return _Tests(names, significance.friedman(blocks), significance.lack_of_power(blocks), found)
+def _ranks_table(
+    name: str, blocks: significance.Blocks, measure: str, starts: dict[str, str]
+) -> Table:
+    ranks = significance.mean_ranks(blocks)
+    rows = [[method, rank, starts[method]] for method, rank in ranks.items()]
+    title = f"Mean rank by {measure} (1 is best)"
+    return Table(
+        name, title, ["method", "mean rank", "start"], rows, [plain, "{:.2f}".format, plain]
+    )
+
+
+def _pairs_table(
+    name: str, blocks: significance.Blocks, measure: str, starts: dict[str, str]
+) -> Table:
+    """Tabulate Wilcoxon's test of each pair of methods, with the start that each had."""
+    brief_names = tables.brief_names_of(blocks.methods)
+
+    def brief(method: str) -> str:
+        return plain(brief_names.get(method, method))
+
+    formats: dict[str, Format] = {
+        "method": brief,
+        "against": brief,
+        "p": "{:.3g}".format,
+        "Holm p": "{:.3g}".format,
+        "better at 5 %": brief,
+        "effect size": "{:+.2f}".format,
+        "start": plain,
+    }
+    rows = []
+    for test in significance.pair_tests(blocks):
+        distinct_starts = dict.fromkeys([starts[test.method], starts[test.against]])
+        rows.append([*test, " against ".join(distinct_starts)])
+    title = f"Wilcoxon signed-rank tests, by {measure}"
+    return Table(name, title, list(formats), rows, list(formats.values()))

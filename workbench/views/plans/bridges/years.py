@@ -1,4 +1,7 @@
-"""A repair plan year by year: what it spends, and the condition that it buys."""
+"""A repair plan year by year: what it spends, and the condition that it buys.
+
+`decisions` has each defect's choice of programme, where 0 leaves it unrepaired.
+"""
 
 from typing import NamedTuple
 
@@ -9,7 +12,10 @@ from maintopt.formulations.common.arrays import Array
 
 
 class Years(NamedTuple):
-    """The conditions, with the plan and with no repair, have one more figure first, for now."""
+    """A plan's spending and the stock's condition, with the plan and with no repair.
+
+    Shape: years. Each measure of condition has one more value first, for now.
+    """
 
     years: Array
     spend: Array
@@ -17,38 +23,45 @@ class Years(NamedTuple):
     untouched: dict[str, Array]
 
 
+class Levels(NamedTuple):
+    """Each bridge's weighted mean and lowest level. Shape: bridges by years, with now first."""
+
+    mean: Array
+    lowest: Array
+
+
 def by_year(evaluator: Evaluator, decisions: Array) -> Years:
+    """Work out what a plan spends in each year, and the condition of the whole stock."""
     return Years(
-        np.arange(evaluator.instance.horizon) + first_year(evaluator),
-        evaluator.spend(decisions[None], evaluator.payments)[0],
-        evaluator.stock.condition(decisions),
-        evaluator.stock.condition(np.zeros_like(decisions)),
+        years=calendar_years(evaluator),
+        spend=evaluator.spend(decisions[None], evaluator.payments)[0],
+        planned=evaluator.stock.condition(decisions),
+        untouched=evaluator.stock.condition(np.zeros_like(decisions)),
     )
 
 
 def first_year(evaluator: Evaluator) -> int:
+    """Return the number by which the plan's first year is shown."""
     return 1 if evaluator.instance.start_year is None else evaluator.instance.start_year
 
 
-def names_of(evaluator: Evaluator) -> list[str] | None:
-    """By bridge, if any has a name."""
-    names = [bridge.name or "" for bridge in evaluator.instance.bridges]
-    return names if any(names) else None
+def calendar_years(evaluator: Evaluator) -> Array:
+    """Return the numbers by which all the plan's years are shown."""
+    return np.arange(evaluator.instance.horizon) + first_year(evaluator)
 
 
-def levels_by_bridge(evaluator: Evaluator, decisions: Array) -> tuple[Array, Array]:
-    """Bridges by years, with now first: the weighted mean of the defects' levels, and the
-    lowest."""
+def levels_by_bridge(evaluator: Evaluator, decisions: Array) -> Levels:
+    """Work out each bridge's levels over time, from those of its defects."""
     stock = evaluator.stock
     trajectories, row = stock.deterioration.trajectories(decisions)
-    levels = np.column_stack([stock.deterioration.level_now, trajectories.levels[row]])
-    mean = stock.bridge_levels(levels, stock.defects)
+    defect_levels = np.column_stack([stock.deterioration.level_now, trajectories.levels[row]])
+    mean = stock.bridge_levels(defect_levels, stock.defects)
     lowest = mean.copy()
-    lowest[~stock.is_sound] = stock.lowest(levels, stock.defects)
-    return mean, lowest
+    lowest[~stock.is_sound] = stock.lowest(defect_levels, stock.defects)
+    return Levels(mean, lowest)
 
 
 def is_planned_by_year(evaluator: Evaluator) -> bool:
-    """Whether the years are what a reader looks at first."""
-    dated = any(programme.first_year for programme in evaluator.instance.programmes)
-    return dated or evaluator.timing_matters
+    """Tell whether the years are what a reader looks at first."""
+    has_dates = any(programme.first_year for programme in evaluator.instance.programmes)
+    return has_dates or evaluator.timing_matters
