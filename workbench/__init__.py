@@ -22,6 +22,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Result",
+    "SearchToolbox",
     "Simulation",
     "Sweep",
     "Trial",
@@ -47,6 +48,7 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "toolbox",
 ]
 
 _FITTING_MODULES = {

@@ -1,18 +1,32 @@
-"""NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002), with an archive."""
+"""NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002), with an archive.
+
+It is a DEAP program like `ga`, whose variation it shares. A fitness is the violation and then each
+objective.
+"""
 
 import moocore
 import numpy as np
 
 from maintopt.formulations.common.algorithms.pareto import crowding
-from maintopt.formulations.common.arrays import Array, Scores
-from maintopt.heuristics.individuals import offspring, ranked, rows_of
-from maintopt.heuristics.parameters import Share, Size
+from maintopt.formulations.common.arrays import Scores
+from maintopt.heuristics.individuals import (
+    Individual,
+    Toolbox,
+    evaluate_invalid,
+    fitness_values,
+    individuals_of,
+    scores_of,
+)
 from maintopt.heuristics.run import Run
+from maintopt.heuristics.searches import Share, Size
+from maintopt.heuristics.searches.ga import vary
 from maintopt.heuristics.space import Space
+from maintopt.heuristics.toolboxes import toolbox_for
 
 
 def search(
     run: Run[Space],
+    toolbox: Toolbox | None = None,
     *,
     population: Size = 100,
     crossover: Share = 0.6,
@@ -20,38 +34,59 @@ def search(
     from_archive: Share = 0.5,
     max_points: Size | None = None,
 ) -> None:
-    """Tournaments and survival by rank, then by crowding.
+    """Breed a front, with tournaments and survival by rank and then by crowding.
 
     The share `from_archive` of the parents comes from the archive, so that the search also fills
     in the front between the few points that a population can hold.
     """
     assert run.archive is not None
     run.archive.report_at_most(max_points)
-    toolbox, size = run.toolbox, run.fit_memory(population, least=4)
-    genes, prices = run.start(size)
+    toolbox = toolbox or toolbox_for(run)
+    size = run.fit_memory(population, least=4)
+
+    # Every given plan takes part, as each may lie on a different stretch of the front.
+    individuals = toolbox.population(n=len(run.given_plans()) + size)
+    evaluate_invalid(individuals, toolbox)
     while True:
-        standing = _standing(prices)
-        survivors = np.lexsort(standing)[:size]
-        genes, prices = genes[survivors], prices.only(survivors)
-        archived, _ = run.archive.sample(round(from_archive * size), run.rng)
-        winners = rows_of(toolbox.select(ranked(standing.only(survivors)), size - len(archived)))
-        parents = run.rng.permutation(np.concatenate([genes[winners], archived]))
-        children = run.repaired(
-            offspring(parents, toolbox, run.space, run.rng, crossover, mutation)
-        )
-        genes, prices = (
-            np.concatenate([genes, children]),
-            prices.joined(run.evaluate_batch(children)),
-        )
+        individuals = survivors(individuals, size)
+        parents = _from_archive(run, round(from_archive * size))
+        parents += toolbox.select(individuals, size - len(parents))
+        toolbox.random.shuffle(parents)
+        offspring = vary(parents, toolbox, crossover, mutation)
+        evaluate_invalid(offspring, toolbox)
+        individuals += offspring
 
 
-def _standing(prices: Scores) -> Scores:
-    """Rank in place of violation, and lack of room in place of objective. Infeasible plans last."""
-    feasible = np.flatnonzero(prices.violation == 0)
-    rank: Array = len(prices.violation) + 1 + prices.violation
-    room = np.zeros(len(rank))
+def survivors(candidates: list[Individual], size: int) -> list[Individual]:
+    """The best by nondominated rank and then by crowding distance, which become their standing.
+
+    Infeasible plans come last, in order of violation. DEAP's `selNSGA2` makes the same choice, but
+    its sorting takes far longer than evaluating the plans.
+    """
+    objectives, violation = scores_of(candidates)
+    feasible = np.flatnonzero(violation == 0)
+    rank = len(candidates) + 1 + violation
     if len(feasible):
-        rank[feasible] = moocore.pareto_rank(prices.objective[feasible])
+        rank[feasible] = moocore.pareto_rank(objectives[feasible])
+    distance = np.zeros(len(candidates))
     for level in np.unique(rank[feasible]):
-        room[rank == level] = crowding(prices.objective[rank == level])
-    return Scores(-room, rank)
+        distance[rank == level] = crowding(objectives[rank == level])
+
+    chosen = []
+    for row in np.lexsort((-distance, rank))[:size].tolist():
+        individual = candidates[row]
+        individual.standing = (-rank.item(row), distance.item(row))
+        individual.fitness.crowding_dist = distance.item(row)  # for DEAP's `selTournamentDCD`
+        chosen.append(individual)
+    return chosen
+
+
+def _from_archive(run: Run[Space], count: int) -> list[Individual]:
+    """Up to so many random members of the archive, with their fitness."""
+    assert run.archive is not None
+    genes, objectives = run.archive.sample(count, run.rng)
+    individuals = individuals_of(genes, run.objectives)
+    fitnesses = fitness_values(Scores(objectives, np.zeros(len(genes))))
+    for individual, values in zip(individuals, fitnesses, strict=True):
+        individual.fitness.values = values
+    return individuals

@@ -1,14 +1,52 @@
-"""Particle swarm optimisation, with Clerc and Kennedy's (2002) coefficients."""
+"""Particle swarm optimisation (Kennedy and Eberhart, 1995).
 
-from deap import tools
+The default coefficients are Clerc and Kennedy's (2002).
+"""
 
-from maintopt.formulations.common.arrays import Array
-from maintopt.heuristics.individuals import ranked
-from maintopt.heuristics.operators.restarts import Patience, explore, first_population
-from maintopt.heuristics.operators.swarm import Swarm
-from maintopt.heuristics.parameters import Count, Share, Size, Weight
+import numpy as np
+from numpy.random import Generator
+
+from maintopt.formulations.common.arrays import Array, Scores
+from maintopt.heuristics.operators.restarts import Patience, explore, plans_near
 from maintopt.heuristics.run import Run
+from maintopt.heuristics.searches import Count, Share, Size, Weight
 from maintopt.heuristics.space import Space
+
+
+class Swarm:
+    """Particles in the unit cube, each of which remembers its best position and the scores there.
+
+    Positions and velocities have the shape particles by genes.
+    """
+
+    def __init__(
+        self, positions: Array, scores: Scores, inertia: float, c1: float, c2: float
+    ) -> None:
+        self.positions = positions.copy()
+        self.velocities = np.zeros(positions.shape)
+        self.best_positions = positions.copy()
+        self.best_scores = Scores(scores.objective.copy(), scores.violation.copy())
+        self._inertia = inertia
+        self._c1 = c1
+        self._c2 = c2
+
+    def fly(self, leaders: Array, rng: Generator) -> None:
+        """Move each particle towards its best position and its leader. A wall stops it."""
+        to_best, to_leader = rng.random((2, *self.positions.shape))
+        self.velocities *= self._inertia
+        self.velocities += self._c1 * to_best * (self.best_positions - self.positions)
+        self.velocities += self._c2 * to_leader * (leaders - self.positions)
+        unbounded = self.positions + self.velocities
+        self.positions = np.clip(unbounded, 0.0, 1.0)
+        self.velocities[unbounded != self.positions] = 0.0
+
+    def remember(self, scores: Scores, is_no_worse: Array) -> None:
+        """Keep each position that has less violation, or as much and an objective no worse."""
+        violation = self.best_scores.violation
+        is_better = (scores.violation < violation) | ((scores.violation == violation) & is_no_worse)
+        self.best_positions[is_better] = self.positions[is_better]
+        self.best_scores.objective[is_better] = scores.objective[is_better]
+        self.best_scores.violation[is_better] = scores.violation[is_better]
 
 
 def search(
@@ -20,21 +58,27 @@ def search(
     c2: Weight = 1.4962,
     patience: Count = 15,
 ) -> None:
-    """`c1` pulls a particle to its own best place and `c2` to the swarm's.
+    """Fly one swarm after another, each until `patience` steps have brought no gain.
 
-    The swarm starts afresh after `patience` steps with no gain.
+    `c1` pulls a particle to its own best position and `c2` to the swarm's.
     """
     space = run.space
 
-    def flight(near: Array | None) -> tuple[Array, float]:
-        genes, prices = first_population(run, particles, near)
-        swarm, waiting = Swarm(space.position(genes), prices, inertia, c1, c2), Patience(patience)
+    def fly(near: Array | None) -> tuple[Array, float]:
+        if near is None:
+            genes, scores = run.start(particles)
+        else:
+            genes = plans_near(run, near, particles)
+            scores = run.evaluate_batch(genes)
+        swarm = Swarm(space.position(genes), scores, inertia, c1, c2)
+        waiting = Patience(patience)
         while True:
-            (leader,) = tools.selBest(ranked(swarm.own_prices), 1)
-            if not waiting.lasts(*leader.fitness.values):
-                return space.at(swarm.own_best[leader.row]), leader.fitness.values[1]
-            swarm.fly(swarm.own_best[leader.row], run.rng)
-            prices = run.evaluate_batch(space.at(swarm.positions))
-            swarm.remember(prices, prices.objective <= swarm.own_prices.objective)
+            objective, violation = swarm.best_scores
+            leader = np.lexsort((objective, violation))[0]
+            if not waiting.lasts(float(violation[leader]), float(objective[leader])):
+                return space.at(swarm.best_positions[leader]), float(objective[leader])
+            swarm.fly(swarm.best_positions[leader], run.rng)
+            scores = run.evaluate_batch(space.at(swarm.positions))
+            swarm.remember(scores, scores.objective <= objective)
 
-    explore(run, flight)
+    explore(run, fly)

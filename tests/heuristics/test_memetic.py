@@ -5,9 +5,9 @@ import pytest
 
 import maintopt
 from maintopt.formulations.common.runs.control import Control
-from maintopt.heuristics.operators.crossover import crossed
-from maintopt.heuristics.operators.diversity import ranked_with_diversity, survivors
+from maintopt.heuristics.crossover import exchange_blocks
 from maintopt.heuristics.run import Run
+from maintopt.heuristics.searches.memetic import biased_fitness, survivors
 from maintopt.solving.cases import open_case
 
 
@@ -15,7 +15,8 @@ def test_a_child_has_whole_schedules_or_whole_periods_of_each_parent():
     case = open_case("pm-7x6")
     run = Run(case.problem.encoding(case.evaluator), Control())
     parents = np.tile([[0], [1]], (100, 42))
-    children = crossed(parents, (7, 6), run.toolbox, run.rng).reshape(-1, 7, 6)
+    children, _ = exchange_blocks(parents[::2], parents[1::2], run.rng, layout=(7, 6))
+    children = children.reshape(-1, 7, 6)
     by_item = (children == children[:, :, :1]).all(axis=(1, 2))
     by_period = (children == children[:, :1, :]).all(axis=(1, 2))
     assert (by_item | by_period).all()
@@ -31,7 +32,7 @@ def test_an_unlike_plan_outranks_a_slightly_better_one_that_is_like_the_rest():
     genes = np.eye(20, dtype=int)
     genes[-1] = 2
     energy = np.arange(20.0)
-    ranks = [member.fitness.values[1] for member in ranked_with_diversity(genes, energy)]
+    ranks = biased_fitness(genes, energy)
     assert ranks[-1] < ranks[-2]
     assert {0, 19} <= set(survivors(genes, energy, 19).tolist())
 

@@ -5,6 +5,7 @@ from maintopt.api.models import build_model, export, plan_of
 from maintopt.api.objects import Benchmark, Comparison, Result, Sweep
 from maintopt.api.plans import evaluate, load_result, save, simulate, solve
 from maintopt.api.studies import bench, compare, sweep
+from maintopt.api.toolboxes import SearchToolbox, toolbox
 from maintopt.formulations.common.algorithms.induction import backward_induction
 from maintopt.formulations.common.result import Evaluation, Simulation, Violation
 from maintopt.instances.errors import InputError, InputWarning
@@ -19,6 +20,7 @@ __all__ = [
     "InputError",
     "InputWarning",
     "Result",
+    "SearchToolbox",
     "Simulation",
     "Sweep",
     "Trial",
@@ -41,4 +43,5 @@ __all__ = [
     "simulate",
     "solve",
     "sweep",
+    "toolbox",
 ]

@@ -1,34 +1,52 @@
-"""What a user's own method is given: all that our searches have."""
+"""What a user's method is given: all that our searches have."""
 
+import copy
 import math
-import random
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from contextvars import ContextVar
-from functools import cached_property
-from typing import Any
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.result import Evaluation, Plan, Result
 from maintopt.formulations.common.runs.control import Control, LimitReached
-from maintopt.heuristics.operators.cooling import improved
-from maintopt.heuristics.operators.local_search import LocalSearch, Plans, local_search_for
+from maintopt.heuristics.individuals import Toolbox
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace, Space
-from maintopt.heuristics.textbook import textbook_toolbox
-from maintopt.instances.errors import InputError, quote
+from maintopt.heuristics.toolboxes import Improver, check_evaluations, textbook_toolbox, toolbox_for
+from maintopt.instances.errors import InputError, UnsuitableError, quote
+from maintopt.problems.description import Search
 from maintopt.solving.cases import Case
+from maintopt.solving.settings import checked_parameters
 from maintopt.solving.storage import PlanSource, read_plan
 
 current_trial: ContextVar["Trial | None"] = ContextVar("current_trial", default=None)
+"""The trial of the user's method that is running, if one is."""
+
+
+class _Unused(NamedTuple):
+    """The operators of the toolbox that a search does not call, and why."""
+
+    aliases: tuple[str, ...]
+    reason: str
+
+
+_TOOLBOX_SEARCHES = {
+    "ga": _Unused(("improve",), "it has no local search"),
+    "nsga2": _Unused(("improve",), "it has no local search"),
+    "memetic": _Unused(("mutate", "evaluate"), "improve moves and evaluates its children"),
+}
+"""The searches that run on a toolbox."""
 
 
 class Trial:
     """What your own method is given beside the instance.
 
     A plan is a row of numbers, its genes. `price` and `evaluate` raise once a limit is reached.
-    Let them: the best plan that they have priced is then the answer.
+    Let them: the best plan that they have evaluated is then the answer.
 
     Attributes:
         seed: The run's seed.
@@ -42,12 +60,14 @@ class Trial:
         self.rng = np.random.default_rng(control.seed)
         self.objectives = case.evaluator.objectives
         self.instance: Any = case.instance
-        self._case, self._control = case, control
+        self._case = case
+        self._control = control
         self._kept: list[Array] = []
         self._best = math.inf
 
     @cached_property
     def _run(self) -> Run[Space]:
+        """It is made on first use, as a method that works on plans alone needs no encoding."""
         space = self._case.problem.encoding(self._case.evaluator)
         run = Run(space, self._control, len(self.objectives))
         run.rng = self.rng
@@ -55,12 +75,12 @@ class Trial:
 
     @property
     def seconds_left(self) -> float:
-        """Until the time limit."""
+        """The seconds until the time limit."""
         return self._control.remaining
 
     @property
     def evaluations_left(self) -> float:
-        """Infinite if evaluations are not limited."""
+        """The evaluations until their limit, or infinity if they have none."""
         return self._control.evaluation_limit - self._control.evaluations
 
     @property
@@ -72,82 +92,103 @@ class Trial:
     @property
     def bounds(self) -> Array:
         """A row for each gene, with its least and its greatest value."""
-        return np.column_stack([np.zeros(self._run.space.size), self._highest])
+        size = self._run.space.size
+        highest = np.ones(size) if self.choices is None else self._highest_choices
+        return np.column_stack([np.zeros(size), highest])
 
     @cached_property
-    def _highest(self) -> Array:
-        return np.ones(self._run.space.size) if self.choices is None else self.choices - 1
+    def _highest_choices(self) -> Array:
+        """In the genes' own type, with which they compare fastest."""
+        space = self._run.space
+        assert isinstance(space, ChoiceSpace)
+        return (space.choices - 1).astype(space.dtype)
 
     @cached_property
     def toolbox(self) -> Any:
         """A DEAP toolbox with `population`, `evaluate`, `mate`, `mutate` and `select`.
 
-        A fitness is the violation and then the objectives, all minimised.
+        It is made of DEAP's own operators, and its individuals are lists. A fitness is the
+        violation and then the objectives, all minimised.
         """
-        space, generator = self._run.space, random.Random(self.seed)
-        return textbook_toolbox(space, len(self.objectives), self.start, self.price, generator)
+        return textbook_toolbox(self._run, partial(self._read, "trial.price"))
+
+    @cached_property
+    def search_toolbox(self) -> Any:
+        """The DEAP toolbox of our genetic searches, as `maintopt.toolbox` describes it.
+
+        Register an operator of your own in it, and `search` uses that in place of ours.
+        """
+        return copy.copy(self._our_toolbox)
+
+    @cached_property
+    def _our_toolbox(self) -> Toolbox:
+        """The search toolbox with none of its operators replaced."""
+        toolbox = toolbox_for(self._run, partial(self._read, "the toolbox"))
+        toolbox.register("plan", self.plan)
+        return toolbox
+
+    def search(self, name: str, **params: Any) -> None:
+        """Run "ga", "memetic" or "nsga2" on `search_toolbox`, which ends your method at its limit.
+
+        The `params` are those of the search with that `name`.
+        """
+        replaced = replaced_operators(self.search_toolbox, vars(self._our_toolbox))
+        toolbox_search(self._case, name, replaced, params)(self._run, self.search_toolbox)
 
     def start(self, count: int) -> Array:
-        """`count` rows of genes, unpriced: the run's built or given plans, and then random ones."""
+        """`count` rows of genes, not yet evaluated: the built or given plans, then random ones."""
         return self._run.first_plans(count)
 
     def price(self, genes: Any) -> Scores:
-        """Price a 2-D array of genes, and count an evaluation for each row.
+        """Evaluate a 2-D array of genes, and count an evaluation for each row.
 
-        At the limit, it prices the rows that still fit and then ends your method.
+        At the limit, it evaluates the rows that still fit and then ends your method.
 
         Returns:
             The arrays `objective` and `violation`. Less is always better, so an objective that is
             maximised is negated. With several, `objective` has a column for each. A plan is
             feasible if its violation is 0.
         """
-        return self._run.evaluate_batch(self._checked(genes, "price", dimensions=2))
+        return self._run.evaluate_batch(self._checked(genes, "trial.price", dimensions=(2,)))
 
     def repair(self, genes: Any) -> Array:
         """For each row of `genes`, a plan near it that is likelier to keep the limits."""
-        rows = self._checked(genes, "repair")
+        rows = self._checked(genes, "trial.repair")
         return self._run.space.repair(np.array(rows, ndmin=2), self.rng).reshape(rows.shape)
 
     def neighbours(self, genes: Any) -> Array:
         """For each row of `genes`, a random neighbour, by the moves that our searches use."""
-        rows = self._checked(genes, "neighbours")
+        rows = self._checked(genes, "trial.neighbours")
         return self._run.space.neighbours(np.atleast_2d(rows), self.rng).reshape(rows.shape)
 
     def improve(self, genes: Any, evaluations: int) -> Array:
         """For each row of `genes`, the best plan that the local search of `memetic` finds from it.
 
         The search anneals with so many `evaluations` for each row, and they count like any others.
-        On a pm case that is not small, it is compiled and reprices only what a move changes.
+        On a pm case that is not small, it is compiled and evaluates only what a move changes.
         """
-        rows, run = self._checked(genes, "improve"), self._run
-        if not isinstance(run.space, ChoiceSpace) or run.archive:
+        rows = self._checked(genes, "trial.improve")
+        if not isinstance(self._run.space, ChoiceSpace) or self._run.archive:
             remedy = "use neighbours and price"
             raise InputError(
                 f"trial.improve needs a problem of choices and one objective; {remedy}"
             )
-        if not isinstance(evaluations, int | np.integer) or evaluations < 1:
-            raise InputError(f"trial.improve: evaluations is {quote(evaluations)}; give 1 or more")
+        check_evaluations(evaluations, "trial.improve")
         plans = np.atleast_2d(rows)
         if len(plans):
-            plans = improved(
-                self._local_search, Plans.of(plans, run.evaluate_batch(plans)), evaluations - 1
-            ).genes
+            plans = Improver.of(self._run).improve(plans, evaluations).genes
         return plans.reshape(rows.shape)
-
-    @cached_property
-    def _local_search(self) -> LocalSearch:
-        return local_search_for(self._run)
 
     def plan(self, genes: Any) -> Plan:
         """The plan that one row of `genes` stands for."""
-        return self._run.space.plan(self._checked(genes, "plan", dimensions=1))
+        return self._run.space.plan(self._checked(genes, "trial.plan", dimensions=(1,)))
 
     def genes(self, plan: PlanSource) -> Array:
         """The genes of a `plan`; or of the nearest one, if the encoding does not hold it."""
         return self._run.space.genes(self._case.evaluator.decisions(*read_plan(self._case, plan)))
 
     def evaluate(self, plan: Plan) -> Evaluation:
-        """Price one `plan`, with its metrics and violations, and count one evaluation."""
+        """Evaluate one `plan`, with its metrics and violations, and count one evaluation."""
         if not (self.seconds_left and self.evaluations_left):
             raise LimitReached
         decisions = self._case.evaluator.decisions(*read_plan(self._case, plan))
@@ -155,50 +196,105 @@ class Trial:
         return self._keep(decisions)
 
     def _keep(self, decisions: Array) -> Evaluation:
+        """Evaluate a plan, and keep it if it is feasible and may belong in the result."""
         evaluator = self._case.evaluator
         evaluation = evaluator.assess(decisions)
-        if evaluation.feasible and evaluation.objective is None:
+        if not evaluation.feasible:
+            return evaluation
+        if evaluation.objective is None:  # there are several objectives
             self._kept.append(decisions)
-        elif evaluation.feasible and evaluation.objective is not None:
-            value = evaluator.senses[0] * evaluation.objective
-            if value < self._best:
-                self._best, self._kept = value, [decisions]
-                self._control.record(value)
+            return evaluation
+        value = evaluator.senses[0] * evaluation.objective
+        if value < self._best:
+            self._best = value
+            self._kept = [decisions]
+            self._control.record(value)
         return evaluation
 
-    def _checked(self, genes: Any, function: str, dimensions: int | None = None) -> Array:
-        """Continuous genes are brought within their bounds, and choices must be there already."""
-        space, rows = self._run.space, np.asarray(genes)
-        fits = rows.ndim in (dimensions or 1, dimensions or 2) and rows.shape[-1] == space.size
-        if not fits or rows.dtype.kind not in "biuf":
-            wanted = "one row" if dimensions == 1 else "a 2-D array, with rows"
+    def _read(self, subject: str, individuals: Sequence[Any]) -> Array:
+        """The checked genes of DEAP individuals. Shape: plans by genes."""
+        return self._checked(np.array(individuals), subject, dimensions=(2,))
+
+    def _checked(self, genes: Any, subject: str, dimensions: tuple[int, ...] = (1, 2)) -> Array:
+        """A user's genes as an array of the space's type, or an `InputError` about the `subject`.
+
+        Continuous genes are brought within their bounds, and choices must be there already, since
+        compiled code uses them as indices.
+        """
+        space = self._run.space
+        rows = np.asarray(genes)
+        has_shape = rows.ndim in dimensions and rows.shape[-1] == space.size
+        if not has_shape or rows.dtype.kind not in "biuf":
+            wanted = "one row" if dimensions == (1,) else "a 2-D array, with rows"
             found = f"has the shape {rows.shape} and the type {rows.dtype}"
-            raise InputError(
-                f"trial.{function}: genes {found}; give {wanted} of {space.size} numbers"
-            )
+            raise InputError(f"{subject}: genes {found}; give {wanted} of {space.size} numbers")
         if not isinstance(space, ChoiceSpace):
             if np.isnan(rows).any():
-                raise InputError(f"trial.{function}: a gene is NaN; give numbers within bounds")
+                raise InputError(f"{subject}: a gene is NaN; give numbers within bounds")
             return space.at(rows.astype(float))
-        valid = (rows >= 0) & (rows <= self._highest)
+        is_valid = (rows >= 0) & (rows <= self._highest_choices)
         if rows.dtype.kind == "f":
-            valid &= rows == rows.round()
-        if not valid.all():
-            place = tuple(np.argwhere(~valid)[0])
-            remedy = f"give a whole number from 0 to {self._highest[place[-1]]}"
-            raise InputError(f"trial.{function}: gene {place[-1]} is {rows[place]}; {remedy}")
+            is_valid &= rows == rows.round()
+        if not is_valid.all():
+            place = tuple(np.argwhere(~is_valid)[0])
+            gene = place[-1]
+            remedy = f"give a whole number from 0 to {self._highest_choices[gene]}"
+            raise InputError(f"{subject}: gene {gene} is {rows[place]}; {remedy}")
         return rows.astype(space.dtype, copy=False)
 
 
+def replaced_operators(toolbox: Any, ours: Mapping[str, Any]) -> dict[str, Any]:
+    """By alias, what a toolbox has in place of our operators."""
+    replaced = {}
+    for alias, operator in ours.items():
+        if alias not in vars(toolbox):
+            raise InputError(f"the toolbox has no {alias}; register another in its place")
+        if vars(toolbox)[alias] is not operator:
+            replaced[alias] = vars(toolbox)[alias]
+    return replaced
+
+
+def toolbox_search(
+    case: Case, name: str, replaced: Mapping[str, Any], params: Mapping[str, Any]
+) -> Callable[[Run[Any], Toolbox], None]:
+    """One of our searches with its parameters set, if it suits the case and the new operators."""
+    suitable = [search for search in case.searches if search in _TOOLBOX_SEARCHES]
+    if name not in suitable:
+        remedy = f"use {' or '.join(suitable)}" if suitable else "use it in a loop of your own"
+        raise UnsuitableError(
+            f"{quote(name)} is no search that runs on the toolbox of {case.name}; {remedy}"
+        )
+    unused = _TOOLBOX_SEARCHES[name]
+    for alias in unused.aliases:
+        if alias in replaced:
+            raise InputError(f"{name} would ignore your {alias}, as {unused.reason}; leave ours")
+    method = case.problem.methods[name]
+    assert isinstance(method, Search)
+    return partial(method.search, **checked_parameters(name, params, method.search))
+
+
+def our_toolbox(trial: Trial) -> Toolbox:
+    """The trial's search toolbox, with none of its operators replaced."""
+    return trial._our_toolbox
+
+
+def is_for(trial: Trial, case: Case) -> bool:
+    """Whether the trial has this case's instance and objectives."""
+    if trial._case is case:
+        return True
+    same_objectives = trial.objectives == case.evaluator.objectives
+    return same_objectives and trial._case.fingerprint == case.fingerprint
+
+
 def kept_by(trial: Trial) -> list[Array]:
-    """The decisions of the best plans that the trial has priced, by either way."""
+    """The decisions of the best plans that the trial has evaluated, as genes or as plans."""
     if "_run" not in vars(trial):
         return trial._kept
     outcome = trial._run.outcome()
-    priced = [] if outcome.front is None else list(outcome.front)
+    from_genes = [] if outcome.front is None else list(outcome.front)
     if outcome.plan is not None:
-        priced.append(trial._case.evaluator.decisions(outcome.plan))
-    return [*trial._kept, *priced]
+        from_genes.append(trial._case.evaluator.decisions(outcome.plan))
+    return [*trial._kept, *from_genes]
 
 
 def confine(trial: Trial, case: Case, control: Control, counted: bool) -> None:
@@ -206,18 +302,19 @@ def confine(trial: Trial, case: Case, control: Control, counted: bool) -> None:
     if not (trial.seconds_left and trial.evaluations_left):
         raise LimitReached
     outer = trial._control
-    control.stop, control.time_limit = outer.stop, min(control.time_limit, trial.seconds_left)
+    control.stop = outer.stop
+    control.time_limit = min(control.time_limit, trial.seconds_left)
     if counted:
         control.evaluation_limit = min(control.evaluation_limit, trial.evaluations_left)
-    fits = outer.start.decisions is None or case.fingerprint == trial._case.fingerprint
-    if control.start.built and fits:
+    start_fits = outer.start.decisions is None or case.fingerprint == trial._case.fingerprint
+    if control.start.built and start_fits:
         control.start = outer.start
 
 
 def charge(trial: Trial, result: Result) -> None:
-    """Count such a run's evaluations as the method's own, and keep its plans."""
+    """Charge a run inside a user's method to that method, and keep the run's plans."""
     trial._control.evaluations += result.evaluations or 0
-    plans = [point["plan"] for point in result.front or []] or [result.plan]
+    plans = [point["plan"] for point in result.front] if result.front else [result.plan]
     with suppress(InputError):  # there may be no plan, or one for quite another instance
         for plan in plans:
             trial._keep(trial._case.evaluator.decisions(plan))
