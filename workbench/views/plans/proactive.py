@@ -193,7 +193,7 @@ def _draw_busy_crews(
     axes: Any, starts: Array, ends: Array, acted_on: Array, crews: int | None
 ) -> None:
     """Draw how many actions are under way at each time, given each risk's start and end."""
-    just_after_ends = ends[acted_on] + 2e-9  # so that an action of no length has a bar
+    just_after_ends = ends[acted_on] + 2e-9  # the ends are given a hair early
     edges = np.unique([0.0, *starts[acted_on], *just_after_ends])
     middles = (edges[:-1] + edges[1:]) / 2
     started = np.searchsorted(np.sort(starts), middles)
