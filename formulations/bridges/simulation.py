@@ -12,13 +12,15 @@ from maintopt.instances.errors import UnsuitableError
 def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
 ) -> Simulation:
+    """Estimate a plan's reliability from so many `runs`, beside the value of the formula."""
     if not evaluator.has_structure:
         raise UnsuitableError("with no structure nothing is left to chance; use evaluate")
     repaired = evaluator.repaired[evaluator.defects, decisions]
-    bridges = evaluator.bridge_reliability(repaired[:, None])
+    reliabilities = evaluator.bridge_reliability(repaired[:, None])
 
     def play(count: int) -> Array:
-        return evaluator.system.reliability(rng.random((len(bridges), count)) < bridges)
+        works = rng.random((len(reliabilities), count)) < reliabilities
+        return evaluator.system.reliability(works)
 
-    formula = float(evaluator.system.reliability(bridges)[0])
-    return share_estimate("reliability", formula, in_batches(play, runs, len(bridges)))
+    formula = float(evaluator.system.reliability(reliabilities)[0])
+    return share_estimate("reliability", formula, in_batches(play, runs, len(reliabilities)))

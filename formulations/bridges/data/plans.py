@@ -21,40 +21,43 @@ _COLUMNS: dict[str, Kind] = {
     "name": "ignored",
 }
 
-_MOST_FAULTS = 200
-"""Past so many, the rest of a plan is not checked."""
+_MOST_ERRORS = 200
+"""Past so many validation errors, the rest of a plan is not checked."""
 
 
 def parse(instance: Instance, plan: Any, subject: str) -> Array:
+    """Check a user's plan, and give each defect's choice. Errors call the plan the `subject`."""
     plan = table_of_keys(plan, subject, "{defect: programme}")
     rows = {defect.id: at for at, defect in enumerate(instance.defects)}
     programmes = {programme.id: at for at, programme in enumerate(instance.choices, 1)}
     decisions = np.zeros(len(rows), dtype=np.int16)
-    faults: list[str] = []
+    errors: list[str] = []
     for defect, programme in plan.items():
         choice = 0 if programme is None else programmes.get(str(as_id(programme)))
         if defect not in rows:
-            faults.append(unknown_id(defect, "defects", rows))
+            errors.append(unknown_id(defect, "defects", rows))
         elif choice is None:
-            faults.append(f"{defect}: {unknown_programme(programme, programmes, instance.horizon)}")
+            errors.append(f"{defect}: {unknown_programme(programme, programmes, instance.horizon)}")
         else:
             decisions[rows[defect]] = choice
-        if len(faults) > _MOST_FAULTS:
+        if len(errors) > _MOST_ERRORS:
             break
-    raise_if_any(subject, faults)
+    raise_if_any(subject, errors)
     return decisions
 
 
 def to_table(instance: Instance, plan: Plan) -> list[list[Any]]:
-    """The last column is left out unless some bridge has a name."""
+    """The plan as rows under a header. The last column is left out unless a bridge has a name."""
     names = {bridge.id: bridge.name for bridge in instance.bridges}
     rows: list[list[Any]] = [list(_COLUMNS)]
     rows += ([d.id, d.bridge, plan.get(d.id), names[d.bridge]] for d in instance.defects)
-    width = len(_COLUMNS) - (not any(names.values()))
-    return [row[:width] for row in rows]
+    if any(names.values()):
+        return rows
+    return [row_without_name for *row_without_name, _ in rows]
 
 
 def from_table(instance: Instance, path: Path) -> Plan:
+    """Read a plan from a table such as `to_table` writes."""
     known = {row.id for rows in (instance.defects, instance.choices) for row in rows}
     table = read_table(path, _COLUMNS, known=known, sheet="plan")
     if "programme" not in table.keys and "year" in table.unused:

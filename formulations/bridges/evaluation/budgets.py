@@ -1,10 +1,12 @@
-"""Making plans fit the budget and the yearly budgets."""
+"""Making plans fit the budget and the yearly budgets, and pay for no repair in vain."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from maintopt.formulations.bridges.evaluation.batch import (
+    PEAK_SPEND,
     PERFORMANCE,
     POOR,
     RELIABILITY,
@@ -16,202 +18,257 @@ from maintopt.formulations.common.runs.control import Control
 _TRIMMING_ROUNDS = 3
 """Dropping repairs can leave a bridge short of its fewest, and making that up can overspend."""
 
+_TINY_BUDGET = 1e-30
+"""It stands for a budget of 0 as a divisor."""
 
-def affordable(pricing: BatchEvaluator, budget: float) -> Array:
-    """Defects by choices: whether the choice alone is within the `budget` and the yearly ones."""
-    ceilings = np.where(pricing.limited_payments > 0, pricing.yearly_ceiling, np.inf)
-    tightest = ceilings.min(axis=1, initial=np.inf)[pricing.timetable]
-    fits: Array = pricing.repair_cost[:, None] <= tightest
-    fits &= pricing.cost <= budget
+_ROUNDING = 1e-13
+"""By this share an objective may rise, as a repair is dropped, and still tie."""
+
+Payments = Callable[[Array, Array], Array]
+"""From defects and their choices, to what each pays out of one budget."""
+
+
+def affordable(evaluator: BatchEvaluator, budget: float) -> Array:
+    """Whether a choice alone is within the `budget` and the yearly ones.
+
+    Shape: defects by choices.
+    """
+    ceilings = np.where(evaluator.limited_payments > 0, evaluator.yearly_ceiling, np.inf)
+    tightest = ceilings.min(axis=1, initial=np.inf)[evaluator.timetable]
+    fits: Array = evaluator.repair_cost[:, None] <= tightest
+    fits &= evaluator.cost <= budget
     return fits
 
 
-def allowed(pricing: BatchEvaluator, choices: Array) -> Array:
-    """Defects by choices: these `choices`, except that a committed defect has its own alone."""
-    committed = pricing.commitment[:, None]
+def allowed(evaluator: BatchEvaluator, choices: Array) -> Array:
+    """This mask of defects by choices, but with only its own choice for a committed defect."""
+    committed = evaluator.commitment[:, None]
     return np.where(committed > 0, committed == np.arange(choices.shape[1]), choices)
 
 
-def worth_choosing(pricing: BatchEvaluator, gives: Array | bool) -> Array:
-    """Defects by choices: all that are allowed, less those that are no better than leaving it.
+def worth_choosing(evaluator: BatchEvaluator, gives: Array | bool) -> Array:
+    """The choices that are allowed, less the repairs that are no better than leaving the defect.
 
     A repair can be better if it `gives` something, averts a poor year, or counts for `min_repairs`.
+    Shape: defects by choices.
     """
-    helps = gives | (pricing.min_repairs[pricing.bridge, None] > 0)
-    if POOR in pricing.matters:
-        helps = helps | (pricing.poor_area.years_averted() > 0)
-    worth = pricing.repaired & helps
+    helps = gives | (evaluator.min_repairs[evaluator.bridge, None] > 0)
+    if POOR in evaluator.matters:
+        helps = helps | (evaluator.poor_area.years_averted() > 0)
+    worth = evaluator.repaired & helps
     worth[:, 0] = True
-    return allowed(pricing, worth)
+    return allowed(evaluator, worth)
 
 
-def cheapest_plan(pricing: BatchEvaluator) -> Array:
-    """The least that the duties can cost, or as near to doing them as can be."""
-    cost = np.where(pricing.repaired & (pricing.commitment == 0)[:, None], pricing.cost, np.inf)
-    choice, least = cost.argmin(axis=1), cost.min(axis=1)
-    chosen = rank_on_bridge(pricing, least) < pricing.repairs_to_choose[pricing.bridge]
-    return pricing.with_commitments(np.where(chosen, choice, 0).astype(np.int16))
+def cheapest_plan(evaluator: BatchEvaluator) -> Array:
+    """The cheapest plan that makes the mandatory repairs, or as many of them as can be made."""
+    is_free = evaluator.commitment == 0
+    cost = np.where(evaluator.repaired & is_free[:, None], evaluator.cost, np.inf)
+    rank = rank_on_bridge(evaluator, cost.min(axis=1))
+    is_chosen = rank < evaluator.repairs_to_choose[evaluator.bridge]
+    plan = np.where(is_chosen, cost.argmin(axis=1), 0).astype(np.int16)
+    return evaluator.with_commitments(plan)
 
 
-def rank_on_bridge(pricing: BatchEvaluator, figures: Array) -> Array:
-    """Each defect's place among those of its bridge, from 0 for the lowest figure."""
-    order = np.lexsort((figures, pricing.bridge))
+def rank_on_bridge(evaluator: BatchEvaluator, values: Array) -> Array:
+    """Each defect's place among those of its bridge, from 0 for the one of lowest value."""
+    order = np.lexsort((values, evaluator.bridge))
+    on_earlier_bridges = evaluator.on_bridge.indptr[evaluator.bridge[order]]
     rank = np.empty(len(order), dtype=int)
-    rank[order] = pricing.defects - pricing.on_bridge.indptr[pricing.bridge[order]]
+    rank[order] = np.arange(len(order)) - on_earlier_bridges
     return rank
 
 
-def frugal_plan(pricing: BatchEvaluator, control: Control) -> Array:
+def frugal_plan(evaluator: BatchEvaluator, control: Control) -> Array:
     """The cheapest plan; or if that overspends a year, its repairs spread over the years."""
-    plan, payments = cheapest_plan(pricing), pricing.limited_payments
-    ceiling = pricing.yearly_ceiling
-    if (pricing.spend(plan[None], payments) <= ceiling).all():
+    plan = cheapest_plan(evaluator)
+    payments = evaluator.limited_payments
+    ceiling = evaluator.yearly_ceiling
+    if (evaluator.spend(plan[None], payments) <= ceiling).all():
         return plan
-    spent, units = pricing.spend(pricing.commitment[None], payments)[0], np.maximum(ceiling, 1e-30)
-    needed = np.flatnonzero(plan != pricing.commitment)
-    for defect in needed[np.argsort(-pricing.repair_cost[needed], kind="stable")].tolist():
+
+    spent = evaluator.spend(evaluator.commitment[None], payments)[0]
+    units = np.maximum(ceiling, _TINY_BUDGET)
+    needed = np.flatnonzero(plan != evaluator.commitment)
+    dearest_first = needed[np.argsort(-evaluator.repair_cost[needed], kind="stable")]
+    for defect in dearest_first.tolist():
         if not control.remaining:
             break
-        paid = pricing.repair_cost[defect] * payments[pricing.timetable[defect]]
+        paid = evaluator.repair_cost[defect] * payments[evaluator.timetable[defect]]
         # Squares make the emptier years the cheaper ones.
         strain = (((spent + paid) / units) ** 2).sum(axis=1)
         overspends = (spent + paid > ceiling).any(axis=1)
-        plan[defect] = np.lexsort((strain, overspends, ~pricing.repaired[defect]))[0]
-        spent += paid[plan[defect]]
+        choice = np.lexsort((strain, overspends, ~evaluator.repaired[defect]))[0]
+        plan[defect] = choice
+        spent += paid[choice]
     return plan
 
 
 class Trimmer:
-    """Drops repairs from plans that overspend. A dropped one falls back on the `frugal` plan."""
+    """Drops repairs from plans that overspend. A dropped one falls back on the `frugal` plan.
 
-    def __init__(self, pricing: BatchEvaluator, frugal: Array) -> None:
-        self._pricing, self.frugal = pricing, frugal
+    Plans have the shape plans by defects.
+    """
+
+    def __init__(self, evaluator: BatchEvaluator, frugal: Array) -> None:
+        self._evaluator = evaluator
+        self.frugal = frugal
 
     def with_mandatory_repairs(self, plans: Array) -> Array:
-        pricing, plans = self._pricing, self._pricing.with_commitments(plans)
-        if not pricing.min_repairs.any():
+        """These plans with the commitments, and the frugal repairs of any bridge that is short."""
+        evaluator = self._evaluator
+        plans = evaluator.with_commitments(plans)
+        if not evaluator.min_repairs.any():
             return plans
-        repaired = pricing.repaired[pricing.defects, plans]
-        short = pricing.min_repairs > (pricing.on_bridge @ repaired.T).T
-        return np.where(short[:, pricing.bridge] & ~repaired, self.frugal, plans)
+        repaired = evaluator.repaired[evaluator.defects, plans]
+        is_short = evaluator.min_repairs > (evaluator.on_bridge @ repaired.T).T
+        return np.where(is_short[:, evaluator.bridge] & ~repaired, self.frugal, plans)
 
     def trim(self, plans: Array, dearness: Callable[[Array], Array], budget: float) -> Array:
-        """`dearness` takes plans, and gives each repair a figure. The highest are dropped first."""
-        pricing, plans = self._pricing, self.with_mandatory_repairs(plans)
+        """These plans with repairs dropped until they fit the `budget` and the yearly ones.
+
+        `dearness` takes plans, and gives each repair a score. The highest are dropped first.
+        """
+        evaluator = self._evaluator
+        plans = self.with_mandatory_repairs(plans)
         for _ in range(_TRIMMING_ROUNDS):
-            over = pricing.cost[pricing.defects, plans].sum(axis=1) > budget
-            spend = pricing.spend(plans, pricing.limited_payments)
-            years = np.flatnonzero((spend > pricing.yearly_ceiling).any(axis=0))
-            rows = np.flatnonzero(over | (spend > pricing.yearly_ceiling).any(axis=1))
+            over_in_all = evaluator.cost[evaluator.defects, plans].sum(axis=1) > budget
+            spend = evaluator.spend(plans, evaluator.limited_payments)
+            over_in_year = spend > evaluator.yearly_ceiling
+            years = np.flatnonzero(over_in_year.any(axis=0))
+            rows = np.flatnonzero(over_in_all | over_in_year.any(axis=1))
             if not len(rows):
                 break
+
             order = np.argsort(-dearness(plans[rows]), axis=1)
-            choices, fallback = np.take_along_axis(plans[rows], order, axis=1), self.frugal[order]
-            for paid, ceiling in self._purses(years, budget):
+            choices = np.take_along_axis(plans[rows], order, axis=1)
+            fallback = self.frugal[order]
+            for paid, ceiling in self._budgets(years, budget):
                 amounts = paid(order, choices)
                 excess = amounts.sum(axis=1, keepdims=True) - ceiling
                 saving = np.maximum(amounts - paid(order, fallback), 0)
-                dropped = (saving.cumsum(axis=1) - saving < excess) & (saving > 0)
+                saved_before = saving.cumsum(axis=1) - saving
+                dropped = (saved_before < excess) & (saving > 0)
                 choices[dropped] = fallback[dropped]
             plans[rows[:, None], order] = choices
             plans[rows] = self.with_mandatory_repairs(plans[rows])
         return plans
 
-    def _purses(
-        self, years: Array, budget: float
-    ) -> Iterator[tuple[Callable[[Array, Array], Array], float]]:
-        """For each budget: what defects pay from it under given choices, and its size."""
-        pricing = self._pricing
+    def _budgets(self, years: Array, budget: float) -> Iterator[tuple[Payments, float]]:
+        """The payments and the size of each of these years' budgets, and then of the whole one."""
         for year in years:
-
-            def paid(defects: Array, choices: Array, year: int = year) -> Array:
-                due = pricing.limited_payments[:, year][pricing.timetable[defects, choices]]
-                amounts: Array = pricing.repair_cost[defects] * due
-                return amounts
-
-            yield paid, pricing.yearly_ceiling[year]
+            yield partial(self._paid_in_year, year), self._evaluator.yearly_ceiling[year]
         if budget < np.inf:
-            yield lambda defects, choices: pricing.cost[defects, choices], budget
+            yield self._paid_in_all, budget
+
+    def _paid_in_year(self, year: int, defects: Array, choices: Array) -> Array:
+        evaluator = self._evaluator
+        due = evaluator.limited_payments[:, year][evaluator.timetable[defects, choices]]
+        amounts: Array = evaluator.repair_cost[defects] * due
+        return amounts
+
+    def _paid_in_all(self, defects: Array, choices: Array) -> Array:
+        amounts: Array = self._evaluator.cost[defects, choices]
+        return amounts
 
 
-_ROUNDING = 1e-13
-"""By this share an objective may rise and still tie."""
-
-
-def without_needless_repairs(pricing: BatchEvaluator, plan: Array) -> Array:
+def without_needless_repairs(evaluator: BatchEvaluator, plan: Array) -> Array:
     """A plan that keeps the limits, is no worse in any objective, and can drop no further repair.
 
-    Plans for the other objectives, and plans that break a limit, stay as they are.
+    `poor` and `peak_spend` are blind to most repairs, so many plans tie on them. Of those, an
+    agency wants one that pays for nothing in vain. Plans for the other objectives, and plans that
+    break a limit, stay as they are.
     """
-    if max(pricing.columns) < POOR or pricing.evaluate_batch(plan[None]).violation[0]:
+    objectives = evaluator.columns
+    if POOR not in objectives and PEAK_SPEND not in objectives:
         return plan
-    (point,), ceiling = pricing.measure(plan[None]).points, pricing.ceiling.copy()
-    ceiling[pricing.columns] = np.minimum(ceiling, point + _ROUNDING * abs(point))[pricing.columns]
-    gives = PERFORMANCE in pricing.matters or RELIABILITY in pricing.matters
-    lean = np.where(worth_choosing(pricing, gives)[pricing.defects, plan], plan, 0)
-    while _Dropping(pricing, lean, ceiling).drop_some():
+    if evaluator.evaluate_batch(plan[None]).violation[0]:
+        return plan
+
+    point = evaluator.point(plan)
+    ceiling = evaluator.ceiling.copy()
+    ceiling[objectives] = np.minimum(ceiling, point + _ROUNDING * abs(point))[objectives]
+    gives = PERFORMANCE in evaluator.matters or RELIABILITY in evaluator.matters
+    lean = np.where(worth_choosing(evaluator, gives)[evaluator.defects, plan], plan, 0)
+    while _DroppingPass(evaluator, lean, ceiling).drop_some():
         pass
     # Sums that are kept up repair by repair may differ from the evaluator's in the last digit.
-    return plan if pricing.violation(pricing.measure(lean[None]), ceiling)[0] else lean
+    if evaluator.violation(evaluator.measure(lean[None]), ceiling)[0]:
+        return plan
+    return lean
 
 
-class _Dropping:
-    """One pass over a plan, which is changed in place. No drop can raise what is paid."""
+class _DroppingPass:
+    """One pass over a plan, which drops in place the repairs that the `ceiling` does not need.
 
-    def __init__(self, pricing: BatchEvaluator, plan: Array, ceiling: Array) -> None:
-        self._pricing, self._plan, self._ceiling = pricing, plan, ceiling
-        measures = pricing.measure(plan[None])
-        self._spare_repairs = measures.repairs[0] - pricing.min_repairs
+    No drop can raise what is paid, so the budgets need no check.
+    """
+
+    def __init__(self, evaluator: BatchEvaluator, plan: Array, ceiling: Array) -> None:
+        self._evaluator = evaluator
+        self._plan = plan
+        self._ceiling = ceiling
+        measures = evaluator.measure(plan[None])
+        self._spare_repairs = measures.repairs[0] - evaluator.min_repairs
         self._spare_performance = ceiling[PERFORMANCE] - measures.points[0, PERFORMANCE]
-        self._loss = pricing.performance[pricing.defects, plan] - pricing.performance[:, 0]
-        self._counts = pricing.repaired[pricing.defects, plan]
-        if POOR in pricing.matters:
-            self._poor_defects = pricing.poor_area.poor_defects(plan)
-            self._shares = pricing.poor_area.shares(plan[None])[0]
+        # By defect: what dropping its repair loses.
+        performance = evaluator.performance
+        self._lost_performance = performance[evaluator.defects, plan] - performance[:, 0]
+        self._lost_repairs = evaluator.repaired[evaluator.defects, plan].astype(int)
+        if POOR in evaluator.matters:
+            self._poor_defects = evaluator.poor_area.poor_defects(plan)
+            self._shares = evaluator.poor_area.shares(plan[None])[0]
 
     def drop_some(self) -> bool:
-        """The dearest first. False if there was none to drop."""
-        pricing, plan, dropped = self._pricing, self._plan, False
-        free = np.flatnonzero((plan > 0) & (pricing.commitment == 0))
+        """Drop what can be dropped, the dearest first. False if there was nothing."""
+        evaluator = self._evaluator
+        free = np.flatnonzero((self._plan > 0) & (evaluator.commitment == 0))
         free = free[self._can_drop(free)]
-        for defect in free[np.argsort(-pricing.cost[free, plan[free]], kind="stable")]:
+        dearest_first = free[np.argsort(-evaluator.cost[free, self._plan[free]], kind="stable")]
+        dropped = False
+        for defect in dearest_first:
             if self._can_drop(defect[None])[0] and self._stays_reliable(defect):
                 self._drop(defect)
                 dropped = True
         return dropped
 
     def _can_drop(self, defects: Array) -> Array:
-        """Each of them alone."""
-        pricing = self._pricing
-        can: Array = self._counts[defects] <= self._spare_repairs[pricing.bridge[defects]]
-        if PERFORMANCE in pricing.matters:
-            can &= self._loss[defects] <= self._spare_performance
-        if POOR in pricing.matters:
-            shares = self._if_left(defects)[1]
-            can &= (shares[:, pricing.target_years] <= pricing.target_ceiling).all(axis=1)
-            can &= shares @ pricing.year_weights <= self._ceiling[POOR]
+        """Whether each defect's repair could be dropped alone, leaving reliability aside."""
+        evaluator = self._evaluator
+        can: Array = self._lost_repairs[defects] <= self._spare_repairs[evaluator.bridge[defects]]
+        if PERFORMANCE in evaluator.matters:
+            can &= self._lost_performance[defects] <= self._spare_performance
+        if POOR in evaluator.matters:
+            _, shares = self._if_left(defects)
+            can &= (shares[:, evaluator.target_years] <= evaluator.target_ceiling).all(axis=1)
+            can &= shares @ evaluator.year_weights <= self._ceiling[POOR]
         return can
 
     def _if_left(self, defects: Array) -> tuple[Array, Array]:
-        """For each defect: the number of poor defects on its bridge by year, and the shares."""
-        poor, bridges = self._pricing.poor_area, self._pricing.bridge[defects]
+        """If each defect alone were left: the poor defects on its bridge, and the poor share.
+
+        Shape of each: these defects by years.
+        """
+        poor = self._evaluator.poor_area
+        bridges = self._evaluator.bridge[defects]
         before = self._poor_defects[bridges]
         after = before + poor.poor_years(defects, 0) - poor.poor_years(defects, self._plan[defects])
         rise = poor.area[bridges, None] * (np.sign(after) - np.sign(before))
         return after, self._shares + rise
 
     def _stays_reliable(self, defect: int) -> bool:
-        pricing = self._pricing
-        if RELIABILITY not in pricing.matters:
+        evaluator = self._evaluator
+        if RELIABILITY not in evaluator.matters:
             return True
-        without = np.where(pricing.defects == defect, 0, self._plan)
-        reliability = pricing.measure(without[None]).points[0, RELIABILITY]
-        return bool(reliability <= self._ceiling[RELIABILITY])
+        without = np.where(evaluator.defects == defect, 0, self._plan)
+        return bool(evaluator.point(without)[RELIABILITY] <= self._ceiling[RELIABILITY])
 
     def _drop(self, defect: int) -> None:
-        bridge = self._pricing.bridge[defect]
-        if POOR in self._pricing.matters:
-            (self._poor_defects[bridge],), (self._shares,) = self._if_left(np.array([defect]))
-        self._spare_repairs[bridge] -= self._counts[defect]
-        self._spare_performance -= self._loss[defect]
+        bridge = self._evaluator.bridge[defect]
+        if POOR in self._evaluator.matters:
+            poor_defects, shares = self._if_left(np.array([defect]))
+            self._poor_defects[bridge] = poor_defects[0]
+            self._shares = shares[0]
+        self._spare_repairs[bridge] -= self._lost_repairs[defect]
+        self._spare_performance -= self._lost_performance[defect]
         self._plan[defect] = 0

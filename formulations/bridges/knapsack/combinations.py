@@ -18,7 +18,11 @@ from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.errors import UnsuitableError
 
-_MOST_ARCS, _MOST_ARCS_A_LAYER = 15_000_000, 6_000_000
+_MOST_ARCS = 15_000_000
+"""A graph with more arcs is refused, for the memory that it would take."""
+
+_MOST_ARCS_A_LAYER = 6_000_000
+"""So is one with more in a single layer, which takes several times its own memory to build."""
 
 
 class TooManyCombinations(UnsuitableError):
@@ -30,82 +34,142 @@ class _Layer(NamedTuple):
 
     nodes: Array
     defect: Array
+    """By node: the defect to decide."""
     after: Array
-    """Nodes by choices."""
+    """Nodes by choices: the node that the choice leads to."""
+
+
+class _States(NamedTuple):
+    """What some nodes stand for."""
+
+    nodes: Array
+    bridge: Array
+    """Its place among the bridges that can become poor."""
+    spell: Array
+    """The years in which the bridge is poor so far, as a row of the layer's table of spells."""
+    repairs: Array
+    """The repairs so far, counted up to the number that the bridge needs."""
+
+    def only(self, kept: Array) -> "_States":
+        """The states that this mask keeps."""
+        return _States(*(field[kept] for field in self))
+
+
+class _Ends(NamedTuple):
+    """Nodes at which all of a bridge's defects are decided."""
+
+    nodes: Array
+    bridge: Array
+    spells: Array
+    """A row of bits for each node: the years in which the bridge is poor."""
+    is_short: Array
+    """Whether the bridge has too few repairs."""
 
 
 class Combinations:
-    """Of the bridges that can become poor. The first nodes are their starts, in order."""
+    """The graph of combinations, for the bridges that can become poor.
 
-    def __init__(self, pricing: BatchEvaluator, control: Control) -> None:
-        poor, choices = pricing.poor_area, pricing.cost.shape[1]
+    The first nodes are the starts of those bridges, in order.
+    """
+
+    def __init__(self, evaluator: BatchEvaluator, control: Control) -> None:
+        poor = evaluator.poor_area
         # Where a bridge needs a number of repairs, its other defects bear on the choice too.
-        is_linked = np.isin(pricing.bridge, poor.bridges[pricing.min_repairs[poor.bridges] > 0])
+        needs_repairs = poor.bridges[evaluator.min_repairs[poor.bridges] > 0]
+        is_linked = np.isin(evaluator.bridge, needs_repairs)
         is_linked[poor.at_risk] = True
-        self.defects = pricing.on_bridge.indices[is_linked[pricing.on_bridge.indices]]
-        """Those that are decided here, bridge by bridge."""
-        firsts = np.searchsorted(pricing.bridge[self.defects], poor.bridges)
-        sizes = np.diff(firsts, append=len(self.defects))
-        needed = pricing.min_repairs[poor.bridges]
+        bridge_by_bridge = evaluator.on_bridge.indices
+        self.defects = bridge_by_bridge[is_linked[bridge_by_bridge]]
+        """The defects that are decided here, bridge by bridge."""
 
-        self._starts = self._nodes = len(poor.bridges)
+        self._start_count = len(poor.bridges)
+        self._node_count = self._start_count
         self._layers: list[_Layer] = []
-        nodes = bridge = np.arange(self._starts)
-        spell, repairs = np.zeros((2, self._starts), dtype=int)
+        self._ends = self._build_layers(evaluator, control)
+
+        spells, self._end_spell = distinct_rows(self._ends.spells)
+        self._poor_years = poor.years_of(spells)
+        self._end_area = poor.area[poor.bridges[self._ends.bridge]]
+
+    def _build_layers(self, evaluator: BatchEvaluator, control: Control) -> _Ends:
+        """Add a layer for the next defect of every bridge, until all the paths have ended."""
+        poor = evaluator.poor_area
+        choices = evaluator.cost.shape[1]
+        # By bridge.
+        firsts = np.searchsorted(evaluator.bridge[self.defects], poor.bridges)
+        sizes = np.diff(firsts, append=len(self.defects))
+        needed = evaluator.min_repairs[poor.bridges]
+
+        starts = np.arange(self._start_count)
+        states = _States(starts, starts, np.zeros_like(starts), np.zeros_like(starts))
         spells = np.zeros_like(poor.spells[:1])
-        ends = [(nodes[:0], bridge[:0], spells[:0], np.empty(0, dtype=bool))]
-        while len(nodes):
+        ends = [_Ends(starts[:0], starts[:0], spells[:0], np.empty(0, dtype=bool))]
+        while len(states.nodes):
             control.check()
-            if self._nodes * choices > _MOST_ARCS or len(nodes) * choices > _MOST_ARCS_A_LAYER:
-                cause = "cores cannot list the years in which these bridges can be poor"
-                raise TooManyCombinations(f"{cause}; use the formulation whole")
-            defect = self.defects[firsts[bridge] + len(self._layers)]
-            pairs, pair = _distinct(spell[:, None], poor.spell[defect])
-            spells, union = distinct_rows(spells[pairs[0]] | poor.spells[pairs[1]])
-            made = np.minimum(repairs[:, None] + pricing.repaired[defect], needed[bridge, None])
-            (bridge, spell, repairs), after = _distinct(bridge[:, None], union[pair], made)
-            self._layers.append(_Layer(nodes, defect, self._nodes + after))
-            nodes = self._nodes + np.arange(len(bridge))
-            self._nodes += len(nodes)
-            last = sizes[bridge] == len(self._layers)
-            is_short = (repairs < needed[bridge])[last]
-            ends.append((nodes[last], bridge[last], spells[spell[last]], is_short))
-            nodes, bridge, spell, repairs = (
-                each[~last] for each in (nodes, bridge, spell, repairs)
-            )
+            _check_size(self._node_count * choices, len(states.nodes) * choices)
+            defect = self.defects[firsts[states.bridge] + len(self._layers)]
 
-        self._ends, bridge, spells, self._is_short = map(np.concatenate, zip(*ends, strict=True))
-        spells, self._end_spell = distinct_rows(spells)
-        self._poor_years, self._area = poor.years_of(spells), poor.area[poor.bridges[bridge]]
+            # Nodes by choices: the union of the poor years, and the repairs, after that choice.
+            (so_far, added), pair = _distinct(states.spell[:, None], poor.spell[defect])
+            spells, union = distinct_rows(spells[so_far] | poor.spells[added])
+            made = states.repairs[:, None] + evaluator.repaired[defect]
+            made = np.minimum(made, needed[states.bridge, None])
 
-    def _to_go(self, values: Array, year_prices: Array) -> Array:
-        to_go = np.empty(self._nodes)
-        charges = self._area * (self._poor_years @ year_prices)[self._end_spell]
-        to_go[self._ends] = np.where(self._is_short, np.inf, charges)
-        for nodes, defect, after in reversed(self._layers):
-            to_go[nodes] = (values[defect] + to_go[after]).min(axis=1)
-        return to_go
+            (bridge, spell, repairs), after = _distinct(states.bridge[:, None], union[pair], made)
+            self._layers.append(_Layer(states.nodes, defect, self._node_count + after))
+            reached = _States(self._node_count + np.arange(len(bridge)), bridge, spell, repairs)
+            self._node_count += len(bridge)
+
+            is_end = sizes[bridge] == len(self._layers)
+            ended = reached.only(is_end)
+            is_short = ended.repairs < needed[ended.bridge]
+            ends.append(_Ends(ended.nodes, ended.bridge, spells[ended.spell], is_short))
+            states = reached.only(~is_end)
+        return _Ends(*(np.concatenate(field) for field in zip(*ends, strict=True)))
 
     def choose(self, plan: Array, values: Array, year_prices: Array) -> None:
         """Put each bridge's best combination in the `plan`. `values` are by defect and choice."""
-        to_go, reached = self._to_go(values, year_prices), np.zeros(self._nodes, dtype=bool)
-        reached[: self._starts] = True
+        to_go = self._cost_to_go(values, year_prices)
+        is_reached = np.zeros(self._node_count, dtype=bool)
+        is_reached[: self._start_count] = True
         for layer in self._layers:
-            rows = np.flatnonzero(reached[layer.nodes])
-            defect, after = layer.defect[rows], layer.after[rows]
-            plan[defect] = choice = (values[defect] + to_go[after]).argmin(axis=1)
-            reached[after[np.arange(len(rows)), choice]] = True
+            rows = np.flatnonzero(is_reached[layer.nodes])
+            defect = layer.defect[rows]
+            after = layer.after[rows]
+            choice = (values[defect] + to_go[after]).argmin(axis=1)
+            plan[defect] = choice
+            is_reached[after[np.arange(len(rows)), choice]] = True
 
     def best_with_each(self, values: Array, year_prices: Array) -> Array:
-        """`defects` by choices: the value of the bridge's best combination with that choice."""
-        to_go, so_far = self._to_go(values, year_prices), np.full(self._nodes, np.inf)
-        so_far[: self._starts], best = 0.0, np.full(values.shape, np.inf)
-        for nodes, defect, after in self._layers:
-            arriving = so_far[nodes, None] + values[defect]
-            np.minimum.at(so_far, after, arriving)
-            np.minimum.at(best, defect, arriving + to_go[after])
+        """The value of a bridge's best combination with each choice for each of its defects.
+
+        Shape: `defects` by choices.
+        """
+        to_go = self._cost_to_go(values, year_prices)
+        so_far = np.full(self._node_count, np.inf)
+        so_far[: self._start_count] = 0.0
+        best = np.full(values.shape, np.inf)
+        for layer in self._layers:
+            arriving = so_far[layer.nodes, None] + values[layer.defect]
+            np.minimum.at(so_far, layer.after, arriving)
+            np.minimum.at(best, layer.defect, arriving + to_go[layer.after])
         linked: Array = best[self.defects]
         return linked
+
+    def _cost_to_go(self, values: Array, year_prices: Array) -> Array:
+        """By node: the length of the shortest path from it to an end."""
+        to_go = np.empty(self._node_count)
+        charges = self._end_area * (self._poor_years @ year_prices)[self._end_spell]
+        to_go[self._ends.nodes] = np.where(self._ends.is_short, np.inf, charges)
+        for layer in reversed(self._layers):
+            to_go[layer.nodes] = (values[layer.defect] + to_go[layer.after]).min(axis=1)
+        return to_go
+
+
+def _check_size(arcs: int, arcs_in_layer: int) -> None:
+    if arcs > _MOST_ARCS or arcs_in_layer > _MOST_ARCS_A_LAYER:
+        cause = "cores cannot list the years in which these bridges can be poor"
+        raise TooManyCombinations(f"{cause}; use the formulation whole")
 
 
 def _distinct(*columns: Array) -> tuple[tuple[Array, ...], Array]:
