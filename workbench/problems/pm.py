@@ -88,7 +88,7 @@ class Traits:
     @cached_property
     def _moves(self) -> int | None:
         """The size of the smallest Pyomo model, or None if even that is too large to build."""
-        smallest = exact.smallest_layout(self._pm)
+        smallest = exact.smallest_formulation(self._pm)
         return None if smallest is None else smallest.moves
 
     @property

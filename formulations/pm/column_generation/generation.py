@@ -15,6 +15,7 @@ from maintopt.formulations.pm.first_bounds.first import cost_ceiling, raise_boun
 from maintopt.instances.limits import TOLERANCE
 
 COLUMNS = "our column generation"
+"""What a result says that this bound is from."""
 
 _BOXSTEP = Settings(
     activity="pricing the limits",
@@ -42,16 +43,22 @@ _FINEST = 0.02
 def generate_columns(
     relaxation: BlockRelaxation, proof: Proof, control: Control, even_shares: bool = False
 ) -> tuple[Array, Array] | None:
-    """Raise the proof's bound. Gives the best prices and their plan, if a round was finished.
+    """Raise the proof's bound. Return the best prices and their plan, if a round was finished.
 
-    With `even_shares`, the prices of the rows that a switch opens stay as they are at first.
+    With `even_shares`, the prices of the rows that a setup opens stay as they are at first.
     """
     coupling = relaxation.coupling
     ceiling = cost_ceiling(relaxation.pm)
-    a_period = min(proof.value, ceiling / 10) / relaxation.pm.shape[1] or 1.0
-    master = _master(coupling, relaxation.blocks, a_period, even_shares)
+    _, periods = relaxation.pm.shape
+    # About what a period costs, which sets the scale of the prices.
+    period_cost = min(proof.value, ceiling / 10) / periods
+    if not period_cost:
+        period_cost = 1.0
+    master = _master(coupling, relaxation.blocks, period_cost, even_shares)
     subproblem = _Subproblem(relaxation, master, proof, ceiling, control)
-    prices = best_prices(master, subproblem, _first_prices(coupling, a_period), _BOXSTEP, control)
+    prices = best_prices(
+        master, subproblem, _first_prices(coupling, period_cost), _BOXSTEP, control
+    )
     if not subproblem.plans:
         return None
     return prices, subproblem.cheapest_plan(prices)
@@ -109,34 +116,31 @@ class _Subproblem:
         return not (self._proof.gap_closed or converged)
 
     def cheapest_plan(self, prices: Array) -> Array:
-        """The plan in which each block has its cheapest column so far, at these prices."""
+        """Return the plan in which each block has its cheapest column so far, at these prices."""
         columns = self._master.cheapest(prices)
         round_of = np.searchsorted(self._first_columns, columns, side="right") - 1
         owners = enumerate(self._relaxation.owner)
         return np.array([self.plans[round_of[block]][component] for component, block in owners])
 
 
-def _master(coupling: Coupling, blocks: int, a_period: float, even_shares: bool) -> Master:
-    """Each switch that costs anything is a block too, whose two columns are off and on."""
+def _master(coupling: Coupling, blocks: int, period_cost: float, even_shares: bool) -> Master:
+    """Set up the master. Each setup that costs anything is a block, with a column off and on."""
     # A window's price is spread over its periods, so it must be able to move as much further.
-    reach = np.where(
-        np.isnan(coupling.shared_cost),
-        a_period * coupling.periods,
-        coupling.shared_cost * (not even_shares),
-    )
-    switches = np.flatnonzero(coupling.switch_costs)
-    master = Master(
-        coupling.capacity, blocks + len(switches), reach * coupling.is_limited, a_period
-    )
-    for on in (0, 1):
-        costs, loads = coupling.switch_costs[switches], coupling.switch_loads[switches]
-        master.add(blocks + np.arange(len(switches)), on * costs, on * loads)
+    reach = period_cost * coupling.periods
+    reach[coupling.has_setup] = 0.0 if even_shares else coupling.cost_of_setup[coupling.has_setup]
+    reach[~coupling.is_limited] = 0.0
+
+    setups = np.flatnonzero(coupling.setup_costs)
+    costs = coupling.setup_costs[setups]
+    loads = coupling.setup_loads[setups]
+    master = Master(coupling.capacity, blocks + len(setups), reach, period_cost)
+    for binary in (0, 1):
+        master.add(blocks + np.arange(len(setups)), binary * costs, binary * loads)
     return master
 
 
-def _first_prices(coupling: Coupling, a_period: float) -> Array:
-    """Those who need a switch share its cost evenly."""
-    prices = np.nan_to_num(coupling.shared_cost) / np.maximum(coupling.sharers, 1)
-    prices[coupling.floors] = a_period / 4
-    limited: Array = prices * coupling.is_limited
-    return limited
+def _first_prices(coupling: Coupling, period_cost: float) -> Array:
+    """Guess the prices. The rows that a setup opens share its cost evenly."""
+    prices = coupling.cost_of_setup / np.maximum(coupling.sharers, 1)
+    prices[coupling.floors] = period_cost / 4
+    return np.where(coupling.is_limited, prices, 0.0)

@@ -20,51 +20,74 @@ from maintopt.formulations.pm.data.plant import PmModel
 from maintopt.instances.limits import TOLERANCE
 
 _LOWEST_FLOOR_FOR_CHORD = 0.7
+"""From this floor up, the system's hazard has so narrow a range that the chord is close."""
 
 _LEAST_WEIGHT = 0.1
-"""Of the mean. A block of no weight could let itself fail at no cost."""
+"""Each weight gains this share of the mean. A block of no weight could fail at no cost."""
+
+# These keep divisions finite.
+_SHORTEST_CHORD = 1e-12
+_TINY_WEIGHT = 1e-300
+
+_UNSCHEDULED = -1
+"""The last block stands for all that is not scheduled."""
 
 
 def hazard(reliability: Any) -> Any:
+    """Return the cumulative hazard, -log r, which stays finite at a reliability of 0."""
     return -np.log(np.maximum(reliability, LEAST_RELIABILITY))
 
 
 class SystemRisk:
-    """Hazards are blocks by periods, and the last block stands for those that are not scheduled.
-
-    The `usual` ones are those of a good plan, and the weighted bound is truest near them.
-    """
+    """Underestimates the system's cost of failure by a `constant` and a cost for each block."""
 
     def __init__(self, pm: PmModel, least: Array, usual: Array, may_stop: Array) -> None:
-        floor, failure_cost = pm.floor * ~may_stop, pm.failure_cost * ~may_stop
-        most_hazard, lowest = hazard(floor - TOLERANCE), least.sum(axis=0)
-        self.capacity = np.where(floor > TOLERANCE, most_hazard - least[-1], np.inf)
-        """For the hazards of the blocks that are scheduled."""
-        by_chord, span = (
-            floor >= _LOWEST_FLOOR_FOR_CHORD,
-            np.maximum(most_hazard - lowest, 1e-12),
-        )
-        slope = -np.exp(-lowest) * np.expm1(-span) / span
-        self._hazard_cost = by_chord * failure_cost * slope
-        self._curved_cost = ~by_chord * failure_cost
+        """The `least` and the `usual` hazards are blocks by periods, and `may_stop` is by period.
 
-        typical = np.median(usual, axis=1)
-        weights = typical + _LEAST_WEIGHT * typical.mean() + 1e-300
-        weights[-1] *= len(weights) == 1 or least[-1].any()
-        self._weights = np.maximum(weights / weights.sum(), 1e-300)
-        at_no_hazard = (by_chord * failure_cost) @ (-np.expm1(-lowest) - slope * lowest)
-        self.constant = float(at_no_hazard + self.cost(-1, slice(None), least[-1]).sum())
+        The usual hazards are those of a good plan, and the weighted bound is truest near them.
+        """
+        floor = np.where(may_stop, 0.0, pm.floor)
+        failure_cost = np.where(may_stop, 0.0, pm.failure_cost)
+        most_hazard = hazard(floor - TOLERANCE)
+        self.capacity = np.where(floor > TOLERANCE, most_hazard - least[_UNSCHEDULED], np.inf)
+        """By period, the most that the hazards of the scheduled blocks may add up to."""
+
+        by_chord = floor >= _LOWEST_FLOOR_FOR_CHORD
+        chord_cost = np.where(by_chord, failure_cost, 0.0)
+        least_hazard = least.sum(axis=0)
+        span = np.maximum(most_hazard - least_hazard, _SHORTEST_CHORD)
+        slope = -np.exp(-least_hazard) * np.expm1(-span) / span
+        intercept = -np.expm1(-least_hazard) - slope * least_hazard
+        self._hazard_cost = chord_cost * slope
+
+        self._curved_cost = np.where(by_chord, 0.0, failure_cost)
+        self._weights = _weights(least, usual)
+        of_unscheduled = self.cost(_UNSCHEDULED, slice(None), least[_UNSCHEDULED]).sum()
+        self.constant = float(chord_cost @ intercept + of_unscheduled)
 
     def cost(self, block: Any, period: Any, hazards: Array) -> Any:
-        """What a block bears of a period's cost of failure."""
-        cost, weight = self._hazard_cost[period] * hazards, self._weights[block]
+        """Return what a block bears of a period's cost of failure, at these hazards of its own."""
+        cost = self._hazard_cost[period] * hazards
         if self._curved_cost[period].any():
+            weight = self._weights[block]
             cost = cost - self._curved_cost[period] * weight * np.expm1(-hazards / weight)
         return cost
 
     def terms(self, block: int, floor_prices: Array) -> Array:
-        """The same with a price for the hazard, for `cheapest_schedule`."""
-        terms, weight = np.zeros(len(floor_prices), TERMS), self._weights[block]
+        """Return that cost, plus a price for the hazard, as terms for `cheapest_schedule`."""
+        weight = self._weights[block]
+        terms = np.zeros(len(floor_prices), TERMS)
         terms["hazard"] = self._hazard_cost + floor_prices
-        terms["curved"], terms["exponent"] = self._curved_cost * weight, 1 / weight
+        terms["curved"] = self._curved_cost * weight
+        terms["exponent"] = 1 / weight
         return terms
+
+
+def _weights(least: Array, usual: Array) -> Array:
+    """Return a weight for each block, about in proportion to its usual hazard."""
+    typical = np.median(usual, axis=1)
+    weights = typical + _LEAST_WEIGHT * typical.mean() + _TINY_WEIGHT
+    if len(weights) > 1 and not least[_UNSCHEDULED].any():
+        weights[_UNSCHEDULED] = 0.0
+    shares: Array = np.maximum(weights / weights.sum(), _TINY_WEIGHT)
+    return shares

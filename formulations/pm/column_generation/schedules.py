@@ -23,15 +23,23 @@ from maintopt.formulations.pm.data.stepping import MachineTables, logs_at, step,
 
 _TERMS = ("failure", "risk", "hazard", "curved", "exponent", "shortfall", "floor", "stop", "outage")
 TERMS = np.dtype([(name, float) for name in _TERMS])
+"""The coefficients of one period's cost, as above."""
 
 _LABEL = np.dtype(
-    [(name, float) for name in ("wear", "most_wear", "logs", "cost")]
-    + [(name, np.int32) for name in ("mode", "parent", "action")],
+    [
+        ("wear", float),
+        ("most_wear", float),  # more than `wear` if the label stands for a range
+        ("logs", float),  # `logs_at` its wear
+        ("cost", float),
+        ("mode", np.int32),
+        ("parent", np.int32),
+        ("action", np.int32),
+    ],
     align=True,
 )
 
 LEAST_RELIABILITY = 1e-300
-"""Keeps a hazard finite."""
+"""A reliability counts as at least this, which keeps a hazard finite."""
 
 _ROUNDING = 1e-12
 """The evaluator rounds differently, and no schedule that it accepts may be lost here."""
@@ -40,25 +48,29 @@ loops = Kernels(stepping.loops)
 
 
 class LabelBuffers(NamedTuple):
-    """Room to work in: each period's labels, and the next period's candidates with their order."""
+    """The arrays that `cheapest_schedule` works in, as it may allocate none itself."""
 
     kept: Array
+    """The labels at the start, and after each period."""
     candidates: Array
+    """The next period's labels, before they are sifted."""
     order: Array
+    """The candidates' numbers, once they are sorted."""
 
 
 def allocate_labels(parts: Array, periods: int, actions: int, width: int) -> LabelBuffers:
-    """For `width` labels a period, and a few more for each mode."""
+    """Return buffers for `width` labels a period, and a few more for each mode."""
     width += 3 * int(parts["modes"].max())
+    kept = np.zeros((periods + 1, width), _LABEL)
     candidates = np.zeros(width * actions, _LABEL)
-    return LabelBuffers(
-        np.zeros((periods + 1, width), _LABEL), candidates, np.arange(len(candidates))
-    )
+    return LabelBuffers(kept, candidates, np.arange(len(candidates)))
 
 
 @loops.helper
 def _period_cost(terms: Any, transition: Any, reliability: float, failures: float) -> float:
-    cost = terms["failure"] * failures + terms["stop"] * (not transition["serving"])
+    cost = terms["failure"] * failures
+    if not transition["serving"]:
+        cost += terms["stop"]
     if transition["in_outage"]:
         return float(cost + terms["outage"])
     if terms["hazard"]:
@@ -79,32 +91,47 @@ def _extend(
     labels: Array,
     candidates: Array,
 ) -> int:
-    """Each label by each action. A range of wear is treated as by `Machines.step_at_best`."""
-    count, renewals = 0, machines.renewals
+    """Extend each label by each action into `candidates`, and return how many are feasible.
+
+    A range of wear is treated as by `Machines.step_at_best`.
+    """
+    renewals = machines.renewals
+    count = 0
     for action in range(len(action_costs) - 1, -1, -1):
         if action_costs[action] == math.inf:
             continue
         for parent in range(len(labels)):
             label = labels[parent]
-            new = candidates[count]
             transition = machines.transitions[label["mode"], action]
             if transition["breaks"]:
                 continue
-            stepped = step(part, transition, renewals, label["wear"], label["logs"])
-            new["wear"], new["logs"], reliability, failures = stepped
-            new["most_wear"] = new["wear"]
+            wear, logs, reliability, failures = step(
+                part, transition, renewals, label["wear"], label["logs"]
+            )
+            most_wear = wear
             if label["most_wear"] > label["wear"]:
                 most_logs = logs_at(part, label["most_wear"])
-                worn = step(part, transition, renewals, label["most_wear"], most_logs)
-                new["most_wear"], _, if_worn, failures_if_worn = worn
-                reliability, failures = max(reliability, if_worn), min(failures, failures_if_worn)
+                most_wear, _, reliability_if_worn, failures_if_worn = step(
+                    part, transition, renewals, label["most_wear"], most_logs
+                )
+                reliability = max(reliability, reliability_if_worn)
+                failures = min(failures, failures_if_worn)
                 if transition["renewals"]:
-                    reliability, failures = 1.0, 0.0
-            cost = _period_cost(terms, transition, reliability, failures)
-            new["cost"] = label["cost"] + action_costs[action] + cost
-            new["mode"], new["parent"], new["action"] = transition["mode"], parent, action
-            wear = new["wear"] * (1 - _ROUNDING)
-            count += step_violation(part, transition, wear, reliability + _ROUNDING, is_last) == 0
+                    reliability = 1.0
+                    failures = 0.0
+
+            period_cost = _period_cost(terms, transition, reliability, failures)
+            new = candidates[count]
+            new["wear"] = wear
+            new["most_wear"] = most_wear
+            new["logs"] = logs
+            new["cost"] = label["cost"] + action_costs[action] + period_cost
+            new["mode"] = transition["mode"]
+            new["parent"] = parent
+            new["action"] = action
+            least_wear = wear * (1 - _ROUNDING)
+            if step_violation(part, transition, least_wear, reliability + _ROUNDING, is_last) == 0:
+                count += 1
     return count
 
 
@@ -112,21 +139,23 @@ def _extend(
 def _comes_after(one: Any, other: Any) -> Any:
     if one["mode"] != other["mode"]:
         return one["mode"] > other["mode"]
-    return (
-        one["wear"] > other["wear"] if one["wear"] != other["wear"] else one["cost"] > other["cost"]
-    )
+    if one["wear"] != other["wear"]:
+        return one["wear"] > other["wear"]
+    return one["cost"] > other["cost"]
 
 
 @loops.helper
 def _sort(candidates: Array, order: Array, count: int) -> None:
-    """Shell's sort, by mode, wear and cost."""
+    """Put the candidates in `order` by mode, wear and cost, with Shell's sort."""
     gap = 1
     for at in range(count):
         order[at] = at
-        gap = 3 * gap + 1 if 9 * gap < at else gap
+        if 9 * gap < at:
+            gap = 3 * gap + 1
     while gap:
         for at in range(gap, count):
-            row, place = order[at], at
+            row = order[at]
+            place = at
             while place >= gap and _comes_after(candidates[order[place - gap]], candidates[row]):
                 order[place] = order[place - gap]
                 place -= gap
@@ -136,18 +165,23 @@ def _sort(candidates: Array, order: Array, count: int) -> None:
 
 @loops.helper
 def _distance(one: Any, next_one: Any, wear_harms: bool) -> Any:
+    """Return how far apart two undominated labels are: in cost if wear harms, and else in wear."""
     return one["cost"] - next_one["cost"] if wear_harms else next_one["wear"] - one["wear"]
 
 
 @loops.helper
-def _sift(
-    part: Any, candidates: Array, order: Array, count: int, flatter: bool, kept: Array
-) -> int:
-    """Keep the undominated. If they are too many, neighbours become one label. To `flatter` them
-    it has the best of all, and otherwise it is one of them."""
-    wear_harms, undominated, spread = part["wear_harms"] > 0, min(count, 1), 0.0
+def _drop_dominated(
+    candidates: Array, order: Array, count: int, wear_harms: bool
+) -> tuple[int, float]:
+    """Close up the `order` without the dominated candidates.
+
+    Return how many are left, and the sum of the distances between neighbours.
+    """
+    undominated = min(count, 1)
+    spread = 0.0
     for at in range(1, count):
-        last, label = candidates[order[undominated - 1]], candidates[order[at]]
+        last = candidates[order[undominated - 1]]
+        label = candidates[order[at]]
         if label["mode"] == last["mode"]:
             is_covered = label["most_wear"] <= last["most_wear"]
             if label["cost"] >= last["cost"] and (wear_harms or is_covered):
@@ -155,20 +189,39 @@ def _sift(
             spread += _distance(last, label, wear_harms)
         order[undominated] = order[at]
         undominated += 1
+    return undominated, spread
 
-    near = spread / (len(kept) - 2 * part["modes"]) if undominated > len(kept) else -1.0
-    size, first = 0, 0
+
+@loops.helper
+def _sift(part: Any, candidates: Array, order: Array, count: int, relax: bool, kept: Array) -> int:
+    """Copy the undominated candidates to `kept`, and return how many it then has.
+
+    If they are too many, neighbours become one label. To `relax` them, that label has the best
+    wear and cost of them all. Otherwise it is one of them.
+    """
+    wear_harms = part["wear_harms"] > 0
+    undominated, spread = _drop_dominated(candidates, order, count, wear_harms)
+    merging_distance = -math.inf
+    if undominated > len(kept):
+        merging_distance = spread / (len(kept) - 2 * part["modes"])
+
+    size = 0
+    first_of_run = 0
     for at in range(undominated):
-        leader, label = candidates[order[first]], candidates[order[at]]
-        if not at or label["mode"] != leader["mode"] or _distance(leader, label, wear_harms) > near:
+        leader = candidates[order[first_of_run]]
+        label = candidates[order[at]]
+        is_new_mode = at == 0 or label["mode"] != leader["mode"]
+        if is_new_mode or _distance(leader, label, wear_harms) > merging_distance:
             kept[size] = label
-            size, first = size + 1, at
-        elif flatter:
+            size += 1
+            first_of_run = at
+        elif relax:
             merged = kept[size - 1]
             if not wear_harms:
                 merged["most_wear"] = max(merged["most_wear"], label["most_wear"])
             if label["cost"] < merged["cost"]:
-                merged["cost"], merged["parent"] = label["cost"], label["parent"]
+                merged["cost"] = label["cost"]
+                merged["parent"] = label["parent"]
                 merged["action"] = label["action"]
         elif not wear_harms and label["cost"] < kept[size - 1]["cost"]:
             kept[size - 1] = label
@@ -182,31 +235,42 @@ def cheapest_schedule(
     component: int,
     action_costs: Array,
     terms: Array,
-    flatter: bool,
+    relax: bool,
     labels: LabelBuffers,
     schedule: Array,
 ) -> float:
-    """Fills `schedule`, and gives its cost; or infinity if every schedule has a fault.
+    """Fill `schedule` with a component's cheapest, and return its cost, or infinity if it has none.
 
-    To `flatter` makes that cost a lower bound, even where the labels are too many to keep.
+    `action_costs` is periods by actions, and `terms` is by period. With `relax`, the cost is a
+    lower bound even where the labels are too many to keep.
     """
     kept, candidates, order = labels
-    part, first, size = machines.parts[component], kept[0, 0], 1
-    first["mode"], first["cost"] = part["first_mode"], 0.0
-    first["wear"] = first["most_wear"] = part["first_wear"]
+    part = machines.parts[component]
+    periods = len(schedule)
+    first = kept[0, 0]
+    first["mode"] = part["first_mode"]
+    first["cost"] = 0.0
+    first["wear"] = part["first_wear"]
+    first["most_wear"] = part["first_wear"]
     first["logs"] = logs_at(part, part["first_wear"])
-    for n in range(len(schedule)):
-        is_last, latest = n == len(schedule) - 1, kept[n, :size]
+
+    size = 1
+    for n in range(periods):
+        is_last = n == periods - 1
+        latest = kept[n, :size]
         count = _extend(part, machines, action_costs[n], terms[n], is_last, latest, candidates)
         if not count:
             return math.inf
         _sort(candidates, order, count)
-        size = _sift(part, candidates, order, count, flatter, kept[n + 1])
+        size = _sift(part, candidates, order, count, relax, kept[n + 1])
 
-    last, best = kept[len(schedule)], 0
+    final = kept[periods]
+    best = 0
     for at in range(size):
-        best = at if last[at]["cost"] < last[best]["cost"] else best
-    cost: float = last[best]["cost"]
-    for n in range(len(schedule), 0, -1):
-        schedule[n - 1], best = kept[n, best]["action"], kept[n, best]["parent"]
+        if final[at]["cost"] < final[best]["cost"]:
+            best = at
+    cost: float = final[best]["cost"]
+    for n in range(periods, 0, -1):
+        schedule[n - 1] = kept[n, best]["action"]
+        best = kept[n, best]["parent"]
     return cost

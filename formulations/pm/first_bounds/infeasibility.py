@@ -23,22 +23,30 @@ from maintopt.formulations.pm.milp.formulation import Formulation, exact_graph
 from maintopt.formulations.pm.milp.plans import choices_of
 from maintopt.instances.errors import UnsuitableError
 
-_SECONDS_TO_EXPLAIN, _SECONDS_TO_SEARCH = 30.0, 5.0
+_SECONDS_TO_EXPLAIN = 30.0
+"""The solver may take so long to find the first period that fails."""
+
+_SECONDS_TO_SEARCH = 5.0
+"""If it does not find it, a search may take so long to find a plan that is nearly feasible."""
 
 
 def conclude(
     evaluator: Evaluator, proof: Proof, control: Control, notes: Sequence[str] = ()
 ) -> Outcome:
-    """What the proof shows, with the reason if it is that no plan exists."""
+    """Return what the proof shows, with the reason if that is that no plan exists."""
     if not proof.impossible:
         return proof.outcome(evaluator, notes)
     with suppress(LimitReached, UnsuitableError):
-        if found := _first_impasse(evaluator.pm, control.part_of_at_most(_SECONDS_TO_EXPLAIN)):
-            return replace(found, bound_from=proof.bound_from)
-    notes, violations = (
-        ["The limits cannot all be kept. The first period that fails was not found."],
-        [],
-    )
+        impasse = _first_impasse(evaluator.pm, control.part_of_at_most(_SECONDS_TO_EXPLAIN))
+        if impasse:
+            return replace(impasse, bound_from=proof.bound_from)
+    return _explain_by_search(evaluator, proof, control)
+
+
+def _explain_by_search(evaluator: Evaluator, proof: Proof, control: Control) -> Outcome:
+    """Show the limits that a search's nearest plan breaks, unless it refutes the proof."""
+    notes = ["The limits cannot all be kept. The first period that fails was not found."]
+    violations = []
     for source, nearest in searched(evaluator, control.part_of_at_most(_SECONDS_TO_SEARCH)).items():
         if proof.consider(evaluator, nearest, source):
             return proof.outcome(evaluator, ["A plan refuted the claim that there is none."])
@@ -48,7 +56,7 @@ def conclude(
 
 
 def _first_impasse(pm: PmModel, control: Control) -> Outcome | None:
-    """For an instance proved infeasible: the first period that cannot be got through."""
+    """Find the first period that no plan gets through, in an instance proved infeasible."""
     for periods in range(1, pm.shape[1] + 1):
         graph = exact_graph(pm, periods)
         if violations := _least_violations(pm, graph, _aims, control):
@@ -64,7 +72,7 @@ def _first_impasse(pm: PmModel, control: Control) -> Outcome | None:
 def _limits_to_raise(
     pm: PmModel, graph: Graph, named: list[Violation], control: Control
 ) -> list[str]:
-    """A note on the user's own limits, if raising those would do in place of what is `named`."""
+    """Return a note on the user's limits, if raising those would do in place of the `named`."""
     stated = {limit.name for limit in pm.stated_limits}
     if stated and not stated & {violation.limit for violation in named}:
         with suppress(LimitReached):
@@ -79,7 +87,12 @@ def _least_violations(
     aims: Callable[[Any, PmModel, Graph], Iterator[Any]],
     control: Control,
 ) -> list[Violation]:
-    model, last = model_of(pm, Formulation.full(graph), control), len(graph[0])
+    """Return what the best plan for the first of the `aims` that has any plan violates.
+
+    Each aim drops some rows of the model, and yields an expression to minimise in their place.
+    """
+    model = model_of(pm, Formulation.full(graph), control)
+    last = len(graph[0])
     for objective in model.component_objects(pyo.Objective):
         objective.deactivate()
     for aim in aims(model, pm, graph):
@@ -107,22 +120,24 @@ def _aims(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
     yield from _aims_at_limits(model, pm, graph)
 
     shortfall = 0.0
-    for component, (i, layers) in enumerate(zip(pm.ids, graph, strict=True)):
+    for component, (name, layers) in enumerate(zip(pm.ids, graph, strict=True)):
         for rows in (model.component_min_reliability, model.max_age, model.sequence):
-            if (i, last) in rows:
-                rows[i, last].deactivate()
+            if (name, last) in rows:
+                rows[name, last].deactivate()
         misses = pm.machines.violations(component, layers[-1].step, pm.is_last[last - 1])
-        shortfall += weighted_sum(misses, (model.move[i, last, at] for at in range(len(misses))))
+        moves = (model.move[name, last, at] for at in range(len(misses)))
+        shortfall += weighted_sum(misses, moves)
     yield shortfall
 
 
 def _aims_at_limits(model: Any, pm: PmModel, graph: Graph) -> Iterator[Any]:
-    """Each of the user's limits alone, so that one which is enough is named; then all together."""
+    """Let go of each of the user's limits alone, to name one that is enough, and then of all."""
     last = len(graph[0])
     rows = []
     for limit in pm.stated_limits:
         family = model.limits if limit.sign > 0 else model.least_limits
-        if (window := (limit.name, int(limit.window[last - 1]) + 1)) in family:
+        window = (limit.name, int(limit.window[last - 1]) + 1)
+        if window in family:
             rows.append((family[window], limit.sign * model.limit_use[window] / limit.unit))
     for row, aim in rows:
         row.deactivate()

@@ -58,6 +58,7 @@ class Extension:
         limits: PatternLimits,
         control: Control,
     ) -> None:
+        """List the patterns of every block under the root, which may raise `TooManyPatterns`."""
         self._labels = labels
         self._stage = stage
         self._ahead = ahead

@@ -18,6 +18,7 @@ class Paths:
     """
 
     def __init__(self, pm: PmModel, graph: Graph) -> None:
+        """Flatten the graph. A move that breaks a limit by itself gets an infinite cost."""
         self.components, self.periods, self._actions = pm.choices
         by_cell = [layers[period] for period in range(self.periods) for layers in graph]
         sizes = np.array([len(moves.source) for moves in by_cell])

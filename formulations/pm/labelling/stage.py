@@ -79,6 +79,7 @@ class Stage:
     """
 
     def __init__(self, guide: Guide, period: int, states: States) -> None:
+        """Work out the moves from the true wear, and list the allowed ones as patterns."""
         pm = guide.pm
         paths = guide.relaxation.paths
         components, _, actions = pm.choices
