@@ -19,7 +19,7 @@ _SCALARS = (str, int, float, bool, type(None))
 
 
 def read_document(path: Path) -> dict[str, Any]:
-    """The table of keys in a TOML or JSON file."""
+    """Read the table of keys in a TOML or JSON file."""
     suffix = path.suffix.lower()
     if suffix in (".csv", ".xlsx", ".xls", ".tsv"):
         advice = f'name it inside a TOML file, as in components = "{path.name}"'
@@ -27,16 +27,7 @@ def read_document(path: Path) -> dict[str, Any]:
     content = read_bytes(path, limits.TOML_BYTES if suffix == ".toml" else limits.FILE_BYTES)
     text = decode(content, path)
     is_json = suffix == ".json" or (suffix != ".toml" and text.lstrip().startswith("{"))
-    too_many = sum(map(text.count, ",=\n")) > limits.TOML_VALUES
-    if not is_json and (too_many or len(content) > limits.TOML_BYTES):
-        raise InputError(
-            f"{path} is past the limit for TOML, which is slow to read; use JSON or CSV"
-        )
-    if text.count(",") > limits.FILE_VALUES or sum(map(text.count, "[{")) > limits.FILE_ROWS:
-        raise InputError(f"{path} holds more values or rows than the limit for a file; use fewer")
-    # tomllib needs memory in the square of a dotted key's length.
-    if not is_json and re.search(rf"(?m)^[^=#\n.]*(?:\.[^=#\n.,]*){{{_DEEPEST}}}", text):
-        raise InputError(f"{path} {_TOO_DEEP}")
+    _check_size(text, len(content), path, is_json)
     try:
         data = json.loads(text, object_pairs_hook=_unique) if is_json else tomllib.loads(text)
     except RecursionError:
@@ -49,22 +40,48 @@ def read_document(path: Path) -> dict[str, Any]:
     return copied
 
 
+def _check_size(text: str, size: int, path: Path, is_json: bool) -> None:
+    """Refuse a document that would take too long or too much memory to parse, by its marks."""
+    commas = text.count(",")
+    if not is_json:
+        values = commas + text.count("=") + text.count("\n")
+        if values > limits.TOML_VALUES or size > limits.TOML_BYTES:
+            reason = "is past the limit for TOML, which is slow to read"
+            raise InputError(f"{path} {reason}; use JSON or CSV")
+    rows = text.count("[") + text.count("{")
+    if commas > limits.FILE_VALUES or rows > limits.FILE_ROWS:
+        raise InputError(f"{path} holds more values or rows than the limit for a file; use fewer")
+    # tomllib needs memory in the square of a dotted key's length.
+    if not is_json and re.search(rf"(?m)^[^=#\n.]*(?:\.[^=#\n.,]*){{{_DEEPEST}}}", text):
+        raise InputError(f"{path} {_TOO_DEEP}")
+
+
 def plain_copy(value: Any, subject: str, depth: int = 0) -> Any:
-    """A deep copy in the types that JSON has: lists for tuples and arrays, and text for keys."""
+    """Copy data deeply into the types that JSON has: lists for tuples and arrays, text for keys.
+
+    `subject` is what to call the data if it nests too deeply.
+    """
     if depth > _DEEPEST:
         raise InputError(f"{subject} {_TOO_DEEP}")
     if hasattr(value, "tolist"):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(as_id(k)): plain_copy(v, subject, depth + 1) for k, v in value.items()}
+        return {
+            str(as_id(key)): plain_copy(entry, subject, depth + 1) for key, entry in value.items()
+        }
     if isinstance(value, list | tuple):
-        return [v if type(v) in _SCALARS else plain_copy(v, subject, depth + 1) for v in value]
+        # Lists of numbers can be long, so their entries are spared the call.
+        return [
+            entry if type(entry) in _SCALARS else plain_copy(entry, subject, depth + 1)
+            for entry in value
+        ]
     return value
 
 
 def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """Build a JSON object, refusing a repeated key, of which `json` would keep the last."""
     table = dict(pairs)
     if len(table) < len(pairs):
-        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
-        raise ValueError(f"the key {quote(key)} is given twice; keep one")
+        [(repeated, _)] = Counter(key for key, _ in pairs).most_common(1)
+        raise ValueError(f"the key {quote(repeated)} is given twice; keep one")
     return table

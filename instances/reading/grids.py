@@ -20,6 +20,7 @@ class CellGrid:
     """One way to see a table: a sheet, text split at one delimiter, or data in memory."""
 
     rows: Callable[[], Rows]
+    """Each call reads the rows afresh, from the top."""
     sheet: str | None = None
     delimiter: str | None = None
     is_in_memory: bool = False
@@ -27,12 +28,15 @@ class CellGrid:
 
 
 def is_frame(value: Any) -> bool:
-    """Whether this is a pandas data frame, told without importing pandas."""
+    """Tell whether this is a pandas data frame, without importing pandas."""
     return hasattr(value, "columns") and hasattr(value, "itertuples")
 
 
 def memory_grid(source: Any, is_wanted: Callable[[str], bool]) -> CellGrid:
-    """A data frame, columns by name, or a list of rows by name, as a sheet would hold it."""
+    """Lay out a data frame, columns by name, or a list of rows, as a sheet would hold it.
+
+    The columns whose headings are wanted must be of one length. Any other that differs is blanked.
+    """
     columns = _columns_of(source)
     lengths = {len(cells) for heading, cells in columns if is_wanted(heading)}
     if len(lengths) > 1:
@@ -50,6 +54,7 @@ def memory_grid(source: Any, is_wanted: Callable[[str], bool]) -> CellGrid:
 
 
 def _columns_of(source: Any) -> list[tuple[str, list[Any]]]:
+    """List the heading and the values of each column, for any kind of table in memory."""
     if is_frame(source):
         # An index that has a name is a column too.
         if any(name is not None and name not in source.columns for name in source.index.names):
@@ -61,6 +66,7 @@ def _columns_of(source: Any) -> list[tuple[str, list[Any]]]:
     if hasattr(source, "keys"):
         names = list(source.keys())
     else:
+        # A structured NumPy array, or another library's data frame.
         record_names = getattr(getattr(source, "dtype", None), "names", None)
         names = list(record_names or getattr(source, "columns", ()))
     if not names:
@@ -72,24 +78,37 @@ def _columns_of(source: Any) -> list[tuple[str, list[Any]]]:
 def _listed(column: Any) -> list[Any]:
     if isinstance(column, Mapping):  # as a data frame's to_dict gives it
         return list(column.values())
-    return list(column) if isinstance(column, Iterable) and not isinstance(column, str) else []
+    if isinstance(column, Iterable) and not isinstance(column, str):
+        return list(column)
+    return []
 
 
 def as_cell(value: Any) -> Cell:
-    """A value from Python or from a workbook, as a cell."""
+    """Turn a value from Python or from a workbook into a cell. A missing one is an empty text."""
     if type(value) in (str, int):
         return value  # type: ignore[no-any-return]
     if hasattr(value, "dtype"):
-        kind = getattr(value.dtype, "kind", "")
-        value = (value.astype(f"{kind}8[us]") if kind in ("M", "m") else value).tolist()
+        value = _from_numpy(value)
     if isinstance(value, Real | Decimal) and not isinstance(value, int):
         return "" if math.isnan(value) else float(value)
     if value is None or str(value) in ("NaT", "<NA>"):
         return ""
+    if isinstance(value, datetime):
+        return value
     if isinstance(value, date):
-        return value if isinstance(value, datetime) else datetime.combine(value, time())
+        return datetime.combine(value, time())
     if isinstance(value, time | timedelta):
         return Unreadable(str(value), "is in a clock's form; give a plain number, such as of hours")
     if isinstance(value, tuple | list | dict):
         return json.dumps(value, default=float, ensure_ascii=False)
     return value if type(value) is int else str(value)
+
+
+def _from_numpy(value: Any) -> Any:
+    # At a finer precision than microseconds, NumPy's times would become plain integers.
+    kind = getattr(value.dtype, "kind", "")
+    if kind == "M":
+        value = value.astype("datetime64[us]")
+    elif kind == "m":
+        value = value.astype("timedelta64[us]")
+    return value.tolist()

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import cache, partial
 from itertools import count, islice, repeat
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError
@@ -20,27 +20,40 @@ from maintopt.instances.reading.grids import CellGrid, Rows, as_cell
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+)(\d*):[A-Z]+(\d*)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
 _LAST_ROW = 2**20
+"""A sheet has no more, so an area that is merged down a whole column ends here."""
+
 _ROWS_AT_ONCE = 50
+"""Rows are parsed in batches, so that warnings are silenced only while openpyxl runs."""
+
+
+class _MergedCell(NamedTuple):
+    """The value of an area that is merged down several rows, and the last of those, from 1."""
+
+    value: Cell
+    last_row: int
 
 
 def workbook_grids(content: bytes, path: Path) -> list[CellGrid]:
+    """Offer a grid for each visible sheet of the workbook whose bytes these are."""
     import openpyxl
 
+    # openpyxl gives a cell's saved value or its formula, so both need the workbook opened twice.
     @cache
-    def book(with_values: bool) -> Any:
-        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=with_values)
+    def open_book(data_only: bool) -> Any:
+        return openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=data_only)
 
     with _parsing(path):
         unpacked = sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(content)).infolist())
         if unpacked > limits.XLSX_UNPACKED_BYTES:
             most = f"{limits.XLSX_UNPACKED_BYTES / 1e6:g} MB"
             raise InputError(f"{path} unpacks past the limit of {most}; save the table as CSV")
-        titles = [own.title for own in book(True).worksheets if own.sheet_state == "visible"]
-    return [CellGrid(partial(_sheet_rows, book, title, path), sheet=title) for title in titles]
+        sheets = open_book(data_only=True).worksheets
+        titles = [sheet.title for sheet in sheets if sheet.sheet_state == "visible"]
+    return [CellGrid(partial(_sheet_rows, open_book, title, path), sheet=title) for title in titles]
 
 
 def is_plain_workbook(path: Path) -> bool:
-    """Whether it is one sheet of values, with no formula and no picture."""
+    """Tell whether a workbook is one sheet of values, with no formula and no picture."""
     with _parsing(path), zipfile.ZipFile(path) as parts:
         sheets = [name for name in parts.namelist() if re.fullmatch(r"xl/\w*sheets/[^/]+", name)]
         has_drawings = any(name.startswith("xl/drawings/") for name in parts.namelist())
@@ -49,6 +62,7 @@ def is_plain_workbook(path: Path) -> bool:
 
 @contextmanager
 def _parsing(path: Path) -> Iterator[None]:
+    """Silence openpyxl's warnings, and turn its failures into an `InputError`."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -59,34 +73,45 @@ def _parsing(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is not a readable XLSX file ({error}); save it again") from None
 
 
-def _sheet_rows(book: Callable[[bool], Any], title: str, path: Path) -> Rows:
-    rows, cells_read = _parsed_rows(book, title), 0
+def _sheet_rows(open_book: Callable[..., Any], title: str, path: Path) -> Rows:
+    """Yield a sheet's rows, until it has more cells than the limit for a file."""
+    rows = _parsed_rows(open_book, title)
+    cells_read = 0
     while True:
         with _parsing(path):
             batch = list(islice(rows, _ROWS_AT_ONCE))
         if not batch:
             return
-        if (cells_read := cells_read + sum(map(len, batch))) > limits.FILE_VALUES:
+        cells_read += sum(map(len, batch))
+        if cells_read > limits.FILE_VALUES:
             raise InputError(f"{path}: sheet {title} spans too many cells; save it as CSV")
         yield from batch
 
 
-def _parsed_rows(book: Callable[[bool], Any], title: str) -> Rows:
-    # A streamed sheet does not tell its merged cells, so they are found in its XML.
-    with book(True)[title]._get_source() as source:
+def _parsed_rows(open_book: Callable[..., Any], title: str) -> Rows:
+    """Yield a sheet's rows. A value merged down several belongs to each that has anything else."""
+    sheet = open_book(data_only=True)[title]
+    # A streamed sheet does not tell its merged cells, so they are found in its XML. Only this
+    # private method gives that; the public way, loading every cell, has no bound on its memory.
+    with sheet._get_source() as source:
         markup = source.read()
-    merged_from = _merged_down(markup)
-    formulas = _streamed(book(False)[title]) if _FORMULA.search(markup) else repeat(())
-    carried: dict[int, tuple[Cell, int]] = {}
-    for number, values, sources in zip(count(1), _streamed(book(True)[title]), formulas):
-        row = [_cell(own, sources[at] if sources else None) for at, own in enumerate(values)]
+    areas_from = _merged_down(markup)
+    formula_rows: Iterator[Any] = repeat(())
+    if _FORMULA.search(markup):
+        formula_rows = _streamed(open_book(data_only=False)[title])
+
+    carried: dict[int, _MergedCell] = {}
+    for number, values, formulas in zip(count(1), _streamed(sheet), formula_rows):
+        row = [_cell(value, formulas[at] if formulas else None) for at, value in enumerate(values)]
         if any(cell != "" for cell in row):
-            # A value merged down several rows belongs to each of them that has anything else.
-            carried = {at: span for at, span in carried.items() if span[1] >= number}
-            row += [""] * (max(carried, default=0) + 1 - len(row))
-            for at, (cell, _) in carried.items():
-                row[at] = cell
-            carried |= {at: (row[at], last) for at, last in merged_from[number] if at < len(row)}
+            carried = {at: merged for at, merged in carried.items() if merged.last_row >= number}
+            width = max(carried, default=0) + 1
+            row += [""] * (width - len(row))
+            for at, merged in carried.items():
+                row[at] = merged.value
+            for at, last_row in areas_from[number]:
+                if at < len(row):
+                    carried[at] = _MergedCell(row[at], last_row)
         yield row
 
 
@@ -96,7 +121,7 @@ def _streamed(sheet: Any) -> Iterator[Any]:
 
 
 def _merged_down(markup: bytes) -> dict[int, list[tuple[int, int]]]:
-    """By its first row, each merged area's first column, counted from 0, and its last row."""
+    """Find the merged areas: by first row, each one's first column, from 0, and its last row."""
     from openpyxl.utils import column_index_from_string
 
     areas = defaultdict(list)
@@ -106,12 +131,15 @@ def _merged_down(markup: bytes) -> dict[int, list[tuple[int, int]]]:
     return areas
 
 
-def _cell(cell: Any, source: Any) -> Cell:
-    if cell.value is None and source is not None and source.data_type == "f":
-        reason = "is a formula with no saved value; open the workbook and save it again"
-        return Unreadable(str(source.value), reason) if cell.data_type == "n" else ""
-    if cell.value is None:
+def _cell(saved: Any, written: Any) -> Cell:
+    """Read one cell, given openpyxl's cells for its saved value and, if any, for its formula."""
+    if saved.value is None:
+        is_formula = written is not None and written.data_type == "f"
+        # A formula that came to an empty text has a saved value, of the type of texts.
+        if is_formula and saved.data_type == "n":
+            reason = "is a formula with no saved value; open the workbook and save it again"
+            return Unreadable(str(written.value), reason)
         return ""
-    if type(cell.value) in (int, float) and "%" in cell.number_format:
-        return Share(cell.value)
-    return as_cell(cell.value)
+    if type(saved.value) in (int, float) and "%" in saved.number_format:
+        return Share(saved.value)
+    return as_cell(saved.value)
