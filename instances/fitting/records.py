@@ -1,7 +1,7 @@
-"""Maintenance records, for any fit."""
+"""What every fit shares: reading maintenance records, and stating an estimate."""
 
 import os
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,6 +26,7 @@ class Estimate(NamedTuple):
 
 
 def on_sheet(records: Records, sheet: str | None) -> Records | Worksheet:
+    """Join a file of records with the `sheet` that the user named, for the reader of tables."""
     if isinstance(records, str | os.PathLike):
         return Worksheet(Path(records), None if sheet is None else str(sheet))
     if sheet is not None:
@@ -33,24 +34,24 @@ def on_sheet(records: Records, sheet: str | None) -> Records | Worksheet:
     return records
 
 
-def read_figures(records: Records, keys: Collection[str], sheet: str | None) -> ParsedTable:
-    """A table that has a number in each row of each of these columns."""
+def read_numbers(records: Records, keys: Collection[str], sheet: str | None) -> ParsedTable:
+    """Read a table that must have a number in each row of each of these columns."""
     table = read_table(on_sheet(records, sheet), dict.fromkeys(keys, "number"))
     table.check(required=keys)
     return table
 
 
 def checked_rows(table: ParsedTable, kind: type[R]) -> list[R]:
-    """The rows as records, or an error that lists every fault."""
-    found = [
-        check(kind, {k: v for k, v in row.items() if k in kind.model_fields}) for row in table.rows
-    ]
-
-    def faults() -> Iterator[str]:
-        for line, (_, wrong) in zip(table.lines, found, strict=True):
-            yield from (
-                f"{', '.join([f'row {line}', *map(str, f.path)])}: {f.message}" for f in wrong
-            )
-
-    raise_if_any(str(table.path), list(faults()))
-    return [record for record, _ in found if record is not None]
+    """Validate each row as a record of this `kind`, or raise an `InputError` with every error."""
+    records = []
+    messages = []
+    for line, row in zip(table.lines, table.rows, strict=True):
+        fields = {key: value for key, value in row.items() if key in kind.model_fields}
+        record, errors = check(kind, fields)
+        if record is not None:
+            records.append(record)
+        for error in errors:
+            place = ", ".join([f"row {line}", *map(str, error.path)])
+            messages.append(f"{place}: {error.message}")
+    raise_if_any(str(table.path), messages)
+    return records

@@ -118,7 +118,7 @@ class _Vocabulary:
         texts = set(filter(None, row))
         return _Score(sum(self.points(text, is_among_numbers) for text in texts), len(texts))
 
-    def is_rival(self, other: _Candidate, best: _Candidate) -> bool:
+    def is_as_likely(self, other: _Candidate, best: _Candidate) -> bool:
         """Tell whether another sheet could as well be the table as the `best` one."""
         if other.score.points == best.score.points:
             return True
@@ -176,13 +176,13 @@ def find_header(
         raise errors[0] if errors else _no_header(path, rows_seen, keys, remedy)
 
     best = max(candidates, key=lambda candidate: candidate.score)
-    rivals = [
+    likely_sheets = [
         other.header.grid.sheet
         for other in candidates
-        if other.header.grid.sheet and vocabulary.is_rival(other, best)
+        if other.header.grid.sheet and vocabulary.is_as_likely(other, best)
     ]
-    if len(rivals) > 1:
-        raise _several_sheets(path, rivals, sheet, has_option=isinstance(source, Worksheet))
+    if len(likely_sheets) > 1:
+        raise _several_sheets(path, likely_sheets, sheet, has_option=isinstance(source, Worksheet))
     return best.header
 
 

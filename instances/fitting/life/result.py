@@ -19,13 +19,17 @@ class EventValue(NamedTuple):
     rows: int
 
     def __str__(self) -> str:
-        rows = f"{self.rows:,} row{'s' * (self.rows > 1)}"
-        return f"{quote(self.value)}, in {rows}, is {Event[self.taken_as.upper()].value}"
+        rows = "rows" if self.rows > 1 else "row"
+        meaning = Event[self.taken_as.upper()].value
+        return f"{quote(self.value)}, in {self.rows:,} {rows}, is {meaning}"
 
 
 @dataclass(frozen=True)
 class LifeFit:
-    """`parameters` are under the keys that an instance uses. `id` names the kind, if any."""
+    """A life distribution fitted to the units of one kind, which `id` names if there are kinds.
+
+    The `parameters` are under the keys that an instance uses.
+    """
 
     id: str | None
     dist: str
@@ -35,7 +39,7 @@ class LifeFit:
     fixed: tuple[str, ...] = ()
     """The parameters that were given, and not estimated."""
     unit: str | None = None
-    """Of the lives, if they come from dates."""
+    """The unit of the lives, if they come from dates."""
     ages: Mapping[str, float] = field(default_factory=dict, repr=False)
     """The present age of each asset of this kind, if the records name assets."""
     left_out: Mapping[str, str] = field(default_factory=dict, repr=False)
@@ -43,18 +47,23 @@ class LifeFit:
     events: Sequence[EventValue] = field(default=(), repr=False)
     """How each value of the event column was taken, in the rows of this kind."""
     covariance: Any = field(default=None, repr=False, compare=False)
-    """Of the logarithms of the scale and of any shape."""
+    """The covariance of the logarithms of the scale and of any shape."""
 
     @property
     def aic(self) -> float:
+        """Akaike's information criterion. Among fits to the same records, the least is best."""
         return 2 * (len(self.parameters) - len(self.fixed)) - 2 * self.log_likelihood
 
     def as_row(self) -> dict[str, Any]:
-        """The keys to give a component, a risk or a distribution."""
-        values = {key: float(f"{estimate.value:.7g}") for key, estimate in self.parameters.items()}
-        return ({} if self.id is None else {"id": self.id}) | {"dist": self.dist} | values
+        """Return the keys to give a component, a risk or a distribution."""
+        row: dict[str, Any] = {} if self.id is None else {"id": self.id}
+        row["dist"] = self.dist
+        for key, estimate in self.parameters.items():
+            row[key] = float(f"{estimate.value:.7g}")
+        return row
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the fit as plain data."""
         return {
             "id": self.id,
             "dist": self.dist,
@@ -71,16 +80,33 @@ class LifeFit:
         }
 
     def __str__(self) -> str:
-        failures = f"{self.sample.failures} failure{'s' * (self.sample.failures > 1)}"
-        lives = f"lives, in {self.unit}" if self.unit else "lives" if self.ages else "units"
-        spans = ", ".join(
-            f"{key} is fixed" if key in self.fixed else f"{key} {own.low:.5g} to {own.high:.5g}"
-            for key, own in self.parameters.items()
-        )
-        counts = f"{failures} among {self.sample.units} {lives}"
-        notes = [*map(str, self.events), f"{counts}; AIC {self.aic:.1f}; 95 % intervals: {spans}"]
+        """Write the fit as TOML to paste into an instance, with comments on how it was made."""
+        notes = [str(event) for event in self.events]
+        notes.append(f"{self._counts()}; AIC {self.aic:.1f}; 95 % intervals: {self._intervals()}")
         notes += [f"Left out {dist}: {reason}" for dist, reason in self.left_out.items()]
+        lines = [f"# {note}" for note in notes]
         row = self.as_row()
-        keys = [f"{key} = {toml_value(value)}" for key, value in row.items()]
-        lines = keys if self.id is None else [f"{toml_value(row)},"]
-        return "\n".join([*(f"# {note}" for note in notes), *lines])
+        if self.id is None:
+            lines += [f"{key} = {toml_value(value)}" for key, value in row.items()]
+        else:
+            lines.append(f"{toml_value(row)},")
+        return "\n".join(lines)
+
+    def _counts(self) -> str:
+        failures = "failures" if self.sample.failures > 1 else "failure"
+        if self.unit:
+            counted = f"lives, in {self.unit}"
+        elif self.ages:
+            counted = "lives"
+        else:
+            counted = "units"
+        return f"{self.sample.failures} {failures} among {self.sample.units} {counted}"
+
+    def _intervals(self) -> str:
+        intervals = []
+        for key, estimate in self.parameters.items():
+            if key in self.fixed:
+                intervals.append(f"{key} is fixed")
+            else:
+                intervals.append(f"{key} {estimate.low:.5g} to {estimate.high:.5g}")
+        return ", ".join(intervals)
