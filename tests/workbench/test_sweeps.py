@@ -49,7 +49,7 @@ def test_paths_that_move_together_need_as_many_values():
 
 def test_a_looser_limit_never_costs_more_even_with_a_weak_search():
     floors = {"min_reliability": [0.9, 0.89, 0.88, 0.87, 0.86, 0.85]}
-    study = maintopt.sweep("pm-7x6", floors, method="ga", evaluations=300)
+    study = maintopt.sweep("pm-7x6", floors, method="ga", evaluations=100)
     costs = [row["objective"] for row in study.rows[1:]]
     assert costs == sorted(costs, reverse=True)
     assert "has the plan of row" in str(study)

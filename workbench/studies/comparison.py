@@ -1,4 +1,4 @@
-"""The main job: the exact reference, then each heuristic's gap to it."""
+"""A comparison: the exact reference, then each heuristic's gap to it."""
 
 from typing import Any
 
