@@ -97,7 +97,11 @@ def _reference_methods(case: Case, solver: Solver | None) -> Iterator[Method]:
         names = [name for name in names if name != with_solver.name]
         yield with_solver
     for name in names:
-        yield find_method(case, name)
+        try:
+            method = find_method(case, name)
+        except UnsuitableError:  # the next may take the instance, and else a search sets the mark
+            continue
+        yield method
 
 
 def best_known(case: Case, seconds: float) -> list[Result]:
