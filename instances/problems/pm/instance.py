@@ -1,6 +1,7 @@
 """The keys of a pm instance."""
 
 import datetime
+import inspect
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal
 
@@ -10,13 +11,17 @@ from maintopt.instances import limits as most
 from maintopt.instances import schema
 from maintopt.instances.errors import FieldError
 from maintopt.instances.periods import Amounts, Fractions
-from maintopt.instances.problems.pm import faults, keys
+from maintopt.instances.problems.pm import keys, validation
 from maintopt.instances.problems.pm.rows import Action, Component, Interval, Limit, OnFailure, Rule
 from maintopt.instances.schema import WHOLE, Data, NonNegative, Positive, Whole
 from maintopt.instances.structure import Group, Node
 
+_BY_PERIOD_TYPES = (Amounts, Amounts | None, Fractions, Fractions | None)
+"""A key of one of these types may have a value for each period, and is checked for that."""
+
 
 def _as_date(value: Any) -> Any:
+    """Read a date from text, or from a date that may have a time of day."""
     if isinstance(value, datetime.date):
         return datetime.date(value.year, value.month, value.day)
     try:
@@ -53,9 +58,18 @@ class Instance(schema.Instance):
     _LABELS: ClassVar[dict[str, Any]] = {"components": {"__all__": {"name", "description"}}}
 
     @property
-    def has_outages(self) -> bool:
-        """Whether `outage` is a job's length, as it is unless a limit counts such a figure."""
+    def outage_is_a_length(self) -> bool:
+        """Whether `outage` is a job's length, as it is unless a limit is `of` that name."""
         return all(limit.of != "outage" for limit in self.limits or ())
+
+    @property
+    def has_outages(self) -> bool:
+        """Whether any job takes a component out for whole periods."""
+        if not self.outage_is_a_length:
+            return False
+        return any(
+            part.figure(action, "outage") for part in self.components for action in self.actions
+        )
 
     @property
     def system(self) -> str | Group:
@@ -70,18 +84,26 @@ class Instance(schema.Instance):
 
     @classmethod
     def extra_columns(cls, key: str, data: Data) -> list[str]:
+        """The numeric keys of components or actions whose names depend on the instance."""
         if key == "components":
-            return keys.component_figures(data)
-        return keys.action_figures(data) if key == "actions" else []
+            return keys.extra_component_keys(data)
+        if key == "actions":
+            return keys.extra_action_keys(data)
+        return []
 
     @classmethod
     def later_columns(cls, key: str, data: Data) -> list[str]:
+        """The columns that format version 2 added, if the instance is older."""
         return keys.later_columns(key, data)
 
     @classmethod
     def latest_columns(cls, key: str, data: Data) -> list[str]:
+        """The columns that format version 3 added, if the instance is older."""
         return keys.latest_columns(key, data)
 
     @classmethod
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
-        return faults.cross_field_errors(data)
+        """Report all that is wrong between the keys of unchecked data."""
+        types = inspect.get_annotations(Instance)
+        keys_by_period = [key for key in types if types[key] in _BY_PERIOD_TYPES]
+        return validation.cross_field_errors(data, keys_by_period)

@@ -1,4 +1,4 @@
-"""The rows of a pm instance: actions, components, limits and rules.
+"""The rows of a pm instance: actions, components, limits, rules and intervals.
 
 The keys that format versions 2 and 3 added are None by default, so that an instance without them is
 written out as it always was.
@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, ConfigDict, Field, WithJsonSchema
 
-from maintopt.instances.distributions import Distribution
+from maintopt.instances.distributions import LIFE_PARAMETERS, Distribution
 from maintopt.instances.periods import Amounts
 from maintopt.instances.schema import (
     WHOLE,
@@ -25,6 +25,7 @@ from maintopt.instances.schema import (
 
 
 def _listed(value: Any) -> Any:
+    """Let one entry stand for a list of one."""
     return value if isinstance(value, list | tuple) else [value]
 
 
@@ -35,7 +36,7 @@ Names = Annotated[
     BeforeValidator(_listed),
     WithJsonSchema({"anyOf": [_NAME, {"type": "array", "items": _NAME, "minItems": 1}]}),
 ]
-"""A list, for which one entry may stand alone."""
+"""A list of names, or one name alone."""
 
 
 OnFailure = Literal["repair", "replace"]
@@ -44,7 +45,7 @@ Label = Annotated[Text, BeforeValidator(as_id)]
 
 
 def _list_outage(schema: dict[str, Any]) -> None:
-    """It is no fixed field, since a limit may count a figure of that name."""
+    """Add `outage` to a JSON Schema. It is no fixed field, since a limit may be `of` that name."""
     schema["properties"]["outage"] = {"type": "number", "minimum": 0, "title": "Outage"}
 
 
@@ -64,13 +65,17 @@ class Action(Record):
 
     def figure(self, name: str) -> float:
         """What the action has under this name, for a component that does not say otherwise."""
-        return float(getattr(self, name) if name in Action.model_fields else self._extra(name))
+        if name in Action.model_fields:
+            return float(getattr(self, name))
+        if name == "cost":  # only components state costs
+            return 0.0
+        return float(self.__pydantic_extra__.get(name, 0.0))
 
-    def _extra(self, name: str) -> float:
-        return 0.0 if name == "cost" else self.__pydantic_extra__.get(name, 0.0)
 
-
-_OWN_KEYS = "id|dist|scale|shape|rate|mean|mu|sigma|age|failed|group|name|description|.+_.+"
+_COMPONENT_KEYS = "|".join(
+    ["id", "dist", *LIFE_PARAMETERS, "age", "failed", "group", "name", "description", ".+_.+"]
+)
+"""A pattern for the JSON Schema, which cannot know the actions, and so lets any key with _ pass."""
 
 
 class Component(Distribution):
@@ -80,7 +85,7 @@ class Component(Distribution):
     """
 
     model_config = ConfigDict(
-        extra="allow", json_schema_extra={"propertyNames": {"pattern": f"^({_OWN_KEYS})$"}}
+        extra="allow", json_schema_extra={"propertyNames": {"pattern": f"^({_COMPONENT_KEYS})$"}}
     )
     __pydantic_extra__: dict[str, Amounts] = Field(init=False)
 
@@ -99,17 +104,20 @@ class Component(Distribution):
         return self.__pydantic_extra__.get(key)
 
     def figure(self, action: Action, name: str) -> Any:
-        own = self.stated(f"{action.id}_{name}")
-        return action.figure(name) if own is None else own
+        """What an action has under this name for this component, which may be by period."""
+        stated = self.stated(f"{action.id}_{name}")
+        return action.figure(name) if stated is None else stated
 
     def cost(self, action: Action) -> Any:
+        """What an action costs for this component, which may be by period."""
         return self.figure(action, "cost")
 
     def resource(self, action: Action) -> Any:
+        """What an action uses of the resource for this component, which may be by period."""
         return self.figure(action, "resource")
 
     def is_among(self, names: tuple[str, ...] | None) -> bool:
-        """Whether these ids and groups include it. None is all components."""
+        """Whether these ids and groups include this component. None stands for all."""
         return names is None or self.id in names or self.group in names
 
 

@@ -13,35 +13,39 @@ Names = Sequence[str] | None
 
 
 class Roster:
-    """The components, by their ids and groups. A name that it lacks stands for none."""
+    """Finds components by their ids and groups. A name that it lacks stands for no component."""
 
     def __init__(self, ids_and_groups: Sequence[tuple[str | None, str | None]]) -> None:
         self.size = len(ids_and_groups)
-        self._named: dict[str | None, list[int]] = defaultdict(list)
+        self._numbers: dict[str | None, list[int]] = defaultdict(list)
         for number, names in enumerate(ids_and_groups):
             for name in names:
-                self._named[name].append(number)
+                self._numbers[name].append(number)
 
     @classmethod
     def of(cls, instance: Any) -> "Roster":
+        """The roster of a checked instance."""
         return cls([(part.id, part.group) for part in instance.components])
 
     def known(self, names: Sequence[str]) -> set[str | None]:
-        return self._named.keys() & set(names)
+        """The names among these that are a component's id or group."""
+        return self._numbers.keys() & set(names)
 
     def members(self, names: Names) -> NDArray[Any]:
-        """Their numbers, in order. With no names, all components."""
+        """The numbers of the named components, in order. No names stand for all components."""
         if not names:
             return np.arange(self.size)
-        named = [number for name in self.known(names) for number in self._named[name]]
-        return np.unique(np.array(named, dtype=int))
+        numbers = [number for name in self.known(names) for number in self._numbers[name]]
+        return np.unique(np.array(numbers, dtype=int))
 
 
-def period_mask(stated: Names, periods: int) -> NDArray[Any]:
-    """Whether each period is in one of these ranges. With none, all are."""
-    mask = np.full(periods, not stated)
-    for one in set(stated or ()):
-        if covered := span(one):
+def period_mask(ranges: Names, periods: int) -> NDArray[Any]:
+    """Whether each period is in one of these ranges, such as "30-31". With none, all are."""
+    if not ranges:
+        return np.ones(periods, dtype=bool)
+    mask = np.zeros(periods, dtype=bool)
+    for stated in set(ranges):
+        if covered := span(stated):
             mask[covered.start : covered.stop] = True
     return mask
 
@@ -52,17 +56,21 @@ def barred_periods(
     periods: int,
     actions: Sequence[str],
 ) -> NDArray[Any]:
-    """By component, period and action. A rule is its components, its periods and what it allows.
+    """Whether some rule bars each action. Shape: components by periods by actions.
 
-    Rules are gathered by name first, so that many rules on a large group cost no more than one.
+    A rule is its components, its periods and the actions that it allows. Rules are gathered by name
+    first, so that many rules on a large group cost no more than one.
     """
-    by_name: dict[str | None, NDArray[Any]] = {}
-    for components, when, allow in rules:
+    by_name: dict[str | None, NDArray[Any]] = {}  # None is all components
+    for components, ranges, allow in rules:
         allowed = set(allow or ())
-        bars = np.outer(period_mask(when, periods), [action not in allowed for action in actions])
-        for name in roster.known(components) if components else [None]:
+        is_barred = [action not in allowed for action in actions]
+        bars = np.outer(period_mask(ranges, periods), is_barred)
+        names = roster.known(components) if components else {None}
+        for name in names:
             by_name[name] = by_name[name] | bars if name in by_name else bars
     barred = np.zeros((roster.size, periods, len(actions)), dtype=bool)
     for name, bars in by_name.items():
-        barred[roster.members(None if name is None else [name])] |= bars
+        members = roster.members(None if name is None else [name])
+        barred[members] |= bars
     return barred
