@@ -1,4 +1,4 @@
-"""Each component's reachable states, period by period."""
+"""The states that each component can reach, period by period, and the moves between them."""
 
 import math
 from collections.abc import Sequence
@@ -17,9 +17,16 @@ FEWEST_STATES = 16
 _SAME_WEAR = 1e-14
 """Wears that differ by less than this share differ only by rounding."""
 
+_LEAST_WEAR = 1e-300
+"""Stands for a wear of 0, which has no logarithm."""
+
 
 class Moves(NamedTuple):
-    """What one component can do in one period: from a state, by an action, to a state."""
+    """What one component can do in one period. Each array has an entry for each move.
+
+    A move goes from a `source` state, by an `action`, to a `target` state. States are numbered
+    afresh in each period. The other arrays are as in a `MachineStep`.
+    """
 
     source: Array
     action: Array
@@ -27,29 +34,39 @@ class Moves(NamedTuple):
     reliability: Array
     failures: Array
     age: Array
-    """At the period's end."""
+    """The wear at the period's end."""
     serving: Array
     transition: Array
 
     @property
     def step(self) -> MachineStep:
+        """The moves in the form that `Machines` checks, with the target in place of the mode."""
         return MachineStep(
             self.target, self.age, self.reliability, self.failures, self.serving, self.transition
         )
 
     def only(self, kept: Array) -> "Moves":
+        """The moves that a mask keeps."""
         return Moves(*(column[kept] for column in self))
 
 
 Graph = list[list[Moves]]
-"""By component, then by period."""
+"""The moves by component, and then by period."""
 
 
 class GraphTooLarge(Exception):
-    """`log_moves` is the base-10 logarithm of the number of moves that it would have had."""
+    """A graph has too many moves. `log_moves` is the base-10 logarithm of an estimate of them."""
 
     def __init__(self, log_moves: float) -> None:
         self.log_moves = log_moves
+
+
+class _States(NamedTuple):
+    """A component's states between two periods. Each has a mode and a range of wear."""
+
+    modes: Array
+    wear: Array
+    """Shape: the least and the most, by states."""
 
 
 def state_graph(
@@ -60,64 +77,88 @@ def state_graph(
     control: Control | None = None,
     components: Sequence[int] | None = None,
 ) -> Graph:
-    """The graph, of the first `periods` if given; exact if no period has more than `width` states.
+    """Build the graph, for only the first `periods` and some `components` if those are given.
 
-    Past that, neighbouring states merge into a range of wear, which has the best figures of any
-    wear in it. So the merged graph flatters every plan, and bounds from it are valid.
+    It is exact if no period has more than `width` states. Past that, neighbouring states merge into
+    a range of wear, which has the best reliability and failures of any wear in it. So a merged
+    graph underestimates the cost of every plan, and bounds from it are valid.
 
     A move that a rule, a sequence or `max_age` forbids is listed, but leads to no state of its own.
+    `GraphTooLarge` is raised as soon as the graph seems set to pass `most_moves`.
     """
-    components = range(pm.shape[0]) if components is None else components
-    periods, actions = periods or pm.shape[1], pm.choices[2]
+    if components is None:
+        components = range(pm.shape[0])
+    periods = periods or pm.shape[1]
     graph: Graph = []
-    total = 0
-    for done, component in enumerate(components, 1):
+    moves_so_far = 0
+    for components_begun, component in enumerate(components, 1):
         if control:
             control.check()
-        modes = pm.machines.first_mode[component, None]
-        ranges = np.full((2, 1), pm.machines.first_wear[component])
+        states = _States(
+            modes=pm.machines.first_mode[component, None],
+            wear=np.full((2, 1), pm.machines.first_wear[component]),
+        )
         layers: list[Moves] = []
-        for n in range(periods):
-            count = ranges.shape[1] * actions
-            total += count
-            if (expected := total * len(components) / done) > most_moves:
+        for period in range(periods):
+            count = len(states.modes) * len(pm.action_ids)
+            moves_so_far += count
+            expected = moves_so_far * len(components) / components_begun
+            if expected > most_moves:
                 growth = count / len(layers[-1].source) if layers else 1.0
-                raise GraphTooLarge(
-                    max(math.log10(growth), 0) * (periods - n - 1) + math.log10(expected)
-                )
-            moves, modes, ranges = _layer(pm, component, n, modes, ranges, width)
+                digits_to_come = max(math.log10(growth), 0) * (periods - period - 1)
+                raise GraphTooLarge(digits_to_come + math.log10(expected))
+            moves, states = _layer(pm, component, period, states, width)
             layers.append(moves)
         graph.append(layers)
     return graph
 
 
 def _layer(
-    pm: PmModel, component: int, n: int, modes: Array, ranges: Array, width: float
-) -> tuple[Moves, Array, Array]:
-    """The moves from states with these modes and ranges of wear, and the same for the next."""
-    source, action = np.divmod(np.arange(len(modes) * pm.choices[2]), pm.choices[2])
-    step = pm.machines.step_at_best(component, modes[source], ranges[:, source], action)
+    pm: PmModel, component: int, period: int, states: _States, width: float
+) -> tuple[Moves, _States]:
+    """The moves out of a period's states, and the states that they reach."""
+    machines = pm.machines
+    actions = len(pm.action_ids)
+    source = np.repeat(np.arange(len(states.modes)), actions)
+    action = np.tile(np.arange(actions), len(states.modes))
+    step = machines.step_at_best(component, states.modes[source], states.wear[:, source], action)
     least, most = step.wear
-    leads_on = pm.allowed[component, n, action] & ~pm.machines.breaks(
-        step.transition, pm.is_last[n]
-    )
-    leads_on &= overdue_by(least, pm.machines.max_age[component]) == 0
-    leads_on[0] |= not leads_on.any()
+
+    leads_on = pm.allowed[component, period, action]
+    leads_on &= ~machines.breaks(step.transition, pm.is_last[period])
+    leads_on &= overdue_by(least, machines.max_age[component]) == 0
+    if not leads_on.any():  # no plan is feasible, but the next period still needs a state
+        leads_on[0] = True
+
     target = np.zeros_like(source)
-    for mode in (reached := np.unique(step.mode[leads_on])):
-        moves, first = leads_on & (step.mode == mode), target.max() + (mode > reached[0])
-        target[moves] = first + number_states(least[moves], max(2, width / len(reached)))
-    modes = np.empty(target.max() + 1, dtype=int)
+    modes_reached = np.unique(step.mode[leads_on])
+    width_a_mode = max(2, width / len(modes_reached))
+    count = 0
+    for mode in modes_reached:
+        reaches_mode = leads_on & (step.mode == mode)
+        target[reaches_mode] = count + number_states(least[reaches_mode], width_a_mode)
+        count = target.max() + 1
+
+    modes = np.empty(count, dtype=int)
     modes[target[leads_on]] = step.mode[leads_on]
-    following = np.full((2, len(modes)), [[np.inf], [-np.inf]])
-    np.minimum.at(following[0], target[leads_on], least[leads_on])
-    np.maximum.at(following[1], target[leads_on], most[leads_on])
-    figures = step.reliability, step.failures, least, step.serving, step.transition
-    return Moves(source, action, target, *figures), modes, following
+    wear = np.full((2, count), [[np.inf], [-np.inf]])
+    np.minimum.at(wear[0], target[leads_on], least[leads_on])
+    np.maximum.at(wear[1], target[leads_on], most[leads_on])
+    moves = Moves(
+        source=source,
+        action=action,
+        target=target,
+        reliability=step.reliability,
+        failures=step.failures,
+        age=least,
+        serving=step.serving,
+        transition=step.transition,
+    )
+    return moves, _States(modes, wear)
 
 
 def affordable_graph(pm: PmModel, most_moves: float, control: Control) -> Graph:
-    """The exact graph if it has no more moves than this, and else a merged one that has not."""
+    """The exact graph if it has at most so many moves, and else one that is merged to fit."""
     try:
         return state_graph(pm, most_moves, control=control)
     except GraphTooLarge:
@@ -125,28 +166,33 @@ def affordable_graph(pm: PmModel, most_moves: float, control: Control) -> Graph:
 
 
 def number_states(wear: Array, width: float = math.inf) -> Array:
-    """A state number for each wear, in rising order. Merged states are finest where it is least."""
-    distinct, number = np.unique(wear, return_inverse=True)
-    apart = np.diff(distinct) > _SAME_WEAR * distinct[1:]
-    if apart.sum() >= width:
-        position = np.log(np.maximum(distinct, 1e-300))
-        cell = ((position - position[0]) / (position[-1] - position[0]) * (width - 1)).astype(int)
-        apart = np.diff(cell) > 0
-    states: Array = np.concatenate([[0], np.cumsum(apart)])[number]
+    """Give each wear the number of its state, in rising order, with at most `width` states.
+
+    Wears are merged on a logarithmic scale, so the states are finest where wear is least.
+    """
+    distinct, place = np.unique(wear, return_inverse=True)
+    starts_a_state = np.diff(distinct) > _SAME_WEAR * distinct[1:]
+    if starts_a_state.sum() >= width:
+        logs = np.log(np.maximum(distinct, _LEAST_WEAR))
+        share_of_range = (logs - logs[0]) / (logs[-1] - logs[0])
+        cell = (share_of_range * (width - 1)).astype(int)
+        starts_a_state = np.diff(cell) > 0
+    states: Array = np.concatenate([[0], np.cumsum(starts_a_state)])[place]
     return states
 
 
 def count_moves(graph: Graph) -> int:
+    """The number of moves of all components in all periods."""
     return sum(len(moves.source) for layers in graph for moves in layers)
 
 
 def holds(graph: Graph, decisions: Array) -> bool:
-    """Whether each component's schedule is a path."""
+    """Whether a graph holds a plan, so that each component's schedule is a path in it."""
     for layers, schedule in zip(graph, decisions, strict=True):
         state = 0
         for moves, action in zip(layers, schedule, strict=False):
-            found = moves.target[(moves.source == state) & (moves.action == action)]
-            if not len(found):
+            targets = moves.target[(moves.source == state) & (moves.action == action)]
+            if not len(targets):
                 return False
-            state = found[0]
+            state = targets[0]
     return True

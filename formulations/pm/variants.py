@@ -1,9 +1,14 @@
-"""pm for a function that extends it: a model with no flows, and linear rows as shared limits."""
+"""pm as a user's function extends it.
+
+The function gets an outline of the model, which has no moves and no flows. Its variables other than
+`act` are derived: their values follow from the plan. Constraints that are linear in the actions
+become shared limits, so that every method can take them.
+"""
 
 import copy
+from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,207 +17,332 @@ from maintopt.formulations.common.milp.building import ModelKind
 from maintopt.formulations.common.milp.declarations import Model, pyo
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared.outline import Outline, Reader
-from maintopt.formulations.pm.data.limits import SharedLimit
+from maintopt.formulations.pm.data.limits import Charge, SharedLimit
 from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
-from maintopt.formulations.pm.milp.building import model_of
-from maintopt.formulations.pm.milp.formulation import Formulation, exact_graph
-from maintopt.formulations.pm.milp.schedules import schedule_model
+from maintopt.formulations.pm.milp.building import model_with_all_downtime
+from maintopt.formulations.pm.milp.formulation import exact_graph
+from maintopt.formulations.pm.model import action_model, full_model
 from maintopt.instances import algebra as declared
 from maintopt.instances.algebra import Algebra, Variable, key_text
 
-_FIGURES = ("setup", "down", "reliability", "component_failure_cost")
+_DERIVED_FROM_WEAR = ("down", "reliability", "component_failure_cost")
+"""The outline also has a derived variable for each charge, which needs only the actions."""
+
+_NO_CELL = (-1, -1, -1)
 
 Entries = tuple[Array, Array]
 """A linear function of the actions: rows of component, period and action, and their weights."""
 
 
+class _Inequality(NamedTuple):
+    """One side of a user's linear constraint, as function <= capacity."""
+
+    function: Entries
+    capacity: float
+    allowance: float
+    key: str
+    """The constraint's index, as a message shows it."""
+
+
 class PmOutline(Outline):
+    """What pm shows of its model to a function that extends it."""
+
     evaluator: Evaluator
 
     def model(self) -> Model:
+        """Build the outline: the sets, `act`, the derived variables and the parts of the cost."""
         pm = self.evaluator.pm
-        model = schedule_model(pm, pm.shape[1], with_rows=False)
-        model.setup = pyo.Var(model.periods, domain=pyo.Binary)
+        charges = _charges_of(pm)
+        model = action_model(pm, pm.shape[1])
+        for name in charges:
+            model.add_component(name, pyo.Var(model.periods, domain=pyo.Binary))
         model.down = pyo.Var(model.periods, domain=pyo.Binary)
         model.reliability = pyo.Var(model.periods, bounds=(0, 1))
         model.component_failure_cost = pyo.Var(model.periods, bounds=(0, None))
-        costs = {
-            "failure_cost": lambda m, n: float(pm.failure_cost[n - 1]) * (1 - m.reliability[n]),
-            "downtime_cost": lambda m, n: float(pm.downtime_cost[n - 1]) * m.down[n],
-            "setup_cost": lambda m, n: float(sum(c.cost[n - 1] for c in pm.charges)) * m.setup[n],
-        }
-        for name, rule in costs.items():
-            model.add_component(name, pyo.Expression(model.periods, rule=rule))
-        names = [
-            "action_cost",
-            *costs,
-            *["component_failure_cost"] * bool(pm.component_failure_cost.any()),
-        ]
-        model.cost = pyo.Expression(expr=sum(sum(model.component(name).values()) for name in names))
+
+        @model.Expression(model.periods)
+        def failure_cost(model: Model, n: int) -> Any:
+            return float(pm.failure_cost[n - 1]) * (1 - model.reliability[n])
+
+        @model.Expression(model.periods)
+        def downtime_cost(model: Model, n: int) -> Any:
+            return float(pm.downtime_cost[n - 1]) * model.down[n]
+
+        parts = [model.action_cost, model.failure_cost, model.downtime_cost]
+        for name, charge in charges.items():
+            paid = model.component(name)
+            costs = {n: float(charge.cost[n - 1]) * paid[n] for n in model.periods}
+            parts.append(pyo.Expression(model.periods, initialize=costs))
+            model.add_component(f"{name}_cost", parts[-1])
+        if pm.component_failure_cost.any():
+            parts.append(model.component_failure_cost)
+        model.cost = pyo.Expression(expr=sum(sum(part.values()) for part in parts))
         return model
 
     def roles(self, model: Model) -> dict[str, str]:
-        return {"act": "decision"} | dict.fromkeys(_FIGURES, "figure")
+        """Say by name which of the outline's variables are decided, and which are derived."""
+        derived = [*_charges_of(self.evaluator.pm), *_DERIVED_FROM_WEAR]
+        return {"act": "decision"} | dict.fromkeys(derived, "figure")
 
     def reader(self, variables: Sequence[Variable]) -> Reader:
-        pm, cells = self.evaluator.pm, cells_of(self.evaluator.pm, variables)
-        decided = np.flatnonzero(cells[:, 0] >= 0)
-        figures = {
-            name: np.array([(at, x.key - 1) for at, x in enumerate(variables) if x.name == name]).T
-            for name in {variable.name for variable in variables if variable.role == "figure"}
-        }
+        """Make a function from plans to these variables' values. Shape: variables by plans."""
+        pm = self.evaluator.pm
+        decided = [at for at, variable in enumerate(variables) if variable.role == "decision"]
+        component, period, action = cells_of(pm, variables)[decided].T
+        places = defaultdict(list)
+        periods = defaultdict(list)
+        for at, variable in enumerate(variables):
+            if variable.role == "figure":
+                places[variable.name].append(at)
+                periods[variable.name].append(variable.key - 1)
+        charges = [charge for name, charge in _charges_of(pm).items() if name in places]
+        needs_wear = any(name in places for name in _DERIVED_FROM_WEAR)
 
         def read(population: Array) -> Array:
             values = np.zeros((len(variables), len(population)))
-            component, period, action = cells[decided].T
             values[decided] = (population[:, component, period] == action).T
-            by_period: dict[str, Any] = {"setup": population.any(axis=1).T}
-            if figures.keys() - by_period.keys():
-                trajectory = pm.unfold(population)
-                failures = pm.costs(trajectory).get("component_failure_cost", 0 * trajectory.down)
-                by_period |= {
-                    "down": trajectory.down.round(),
-                    "reliability": trajectory.reliability,
-                    "component_failure_cost": failures,
-                }
-            for name, (places, periods) in figures.items():
-                values[places] = by_period[name][periods]
+            derived = {charge.name: _is_incurred(charge, population) for charge in charges}
+            if needs_wear:
+                derived |= _derived_from_wear(pm, population)
+            for name in places:
+                values[places[name]] = derived[name][periods[name]]
             return values
 
         return read
 
     def whole_model(self, algebra: Algebra, form: ModelKind, control: Control) -> Model:
-        pm, names = self.evaluator.pm, {x.name for x in algebra.variables if x.role == "figure"}
-        if names <= {"setup"} and (pm.for_cost or not algebra.term):
+        """Build the true model, in which each derived variable that the algebra uses is exact."""
+        pm = self.evaluator.pm
+        used = {variable.name for variable in algebra.variables if variable.role == "figure"}
+        adds_to_reliability = algebra.term is not None and not pm.for_cost
+        if used.isdisjoint(_DERIVED_FROM_WEAR) and not adds_to_reliability:
             model = self.build_model(self.evaluator, form, control)
         else:
-            layout = replace(
-                Formulation.full(exact_graph(pm)), exact=True, always_down="down" in names
-            )
-            model = model_of(pm, layout, control)
-            model.down.domain = pyo.Binary  # so that the room in its flow does not flatter it
-        if "setup" in names:
-            _add_any_work(model)
+            if "down" in used:
+                model = model_with_all_downtime(pm, control)
+            else:
+                model = full_model(pm, exact_graph(pm), control)
+            model.down.domain = pyo.Binary  # so that the slack in its flow cannot lower it
+        for name, charge in _charges_of(pm).items():
+            if name in used:
+                _add_indicator(model, charge)
         return model
 
     def stand_in(self, model: Model, variable: Variable) -> Any:
+        """What stands in the true model for one of the outline's variables."""
         if variable.name == "component_failure_cost" and model.component(variable.name) is None:
             return 0.0
-        return (
-            model.any_work[variable.key]
-            if variable.name == "setup"
-            else super().stand_in(model, variable)
-        )
+        if variable.name in _charges_of(self.evaluator.pm):
+            return model.component(_indicator_name(variable.name))[variable.key]
+        return super().stand_in(model, variable)
 
     def folded(self, algebra: Algebra) -> tuple[Evaluator, Algebra]:
-        """Rows that are linear in the actions become limits, and such a term a part of the
-        costs."""
-        pm, cells = editable(self.evaluator.pm), cells_of(self.evaluator.pm, algebra.variables)
-        by_name: dict[str, list[tuple[int, Entries, float, float, str]]] = {}
-        rest, term = [], algebra.term
-        for row in algebra.rows:
-            entries = entries_of(row.body, cells)
-            if entries is None or row.as_written is not None:
-                rest.append(row)
-                continue
-            for sign, end in ((-1, row.lower), (1, row.upper)):
-                if np.isfinite(end):
-                    capacity = sign * (end - row.body.constant)
-                    ends = capacity, capacity + row.tolerance
-                    index = key_text(row.key) or "whole plan"
-                    by_name.setdefault(row.name, []).append((sign, entries, *ends, index))
-        for name, rows in by_name.items():
-            pm.note(Feature.SHARED_ROWS, name, "the constraint")
-            for sign in (-1, 1):
-                _add_limits(pm, name, sign, [row[1:] for row in rows if row[0] == sign])
-        if term and pm.for_cost and (entries := entries_of(term, cells)) is not None:
-            cost = pm.cost.copy()
-            np.add.at(cost, tuple(entries[0].T), entries[1])
-            # The proofs take it that no cost is negative.
-            if (constant := term.constant + (least := cost.min(axis=2, keepdims=True)).sum()) >= 0:
-                pm.cost, term = cost - least, None
-                pm.cost[0, 0] += constant
+        """Move all that is linear in the actions into a new evaluator, and return the rest too.
+
+        Such constraints become shared limits, and such a term becomes a part of the actions' costs.
+        """
+        pm = editable(self.evaluator.pm)
+        cells = cells_of(pm, algebra.variables)
+        rows_left = _fold_rows(pm, algebra.rows, cells)
+        term_left = _fold_term(pm, algebra.term, cells)
         evaluator = copy.copy(self.evaluator)
         evaluator.pm = pm
-        return evaluator, algebra._replace(rows=tuple(rest), term=term)
+        return evaluator, algebra._replace(rows=rows_left, term=term_left)
+
+
+# Derived variables
+
+
+def _charges_of(pm: PmModel) -> dict[str, Charge]:
+    """The charges by name. A user may count setups even where they cost nothing."""
+    free_setup = Charge("setup", np.zeros(pm.shape[1]), incurs=pm.is_job)
+    return {charge.name: charge for charge in (free_setup, *pm.charges)}
+
+
+def _is_incurred(charge: Charge, population: Array) -> Any:
+    """Whether some plans incur a charge. Shape: periods by plans."""
+    everyone = np.arange(len(charge.incurs))[:, None]
+    return charge.incurs[everyone, population].any(axis=1).T
+
+
+def _derived_from_wear(pm: PmModel, population: Array) -> dict[str, Array]:
+    """The values of those variables under some plans. Shapes: periods by plans."""
+    trajectory = pm.unfold(population)
+    no_cost = np.zeros(trajectory.down.shape)
+    return {
+        "down": trajectory.down.round(),
+        "reliability": trajectory.reliability,
+        "component_failure_cost": pm.costs(trajectory).get("component_failure_cost", no_cost),
+    }
+
+
+def _indicator_name(charge_name: str) -> str:
+    return "any_work" if charge_name == "setup" else f"any_{charge_name}_work"
+
+
+def _add_indicator(model: Model, charge: Charge) -> None:
+    """Add a binary by period that is 1 just if a charge is incurred.
+
+    The model's own binary will not do: it is held only from below, and only where it has a cost.
+    """
+    name = _indicator_name(charge.name)
+    indicator = pyo.Var(model.periods, domain=pyo.Binary, doc="1 just if any work is done")
+    rows = pyo.ConstraintList(doc="It is 1 just if some component is worked on")
+    model.add_component(name, indicator)
+    model.add_component(f"is_{name}", rows)
+    for n in model.periods:
+        work = []
+        for i, incurs in zip(model.components, charge.incurs, strict=True):
+            exempt = [a for a, pays in zip(model.actions, incurs, strict=True) if not pays]
+            work.append(1 - sum(model.act[i, n, a] for a in exempt))
+        rows.add(indicator[n] <= sum(work))
+        for of_component in work:
+            rows.add(indicator[n] >= of_component)
+
+
+# Linear functions of the actions
 
 
 def editable(pm: PmModel) -> PmModel:
-    """A copy to which limits can be added."""
+    """A copy of a model to which limits can be added."""
     other = copy.copy(pm)
-    other.stated_limits, other.features = list(pm.stated_limits), copy.deepcopy(pm.features)
+    other.stated_limits = list(pm.stated_limits)
+    other.features = copy.deepcopy(pm.features)
     for cached in ("rows", "binding_limits"):
         vars(other).pop(cached, None)
     return other
 
 
 def cells_of(pm: PmModel, variables: Sequence[Variable]) -> Array:
-    """For each variable, its component, period and action; or -1 if it is no decision."""
-    component, action = pm.system.parts, {name: at for at, name in enumerate(pm.action_ids)}
-    keys = (x.key if x.role == "decision" else None for x in variables)
-    cells = [
-        (component[key[0]], key[1] - 1, action[key[2]]) if key else (-1, -1, -1) for key in keys
-    ]
+    """For each variable, the numbers of its component, period and action; or -1 if it has none."""
+    action_numbers = {name: number for number, name in enumerate(pm.action_ids)}
+    cells = []
+    for variable in variables:
+        if variable.role == "decision":
+            component, period, action = variable.key
+            cells.append((pm.number_of(component), period - 1, action_numbers[action]))
+        else:
+            cells.append(_NO_CELL)
     return np.array(cells, dtype=int).reshape(-1, 3)
 
 
-def entries_of(form: declared.Form, cells: Array) -> Entries | None:
-    """None unless the form is linear in the actions."""
+def _entries_of(form: declared.Form, cells: Array) -> Entries | None:
+    """A form's terms, without its constant; or None unless it is linear in the actions."""
     nodes = np.array(form.nodes, dtype=int)
-    return (
-        None
-        if (nodes < 0).any() or (cells[nodes] < 0).any()
-        else (cells[nodes], np.array(form.weights))
-    )
+    has_operations = (nodes < 0).any()
+    if has_operations or (cells[nodes] == _NO_CELL).any():
+        return None
+    return cells[nodes], np.array(form.weights)
 
 
-def _add_limits(
-    pm: PmModel, name: str, sign: int, rows: list[tuple[Entries, float, float, str]]
-) -> None:
-    first = len(pm.stated_limits)
-    places = add_loads(pm, name, [(cells, sign * weights) for (cells, weights), *_ in rows])
-    for (limit, window), (_, capacity, allowance, index) in zip(places, rows, strict=True):
-        pm.limits[limit].stated_as[window] = name, index
-        pm.limits[limit].capacity[window], pm.limits[limit].allowance[window] = capacity, allowance
-    for limit_added in pm.stated_limits[first:]:
-        limit_added.sign = sign
+def _fold_rows(pm: PmModel, rows: Sequence[declared.Row], cells: Array) -> tuple[declared.Row, ...]:
+    """Add the rows that are linear in the actions as limits, and return the others."""
+    rows_left = []
+    by_name: dict[str, dict[int, list[_Inequality]]] = defaultdict(lambda: {-1: [], 1: []})
+    for row in rows:
+        entries = _entries_of(row.body, cells)
+        if entries is None or row.as_written is not None:
+            rows_left.append(row)
+            continue
+        its_cells, weights = entries
+        for sign, bound in ((-1, row.lower), (1, row.upper)):
+            if np.isfinite(bound):
+                capacity = sign * (bound - row.body.constant)
+                inequality = _Inequality(
+                    function=(its_cells, sign * weights),
+                    capacity=capacity,
+                    allowance=capacity + row.tolerance,
+                    key=key_text(row.key) or "whole plan",
+                )
+                by_name[row.name][sign].append(inequality)
+    for name, by_sign in by_name.items():
+        pm.note(Feature.SHARED_ROWS, name, "the constraint")
+        for sign, inequalities in by_sign.items():
+            _add_limits(pm, name, sign, inequalities)
+    return tuple(rows_left)
+
+
+def _fold_term(pm: PmModel, term: declared.Form | None, cells: Array) -> declared.Form | None:
+    """Add a term of the objective to the actions' costs. It is returned if that cannot be done."""
+    if term is None or not pm.for_cost:
+        return term
+    entries = _entries_of(term, cells)
+    if entries is None:
+        return term
+    its_cells, weights = entries
+    cost = pm.cost.copy()
+    np.add.at(cost, tuple(its_cells.T), weights)
+    # The proofs take it that no cost is negative, so each cell's least goes into the constant.
+    least = cost.min(axis=2, keepdims=True)
+    constant = term.constant + least.sum()
+    if constant >= 0:
+        pm.cost = cost - least
+        pm.cost[0, 0] += constant  # every plan takes one of this cell's actions
+        return None
+    return term
+
+
+def _add_limits(pm: PmModel, name: str, sign: int, inequalities: list[_Inequality]) -> None:
+    """Add the upper sides (`sign` 1) or the lower sides (-1) of one constraint as limits."""
+    places = add_loads(pm, name, [inequality.function for inequality in inequalities])
+    limits = pm.limits
+    for (number, window), inequality in zip(places, inequalities, strict=True):
+        limit = limits[number]
+        limit.sign = sign
+        limit.capacity[window] = inequality.capacity
+        limit.allowance[window] = inequality.allowance
+        limit.stated_as[window] = (name, inequality.key)
+
+
+class _Family(NamedTuple):
+    """The functions that one limit is to hold, by window, and the periods in a window."""
+
+    every: int
+    functions: dict[int, Entries]
 
 
 def add_loads(pm: PmModel, name: str, functions: Sequence[Entries]) -> list[tuple[int, int]]:
-    """Add limits with no capacity, whose loads are these functions. Gives each one's limit and
-    window.
+    """Add limits with no capacity, whose loads are these functions.
 
-    Functions of a single period share a limit, as long as their periods differ.
+    Functions of a single period share a limit, as long as their periods differ. Any other has a
+    limit of its own, with one window. The result has, for each function, its limit's place in
+    `pm.limits` and its window.
     """
-    families: list[dict[int, Entries]] = []
-    by_period, taken, places = list[int](), np.zeros(pm.shape[1], dtype=int), []
+    horizon = pm.shape[1]
+    first_limit = len(pm.limits)
+    families: list[_Family] = []
+    shared_families: list[int] = []
+    taken_in_period = [0] * horizon
+    places = []
     for cells, weights in functions:
-        periods = np.unique(cells[:, 1])
-        family, window = len(families), 0
-        if len(periods) == 1:
+        _, periods, _ = cells.T
+        if len(np.unique(periods)) == 1:
             window = int(periods[0])
-            by_period += [family] * int(taken[window] == len(by_period))
-            family, taken[window] = by_period[taken[window]], taken[window] + 1
-        families += [{}] * (family == len(families))
-        families[family][window] = cells, weights
-        places.append((len(pm.limits) + family, window))
-    for number, windows in enumerate(families):
-        use, every = np.zeros(pm.choices), 1 if number in by_period else pm.shape[1]
-        cells, weights = map(np.concatenate, zip(*windows.values(), strict=True))
-        np.add.at(use, tuple(cells.T), weights)
-        is_new = name not in (limit.name for limit in pm.limits)
-        label = name if is_new else f"{name} ({len(pm.limits)})"
-        capacity = np.full(pm.shape[1] // every, np.inf)
-        pm.stated_limits.append(SharedLimit(label, np.unique(cells[:, 0]), use, capacity, every))
+            if taken_in_period[window] == len(shared_families):
+                shared_families.append(len(families))
+                families.append(_Family(every=1, functions={}))
+            family = shared_families[taken_in_period[window]]
+            taken_in_period[window] += 1
+        else:
+            window = 0
+            family = len(families)
+            families.append(_Family(every=horizon, functions={}))
+        families[family].functions[window] = (cells, weights)
+        places.append((first_limit + family, window))
+    for each in families:
+        pm.stated_limits.append(_limit_for(pm, name, each))
     return places
 
 
-def _add_any_work(model: Model) -> None:
-    """The model's own `setup` is held only from below, and only where it costs something."""
-    model.any_work = pyo.Var(model.periods, domain=pyo.Binary, doc="1 just if any work is done")
-    model.is_any_work = pyo.ConstraintList(doc="It is 1 just if some component is worked on")
-    for n in model.periods:
-        work = [1 - model.act[i, n, model.actions.first()] for i in model.components]
-        for row in (model.any_work[n] <= sum(work), *(model.any_work[n] >= each for each in work)):
-            model.is_any_work.add(row)
+def _limit_for(pm: PmModel, name: str, family: _Family) -> SharedLimit:
+    """The limit with no capacity that holds a family, under a name that no other limit has."""
+    cells = np.concatenate([cells for cells, _ in family.functions.values()])
+    weights = np.concatenate([weights for _, weights in family.functions.values()])
+    components, periods, actions = cells.T
+    use = np.zeros(pm.choices)
+    np.add.at(use, (components, periods, actions), weights)
+    if any(limit.name == name for limit in pm.limits):
+        name = f"{name} ({len(pm.limits)})"
+    capacity = np.full(pm.shape[1] // family.every, np.inf)
+    return SharedLimit(name, np.unique(components), use, capacity, family.every)

@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import maintopt
 from maintopt.formulations.common.lifetimes.distributions import Gamma, Lognormal, Weibull
-from maintopt.formulations.common.lifetimes.renewal import renewal_figures
+from maintopt.formulations.common.lifetimes.renewal import renewal_table
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.column_generation.bound import bound_by_columns
@@ -73,7 +73,7 @@ def test_simulation_agrees(seed):
 def test_renewals_of_a_gamma_life_have_their_closed_form(shape, length):
     times, lives = length * np.arange(21), np.arange(1, 5_000)[:, None]
     expected = np.diff(stats.gamma.cdf(times, shape * lives).sum(axis=0))
-    found = renewal_figures(Gamma(0.0, shape), 0.0, length, 20)[:, 1]
+    found = renewal_table(Gamma(0.0, shape), 0.0, length, 20)[:, 1]
     assert found == pytest.approx(expected, rel=1e-4, abs=1e-7)
 
 
@@ -93,7 +93,7 @@ def test_renewals_after_an_age_agree_with_played_lives(life):
     times = np.cumsum([first, *(life.draw(rng, runs) for _ in range(16))], axis=0)
     counts = np.diff([(times <= 0.4 * n).sum(axis=0) for n in range(6)], axis=0)
     played = np.column_stack([(counts == 0).mean(axis=1), counts.mean(axis=1)])
-    assert renewal_figures(life, age, 0.4, 5) == pytest.approx(played, abs=0.006)
+    assert renewal_table(life, age, 0.4, 5) == pytest.approx(played, abs=0.006)
 
 
 def pump(on_failure, periods, length, **changes):

@@ -1,1 +1,1 @@
-"""The one model that every pm method reads: state machines, shared rows and system terms."""
+"""The compiled instance that every pm method reads: state machines, shared rows and costs."""

@@ -23,37 +23,41 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.lifetimes.distributions import Lives, conditional_log_survival
+from maintopt.formulations.common.lifetimes.renewal import FAILURES, RELIABILITY
 from maintopt.instances.limits import TOLERANCE
 
 MOST_FAILURES = 1e100
-"""Keeps their cost finite."""
-
-LAWS = ("virtual_age", "mission", "improvement_factor")
-
-_FLAGS = {
-    "works": "The component runs, so that it wears and may fail",
-    "serving": "It is in service, as downtime counts it",
-    "in_outage": "A job has taken it out",
-    "starts": "A job begins",
-    "repaired": "A failure is put right, and may happen again",
-    "down_is_failure": "Though it does not work, it bears its failure cost",
-    "breaks": "No plan may take this transition",
-    "unfinished": "No plan may end with it",
-}
-TRANSITION = np.dtype(
-    [(name, np.int64) for name in ("mode", "renewals")]
-    + [(name, float) for name in ("factor", "added", "kept", "origin")]
-    + [(name, bool) for name in _FLAGS],
-    align=True,
-)
-"""Tables of `renewals` are counted from 1, and 0 is none."""
+"""A period's failures are capped here, which keeps their cost finite."""
 
 _PERIODS_A_UNIT = 4
 """An age that is so many periods over its limit is one unit of violation."""
 
+LAWS = ("virtual_age", "mission", "improvement_factor")
+
+TRANSITION = np.dtype(
+    [
+        ("mode", np.int64),  # the mode that it leads to
+        ("renewals", np.int64),  # its table of renewals, counted from 1; or 0 for none
+        ("factor", float),  # multiplies the wear
+        ("added", float),  # is then added to the wear
+        ("kept", float),  # the share of the wear that the action leaves
+        ("origin", float),  # the age at which its table of renewals begins
+        ("works", bool),  # the component runs, so that it wears and may fail
+        ("serving", bool),  # it is in service, as downtime counts it
+        ("in_outage", bool),  # a job has taken it out
+        ("starts", bool),  # a job begins
+        ("repaired", bool),  # a failure is put right, and may happen again
+        ("down_is_failure", bool),  # though it does not work, it bears its failure cost
+        ("breaks", bool),  # no plan may take this transition
+        ("unfinished", bool),  # no plan may end with it
+    ],
+    align=True,
+)
+"""What one action does to a component in one mode."""
+
 
 class MachineStep(NamedTuple):
-    """Components in a period: the state at its end, and how they did in it."""
+    """Components' states at the end of a period, and how they did in it."""
 
     mode: Array
     wear: Array
@@ -66,47 +70,74 @@ class MachineStep(NamedTuple):
 
 
 class Machines:
-    """Methods take component numbers, states and action numbers that broadcast together.
+    """The state machines of all the components.
 
+    Methods take component numbers, states and action numbers that broadcast together.
     `transitions` is by mode and action. Modes are numbered through all the components, and each
-    component begins in the first of its own.
+    component begins in the first of its own. It has only that one until `replace_tables`.
     """
 
     def __init__(
         self, law: str, lives: Lives, first_wear: Array, transitions: Array, period_length: float
     ) -> None:
-        """At first each component has one mode."""
-        self.law, self.lives, self.first_wear = law, lives, first_wear
-        self.transitions, self.first_mode = transitions, np.arange(len(first_wear))
-        transitions["mode"] = self.first_mode[:, None]
-        self.floor, self.max_age = np.zeros(len(first_wear)), np.full(len(first_wear), np.inf)
-        self.has_idle_steps = self.has_outages = self.counts_failures = False
+        components = len(first_wear)
+        self.law = law
+        self.lives = lives
+        self.period_length = period_length
+        self.first_wear = first_wear
+        self.first_mode = np.arange(components)
+        self.transitions = transitions
+        self.transitions["mode"] = self.first_mode[:, None]
         self.renewals = np.zeros((1, 1, 2))
-        """By table and period of running: r, and the failures."""
-        self.period_length, self.age_unit = period_length, _PERIODS_A_UNIT * period_length
+        """Shape: tables, by periods of running, by r and the failures."""
+
+        self.floor = np.zeros(components)
+        self.max_age = np.full(components, np.inf)
+        self.age_unit = _PERIODS_A_UNIT * period_length
+
+        self.has_idle_steps = False
+        """Whether a component can spend a period not running."""
+        self.has_outages = False
+        """Whether any job takes a component out for whole periods."""
+        self.counts_failures = False
+        """Whether a component can fail more than once in a period."""
+
+    @property
+    def has_ages(self) -> bool:
+        """Whether wear is an age, as it is under every law but one."""
+        return self.law != "improvement_factor"
 
     @property
     def has_modes(self) -> bool:
+        """Whether any component has more than one mode."""
         return len(self.transitions) > len(self.first_mode)
 
     @property
     def can_violate(self) -> bool:
-        """Whether any step can have one."""
+        """Whether any step can break a component's own floor, age limit or sequence."""
         is_limited = self.floor.any() or self.max_age.min() < np.inf
         return bool(is_limited or self.transitions["breaks"].any() or self.has_outages)
 
     def any_of(self, name: str) -> Any:
-        """By component and action: whether the field is set in any of its modes."""
+        """Whether a field is set in any of a component's modes. Shape: components by actions."""
         return np.asarray(np.maximum.reduceat(self.transitions[name], self.first_mode) > 0)
 
+    def can_fail_repeatedly(self) -> Any:
+        """For each component, whether it is repaired or replaced at a failure, and runs on."""
+        return (self.any_of("repaired") | self.any_of("renewals")).any(axis=1)
+
+    def can_lie_broken(self, component: int) -> bool:
+        """Whether a component can be out of service under the routine action."""
+        return not self.table_of(component)["serving"][:, 0].all()
+
     def modes_of(self, component: int) -> range:
-        following = self.first_mode[component + 1 : component + 2].tolist()
-        return range(
-            self.first_mode[component], following[0] if following else len(self.transitions)
-        )
+        """The numbers of one component's modes."""
+        if component + 1 < len(self.first_mode):
+            return range(self.first_mode[component], self.first_mode[component + 1])
+        return range(self.first_mode[component], len(self.transitions))
 
     def table_of(self, component: int) -> Array:
-        """A copy of one component's transitions, with its modes numbered from 0."""
+        """A copy of one component's transitions, by mode and action, with modes numbered from 0."""
         table: Array = self.transitions[self.modes_of(component)]
         table["mode"] -= self.first_mode[component]
         return table
@@ -124,56 +155,64 @@ class Machines:
         self.counts_failures = bool(self.transitions["repaired"].any()) or len(self.renewals) > 1
 
     def wear_harms(self) -> Array:
-        """For each component: 1 if less wear is never worse, -1 if more is never worse, and 0 if
-        either can be. Only under `mission` does that depend on the hazard.
+        """Say for each component how its wear bears on cost, which is what dominance needs.
+
+        It is 1 if less wear is never worse, -1 if more is never worse, and 0 if either can be. Only
+        under `mission` does that depend on the hazard.
         """
         trends = [life.hazard_trend if self.law == "mission" else 1 for life in self.lives.each]
         helps_but_is_limited = (np.array(trends) < 0) & (self.max_age < np.inf)
-        return np.where(helps_but_is_limited | self.any_of("renewals").any(axis=1), 0, trends)
+        is_renewed = self.any_of("renewals").any(axis=1)
+        return np.where(helps_but_is_limited | is_renewed, 0, trends)
 
     def most_failures(self, periods: int) -> Array:
-        """For each component, no period can have more."""
+        """For each component, an upper bound on its failures in any one of so many periods."""
         most_added = np.maximum.reduceat(self.transitions["added"], self.first_mode).max(axis=1)
         oldest = self.first_wear + periods * most_added
         hazard = np.minimum(-self.lives.log_survival(np.arange(len(oldest)), oldest), MOST_FAILURES)
-        most = np.maximum(hazard * self.any_of("repaired").any(axis=1), 1.0)
-        return np.asarray(
-            np.maximum(most, self.renewals.max() * self.any_of("renewals").any(axis=1))
-        )
+        if_repaired = np.where(self.any_of("repaired").any(axis=1), hazard, 0.0)
+        if_renewed = np.where(self.any_of("renewals").any(axis=1), self.renewals.max(), 0.0)
+        return np.asarray(np.maximum(np.maximum(if_repaired, if_renewed), 1.0))
 
     def step(self, components: Any, mode: Any, wear: Any, actions: Any) -> MachineStep:
-        cells = mode * self.transitions.shape[1] + actions
-        after = self.field("factor", cells) * wear + self.field("added", cells)
-        return self._outcome(components, cells, wear, after)
+        """Take components through one period, from these states and by these actions."""
+        transition = mode * self.transitions.shape[1] + actions
+        after = self.field("factor", transition) * wear + self.field("added", transition)
+        return self._outcome(components, transition, wear, after)
 
     def step_at_best(self, components: Any, mode: Any, ends: Array, actions: Any) -> MachineStep:
-        """From a range of wear, whose `ends` lie along the first axis, as they do in the step.
+        """Step from a range of wear, with the best reliability and failures of any wear in it.
 
-        Its figures are the best in the range. They lie at an end, as no hazard here falls and then
-        rises. A renewal density does, so there the range is taken to have no risk at all.
+        The range's two `ends` lie along the first axis, as they do in the step's `wear`. The best
+        values lie at an end, as no hazard here falls and then rises. A renewal density does, so
+        there the range is taken to have no risk at all.
         """
         step = self.step(components, mode, ends, actions)
-        reliability, failures = step.reliability.max(axis=0), step.failures.min(axis=0)
-        is_unknown = (self.field("renewals", step.transition) > 0) & (ends[0] < ends[1])
+        least, most = ends
+        is_unknown = (self.field("renewals", step.transition) > 0) & (least < most)
         return step._replace(
-            reliability=np.where(is_unknown, 1.0, reliability), failures=failures * ~is_unknown
+            reliability=np.where(is_unknown, 1.0, step.reliability.max(axis=0)),
+            failures=np.where(is_unknown, 0.0, step.failures.min(axis=0)),
         )
 
     def trajectory(self, actions: Array, components: Array | None = None) -> MachineStep:
-        """Each period's step. Like the `actions`, it is by component, period and plan."""
-        components = np.arange(len(actions)) if components is None else components
-        (count, periods, plans), choices = actions.shape, self.transitions.shape[1]
-        cells = self.first_mode[components, None, None] * choices + actions
+        """Take components through all periods. Shapes: components by periods by plans."""
+        count, periods, plans = actions.shape
+        if components is None:
+            components = np.arange(count)
+        actions_a_mode = self.transitions.shape[1]
+        transition = self.first_mode[components, None, None] * actions_a_mode + actions
         if self.has_modes:
-            first_cell_after = (self.transitions["mode"] * choices).ravel()
+            first_of_next_mode = (self.transitions["mode"] * actions_a_mode).ravel()
             for n in range(1, periods):
-                cells[:, n] = first_cell_after.take(cells[:, n - 1]) + actions[:, n]
-        factor, added = self.field("factor", cells), self.field("added", cells)
+                transition[:, n] = first_of_next_mode.take(transition[:, n - 1]) + actions[:, n]
+        factor = self.field("factor", transition)
+        added = self.field("added", transition)
         wear = np.empty((count, periods + 1, plans))
         wear[:, 0] = self.first_wear[components, None]
         for n in range(periods):
             wear[:, n + 1] = factor[:, n] * wear[:, n] + added[:, n]
-        return self._outcome(components[:, None, None], cells, wear[:, :-1], wear[:, 1:])
+        return self._outcome(components[:, None, None], transition, wear[:, :-1], wear[:, 1:])
 
     def violations(self, components: Any, step: MachineStep, is_last: Any = False) -> Any:
         """By how much steps miss the components' floors and ages, or break their sequences."""
@@ -182,40 +221,50 @@ class Machines:
         return shortfall + overdue + self.breaks(step.transition, is_last)
 
     def for_floors(self, step: MachineStep) -> Any:
-        """The reliability that a component's own floor applies to."""
+        """The reliability that a component's own floor applies to, which is 1 in an outage."""
         return np.maximum(step.reliability, self.field("in_outage", step.transition))
 
     def breaks(self, transition: Any, is_last: Any) -> Any:
-        return self.field("breaks", transition) | is_last & self.field("unfinished", transition)
+        """Whether transitions break a sequence, or leave a job unfinished in the last period."""
+        return self.field("breaks", transition) | (is_last & self.field("unfinished", transition))
 
     def field(self, name: str, transition: Any) -> Any:
+        """One field of `TRANSITION`, for transitions that are numbered by mode and then action."""
         return self.transitions[name].take(transition)
 
-    def _outcome(self, components: Any, cells: Any, before: Any, after: Any) -> MachineStep:
+    def _outcome(self, components: Any, transition: Any, before: Any, after: Any) -> MachineStep:
+        """Complete a step whose wear is known, both `before` the action and `after` the period."""
         if self.law == "improvement_factor":
             reliability = np.maximum(1 - after, 0.0)
         else:
             logs = self.lives.log_survival(components, after)
             if self.law == "mission":
-                before = self.field("kept", cells) * before
-                logs = conditional_log_survival(self.lives.log_survival(components, before), logs)
+                start = self.field("kept", transition) * before
+                logs = conditional_log_survival(self.lives.log_survival(components, start), logs)
             reliability = np.exp(logs)
         failures = 1 - reliability
-        if self.counts_failures:
-            failures = np.where(
-                self.field("repaired", cells), np.minimum(-logs, MOST_FAILURES), failures
-            )
-            table, running = self.field("renewals", cells), before - self.field("origin", cells)
+
+        if self.counts_failures:  # which needs the law `mission`
+            is_repaired = self.field("repaired", transition)
+            failures = np.where(is_repaired, np.minimum(-logs, MOST_FAILURES), failures)
+            table = self.field("renewals", transition)
+            running = start - self.field("origin", transition)
             place = np.rint(running / self.period_length).clip(0, self.renewals.shape[1] - 1)
-            found = self.renewals[table, place.astype(int)]
-            reliability = np.where(table > 0, found[..., 0], reliability)
-            failures = np.where(table > 0, found[..., 1], failures)
+            looked_up = self.renewals[table, place.astype(int)]
+            reliability = np.where(table > 0, looked_up[..., RELIABILITY], reliability)
+            failures = np.where(table > 0, looked_up[..., FAILURES], failures)
         if self.has_idle_steps:
-            works = self.field("works", cells)
-            reliability = reliability * works
-            failures = np.where(works, failures, self.field("down_is_failure", cells))
-        mode, serving = self.field("mode", cells), self.field("serving", cells)
-        return MachineStep(mode, after, reliability, failures, serving, cells)
+            works = self.field("works", transition)
+            reliability = np.where(works, reliability, 0.0)
+            failures = np.where(works, failures, self.field("down_is_failure", transition))
+        return MachineStep(
+            mode=self.field("mode", transition),
+            wear=after,
+            reliability=reliability,
+            failures=failures,
+            serving=self.field("serving", transition),
+            transition=transition,
+        )
 
 
 def excess(value: Any, limit: Any) -> Any:
@@ -224,5 +273,8 @@ def excess(value: Any, limit: Any) -> Any:
 
 
 def overdue_by(age: Any, max_age: Any) -> Any:
-    """The tolerance is a share of the limit, so that the unit of time does not matter."""
+    """By how much an age is over its limit, beyond the tolerance.
+
+    The tolerance is a share of the limit, so that the unit of time does not matter.
+    """
     return np.maximum(age - max_age * (1 + TOLERANCE), 0.0)

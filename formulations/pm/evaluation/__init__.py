@@ -1,1 +1,1 @@
-"""Plans as users see them: their evaluation, their tables, and simulation."""
+"""Plans as users see them: their evaluation, their tables, and their simulation."""

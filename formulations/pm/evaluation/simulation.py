@@ -1,4 +1,4 @@
-"""A plan's cost, from playing each component's failures."""
+"""An estimate of a plan's cost, from drawing each component's failures at random."""
 
 from dataclasses import replace
 
@@ -13,64 +13,72 @@ from maintopt.instances.errors import InputError
 
 _PERCENTILES = (10, 50, 90)
 
+_RANDOM_COSTS = ("failure_cost", "component_failure_cost")
+"""The other parts of the cost follow from the plan alone."""
+
 _MOST_FAILURES = 2e9
-"""In all runs together."""
+"""Repeated failures are drawn one by one, so all runs together may have only so many."""
 
 
 def simulate(
     evaluator: Evaluator, decisions: Array, runs: int, rng: np.random.Generator
 ) -> Simulation:
-    pm, trajectory = evaluator.pm, evaluator.pm.unfold(decisions[None])
-    machines, steps = pm.machines, trajectory.components
-    certain = sum(
-        x.sum() for part, x in pm.costs(trajectory).items() if not part.endswith("failure_cost")
-    )
-    works, in_outage = (machines.field(name, steps.transition) for name in ("works", "in_outage"))
-    is_counted = (machines.any_of("repaired") | machines.any_of("renewals")).any(axis=1)
-    if runs * steps.failures[is_counted].sum() > _MOST_FAILURES:
+    """Play a plan `runs` times, and compare its mean cost with the evaluator's."""
+    pm = evaluator.pm
+    trajectory = pm.unfold(decisions[None])
+    steps = trajectory.components
+    parts = pm.costs(trajectory)
+    certain_cost = sum(parts[name].sum() for name in parts if name not in _RANDOM_COSTS)
+    works = pm.machines.field("works", steps.transition)
+    in_outage = pm.machines.field("in_outage", steps.transition)
+    fails_repeatedly = pm.machines.can_fail_repeatedly()
+    if runs * steps.failures[fails_repeatedly].sum() > _MOST_FAILURES:
         raise InputError("simulate: the plan has too many failures to play; ask for fewer runs")
 
     def play(count: int) -> Array:
-        failures = 1.0 * (rng.random((*pm.shape, count)) < steps.failures)
-        for component in np.flatnonzero(is_counted).tolist():
-            failures[component] = _played(pm, trajectory, component, count, rng)
-        up = pm.system.reliability(works & (failures == 0))
-        up += pm.stopped(in_outage) * machines.has_outages
-        drawn: Array = pm.failure_cost @ (1 - up) + np.tensordot(
-            pm.component_failure_cost, failures
-        )
-        return drawn + certain
+        failures = (rng.random((*pm.shape, count)) < steps.failures).astype(float)
+        for component in np.flatnonzero(fails_repeatedly).tolist():
+            failures[component] = _repeated_failures(pm, trajectory, component, count, rng)
+        survives = pm.system.reliability(works & (failures == 0))
+        if pm.machines.has_outages:
+            survives += pm.stopped(in_outage)
+        of_system = pm.failure_cost @ (1 - survives)
+        of_components = np.tensordot(pm.component_failure_cost, failures)
+        return np.asarray(of_system + of_components + certain_cost)
 
     costs = in_batches(play, runs, decisions.size)
-    spread = dict(
-        zip(map(str, _PERCENTILES), np.percentile(costs, _PERCENTILES).tolist(), strict=True)
-    )
-    return replace(
-        mean_estimate("cost", float(pm.total_cost(trajectory)[0]), costs), percentiles=spread
-    )
+    estimate = mean_estimate("cost", float(pm.total_cost(trajectory)[0]), costs)
+    values = np.percentile(costs, _PERCENTILES).tolist()
+    return replace(estimate, percentiles=dict(zip(map(str, _PERCENTILES), values, strict=True)))
 
 
-def _played(
+def _repeated_failures(
     pm: PmModel, trajectory: Trajectory, component: int, count: int, rng: np.random.Generator
 ) -> Array:
-    """Periods by runs: the failures of a component that is repaired or replaced at each.
+    """Draw the failures of a component that runs on after each. Shape: periods by runs.
 
     A run has an age, and fails when its cumulative hazard reaches a level that is drawn ahead.
     """
-    life, failures = pm.machines.lives.each[component], np.zeros((pm.shape[1], count))
-    ages = np.full(count, pm.machines.first_wear[component])
+    life = pm.machines.lives.each[component]
     transitions = pm.machines.transitions.ravel()[trajectory.components.transition[component, :, 0]]
-    for n, transition in enumerate(transitions):
+    failures = np.zeros((len(transitions), count))
+    ages = np.full(count, pm.machines.first_wear[component])
+    for period, transition in enumerate(transitions):
         ages *= transition["kept"]
         if not transition["works"]:
             continue
-        runs, ends = np.arange(count), ages + transition["added"]
-        while len(runs):
-            level = life.log_survival(ages[runs]) - rng.exponential(size=len(runs))
-            fails = level > life.log_survival(ends[runs])
-            runs, when = runs[fails], life.time_at(level[fails])
-            failures[n, runs] += 1
-            ages[runs] = 0.0 if transition["renewals"] else when
-            ends[runs] -= when * bool(transition["renewals"])
-        ages = ends
+        ages_at_end = ages + transition["added"]
+        running = np.arange(count)
+        while len(running):
+            level = life.log_survival(ages[running]) - rng.exponential(size=len(running))
+            fails = level > life.log_survival(ages_at_end[running])
+            running = running[fails]
+            age_at_failure = life.time_at(level[fails])
+            failures[period, running] += 1
+            if transition["renewals"]:
+                ages[running] = 0.0
+                ages_at_end[running] -= age_at_failure
+            else:
+                ages[running] = age_at_failure
+        ages = ages_at_end
     return failures

@@ -7,66 +7,90 @@ import numpy as np
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.result import Violation
 from maintopt.formulations.pm.data.machines import excess, overdue_by
-from maintopt.formulations.pm.data.plant import Breach, PmModel, Trajectory
+from maintopt.formulations.pm.data.plant import PmModel, TimedViolation, Trajectory
+
+_NO_ACTION = -1
+"""It is no action's number, so it adds to no load."""
 
 
 def violations_of(pm: PmModel, trajectory: Trajectory, until: int | None = None) -> list[Violation]:
-    """Of a course's one plan, in order of period, and only of its first periods if `until`."""
-    actions, steps, loads = (
-        trajectory.actions[:, :until],
-        trajectory.components,
-        trajectory.loads[:, 0],
-    )
-    barred = ~np.take_along_axis(pm.allowed[:, :until], actions, axis=2)[..., 0]
-    if until is not None:
+    """List by period the violations of a trajectory's one plan, or of its first periods `until`."""
+    steps = trajectory.components
+    actions = trajectory.actions[:, :until]
+    if until is None:
+        loads = trajectory.loads[:, 0]
+    else:
         loads = _loads_so_far(pm, trajectory.actions, until)
-    ages, components = steps.wear[:, :until, 0], pm.machines.for_floors(steps)[:, :until, 0]
     found = list(
-        broken_limits(pm, trajectory.reliability[:until, 0], loads, ages, components, barred)
+        broken_limits(
+            pm,
+            reliability=trajectory.reliability[:until, 0],
+            loads=loads,
+            ages=steps.wear[:, :until, 0],
+            components=pm.machines.for_floors(steps)[:, :until, 0],
+            barred=~np.take_along_axis(pm.allowed[:, :until], actions, axis=2)[..., 0],
+        )
     )
     for report in pm.reporters:
-        found += report(
-            actions[..., 0], pm.machines.field("starts", steps.transition[:, :until, 0])
-        )
+        starts = pm.machines.field("starts", steps.transition[:, :until, 0])
+        found += report(actions[..., 0], starts)
     return in_order(found)
 
 
 def _loads_so_far(pm: PmModel, actions: Array, until: int) -> Array:
-    """With none in a window that later periods could still mend."""
+    """The loads of a plan's first periods, with -inf in a window that later ones could mend."""
     is_past = np.arange(pm.shape[1]) < until
-    loads: Array = pm.rows.loads(np.where(is_past[:, None], actions, -1))[:, 0]
+    loads: Array = pm.rows.loads(np.where(is_past[:, None], actions, _NO_ACTION))[:, 0]
     for limit, rows in zip(pm.limits, pm.rows.of_limits, strict=True):
         if not limit.only_grows:
             loads[rows][limit.window[~is_past]] = -np.inf
     return loads
 
 
-def in_order(breaches: Iterable[Breach]) -> list[Violation]:
-    return [violation for _, violation in sorted(breaches, key=lambda breach: breach[0])]
+def in_order(found: Iterable[TimedViolation]) -> list[Violation]:
+    """Sort violations by period, keeping their order within one."""
+    return [each.violation for each in sorted(found, key=lambda each: each.period)]
 
 
 def broken_limits(
     pm: PmModel, reliability: Array, loads: Array, ages: Array, components: Array, barred: Array
-) -> Iterator[Breach]:
-    """From the system's reliability by period, the rows' loads, and each component's figures."""
+) -> Iterator[TimedViolation]:
+    """Compare some values with their limits.
+
+    `reliability` is the system's, by period, and `loads` are by row. The `ages`, the `components`'
+    reliabilities and whether their actions are `barred` are by component and period.
+    """
+    yield from _missed_floors(pm, reliability)
+    yield from _overruns(pm, loads)
+    floor = pm.machines.floor
+    max_age = pm.machines.max_age
+    is_unreliable = excess(floor[:, None], components) > 0
+    is_overdue = overdue_by(ages, max_age[:, None]) > 0
+    yield from _of_components(pm, "min_reliability", is_unreliable, floor, components)
+    yield from _of_components(pm, "max_age", is_overdue, max_age, ages)
+    yield from _of_components(pm, "rules", barred, np.zeros(len(barred)), barred)
+
+
+def _missed_floors(pm: PmModel, reliability: Array) -> Iterator[TimedViolation]:
     for n in np.flatnonzero(excess(pm.floor[: len(reliability)], reliability)).tolist():
-        yield (
-            n,
-            Violation(
-                "min_reliability", f"period {n + 1}", pm.floor[n].item(), reliability[n].item()
-            ),
-        )
+        where = f"period {n + 1}"
+        violation = Violation("min_reliability", where, pm.floor[n].item(), reliability[n].item())
+        yield TimedViolation(n, violation)
+
+
+def _overruns(pm: PmModel, loads: Array) -> Iterator[TimedViolation]:
     for limit, rows in zip(pm.limits, pm.rows.of_limits, strict=True):
-        for w in np.flatnonzero(loads[rows] > limit.allowance).tolist():
-            figures = (limit.sign * x[w].item() + 0.0 for x in (limit.capacity, loads[rows]))
-            place = limit.stated_as.get(w) or (limit.name, limit.where(w))
-            yield w * limit.every, Violation(*place, *figures)
-    floors, most = pm.machines.floor, pm.machines.max_age
-    for key, broken, allowed, actual in (
-        ("min_reliability", excess(floors[:, None], components), floors, components),
-        ("max_age", overdue_by(ages, most[:, None]), most, ages),
-        ("rules", barred, np.zeros(len(barred)), barred),
-    ):
-        for i, n in np.argwhere(broken).tolist():
-            where = f"component {pm.ids[i]}, period {n + 1}"
-            yield n, Violation(key, where, float(allowed[i]), float(actual[i, n]))
+        for window in np.flatnonzero(loads[rows] > limit.allowance).tolist():
+            name, where = limit.stated_as.get(window) or (limit.name, limit.where(window))
+            allowed = limit.as_stated(limit.capacity[window].item())
+            actual = limit.as_stated(loads[rows][window].item())
+            yield TimedViolation(window * limit.every, Violation(name, where, allowed, actual))
+
+
+def _of_components(
+    pm: PmModel, key: str, is_broken: Array, allowed: Array, actual: Array
+) -> Iterator[TimedViolation]:
+    """One key's violations. `allowed` is by component, and the others by component and period."""
+    for i, n in np.argwhere(is_broken).tolist():
+        where = f"component {pm.ids[i]}, period {n + 1}"
+        yield TimedViolation(n, Violation(key, where, float(allowed[i]), float(actual[i, n])))

@@ -1,1 +1,1 @@
-"""The Pyomo model: schedules as paths through states, and reliability as a flow."""
+"""The other formulations of pm's Pyomo model, as changes to the plain one in `model.py`."""

@@ -1,16 +1,20 @@
-"""The system's terms in the Pyomo model, and its objective. For each period n,
+"""Building the Pyomo model in a given formulation, from the steps of the plain model.
 
-    reliability[n] <= stopped[n] + the flow of probability that reaches "works"   (working)
-    reliability[n] >= floor[n]                                                    (min_reliability)
-    stopped[n]     <= the flow that reaches "fails", with only outages failing    (in_outage)
-    1 - down[n]    <= the flow that reaches "works", on the components serving    (in_service)
+The compact model differs from the plain one in these ways:
 
-In a series, log_reliability[n] = sum over i of log r[i, n] can stand for the first flow (series),
-and down[n] >= 1 - serving[i, n] for the second (stops).
+- A component has moves only if its wear matters. If it is only ever replaced, it has the smaller
+  forms of `replacements.py` instead.
+- The system's reliability is stated only in the periods in which it has a cost or a floor.
+- In a series, two sets of simple rows can stand for the flows of probability:
+
+      log_reliability[n] = sum over i of log r[i, n]      (series)
+      down[n] >= 1 - serving[i, n], for each i            (stops)
+
+The pruned model is the plain one, on a graph that has fewer moves.
 """
 
 import math
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -21,14 +25,13 @@ from maintopt.formulations.common.milp.building import ModelKind, weighted_sum
 from maintopt.formulations.common.milp.declarations import Model, pyo
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.common.structures.flow import OneOf, Terms, probability_flow
-from maintopt.formulations.common.structures.network import FAILS
+from maintopt.formulations.common.structures.flow import Terms, probability_flow
+from maintopt.formulations.pm import model as plain
 from maintopt.formulations.pm.data.plant import Feature, PmModel, why_unsupported
 from maintopt.formulations.pm.evaluation.evaluator import Evaluator
 from maintopt.formulations.pm.milp.formulation import Formulation, compact_formulation, exact_graph
-from maintopt.formulations.pm.milp.paths import add_paths, grouped_moves
-from maintopt.formulations.pm.milp.replacements import add_covers, add_intervals, interval_states
-from maintopt.formulations.pm.milp.schedules import schedule_model
+from maintopt.formulations.pm.milp.replacements import add_covers, add_intervals, interval_terms
+from maintopt.formulations.pm.model import MovesOf, Phi, exact_phi, full_model
 from maintopt.instances.errors import UnsuitableError
 from maintopt.instances.limits import TOLERANCE
 
@@ -43,98 +46,116 @@ SUPPORTED_FEATURES = {
     Feature.OUTAGES,
     Feature.SEQUENCES,
 }
+"""What every formulation can state."""
 
-LOWEST_LOG = -100.0
-"""Stands for the logarithm of any reliability that is smaller still, and so flatters it."""
+_LOWEST_LOG = -100.0
+"""Stands for the logarithm of any reliability that is smaller still, which relaxes the model."""
+
+phi_from_above: Phi = partial(probability_flow, exact=False)
+"""States only y <= Phi(...). That changes no optimum, and solvers find it easier."""
 
 
-def build_model(evaluator: Evaluator, form: ModelKind, control: Control) -> Model:
+def build_model(evaluator: Evaluator, kind: ModelKind, control: Control) -> Model:
+    """Build an instance's Pyomo model, or refuse if it cannot be stated or is too large."""
     pm = evaluator.pm
     if reason := why_unsupported(pm.features, SUPPORTED_FEATURES):
         raise UnsuitableError(
             f"the Pyomo model cannot state this instance, as {reason}; use a search"
         )
-    layout = (
-        Formulation.full(exact_graph(pm)) if form is ModelKind.FULL else compact_formulation(pm)
-    )
-    return model_of(pm, replace(layout, exact=form is not ModelKind.FOR_SOLVERS), control)
+    if kind is ModelKind.FULL:
+        return full_model(pm, exact_graph(pm), control)
+    phi = phi_from_above if kind is ModelKind.FOR_SOLVERS else exact_phi
+    return _compact_model(pm, compact_formulation(pm), control, phi)
 
 
-def model_of(pm: PmModel, layout: Formulation, control: Control) -> Model:
-    """The model for as many periods as the layout has."""
-    model, ids = schedule_model(pm, len(layout.flows)), pm.ids
-    control.check()
-    if layout.paths:
-        numbered = ((ids[i], enumerate(layers, 1)) for i, layers in layout.paths.items())
-        add_paths(model, pm, {(i, n): moves for i, layers in numbered for n, moves in layers})
-    if layout.intervals:
-        add_intervals(model, {ids[i]: spans for i, spans in layout.intervals.items()})
-    if layout.covers:
-        add_covers(model, {ids[i]: spans for i, spans in layout.covers.items()})
+def model_of(pm: PmModel, formulation: Formulation, control: Control) -> Model:
+    """Build the model that a solver is given, for as many periods as the formulation has."""
+    if formulation.is_compact:
+        return _compact_model(pm, formulation, control, phi_from_above)
+    return full_model(pm, list(formulation.paths.values()), control, phi_from_above)
 
-    states = partial(_states, model, pm, layout)
-    if layout.flows.any():
-        _add_flows(model, pm, layout, states, control)
-    if layout.logs.any():
-        _add_logs(model, pm, _periods(layout.logs), states, control)
-    if pm.for_cost or not layout.compact:
-        _add_downtime(model, pm, layout, control)
-        _add_cost(model, pm, layout)
+
+def model_with_all_downtime(pm: PmModel, control: Control) -> Model:
+    """Build the plain model with `down` in every period, even where downtime costs nothing."""
+    moves_of = plain.moves_by_cell(pm, dict(enumerate(exact_graph(pm))))
+    model = _model_of_schedules(pm, moves_of, control)
+    periods = list(model.periods)
+    reliabilities = partial(plain.reliability_terms, model, moves_of)
+    plain.add_reliability(model, pm, moves_of, periods, reliabilities, exact_phi, control)
+    plain.add_down(model, periods)
+    plain.add_in_service(model, pm, moves_of, exact_phi, control)
+    plain.minimise_cost(model, plain.add_costs(model, pm, moves_of))
     if not pm.for_cost:
-        _add_lowest_reliability(model, in_logs=bool(layout.logs.any()))
+        model.cost.deactivate()
+        plain.maximise_lowest_reliability(model)
     return model
 
 
-def _periods(chosen: Array) -> list[int]:
-    return [int(n) + 1 for n in np.flatnonzero(chosen)]
+def clipped_log(reliability: Any) -> Any:
+    """The logarithm of reliabilities as the compact model has it, which is finite even for 0."""
+    return np.log(np.maximum(reliability, math.exp(_LOWEST_LOG)))
 
 
-def _states(model: Model, pm: PmModel, layout: Formulation, i: str, n: int) -> Terms:
-    """Each reliability that a component can have in a period, with the 0-1 sum that gives it."""
-    row = pm.system.parts[i]
-    if row in layout.intervals:
-        return interval_states(model, i, n, layout.intervals[row]) or [(0.0, 1)]
-    alike = grouped_moves(model, (i, n), layout.paths[row][n - 1].reliability)
-    return [(reliability, sum(moves)) for reliability, moves in alike.items()]
+def _model_of_schedules(pm: PmModel, moves_of: MovesOf, control: Control) -> Model:
+    """Take the plain model's steps as far as the system, with paths for those that have moves."""
+    model = plain.action_model(pm, pm.shape[1])
+    plain.add_action_constraints(model, pm)
+    control.check()
+    if moves_of:
+        plain.add_moves(model, pm, moves_of)
+        plain.add_paths(model, moves_of)
+        plain.add_component_limits(model, pm, moves_of)
+    return model
 
 
-def _add_flows(
-    model: Model, pm: PmModel, layout: Formulation, states: Any, control: Control
+def _compact_model(pm: PmModel, formulation: Formulation, control: Control, phi: Phi) -> Model:
+    """Build the model that has only the parts which a compact formulation names."""
+    moves_of = plain.moves_by_cell(pm, formulation.paths)
+    intervals = {pm.ids[component]: each for component, each in formulation.intervals.items()}
+    covers = {pm.ids[component]: each for component, each in formulation.covers.items()}
+    model = _model_of_schedules(pm, moves_of, control)
+    if intervals:
+        add_intervals(model, intervals)
+    if covers:
+        add_covers(model, covers)
+
+    def reliabilities(i: str, n: int) -> Terms:
+        if i in intervals:
+            return interval_terms(model, intervals[i], i, n)
+        return plain.reliability_terms(model, moves_of, i, n)
+
+    flow_periods = _periods_where(formulation.flows)
+    log_periods = _periods_where(formulation.logs)
+    if flow_periods:
+        plain.add_reliability(model, pm, moves_of, flow_periods, reliabilities, phi, control)
+    if log_periods:
+        _add_log_reliability(model, pm, log_periods, reliabilities, control)
+
+    if pm.for_cost:
+        _add_downtime(model, pm, moves_of, phi, control)
+        costs = plain.add_costs(model, pm, moves_of)
+        if intervals:
+            costs.append(model.interval_cost)
+        plain.minimise_cost(model, costs)
+    elif log_periods:
+        _maximise_lowest_log_reliability(model)
+    else:
+        plain.maximise_lowest_reliability(model)
+    return model
+
+
+def _periods_where(is_chosen: Array) -> list[int]:
+    """The chosen periods, counted from 1."""
+    return [int(period) + 1 for period in np.flatnonzero(is_chosen)]
+
+
+def _add_log_reliability(
+    model: Model,
+    pm: PmModel,
+    periods: list[int],
+    reliabilities: Callable[[str, int], Terms],
+    control: Control,
 ) -> None:
-    periods = _periods(layout.flows)
-    model.reliability = pyo.Var(periods, bounds=(0, 1), doc="The system's reliability, R")
-    model.working = pyo.Block(periods, doc="The flow of probability that gives R")
-    stopped = _add_stops(model, pm, layout, periods, control) if pm.machines.has_outages else {}
-    for n, block in model.working.items():
-        control.check()
-        parts = {i: OneOf(states(i, n)) for i in model.components}
-        probability_flow(
-            block, pm.system.diagram, parts, model.reliability[n] - stopped.get(n, 0), layout.exact
-        )
-
-    @model.Constraint(periods, doc="R is at least the period's floor")
-    def min_reliability(model: Model, n: int) -> Any:
-        floor = float(pm.floor[n - 1]) - TOLERANCE
-        return model.reliability[n] >= with_slack(model, floor, floor - SLACK)
-
-
-def _add_stops(
-    model: Model, pm: PmModel, layout: Formulation, periods: list[int], control: Control
-) -> dict[int, Any]:
-    model.stopped = pyo.Var(periods, domain=pyo.Binary, doc="1 if outages alone stop the system")
-    model.in_outage = pyo.Block(periods, doc="The flow that says whether they do")
-    for n, block in model.in_outage.items():
-        control.check()
-        parts = {i: OneOf([(1.0, 1)]) for i in model.components}
-        for row, layers in layout.paths.items():
-            is_out = pm.machines.field("in_outage", layers[n - 1].transition)
-            out = sum(grouped_moves(model, (pm.ids[row], n), is_out)[True])
-            parts[pm.ids[row]] = OneOf([(1.0, 1 - out), (0.0, out)])
-        probability_flow(block, pm.system.diagram, parts, model.stopped[n], layout.exact, FAILS)
-    return dict(model.stopped.items())
-
-
-def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, control: Control) -> None:
     model.log_reliability = pyo.Var(
         periods, bounds=(None, 0), doc="The logarithm of the system's R"
     )
@@ -142,8 +163,8 @@ def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, contro
     @model.Constraint(periods, doc="In a series, log R is the sum of the components' log r")
     def series(model: Model, n: int) -> Any:
         control.check()
-        terms = [term for i in model.components for term in states(i, n)]
-        logs = np.log(np.maximum([r for r, _ in terms], math.exp(LOWEST_LOG)))
+        terms = [term for i in model.components for term in reliabilities(i, n)]
+        logs = clipped_log([r for r, _ in terms])
         return model.log_reliability[n] == weighted_sum(logs, (on for _, on in terms))
 
     @model.Constraint(periods, doc="log R is at least that of the period's floor")
@@ -151,74 +172,29 @@ def _add_logs(model: Model, pm: PmModel, periods: list[int], states: Any, contro
         floor = pm.floor[n - 1] - TOLERANCE
         if floor <= 0:
             return pyo.Constraint.Skip
-        return model.log_reliability[n] >= with_slack(
-            model, math.log(floor), math.log(floor) - SLACK
-        )
+        log_floor = math.log(floor)
+        return model.log_reliability[n] >= with_slack(model, log_floor, log_floor - SLACK)
 
 
-def _add_downtime(model: Model, pm: PmModel, layout: Formulation, control: Control) -> None:
-    """The same flow, with a component working just when it is in service."""
-    charged = [n for n in model.periods if pm.downtime_cost[n - 1] or layout.always_down]
-    model.down = pyo.Var(charged, bounds=(0, 1), doc="1 if the system is down in the period")
-
-    def serving(i: str, n: int) -> Any:
-        row = pm.system.parts[i]
-        if pm.machines.table_of(row)["serving"][:, 0].all():
-            return model.act[i, n, model.actions.first()]
-        return sum(grouped_moves(model, (i, n), layout.paths[row][n - 1].serving)[True])
-
-    if layout.compact and pm.system.is_series:
-
-        @model.Constraint(model.components, charged, doc="A series is down if any component is")
-        def stops(model: Model, i: str, n: int) -> Any:
-            return model.down[n] >= 1 - serving(i, n)
-
+def _add_downtime(model: Model, pm: PmModel, moves_of: MovesOf, phi: Phi, control: Control) -> None:
+    periods = plain.periods_with_downtime_cost(model, pm)
+    plain.add_down(model, periods)
+    if not pm.system.is_series:
+        plain.add_in_service(model, pm, moves_of, phi, control)
         return
-    model.in_service = pyo.Block(charged, doc="The flow that says whether the system is down")
-    for n, block in model.in_service.items():
-        control.check()
-        on = {i: serving(i, n) for i in model.components}
-        parts = {i: OneOf([(1.0, on[i]), (0.0, 1 - on[i])]) for i in on}
-        probability_flow(block, pm.system.diagram, parts, 1 - model.down[n], layout.exact)
+
+    @model.Constraint(model.components, periods, doc="A series is down if any component is")
+    def stops(model: Model, i: str, n: int) -> Any:
+        return model.down[n] >= 1 - plain.serving(model, pm, moves_of, i, n)
 
 
-def _add_cost(model: Model, pm: PmModel, layout: Formulation) -> None:
-    @model.Expression(model.periods, doc="The expected cost of the system's failure")
-    def failure_cost(model: Model, n: int) -> Any:
-        cost = float(pm.failure_cost[n - 1])
-        return cost * (1 - model.reliability[n]) if cost else 0.0
+def _maximise_lowest_log_reliability(model: Model) -> None:
+    model.lowest = pyo.Var(bounds=(None, 0), doc="The lowest log R")
 
-    @model.Expression(model.periods, doc="The cost of downtime")
-    def downtime_cost(model: Model, n: int) -> Any:
-        return float(pm.downtime_cost[n - 1]) * model.down[n] if n in model.down else 0.0
-
-    def failures(model: Model, n: int) -> Any:
-        total = 0.0
-        for row, layers in layout.paths.items():
-            costs = pm.component_failure_cost[row, n - 1] * layers[n - 1].failures
-            moves = (model.move[pm.ids[row], n, at] for at in range(len(costs)))
-            total += weighted_sum(costs, moves)
-        return total
-
-    if Feature.COMPONENT_FAILURE_COSTS in pm.features and layout.paths:
-        doc = "The expected cost of the components' own failures"
-        model.component_failure_cost = pyo.Expression(model.periods, rule=failures, doc=doc)
-    charges = [f"{charge.name}_cost" for charge in pm.charges]
-    names = ["action_cost", "failure_cost", "downtime_cost", *charges, "component_failure_cost"]
-    parts = map(model.component, [*names, "interval_cost"])
-    total = sum(term for part in parts if part is not None for term in part.values())
-    model.cost = pyo.Objective(expr=total, doc="The whole cost, discounted")
-
-
-def _add_lowest_reliability(model: Model, in_logs: bool) -> None:
-    by_period, name = (model.log_reliability, "log R") if in_logs else (model.reliability, "R")
-    model.lowest = pyo.Var(bounds=(None, 0) if in_logs else (0, 1), doc=f"The lowest {name}")
-
-    @model.Constraint(model.periods, doc=f"No period's {name} is under the lowest")
+    @model.Constraint(model.periods, doc="No period's log R is under the lowest")
     def at_least_lowest(model: Model, n: int) -> Any:
-        return by_period[n] >= model.lowest
+        return model.log_reliability[n] >= model.lowest
 
-    if model.component("cost") is not None:
-        model.cost.deactivate()
-    objective = pyo.Objective(expr=model.lowest, sense=pyo.maximize, doc=f"The lowest {name}")
-    model.add_component("lowest_log_reliability" if in_logs else "lowest_reliability", objective)
+    model.lowest_log_reliability = pyo.Objective(
+        expr=model.lowest, sense=pyo.maximize, doc="The lowest log R"
+    )

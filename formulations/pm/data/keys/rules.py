@@ -7,17 +7,19 @@ from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.instances.problems.pm import Instance
 from maintopt.instances.problems.pm.selection import Roster, barred_periods, period_mask
 
-_MOST_TOLD = 20
+_MOST_RULES_NAMED = 20
+"""Keeps the message about a clash short."""
 
 
-def contribute(instance: Instance, pm: PmModel) -> None:
+def add_rules(instance: Instance, pm: PmModel) -> None:
+    """Bar the actions that the rules do not allow."""
     pm.allowed = allowed_actions(instance)
     if instance.rules:
         pm.note(Feature.BARRED_ACTIONS, "rules")
 
 
 def allowed_actions(instance: Instance) -> Array:
-    """By component, period and action."""
+    """Whether the rules allow each action. Shape: components by periods by actions."""
     actions = [action.id for action in instance.actions]
     if not instance.rules:
         return np.broadcast_to(True, (len(instance.components), instance.periods, len(actions)))
@@ -26,12 +28,12 @@ def allowed_actions(instance: Instance) -> Array:
 
 
 def clash(instance: Instance, component: int, period: int) -> str:
-    """Says which rules leave a component no action in a period."""
+    """A sentence that names the rules which leave a component no action in a period."""
     part = instance.components[component]
-    told = [
+    reasons = [
         f"rule {number} allows only {' or '.join(rule.allow)}"
         for number, rule in enumerate(instance.rules or (), 1)
         if part.is_among(rule.components) and period_mask(rule.periods, instance.periods)[period]
     ]
-    reasons = ", and ".join(told[:_MOST_TOLD])
-    return f"No action is left for {part.id} in period {period + 1}: {reasons}."
+    listed = ", and ".join(reasons[:_MOST_RULES_NAMED])
+    return f"No action is left for {part.id} in period {period + 1}: {listed}."

@@ -1,16 +1,14 @@
-"""The key `setup_cost`: paid once in each period in which any work is done."""
+"""The key `setup_cost`."""
 
-import numpy as np
-
-from maintopt.formulations.pm.data.keys.figures import period_figures
+from maintopt.formulations.pm.data.keys.coefficients import period_values
 from maintopt.formulations.pm.data.limits import Charge
 from maintopt.formulations.pm.data.plant import Feature, PmModel
 from maintopt.instances.problems.pm import Instance
 
 
-def contribute(instance: Instance, pm: PmModel) -> None:
-    cost = pm.discount * period_figures(instance, instance.setup_cost)
+def add_setups(instance: Instance, pm: PmModel) -> None:
+    """Add a charge that is paid once in each period in which any job is done."""
+    cost = pm.discount * period_values(instance, instance.setup_cost)
     if cost.any():
-        is_work = np.broadcast_to(np.arange(len(pm.action_ids)) > 0, pm.choices[::2])
-        pm.charges.append(Charge("setup", cost, is_work))
+        pm.charges.append(Charge("setup", cost, incurs=pm.is_job))
         pm.note(Feature.CHARGES, "setup_cost")
