@@ -16,7 +16,7 @@ from maintopt.instances.display import is_list_of_rows
 from maintopt.instances.errors import InputError
 from maintopt.instances.reading.cells import shield, storable
 
-Rows = Iterable[Sequence[Any]]
+_Rows = Iterable[Sequence[Any]]
 
 _NARROWEST_COLUMN = 13
 _WIDEST_COLUMN = 50
@@ -126,13 +126,13 @@ def to_json(data: Any) -> str:
     return json.dumps(data, allow_nan=False)
 
 
-def write_csv(path: Path, rows: Rows) -> None:
+def write_csv(path: Path, rows: _Rows) -> None:
     """Write a CSV file in which a spreadsheet program will take no text for a formula."""
     shielded = ([shield(cell) if isinstance(cell, str) else cell for cell in row] for row in rows)
     write_cells(path, shielded, ",")
 
 
-def write_cells(path: Path, rows: Rows, delimiter: str) -> None:
+def write_cells(path: Path, rows: _Rows, delimiter: str) -> None:
     """Write delimited text, with each cell as it is given."""
     buffer = io.StringIO()
     csv.writer(buffer, delimiter=delimiter).writerows(rows)

@@ -11,7 +11,7 @@ from pydantic import Field
 
 from maintopt.instances import limits
 
-Rows = Annotated[int, Field(ge=1, le=limits.ROWS)]
+RowCount = Annotated[int, Field(ge=1, le=limits.ROWS)]
 """A generator's parameter that is a number of rows, such as of components."""
 
 SIZES = "sizes"

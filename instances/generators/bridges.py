@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from pydantic import Field
 
-from maintopt.instances.generators import Rows, between, rounded, small_groups
+from maintopt.instances.generators import RowCount, between, rounded, small_groups
 
 _PROGRAMMES = [
     {"id": "standard", "first_at": 0.7, "slowed_until": 0.8, "next_at": 0.4},
@@ -21,8 +21,8 @@ _DEFECTS_A_BRIDGE = 5
 def generate(
     rng: Random,
     *,
-    bridges: Rows = 4,
-    defects: Rows | None = None,
+    bridges: RowCount = 4,
+    defects: RowCount | None = None,
     programmes: Annotated[int, Field(ge=1, le=len(_PROGRAMMES))] = 1,
 ) -> dict[str, Any]:
     """Draw a bridges instance. By default there are five defects for each bridge."""

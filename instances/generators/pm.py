@@ -13,7 +13,7 @@ from pydantic import Field
 
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError
-from maintopt.instances.generators import SIZES, Rows, between, rounded, small_groups
+from maintopt.instances.generators import SIZES, RowCount, between, rounded, small_groups
 
 _USUAL_SIZES = {"system": (6, 5), "plant": (30, 52), "selective": (12, 1), "opportunistic": (8, 60)}
 """By kind, the default numbers of components and of periods."""
@@ -39,7 +39,7 @@ _Fields = dict[str, Any]
 def generate(
     rng: Random,
     *,
-    components: Rows | None = None,
+    components: RowCount | None = None,
     periods: Annotated[int, Field(ge=1, le=limits.PERIODS)] | None = None,
     branches: Annotated[int, Field(ge=1, le=100)] | None = None,
     ageing: Literal["virtual_age", "mission", "improvement_factor"] | None = None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from maintopt.instances import limits
-from maintopt.instances.generators import Rows, between, rounded
+from maintopt.instances.generators import RowCount, between, rounded
 
 _HORIZON = 240
 _RISKS_A_CREW = 10
@@ -16,10 +16,10 @@ _RISKS_A_CREW = 10
 def generate(
     rng: Random,
     *,
-    risks: Rows = 6,
-    actions: Rows = 3,
+    risks: RowCount = 6,
+    actions: RowCount = 3,
     steps: Annotated[int, Field(ge=2, le=limits.TIME_STEPS)] = 48,
-    crews: Rows | None = None,
+    crews: RowCount | None = None,
 ) -> dict[str, Any]:
     """Draw a proactive instance. By default there is a crew for every ten risks."""
     max_uses = 1 + risks // actions

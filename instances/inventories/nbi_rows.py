@@ -22,7 +22,7 @@ from maintopt.instances.inventories.nbi_headings import (
 )
 from maintopt.instances.reading.cells import Cell, tidy
 from maintopt.instances.reading.delimited import text_grids
-from maintopt.instances.reading.grids import CellGrid, Rows
+from maintopt.instances.reading.grids import CellGrid, CellRows
 from maintopt.instances.reading.headings import ROWS_ABOVE_HEADER, Header, find_header
 from maintopt.instances.reading.text import decode
 
@@ -89,7 +89,7 @@ def _blocks(path: Path, warns: bool) -> Iterator[list[CellGrid]]:
         raise InputError(f"{path} cannot be read: {error}") from None
 
 
-def _rows_of_blocks(path: Path, grid_index: int) -> Rows:
+def _rows_of_blocks(path: Path, grid_index: int) -> CellRows:
     """Yield all of a file's rows, taking from each block the grid of one delimiter."""
     for grids in _blocks(path, warns=True):
         yield from grids[min(grid_index, len(grids) - 1)].rows()
@@ -146,7 +146,7 @@ class Selection:
         if self._routes_under:
             warn(path, f"routes under a bridge are left out: {self._routes_under:,} of the rows")
 
-    def _rows(self) -> Rows:
+    def _rows(self) -> CellRows:
         """Yield the file's rows, with an empty one in place of each that is not kept."""
         rows = self._unfiltered.grid.rows()
         yield from islice(rows, self._unfiltered.line)

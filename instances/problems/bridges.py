@@ -128,22 +128,26 @@ class Instance(schema.Instance):
 
     @classmethod
     def most_rows(cls, key: str) -> int:
+        """Allow more bridges and defects than other rows, as a state's inventory has so many."""
         return {"bridges": limits.BRIDGES, "defects": limits.DEFECTS}.get(key, limits.ROWS)
 
     @classmethod
     def later_columns(cls, key: str, data: Data) -> list[str]:
+        """List the columns of format version 2, unless the instance has that or a later one."""
         if _is_version_2(data) or _is_version_3(data):
             return []
         return _VERSION_2_COLUMNS.get(key, [])
 
     @classmethod
     def latest_columns(cls, key: str, data: Data) -> list[str]:
+        """List the columns of format version 3, unless the instance has that."""
         if _is_version_3(data):
             return []
         return _VERSION_3_COLUMNS.get(key, [])
 
     @classmethod
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
+        """Yield the errors in ids, the structure, yearly values, defects, programmes and sizes."""
         yield from checks.duplicate_ids(data, "repair_types", "programmes", "bridges", "defects")
         yield from checks.dangling_ids(data, "defects", "bridge", "bridges")
         yield from checks.dangling_ids(data, "defects", "repair_type", "repair_types")

@@ -27,6 +27,7 @@ class Instance(schema.Instance):
 
     @classmethod
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
+        """Yield the errors in the distributions, and in an accounting that needs an inspection."""
         for key in ("time_to_alarm", "alarm_to_failure", "delay"):
             if isinstance(data.get(key), dict):
                 yield from distribution_errors(data[key], (key,))

@@ -61,6 +61,7 @@ class Instance(schema.Instance):
 
     @classmethod
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
+        """Yield the errors in ids, the risks' distributions, the options and the sizes."""
         yield from checks.duplicate_ids(data, "risks", "actions")
         yield from checks.dangling_ids(data, "options", "risk", "risks")
         yield from checks.dangling_ids(data, "options", "action", "actions")

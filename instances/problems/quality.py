@@ -97,6 +97,7 @@ class Instance(schema.Instance):
 
     @classmethod
     def cross_field_errors(cls, data: Data) -> Iterator[FieldError]:
+        """Yield the errors in the bounds, the loss rates and the causes of shifts."""
         yield from _reversed_bounds(data)
         yield from _loss_rate_errors(data)
         if checks.table(data, "machine"):

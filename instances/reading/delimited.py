@@ -8,7 +8,7 @@ from pathlib import Path
 
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError
-from maintopt.instances.reading.grids import CellGrid, Rows
+from maintopt.instances.reading.grids import CellGrid, CellRows
 
 _DELIMITERS = ",;\t|"
 
@@ -35,7 +35,7 @@ def text_grids(text: str, path: Path, single_quotes: bool) -> list[CellGrid]:
     return [CellGrid(partial(_split, text, mark, path), delimiter=mark) for mark in delimiters]
 
 
-def _split(text: str, delimiter: str, path: Path) -> Rows:
+def _split(text: str, delimiter: str, path: Path) -> CellRows:
     """Yield the rows of the text, and refuse one in which a quotation mark is left open."""
     lines_of_row: list[str] = []
 

@@ -12,14 +12,14 @@ from typing import Any
 from maintopt.instances.errors import InputError, quote
 from maintopt.instances.reading.cells import Cell, Unreadable
 
-Rows = Iterator[list[Cell]]
+CellRows = Iterator[list[Cell]]
 
 
 @dataclass(frozen=True)
 class CellGrid:
     """One way to see a table: a sheet, text split at one delimiter, or data in memory."""
 
-    rows: Callable[[], Rows]
+    rows: Callable[[], CellRows]
     """Each call reads the rows afresh, from the top."""
     sheet: str | None = None
     delimiter: str | None = None
@@ -45,7 +45,7 @@ def memory_grid(source: Any, is_wanted: Callable[[str], bool]) -> CellGrid:
     length = lengths.pop() if lengths else max((len(cells) for _, cells in columns), default=0)
     filled = [cells if len(cells) == length else [None] * length for _, cells in columns]
 
-    def rows() -> Rows:
+    def rows() -> CellRows:
         yield [heading for heading, _ in columns]
         for row in zip(*filled, strict=True):
             yield [as_cell(value) for value in row]

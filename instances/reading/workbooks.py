@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 from maintopt.instances import limits
 from maintopt.instances.errors import InputError
 from maintopt.instances.reading.cells import Cell, Share, Unreadable
-from maintopt.instances.reading.grids import CellGrid, Rows, as_cell
+from maintopt.instances.reading.grids import CellGrid, CellRows, as_cell
 
 _MERGED = re.compile(rb"mergeCell\s+ref=[\"']([A-Z]+)(\d*):[A-Z]+(\d*)")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
@@ -73,7 +73,7 @@ def _parsing(path: Path) -> Iterator[None]:
         raise InputError(f"{path} is not a readable XLSX file ({error}); save it again") from None
 
 
-def _sheet_rows(open_book: Callable[..., Any], title: str, path: Path) -> Rows:
+def _sheet_rows(open_book: Callable[..., Any], title: str, path: Path) -> CellRows:
     """Yield a sheet's rows, until it has more cells than the limit for a file."""
     rows = _parsed_rows(open_book, title)
     cells_read = 0
@@ -88,7 +88,7 @@ def _sheet_rows(open_book: Callable[..., Any], title: str, path: Path) -> Rows:
         yield from batch
 
 
-def _parsed_rows(open_book: Callable[..., Any], title: str) -> Rows:
+def _parsed_rows(open_book: Callable[..., Any], title: str) -> CellRows:
     """Yield a sheet's rows. A value merged down several belongs to each that has anything else."""
     sheet = open_book(data_only=True)[title]
     # A streamed sheet does not tell its merged cells, so they are found in its XML. Only this
