@@ -1,4 +1,4 @@
-"""Every portfolio of orders, for the method `enumerate`."""
+"""Between a plan of orders and its codes: the model's variables, and the digits of `enumerate`."""
 
 from functools import lru_cache
 from typing import Any
@@ -9,73 +9,90 @@ from maintopt.formulations.common.algorithms.enumeration import Listing
 from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.milp.declarations import Model
 from maintopt.formulations.common.milp.proving import Choices
-from maintopt.formulations.common.runs.control import Control
-from maintopt.formulations.proactive.candidates import Candidates, crew_spans, worthwhile
+from maintopt.formulations.proactive.candidates import Candidates, crew_spans, plain_candidates
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.proactive.model import MOST_VARIABLES, _public_columns
-
-
-def listing(evaluator: Evaluator) -> Listing:
-    """A digit for each risk: 0 for no action, or else the number of one of its orders."""
-    orders, columns = (
-        evaluator.orders,
-        worthwhile(evaluator, MOST_VARIABLES, Control(), prune=False),
-    )
-    counts = np.bincount(columns.risk, minlength=len(orders.risks))
-    choice_and_step = np.append([[0], [0]], [columns.choice, columns.step], axis=1).astype(int)
-
-    def decisions(genes: Array) -> Array:
-        return np.asarray(
-            choice_and_step[:, (counts.cumsum() - counts + genes) * (genes > 0)].swapaxes(0, 1)
-        )
-
-    def price(genes: Array) -> Scores:
-        choices, steps = decisions(genes).swapaxes(0, 1)
-        uses = (choices[..., None] == np.arange(len(evaluator.max_uses))).sum(axis=1)
-        starts, ends = orders.busy(orders.risks, choices, steps)
-        at_work = (
-            (starts[:, None] <= starts[..., None]) & (starts[..., None] < ends[:, None])
-        ).sum(axis=2)
-        broken = (uses > evaluator.max_uses).sum(axis=1) + (at_work > evaluator.crews).sum(axis=1)
-        broken += orders.price(orders.risks, choices, steps).sum(axis=1) > evaluator.budget
-        return Scores(evaluator.costs(choices, steps).sum(axis=1), 1.0 * broken)
-
-    return Listing(
-        counts + 1, price, decisions, len(counts) * (len(counts) + len(evaluator.max_uses))
-    )
 
 
 def choices_in(evaluator: Evaluator, model: Model) -> Choices:
-    """For a model from `build_model`."""
-    return choices_of(model, _public_columns(evaluator))
+    """The binaries of a model from `build_model`, and how they stand for decisions."""
+    return choices_of(model, plain_candidates(evaluator))
 
 
-def choices_of(model: Model, columns: Candidates) -> Choices:
+def choices_of(model: Model, candidates: Candidates) -> Choices:
+    """The binaries of the model of these `candidates`, and how they stand for decisions."""
+
     def decode(ones: Array) -> Array:
+        placed = candidates.only(ones[: candidates.size])
         decisions = np.zeros((2, len(model.risks)), dtype=int)
-        chosen = columns.only(ones[: len(columns.risk)])
-        decisions[:, chosen.risk] = chosen.choice, chosen.step
+        decisions[:, placed.risk] = [placed.choice, placed.step]
         return decisions
 
     def encode(decisions: Array) -> Array | None:
-        ones = (decisions[:, columns.risk] == [columns.choice, columns.step]).all(axis=0)
-        whole = ones.sum() == np.count_nonzero(decisions[0])
-        return np.append(ones, decisions[0] == 0) if whole else None
+        choices, steps = decisions
+        is_placed = choices[candidates.risk] == candidates.choice
+        is_placed &= steps[candidates.risk] == candidates.step
+        if is_placed.sum() != np.count_nonzero(choices):
+            return None
+        return np.append(is_placed, choices == 0)
 
     return Choices([*model.order.values(), *model.no_action.values()], decode, encode)
 
 
 def implied_by(evaluator: Evaluator, decisions: Array) -> dict[str, Any]:
     """The values that a plan gives to the model's variables for the crews at work."""
+    choices, steps = decisions
+    starts, ends = evaluator.orders.busy(evaluator.orders.risks, choices, steps)
     instants = _instants(evaluator)[:, None]
-    starts, ends = evaluator.orders.busy(evaluator.orders.risks, *decisions)
-    return {
-        "under_way": dict(
-            enumerate(((starts <= instants) & (instants < ends)).sum(axis=1).tolist())
-        )
-    }
+    under_way = ((starts <= instants) & (instants < ends)).sum(axis=1)
+    return {"under_way": dict(enumerate(under_way.tolist()))}
 
 
 @lru_cache(maxsize=1)
 def _instants(evaluator: Evaluator) -> Array:
-    return crew_spans(evaluator, _public_columns(evaluator))[0]
+    """The model's instants. They are kept, since a search asks for them with every plan."""
+    return crew_spans(evaluator, plain_candidates(evaluator)).instants
+
+
+def listing(evaluator: Evaluator) -> Listing:
+    """Every portfolio of orders, for the method `enumerate`.
+
+    Each has a digit for each risk: 0 for no action, or else the number of one of its orders.
+    """
+    candidates = plain_candidates(evaluator)
+    risks = len(evaluator.orders.risks)
+    counts = np.bincount(candidates.risk, minlength=risks)
+    of_earlier_risks = counts.cumsum() - counts
+    # Entry 0 is no action, and the candidates follow.
+    choice_of = np.append(0, candidates.choice)
+    step_of = np.append(0, candidates.step)
+
+    def choices_and_steps(digits: Array) -> tuple[Array, Array]:
+        entry = np.where(digits > 0, of_earlier_risks + digits, 0)
+        return choice_of[entry], step_of[entry]
+
+    def decisions(digits: Array) -> Array:
+        return np.stack(choices_and_steps(digits), axis=1)
+
+    def evaluate_batch(digits: Array) -> Scores:
+        choices, steps = choices_and_steps(digits)
+        costs = evaluator.costs(choices, steps).sum(axis=1)
+        return Scores(costs, _broken_limits(evaluator, choices, steps))
+
+    cells_a_plan = risks * (risks + len(evaluator.max_uses))
+    return Listing(counts + 1, evaluate_batch, decisions, cells_a_plan)
+
+
+def _broken_limits(evaluator: Evaluator, choices: Array, steps: Array) -> Array:
+    """How many limits each plan breaks. Shape of the arguments: plans by risks."""
+    orders = evaluator.orders
+    uses = (choices[..., None] == np.arange(len(evaluator.max_uses))).sum(axis=1)
+    overused = (uses > evaluator.max_uses).sum(axis=1)
+
+    starts, ends = orders.busy(orders.risks, choices, steps)
+    # Plans by risks by risks: whether the second's work is under way when the first's starts.
+    is_under_way = (starts[:, None] <= starts[..., None]) & (starts[..., None] < ends[:, None])
+    overloaded = (is_under_way.sum(axis=2) > evaluator.crews).sum(axis=1)
+
+    broken: Array = (overused + overloaded).astype(float)
+    broken[orders.price(orders.risks, choices, steps).sum(axis=1) > evaluator.budget] += 1
+    return broken

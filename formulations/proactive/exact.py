@@ -6,90 +6,112 @@ from dataclasses import replace
 import numpy as np
 
 from maintopt.formulations.common.milp.proving import Checker, prove
-from maintopt.formulations.common.proof import Proof, TrueValue, searched_counterexamples
+from maintopt.formulations.common.proof import Proof, searched_counterexamples
 from maintopt.formulations.common.result import Outcome
 from maintopt.formulations.common.runs.control import Control, LimitReached
-from maintopt.formulations.proactive.candidates import Candidates, too_large, worthwhile
+from maintopt.formulations.proactive.candidates import (
+    MOST_VARIABLES,
+    Candidates,
+    too_large,
+    worthwhile,
+)
 from maintopt.formulations.proactive.decoding import choices_of
 from maintopt.formulations.proactive.evaluation import Evaluator
-from maintopt.formulations.proactive.model import MOST_VARIABLES, order_model
+from maintopt.formulations.proactive.model import order_model
 from maintopt.formulations.proactive.policy import as_metrics, first_orders, policies
 from maintopt.formulations.proactive.relaxation import lower_bounds
 
 _INDUCTION = "our backward induction"
 
-_MOST_COLUMNS = 4_000_000
+_LIMITS_BIND = "Uses, budget or crews bind, so the plan departs from each risk's own policy."
+
+_MOST_CANDIDATES = 4_000_000
 """More are refused before any bound has pruned them."""
 
-_QUICK_ORDERS, _QUICK_ORDERS_WITH_CREWS = 50_000_000, 200_000
-"""Up to so many possible orders the method counts as quick; far fewer where crews can bind."""
+_QUICK_ORDERS = 50_000_000
+"""Up to so many possible orders, the method counts as quick."""
 
-_EVALUATIONS_A_COLUMN, _MOST_EVALUATIONS, _MOST_RISKS_PRICED = 10, 60_000, 2_000_000
-"""For the first incumbent; the last caps evaluations times risks. A better one prunes more."""
+_QUICK_ORDERS_WITH_CREWS = 200_000
+"""The same, where crews can bind."""
 
-_START_TIME_SHARE, _RELAXATION_TIME_SHARE = 0.25, 0.5
-"""For the first incumbent and then the bounds, at the expense of the solver's time."""
+_EVALUATIONS_A_CANDIDATE = 10
+"""The search for a first incumbent evaluates so many plans for each. A better one prunes more."""
 
-_SECONDS_A_COLUMN = 2e-7
-"""The bounds are not begun without this time."""
+_MOST_EVALUATIONS = 60_000
+"""That search evaluates no more plans than this."""
+
+_MOST_RISKS_EVALUATED = 2_000_000
+"""A limit on that search's evaluations times the number of risks."""
+
+_START_TIME_SHARE = 0.25
+"""That search has this share of the time, at the solver's expense."""
+
+_RELAXATION_TIME_SHARE = 0.5
+"""The bounds have this share of the time that is then left."""
+
+_SECONDS_A_CANDIDATE = 2e-7
+"""The bounds are not begun without this time for each candidate."""
 
 
 def is_quick(evaluator: Evaluator) -> bool:
+    """Whether the method can be expected to finish soon, and so may be the default."""
     orders = evaluator.orders
-    most = _QUICK_ORDERS_WITH_CREWS if evaluator.crews < len(orders.risks) else _QUICK_ORDERS
+    most = _QUICK_ORDERS_WITH_CREWS if evaluator.crews_can_bind else _QUICK_ORDERS
     return int(orders.allowed[:, 1:].sum()) * len(orders.times) <= most
 
 
 def solve(evaluator: Evaluator, control: Control) -> Outcome:
-    proof, judge = Proof(control), evaluator.value
+    """Solve each risk alone. If that plan breaks a limit, solve them together."""
+    proof = Proof(control)
     proof.claim(0.0, "costs are never negative")
     nothing = np.zeros((2, len(evaluator.orders.risks)), dtype=int)
-    proof.offer(nothing, judge(nothing), "doing nothing")
-    metrics, notes = {}, []
+    proof.consider(evaluator, nothing, "doing nothing")
+    metrics = {}
+    notes = []
     with suppress(LimitReached):
         policy = policies(evaluator.orders, control)
-        metrics, alone = as_metrics(evaluator, policy), first_orders(policy)
+        metrics = as_metrics(evaluator, policy)
+        alone = first_orders(policy)
         proof.claim(float(evaluator.costs(*alone).sum()), _INDUCTION)
-        proof.offer(alone, judge(alone), _INDUCTION)
+        proof.consider(evaluator, alone, _INDUCTION)
         if not proof.gap_closed:
-            notes.append(
-                "Uses, budget or crews bind, so the plan departs from each risk's own policy."
-            )
-            notes += _solve_together(evaluator, proof, judge, control)
+            notes.append(_LIMITS_BIND)
+            _solve_together(evaluator, proof, control)
     return replace(proof.outcome(evaluator, notes), metrics=metrics)
 
 
-def _solve_together(
-    evaluator: Evaluator, proof: Proof, judge: TrueValue, control: Control
-) -> list[str]:
-    """Gives any notes."""
-    columns = worthwhile(evaluator, _MOST_COLUMNS, control)
-    if not len(columns.risk):
+def _solve_together(evaluator: Evaluator, proof: Proof, control: Control) -> None:
+    """Improve the proof by a model of the orders that the bounds leave in doubt."""
+    candidates = worthwhile(evaluator, _MOST_CANDIDATES, control)
+    if not candidates.size:
         proof.claim(proof.value, _INDUCTION)
-        return []
+        return
     if not control.comparing_solvers:
-        columns = _pruned(evaluator, columns, proof, control)
+        candidates = _pruned(evaluator, candidates, proof, control)
     if proof.gap_closed:
-        return []
-    if len(columns.risk) > MOST_VARIABLES:
-        return [f"No proof was tried, as {too_large(len(columns.risk), MOST_VARIABLES)}."]
-    model = order_model(evaluator, columns, control)
-    checker = Checker(judge, searched_counterexamples(evaluator, control))
-    prove(model, choices_of(model, columns), checker, control, proof)
-    return []
+        return
+    if candidates.size > MOST_VARIABLES:
+        proof.notes.append(f"No proof was tried, as {too_large(candidates.size, MOST_VARIABLES)}.")
+        return
+    model = order_model(evaluator, candidates, control)
+    checker = Checker(evaluator.value, searched_counterexamples(evaluator, control))
+    prove(model, choices_of(model, candidates), checker, control, proof)
 
 
 def _pruned(
-    evaluator: Evaluator, columns: Candidates, proof: Proof, control: Control
+    evaluator: Evaluator, candidates: Candidates, proof: Proof, control: Control
 ) -> Candidates:
-    """Those that can be part of a better plan than a search finds. Improves the `proof` too."""
+    """The candidates that can be part of a better plan than a search finds.
+
+    The `proof` gains that search's plan, and the bound that does the pruning.
+    """
     evaluations = min(
         _MOST_EVALUATIONS,
-        _EVALUATIONS_A_COLUMN * len(columns.risk),
-        _MOST_RISKS_PRICED // len(evaluator.orders.risks),
+        _EVALUATIONS_A_CANDIDATE * candidates.size,
+        _MOST_RISKS_EVALUATED // len(evaluator.orders.risks),
     )
     proof.search(evaluator, control.part(_START_TIME_SHARE, evaluations=evaluations))
-    control.expect(_SECONDS_A_COLUMN * len(columns.risk))
-    bound, by_column = lower_bounds(evaluator, columns, control.part(_RELAXATION_TIME_SHARE))
+    control.expect(_SECONDS_A_CANDIDATE * candidates.size)
+    bound, by_candidate = lower_bounds(evaluator, candidates, control.part(_RELAXATION_TIME_SHARE))
     proof.claim(bound, "our column generation")
-    return columns.only(by_column <= proof.value)
+    return candidates.only(by_candidate <= proof.value)

@@ -14,52 +14,65 @@ _STEP_ROUNDING = 1e-12
 """Keeps rounding from adding a step at the horizon itself."""
 
 _LEAST_LOG_SURVIVAL = -1e250
-"""A floor that leaves room to multiply by a hazard factor."""
+"""A floor that can be multiplied by a hazard factor without overflow."""
 
 
 class Passage(NamedTuple):
-    """The logarithms of getting through each state with no failure, and the price."""
+    """For each state of a risk, the logarithm of the chance of getting through with no failure."""
 
     in_danger: Any
+    """From time 0 until the order is placed."""
     acted_on: Any
+    """From then until the action takes effect."""
     protected: Any
-    price: Any
+    """From then until the horizon."""
 
 
 class Orders:
-    """Risks, choices and steps are numbers in shapes that broadcast together.
+    """An instance as tables of risks by choices, from which any order is evaluated.
 
-    Choice 0 is no action, which costs nothing and changes nothing. Figures are risks by choices.
+    Choice 0 is no action, which costs nothing and changes nothing. The methods take numbers of
+    risks, choices and time steps, in shapes that broadcast together.
     """
 
     def __init__(self, instance: Instance) -> None:
         self.horizon = instance.horizon
         steps = max(1, math.ceil(instance.horizon / instance.time_step * (1 - _STEP_ROUNDING)))
         self.times = np.array([float(f"{k * instance.time_step:.15g}") for k in range(steps)])
-        self.lives = Lives(instance.risks)
-        self.failure_cost = np.array([risk.failure_cost for risk in instance.risks])
+        """By step: the time, without the stray digits that multiplying leaves."""
         self.risk_number = {risk.id: at for at, risk in enumerate(instance.risks)}
         self.choice_number = {action.id: at for at, action in enumerate(instance.actions, 1)}
+
+        # By risk.
         self.risks = np.arange(len(instance.risks))
+        self.lives = Lives(instance.risks)
+        self.failure_cost = np.array([risk.failure_cost for risk in instance.risks])
+        self._log_survival_to_horizon = self.lives.log_survival(self.risks, self.horizon)
+        self.no_action_cost = -self.failure_cost * np.expm1(self._log_survival_to_horizon)
 
-        def table(key: str, of_no_action: float) -> Array:
-            stated = [getattr(action, key) for action in instance.actions]
-            own = np.array([of_no_action, *stated], dtype=float)
-            figures = np.tile(own, (len(self.risks), 1))
-            for option in instance.options:
-                if (value := getattr(option, key)) is not None:
-                    risk, choice = self.risk_number[option.risk], self.choice_number[option.action]
-                    figures[risk, choice] = value
-            return figures
+        # Risks by choices.
+        self.base_price = self._table(instance, "cost", of_no_action=0)
+        self.premium = self._table(instance, "rush_premium", of_no_action=0)
+        self.decay = self._table(instance, "rush_decay", of_no_action=1)
+        self.lead_time = self._table(instance, "lead_time", of_no_action=0)
+        self.duration = self._table(instance, "duration", of_no_action=0)
+        factor = self._table(instance, "hazard_factor", of_no_action=1)
+        self.allowed = ~np.isnan(factor)
+        self.factor = np.nan_to_num(factor, nan=1.0)
 
-        self.base_price, self.premium = table("cost", 0), table("rush_premium", 0)
-        self.lead_time, self.duration = table("lead_time", 0), table("duration", 0)
-        self.decay, factor = table("rush_decay", 1), table("hazard_factor", 1)
-        self.allowed, self.factor = ~np.isnan(factor), np.nan_to_num(factor, nan=1.0)
-        self._at_horizon = self.lives.log_survival(self.risks, self.horizon)
-        self.no_action_cost = -self.failure_cost * np.expm1(self._at_horizon)
+    def _table(self, instance: Instance, key: str, of_no_action: float) -> Array:
+        """The actions' values of a key, or an option's where it has one. NaN if neither has."""
+        of_actions = [getattr(action, key) for action in instance.actions]
+        by_choice = np.array([of_no_action, *of_actions], dtype=float)
+        table = np.tile(by_choice, (len(self.risks), 1))
+        for option in instance.options:
+            value = getattr(option, key)
+            if value is not None:
+                table[self.risk_number[option.risk], self.choice_number[option.action]] = value
+        return table
 
     def price(self, risks: Any, choices: Any, steps: Any) -> Any:
+        """The purchase price, with the premium for rushing an early order."""
         rush = np.exp(-self.times[steps] / self.decay[risks, choices])
         return self.base_price[risks, choices] * (1 + self.premium[risks, choices] * rush)
 
@@ -70,18 +83,24 @@ class Orders:
         return start, np.maximum(start, end * (1 - TOLERANCE))
 
     def effective(self, risks: Any, choices: Any, steps: Any) -> Any:
+        """When the action takes effect, or the horizon if that is earlier."""
         done = self.times[steps] + self.lead_time[risks, choices] + self.duration[risks, choices]
         return np.minimum(done, self.horizon)
 
     def passage(self, risks: Any, choices: Any, steps: Any) -> Passage:
-        ordered = self.lives.log_survival(risks, self.times[steps])
-        effective = self.lives.log_survival(risks, self.effective(risks, choices, steps))
-        after = conditional_log_survival(effective, self._at_horizon[risks])
-        protected = self.factor[risks, choices] * np.maximum(after, _LEAST_LOG_SURVIVAL)
-        acted_on = conditional_log_survival(ordered, effective)
-        return Passage(ordered, acted_on, protected, self.price(risks, choices, steps))
+        """The chances that the risk gets through each of its states, under this order."""
+        to_order = self.lives.log_survival(risks, self.times[steps])
+        to_effect = self.lives.log_survival(risks, self.effective(risks, choices, steps))
+        unprotected = conditional_log_survival(to_effect, self._log_survival_to_horizon[risks])
+        return Passage(
+            in_danger=to_order,
+            acted_on=conditional_log_survival(to_order, to_effect),
+            protected=self.factor[risks, choices] * np.maximum(unprotected, _LEAST_LOG_SURVIVAL),
+        )
 
     def expected_cost(self, risks: Any, choices: Any, steps: Any) -> Any:
-        way = self.passage(risks, choices, steps)
-        fails = -np.expm1(way.in_danger + way.acted_on + way.protected)
-        return self.failure_cost[risks] * fails + np.exp(way.in_danger) * way.price
+        """The expected cost of failure, plus the price if the risk lasts until it is ordered."""
+        passage = self.passage(risks, choices, steps)
+        fails = -np.expm1(passage.in_danger + passage.acted_on + passage.protected)
+        is_ordered = np.exp(passage.in_danger)
+        return self.failure_cost[risks] * fails + is_ordered * self.price(risks, choices, steps)

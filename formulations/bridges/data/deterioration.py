@@ -47,6 +47,7 @@ class Deterioration:
     """
 
     def __init__(self, instance: Instance) -> None:
+        """Work out every profile in batches, and keep what the evaluator needs of each."""
         self._top = instance.initial_performance
         self.years = instance.horizon
         levels = [self._top if d.level is None else d.level for d in instance.defects]

@@ -144,6 +144,7 @@ class BatchEvaluator(BaseEvaluator[Instance]):
         """By bridge: how many of its `min_repairs` the commitments leave to its free defects."""
 
     def _read_limits(self) -> None:
+        """Turn the budgets, floors and targets into ceilings that include the tolerance."""
         instance = self.instance
         years = instance.horizon
         budget = math.inf if instance.budget is None else instance.budget

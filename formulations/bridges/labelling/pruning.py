@@ -34,9 +34,9 @@ _TINY = 1e-300
 
 _BITS_A_WORD = 64
 
+# The columns of a point on a hull.
 _LOAD = 0
 _VALUE = 1
-"""The columns of a point on a hull."""
 
 
 def merge_with_bounds(evaluator: Evaluator, merger: Merger, chain: Chain) -> Partial:
@@ -63,6 +63,7 @@ class _Pruner:
     """
 
     def __init__(self, evaluator: Evaluator, chain: Chain, known: Array, width: int | None) -> None:
+        """Prepare the known front's corners, a bound for each weighting, and the stages' order."""
         self._joined = chain.joined
         self._width = width
         self.was_narrowed = False
