@@ -173,3 +173,8 @@ def test_the_bound_on_a_plant_is_tight():
     bound_by_columns(evaluator, 400, proof, Control())
     best_known = entry_named("pm-plant")["objective"]
     assert 0.985 * best_known < proof.bound < best_known
+
+
+def test_rules_without_any_action_are_refused_as_bad_input():
+    with pytest.raises(maintopt.InputError, match="actions"):
+        maintopt.load("pm-4x4", {"actions": [], "rules": [{"allow": "service"}]})

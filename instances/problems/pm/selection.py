@@ -64,7 +64,7 @@ def barred_periods(
     by_name: dict[str | None, NDArray[Any]] = {}  # None is all components
     for components, ranges, allow in rules:
         allowed = set(allow or ())
-        is_barred = [action not in allowed for action in actions]
+        is_barred = np.array([action not in allowed for action in actions], dtype=bool)
         bars = np.outer(period_mask(ranges, periods), is_barred)
         names = roster.known(components) if components else {None}
         for name in names:
