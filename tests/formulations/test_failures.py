@@ -233,3 +233,13 @@ def test_dp_takes_failures_and_declines_the_rest_by_name(key):
     )
     with pytest.raises(maintopt.InputError, match=f"the key {key}"):
         maintopt.solve(maintopt.load(data, changes), "dp")
+
+
+def test_an_instance_has_outages_only_if_a_job_takes_periods():
+    data = pump("repair", 2, 30)
+    assert not maintopt.load(data).has_outages
+    data["actions"][1]["outage"] = 1
+    assert maintopt.load(data).has_outages
+    assert not maintopt.load(data, {"components.pump.renew_outage": 0}).has_outages
+    limits = [{"id": "hours", "of": "outage", "max": 9}]
+    assert not maintopt.load(data, {"limits": limits}).has_outages

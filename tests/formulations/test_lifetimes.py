@@ -1,12 +1,19 @@
 import random
+from typing import get_args
 
 import numpy as np
 import pytest
 from oracles.common import frozen, random_life
 from scipy import integrate, special
 
-from maintopt.formulations.common.lifetimes.distributions import Life, Lives, life_of
-from maintopt.instances.distributions import Distribution
+from maintopt.formulations.common.lifetimes.distributions import (
+    FAMILIES,
+    Life,
+    Lives,
+    life_of,
+    log_survival,
+)
+from maintopt.instances.distributions import PARAMETERS, Distribution, LifeName
 
 
 @pytest.mark.parametrize("seed", range(15))
@@ -53,3 +60,29 @@ def test_mixed_families_are_each_given_their_own():
     rows = [random_life(random.Random(seed), 100) for seed in range(12)]
     found = Lives([Distribution(**row) for row in rows]).log_survival(np.arange(12), 50.0)
     assert found == pytest.approx([frozen(row).logsf(50) for row in rows])
+
+
+@pytest.mark.parametrize("value", [0.7, 2.5])
+@pytest.mark.parametrize("name", get_args(LifeName))
+def test_every_named_distribution_agrees_with_itself(name, value):
+    life = life_of(Distribution(dist=name, **dict.fromkeys(PARAMETERS[name], value)))
+    times = life.quantile(np.linspace(0.001, 0.999, 200))
+    logs = life.log_survival(times)
+    assert life.time_at(logs) == pytest.approx(times)
+
+    family = FAMILIES.index(type(life))
+    for_numba = [log_survival(family, life.log_scale, life.shape, time) for time in times]
+    assert for_numba == pytest.approx(logs, rel=1e-10)
+
+    slope = (life.cdf(times * (1 + 1e-6)) - life.cdf(times * (1 - 1e-6))) / 2e-6
+    assert life.density_of_log(times) == pytest.approx(slope, rel=1e-5)
+    median = life.quantile(0.5)
+    assert life.limited_mean(median) == pytest.approx(integrate.quad(life.survival, 0, median)[0])
+
+    changes = np.diff(np.log(life.density_of_log(times) / times) - logs)
+    rises = changes > 1e-9
+    falls = changes < -1e-9
+    is_bathtub = (np.logical_or.accumulate(falls) & rises).any()
+    assert not is_bathtub
+    assert not (life.hazard_trend == 1 and falls.any())
+    assert not (life.hazard_trend == -1 and rises.any())

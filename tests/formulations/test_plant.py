@@ -3,11 +3,15 @@
 import numpy as np
 import pytest
 from oracles import plant
+from pyomo import environ as pyo
 
 import maintopt
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.pm.column_generation.bound import bound_by_columns
+from maintopt.formulations.pm.data import keys
+from maintopt.formulations.pm.data.limits import Charge
+from maintopt.formulations.pm.data.plant import Feature
 from maintopt.solving.cases import open_case
 from maintopt.studies.suites import entry_named
 
@@ -178,3 +182,31 @@ def test_the_bound_on_a_plant_is_tight():
 def test_rules_without_any_action_are_refused_as_bad_input():
     with pytest.raises(maintopt.InputError, match="actions"):
         maintopt.load("pm-4x4", {"actions": [], "rules": [{"allow": "service"}]})
+
+
+def add_crane(instance, pm):
+    """A charge of 7 in each period in which any component gets the last action."""
+    incurs = np.zeros_like(pm.is_job)
+    incurs[:, -1] = True
+    pm.charges.append(Charge("crane", np.full(instance.periods, 7.0), incurs))
+    pm.note(Feature.CHARGES, "crane_cost")
+
+
+def test_a_variant_tells_another_charge_from_the_setup(monkeypatch):
+    monkeypatch.setattr(keys, "_KEYS", (*keys._KEYS, add_crane))
+
+    def one_crane_and_a_tax(model):
+        model.one_crane = pyo.Constraint(expr=sum(model.crane.values()) == 1)
+        return model.cost + sum(model.setup_cost.values())
+
+    instance = maintopt.load("pm-4x4", {"periods": 2, "setup_cost": 3, "min_reliability": 0})
+    variant = maintopt.extend(instance, one_crane_and_a_tax)
+    plan = {f"c{i}": ["service", "service"] for i in range(1, 5)}
+    plan["c1"] = [action.id for action in instance.actions[-2:]]
+    plain = maintopt.evaluate(instance, plan)
+    assert (plain.metrics["setup_cost"], plain.metrics["crane_cost"]) == (6, 7)
+    assert maintopt.evaluate(variant, plan).objective == close(2 * plain.objective + 6)
+
+    best = maintopt.solve(variant, "enumerate")
+    assert best.metrics["crane_cost"] == 7
+    assert maintopt.solve(variant, "exact").objective == close(best.objective)
