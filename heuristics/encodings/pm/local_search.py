@@ -78,6 +78,7 @@ class CompiledLocalSearch(LocalSearch):
     def __init__(
         self, run: Run[Any], pm: PmModel, tables: Tables, groups: GroupMoves, graph: ExpressionGraph
     ) -> None:
+        """Allocate all that the compiled loop works on, and fit its parameters to the run."""
         super().__init__(run)
         components, periods = pm.shape
         self.rate = 1 / (_SECONDS_A_MOVE + _SECONDS_A_PERIOD * periods)

@@ -1,4 +1,11 @@
-"""A component's best schedule in a small case, found by listing all its schedules once."""
+"""A component's best response in a small case, found by listing all its schedules once.
+
+The compiled local search has a best response too, but a small case should not wait for numba. Run
+as plain Python, that search takes five times as long as the one that uses these tables. With no
+best response at all, `lns` and `memetic` reach the optima of small cases half as often.
+"""
+
+from typing import Any
 
 import numpy as np
 
@@ -11,55 +18,90 @@ _SHARPNESS = 8
 
 
 class Schedules:
-    """The tables are by component and schedule, and then by period or by row."""
+    """Every schedule of every component, with all that does not depend on the other components."""
 
     def __init__(self, pm: PmModel) -> None:
-        self._pm, (components, periods, actions) = pm, pm.choices
-        self._every = np.indices([actions] * periods).reshape(periods, -1).T
-        self._digits = actions ** np.arange(periods)[::-1]
-        steps = pm.machines.trajectory(np.tile(self._every.T, (components, 1, 1)))
+        """List the schedules, and follow every component through each of them."""
+        self._pm = pm
+        components, periods, actions = pm.choices
+        self._schedules = np.indices([actions] * periods).reshape(periods, -1).T
+        """Shape: schedules by periods."""
+        self._place_values = actions ** np.arange(periods)[::-1]
+        """A schedule's number has its actions as digits."""
+
+        every_component = np.arange(components)[:, None, None]
+        steps = pm.machines.trajectory(np.tile(self._schedules.T, (components, 1, 1)))
         is_available = ~pm.machines.field("in_outage", steps.transition)
-        figures = np.stack([steps.reliability, steps.serving, is_available], axis=1)
-        self._states = np.ascontiguousarray(np.moveaxis(figures, 3, 1))
-        everyone, cells = np.arange(components)[:, None, None], (np.arange(periods), self._every)
-        self._cost = pm.cost[:, *cells].sum(axis=2)
+        inputs = np.stack([steps.reliability, steps.serving, is_available], axis=1)
+        self._inputs = np.ascontiguousarray(np.moveaxis(inputs, 3, 1))
+        """What the structure is evaluated on. Shape: components by schedules by 3 by periods."""
+
+        every_period = np.arange(periods)
+        self._cost = pm.cost[:, every_period, self._schedules].sum(axis=2)
+        """Shape: components by schedules, as for the violation."""
         self._cost += (pm.component_failure_cost[..., None] * steps.failures).sum(axis=1)
-        self._faults = pm.machines.violations(everyone, steps, pm.is_last[:, None]).sum(axis=1)
-        self._faults += (~pm.allowed[:, *cells]).sum(axis=2)
+        by_period = pm.machines.violations(every_component, steps, pm.is_last[:, None])
+        is_barred = ~pm.allowed[:, every_period, self._schedules]
+        self._violation = by_period.sum(axis=1) + is_barred.sum(axis=2)
+
         self._rows = np.flatnonzero((pm.rows.allowance < np.inf) | (pm.rows.charge > 0))
-        alone = (np.where(everyone == i, self._every.T, -1) for i in range(components))
-        self._loads = np.array([pm.rows.loads(plans)[self._rows].T for plans in alone])
+        loads = []
+        for component in range(components):
+            # The others take the action -1, which has no load.
+            alone = np.where(every_component == component, self._schedules.T, -1)
+            loads.append(pm.rows.loads(alone)[self._rows].T)
+        self._loads = np.array(loads)
+        """Shape: components by schedules by the rows that have a limit or a charge."""
 
     def best(self, plans: Array, components: Array, penalty: Array) -> Array:
-        """For each plan, a schedule for its one of the `components`, at its `penalty`."""
-        pm, rows, chains = self._pm, self._rows, np.arange(len(plans))
-        taken = np.arange(pm.shape[0]), plans @ self._digits
-        theirs = self._loads[components]
-        loads = (
-            theirs
-            + (self._loads[taken].sum(axis=1) - theirs[chains, taken[1][chains, components]])[
-                :, None
-            ]
-        )
-        # Each of the system's figures is a line in the component's.
-        states = np.stack([self._states[taken]] * 2)
-        states[:, chains, components] = np.array([0.0, 1.0])[:, None, None, None]
-        without, perfect = pm.system.reliability(np.moveaxis(states, 2, 0))[:, :, None]
-        level, up, available = np.moveaxis(
-            without + (perfect - without) * self._states[components], 2, 0
-        )
-        level = level + (1 - available) * pm.machines.has_outages
+        """Find in each plan the best schedule of one component. Shape: plans by periods.
 
-        violation = self._faults[components] + excess(pm.floor, level) @ (1 / pm.floor_unit)
-        violation += np.maximum(loads - pm.rows.allowance[rows], 0.0) @ (1 / pm.rows.unit[rows])
+        `components` and `penalty` have an entry for each plan: which component responds, and what
+        a unit of violation costs.
+        """
+        pm = self._pm
+        rows = self._rows
+        taken = plans @ self._place_values
+        loads = self._loads_with_each_schedule(taken, components)
+        reliability, in_service = self._system_with_each_schedule(taken, components)
+
+        shortfall = excess(pm.floor, reliability)
+        overrun = np.maximum(loads - pm.rows.allowance[rows], 0.0)
+        violation = self._violation[components] + shortfall @ (1 / pm.floor_unit)
+        violation += overrun @ (1 / pm.rows.unit[rows])
         if pm.for_cost:
-            objective = (
-                self._cost[components]
-                - level @ pm.failure_cost
-                + (loads > 0.5) @ pm.rows.charge[rows]
-            )
-            objective -= up @ pm.downtime_cost
+            # This leaves out the costs that are the same for every schedule.
+            objective = self._cost[components] - reliability @ pm.failure_cost
+            objective += (loads > 0.5) @ pm.rows.charge[rows]
+            objective -= in_service @ pm.downtime_cost
         else:
-            objective = np.linalg.norm(1 - level, _SHARPNESS, axis=2)
-        best: Array = self._every[(objective + penalty[:, None] * violation).argmin(axis=1)]
+            objective = np.linalg.norm(1 - reliability, _SHARPNESS, axis=2)
+        energy = objective + penalty[:, None] * violation
+        best: Array = self._schedules[energy.argmin(axis=1)]
         return best
+
+    def _loads_with_each_schedule(self, taken: Array, components: Array) -> Any:
+        """Return the loads, by plan, schedule and row. `taken` is plans by components."""
+        plan_count, component_count = taken.shape
+        present = self._loads[np.arange(component_count), taken]
+        of_others = present.sum(axis=1) - present[np.arange(plan_count), components]
+        return self._loads[components] + of_others[:, None]
+
+    def _system_with_each_schedule(self, taken: Array, components: Array) -> tuple[Array, Array]:
+        """Return the system's reliability and whether it is in service.
+
+        Both are linear in the component's, so two evaluations of the structure serve for all the
+        schedules. Shape: plans by schedules by periods.
+        """
+        pm = self._pm
+        plan_count, component_count = taken.shape
+        present = self._inputs[np.arange(component_count), taken]
+        extremes = np.stack([present, present])
+        extremes[0, np.arange(plan_count), components] = 0.0
+        extremes[1, np.arange(plan_count), components] = 1.0
+        if_failed, if_perfect = pm.system.reliability(np.moveaxis(extremes, 2, 0))[:, :, None]
+        system = if_failed + (if_perfect - if_failed) * self._inputs[components]
+        reliability, in_service, is_available = np.moveaxis(system, 2, 0)
+        if pm.machines.has_outages:  # a system that they have stopped cannot fail
+            reliability = reliability + (1 - is_available)
+        return reliability, in_service
