@@ -21,112 +21,151 @@ from maintopt.heuristics.space import BoxSpace
 from maintopt.instances.errors import UnsuitableError
 
 _SURCHARGE = 1e-10
-"""For each date, so that rounding cannot make an idle one look like a gain."""
+"""Each date adds this share to the rate, so that rounding cannot make an idle one a gain."""
 
-_SPAN_POINTS, _CELLS_A_PLAN = 200, 2_000
+_SPAN_POINTS = 200
+"""The span of useful dates is tabulated at so many points."""
 
-_KNOTS = (3, 6)
-"""A search starts with so few knots, and goes on with so many, before it frees every date."""
+_CELLS_A_PLAN = 2_000
+"""About how many numbers the evaluation of one plan takes."""
+
+_FIRST_KNOTS = 3
+"""A search starts with so few knots."""
+
+_MORE_KNOTS = 6
+"""It goes on with so many, before it frees every date."""
 
 _SMALLEST_GAIN = 1e-7
 """One date more, or one fewer, is tried for as long as it gains this share."""
 
+_LEAST_GAP = 1e-12
+"""Each date is made later than the one before by this share, as no two may be equal."""
+
+Search = Callable[[Array | None], tuple[Array, float]]
+"""It takes genes to start near, if any, and returns the best genes that it finds and their rate."""
+
 
 class Encoding(BoxSpace):
+    """The space of inspection plans. The first gene is for the count, and the rest are knots."""
+
     def __init__(
         self, evaluator: Evaluator, *, dates: Annotated[int, Field(ge=0)] | None = None
     ) -> None:
         """`dates` fixes their number."""
-        fewest, most = int(evaluator.published), evaluator.instance.max_inspections
+        self.evaluator = evaluator
+        fewest = 1 if evaluator.published else 0
+        most = evaluator.instance.max_inspections
         if dates is not None and not fewest <= dates <= most:
             raise UnsuitableError(f"dates = {dates} is not allowed; give from {fewest} to {most}")
-        self.evaluator = evaluator
-        self._fewest, self._most = (fewest, most) if dates is None else (dates, dates)
-        self.size, self.cells_a_plan = 1 + self._most, _CELLS_A_PLAN
+        self._fewest = fewest if dates is None else dates
+        self._most = most if dates is None else dates
+        self.size = 1 + self._most
+        self.cells_a_plan = _CELLS_A_PLAN
         self._span = candidate_dates(evaluator, _SPAN_POINTS)
         self._places = np.linspace(0, 1, len(self._span))
 
-    def _counts(self, genes: Array) -> Array:
-        """On a logarithmic scale, as one date more matters most where there are few."""
-        counts = np.floor((self._most - self._fewest + 2) ** genes[..., 0]) - 1 + self._fewest
-        whole: Array = np.minimum(counts, self._most).astype(int)
-        return whole
-
-    def _dates(self, genes: Array, count: int) -> Array:
-        """For rows of genes that all have this `count`."""
-        places = np.sort(genes[:, 1 : 1 + count], axis=1)
-        dates: Array = np.interp(places, self._places, self._span)
-        if count > dates.shape[1]:
-            curve = dates @ _spline(dates.shape[1], count)
-            dates = np.sort(curve.clip(self._span[0], self._span[-1]), axis=1)
-        return dates * (1 + 1e-12 * np.arange(count))  # no two may be equal
-
     def evaluate_batch(self, genes: Array) -> Scores:
-        counts, rates = self._counts(genes), np.empty(len(genes))
+        """Return each plan's cost rate. Plans with as many dates are evaluated together."""
+        counts = self._counts(genes)
+        rates = np.empty(len(genes))
         for count in set(counts.tolist()):
             rows = counts == count
             rates[rows] = self.evaluator.rates(self._dates(genes[rows], count))
         return Scores(rates * (1 + _SURCHARGE * counts), np.zeros(len(genes)))
 
-    def _dates_of(self, genes: Array) -> Array:
-        dates: Array = self._dates(genes[None], int(self._counts(genes)))[0]
-        return dates
-
     def plan(self, genes: Array) -> Plan:
-        return self.evaluator.plan(self._dates_of(genes))
+        """Write one plan's genes as dates for users."""
+        return self.evaluator.plan(self._dates_of_one(genes))
 
     def genes(self, decisions: Array) -> Array:
+        """Return the genes that come nearest to these dates, with the present number of knots."""
         count = int(np.clip(len(decisions), self._fewest, self._most))
-        return self._shaped(decisions, count, self.size - 1)
-
-    def _shaped(self, dates: Array, count: int, knots: int) -> Array:
-        """The genes, with so many `knots`, for `count` dates that are spread like these."""
-        genes, used = np.ones(1 + knots), min(count, knots)
-        genes[0] = np.log(count - self._fewest + 1.5) / np.log(self._most - self._fewest + 2)
-        if len(dates):
-            shares = _knot_shares(used, count) if used < count else np.linspace(0, 1, used)
-            dates = np.interp(shares, np.linspace(0, 1, len(dates)), dates)
-            genes[1 : 1 + used] = np.interp(dates, self._span, self._places)
-        return genes
+        return self._genes_like(decisions, count, self.size - 1)
 
     def repair(self, genes: Array, rng: Generator) -> Array:
-        """The dates in use in rising order, so that like genes stand for like dates."""
-        spare = np.arange(genes.shape[1] - 1) >= self._counts(genes)[:, None]
-        order = np.argsort(np.where(spare, np.inf, genes[:, 1:]), axis=1, kind="stable")
-        return np.hstack([genes[:, :1], np.take_along_axis(genes[:, 1:], order, axis=1)])
+        """Sort the knots that are in use, so that like genes stand for like dates."""
+        count_genes, knots = np.hsplit(genes, [1])
+        is_spare = np.arange(knots.shape[1]) >= self._counts(genes)[:, None]
+        order = np.argsort(np.where(is_spare, np.inf, knots), axis=1, kind="stable")
+        return np.hstack([count_genes, np.take_along_axis(knots, order, axis=1)])
 
-    def explore(self, search: Callable[[Array | None], tuple[Array, float]]) -> None:
-        """Few knots, then more; then every date free, and one date more or fewer. Then again."""
-
-        def refined(genes: Array, count: int, knots: int) -> tuple[Array, float]:
-            self.size = 1 + knots
-            return search(self._shaped(self._dates_of(genes), count, knots))
-
+    def explore(self, search: Search) -> None:
+        """Search with few knots, then with more, then with every date free, and start again."""
         while True:
-            self.size = 1 + min(_KNOTS[0], self._most)
+            self.size = 1 + min(_FIRST_KNOTS, self._most)
             genes, rate = search(None)
-            for knots in (*_KNOTS[1:], self._most):
-                count = int(self._counts(genes))
-                genes, rate = refined(genes, count, min(knots, max(count, _KNOTS[0]), self._most))
-            for step in (1, -1):
-                while self._fewest <= (count := int(self._counts(genes)) + step) <= self._most:
-                    other, lower = refined(genes, count, min(max(count, _KNOTS[0]), self._most))
-                    if lower >= rate * (1 - _SMALLEST_GAIN):
-                        break
-                    genes, rate = other, lower
+            for most_knots in (_MORE_KNOTS, self._most):
+                genes, rate = self._refine(search, genes, int(self._counts(genes)), most_knots)
+            self._vary_count(search, genes, rate)
             if not self._most:
                 return
 
+    def _vary_count(self, search: Search, genes: Array, rate: float) -> None:
+        """Try one date more for as long as that gains, and then one fewer."""
+        for step in (1, -1):
+            while True:
+                count = int(self._counts(genes)) + step
+                if not self._fewest <= count <= self._most:
+                    break
+                other, other_rate = self._refine(search, genes, count, self._most)
+                if other_rate >= rate * (1 - _SMALLEST_GAIN):
+                    break
+                genes = other
+                rate = other_rate
+
+    def _refine(
+        self, search: Search, genes: Array, count: int, most_knots: int
+    ) -> tuple[Array, float]:
+        """Resize the space, and search it from `count` dates that are spread like this plan's."""
+        knots = min(max(count, _FIRST_KNOTS), most_knots, self._most)
+        self.size = 1 + knots
+        return search(self._genes_like(self._dates_of_one(genes), count, knots))
+
+    def _counts(self, genes: Array) -> Array:
+        """Decode the numbers of dates.
+
+        They are on a logarithmic scale, as one date more matters most where there are few.
+        """
+        counts = np.floor((self._most - self._fewest + 2) ** genes[..., 0]) - 1 + self._fewest
+        whole: Array = np.minimum(counts, self._most).astype(int)
+        return whole
+
+    def _dates(self, genes: Array, count: int) -> Array:
+        """Decode plans that all have `count` dates. Shape: plans by dates."""
+        places = np.sort(genes[:, 1 : 1 + count], axis=1)
+        dates: Array = np.interp(places, self._places, self._span)
+        knots = dates.shape[1]
+        if count > knots:
+            curve = dates @ _spline(knots, count)
+            dates = np.sort(curve.clip(self._span[0], self._span[-1]), axis=1)
+        return dates * (1 + _LEAST_GAP * np.arange(count))
+
+    def _dates_of_one(self, genes: Array) -> Array:
+        dates: Array = self._dates(genes[None], int(self._counts(genes)))[0]
+        return dates
+
+    def _genes_like(self, dates: Array, count: int, knots: int) -> Array:
+        """Make genes with so many `knots`, for `count` dates that are spread like these."""
+        genes = np.ones(1 + knots)
+        # This is the middle of the range that `_counts` decodes as the count.
+        genes[0] = np.log(count - self._fewest + 1.5) / np.log(self._most - self._fewest + 2)
+        if len(dates):
+            used = min(count, knots)
+            shares = _knot_shares(used, count) if used < count else np.linspace(0, 1, used)
+            knot_dates = np.interp(shares, np.linspace(0, 1, len(dates)), dates)
+            genes[1 : 1 + used] = np.interp(knot_dates, self._span, self._places)
+        return genes
+
 
 def _knot_shares(knots: int, count: int) -> Array:
-    """How far along the dates each knot lies. They crowd at the start, where gaps change most."""
+    """Say how far along the dates each knot lies. They crowd early, where gaps change most."""
     shares: Array = (np.linspace(1, np.sqrt(count), knots) ** 2 - 1) / (count - 1)
     return shares
 
 
 @lru_cache(maxsize=256)
 def _spline(knots: int, count: int) -> Array:
-    """Knots by dates: the weights that put `count` dates on a smooth curve through the knots."""
+    """Return the weights that put dates on a smooth curve through knots. Shape: knots by dates."""
     curve = CubicSpline(np.linspace(1, np.sqrt(count), knots), np.eye(knots), axis=1)
     weights: Array = curve(np.sqrt(np.arange(1, count + 1)))
     return weights

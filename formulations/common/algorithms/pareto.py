@@ -55,10 +55,10 @@ def nondominated(points: Array, within: float = EQUAL_WITHIN) -> Array:
     if points.shape[1] == 1:
         return np.array([points.argmin()])
     # Most rows fall to the plain test, which spares sorting them all.
-    rows: Array = np.flatnonzero(moocore.is_nondominated(points))
-    if not within:
-        return rows
-    return rows[moocore.is_nondominated(ranks(points[rows], within))]
+    rows = np.flatnonzero(moocore.is_nondominated(points))
+    if within:
+        rows = rows[moocore.is_nondominated(ranks(points[rows], within))]
+    return rows
 
 
 def crowding(points: Array) -> Array:
