@@ -20,7 +20,8 @@ class Fitness(base.Fitness):  # type: ignore[misc]
     weights: tuple[float, ...] = (-1.0, -1.0)
 
     def __deepcopy__(self, memo: Any) -> "Fitness":
-        copy = new_fitness(len(self.weights) - 1)
+        copy = object.__new__(type(self))  # DEAP's constructor would take longer than the rest
+        copy.weights = self.weights
         copy.wvalues = self.wvalues
         return copy
 

@@ -11,6 +11,9 @@ It is an ordinary DEAP program, and `evolve` is its main loop. Three things may 
 of the `random` module, so that a seed repeats a run.
 """
 
+import math
+from statistics import median
+
 from deap import tools
 
 from maintopt.formulations.common.arrays import Array
@@ -35,29 +38,81 @@ _CONTINUOUS_POPULATION = 24
 _CONTINUOUS_PATIENCE = 10
 """A continuous space has few genes, so a population converges soon and had better start again."""
 
-_FEWEST_GENERATIONS = 50
-_FEWEST_PLANS = 10
-"""With few evaluations, the population shrinks to allow so many generations, down to this size."""
+_EVALUATIONS_A_SECOND = 20_000
+"""A run with a time limit is planned for this speed."""
 
-_SHARE_INFEASIBLE = 0.25
-"""Of the survivors, at most. More explores beyond the limits, and less refines within them."""
+_FEWEST_GENERATIONS = 50
+_GENERATIONS_A_GENE = 1.5
+_FEWEST_PLANS = 10
+"""In a short run, the population shrinks to allow so many generations, down to this size."""
+
+_PENALTY_FALL = 1.2
+"""The penalty is divided by this in a generation whose leader is feasible."""
+
+_FASTEST_PENALTY_RISE = 1.2
+_PENALTY_RISES_A_RUN = 12
+"""Otherwise it rises by the factor e in as many evaluations as there are genes, so that a large
+plan has time to adapt. But it can do that so many times in any run, and has this greatest step."""
+
+_MOST_PENALTY = 1e100
+"""At this, any violation outweighs any objective."""
+
+
+class Penalty:
+    """The cost of a unit of violation, which adapts to keep the population near the limits.
+
+    Where a budget binds, hardly any single change is both feasible and better. A population that
+    may overspend for a while can first add what is worth most, and then drop what is worth least.
+    """
+
+    def __init__(self, rise: float) -> None:
+        self.weight = _MOST_PENALTY
+        self._rise = rise
+
+    def standing(self, individual: Individual) -> tuple[float, ...]:
+        """The penalised objective, negated as DEAP maximises. The fitness settles ties."""
+        violation, objective = individual.fitness.wvalues
+        return (objective + self.weight * violation, violation, objective)
+
+    def adapt(self, ranked: list[Individual]) -> None:
+        """Rise if the first of these is infeasible, and else fall."""
+        leader_violation, leader_objective = ranked[0].fitness.values
+        if leader_violation > 0:
+            self.weight = min(self.weight * self._rise, _MOST_PENALTY)
+            return
+        # The weights at which cheaper, infeasible plans would draw level with the leader.
+        break_even = [
+            (leader_objective - objective) / violation
+            for violation, objective in (individual.fitness.values for individual in ranked)
+            if violation > 0 and objective < leader_objective
+        ]
+        if self.weight == _MOST_PENALTY and break_even:
+            self.weight = min(median(break_even), _MOST_PENALTY)
+        elif break_even:
+            self.weight /= _PENALTY_FALL
 
 
 def evolve(
-    population: list[Individual], toolbox: Toolbox, crossover: float, mutation: float, patience: int
+    population: list[Individual],
+    toolbox: Toolbox,
+    crossover: float,
+    mutation: float,
+    patience: Patience,
+    penalty: Penalty,
 ) -> Individual:
-    """Breed until `patience` generations have brought no gain, and return the best individual."""
+    """Breed until the patience runs out, and return the best individual."""
     size = len(population)
     evaluate_invalid(population, toolbox)
-    (best,) = tools.selBest(population, 1)
-    waiting = Patience(patience)
-    while waiting.lasts(*best.fitness.values):
+    while True:
         parents = toolbox.select(population, size)
         offspring = vary(parents, toolbox, crossover, mutation)
         evaluate_invalid(offspring, toolbox)
-        population = survivors(population + offspring, size)
-        best = population[0]
-    return best  # type: ignore[no-any-return]
+        population = survivors(population + offspring, size, penalty)
+
+        # No gain is to be expected while the population explores beyond the limits.
+        best = max(population, key=_weighted_fitness)
+        if best is population[0] and not patience.lasts(*best.fitness.values):
+            return best
 
 
 def vary(
@@ -88,24 +143,28 @@ def vary(
     return offspring
 
 
-def survivors(candidates: list[Individual], size: int) -> list[Individual]:
-    """The best individuals of distinct fitness, with the very best first.
+def survivors(candidates: list[Individual], size: int, penalty: Penalty) -> list[Individual]:
+    """The individuals of distinct fitness that have the best standing, in that order.
 
-    A share is kept for infeasible ones that cost less than the best, as they breed good children.
+    The fittest survives too, even if infeasible ones stand above it.
     """
-    distinct = {candidate.fitness.wvalues: candidate for candidate in candidates}
-    best, *others = tools.selBest(list(distinct.values()), len(distinct))
-    _, best_objective = best.fitness.values
-    places = int(_SHARE_INFEASIBLE * size)
-    promising: list[Individual] = []
-    rest = []
-    for candidate in others:
-        violation, objective = candidate.fitness.values
-        if violation > 0 and objective < best_objective and len(promising) < places:
-            promising.append(candidate)
-        else:
-            rest.append(candidate)
-    return [best, *promising, *rest][:size]
+    distinct = list({candidate.fitness.wvalues: candidate for candidate in candidates}.values())
+    for individual in distinct:
+        individual.standing = penalty.standing(individual)
+    ranked: list[Individual] = tools.selBest(distinct, len(distinct), fit_attr="standing")
+    penalty.adapt(ranked)
+
+    chosen = ranked[:size]
+    fittest = max(ranked, key=_weighted_fitness)
+    if fittest.standing < chosen[-1].standing:
+        chosen[-1] = fittest
+    return chosen
+
+
+def _weighted_fitness(individual: Individual) -> tuple[float, ...]:
+    """A key that orders individuals as their fitnesses do, and compares several times as fast."""
+    values: tuple[float, ...] = individual.fitness.wvalues
+    return values
 
 
 def search(
@@ -129,8 +188,13 @@ def search(
     else:
         usual_size = _POPULATION
         idle_generations = patience or _PATIENCE
-    usual_size = run.fit_limit(usual_size, _FEWEST_GENERATIONS, _FEWEST_PLANS)
-    size = run.fit_memory(population or usual_size, least=4)
+    genes = max(1, run.space.size)
+    budget = run.budget(_EVALUATIONS_A_SECOND)
+    generations = max(_FEWEST_GENERATIONS, _GENERATIONS_A_GENE * genes)
+    fitted_size = int(min(usual_size, max(_FEWEST_PLANS, budget / generations)))
+    size = run.fit_memory(population or fitted_size, least=4)
+    evaluations_a_rise = min(genes, budget / _PENALTY_RISES_A_RUN)
+    rise = math.exp(min(size / evaluations_a_rise, math.log(_FASTEST_PENALTY_RISE)))
     is_first = True
 
     def evolve_afresh(near: Array | None) -> tuple[Array, float]:
@@ -142,7 +206,9 @@ def search(
         else:  # the built plans would lead to the same place again
             individuals = individuals_of(run.random_plans(size))
         is_first = False
-        best = evolve(individuals, operators, crossover, mutation, idle_generations)
+        best = evolve(
+            individuals, operators, crossover, mutation, Patience(idle_generations), Penalty(rise)
+        )
         _, objective = best.fitness.values
         return genes_of([best])[0], objective
 
