@@ -1,6 +1,10 @@
-"""Random changes to maintenance plans that tend to keep them sensible, for many plans at once."""
+"""Random changes to maintenance plans that tend to keep them sensible, for many plans at once.
 
-from typing import Any
+Plans have the shape plans by components by periods. Schedules, which are one component's actions
+in each plan, have the shape plans by periods.
+"""
+
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -11,18 +15,35 @@ from maintopt.formulations.pm.data.plant import PmModel
 _IDLE_WEIGHT = 0.15
 """How likely a component that is left alone is to be disturbed, beside one that is worked on."""
 
-_SHARE_UNRELATED = 0.3
+_NEAR_PLACES = (-2, -1, -1, 1, 1, 2)
+"""A related component lies one of these distances away, in the structure's order."""
 
-# A move's kind is a number from 0 to 1. These are where each kind ends; the last ends at 1.
-_TRADE_ONE, _TRADE_REST, _TRADE_ALL = 0.1, 0.16, 0.2
-_TURN_TWO, _TURN_STRETCH = 0.4, 0.5
-_CHANGE_ONE, _CHANGE_TWO_OWN = 0.7, 0.85
+_SHARE_UNRELATED = 0.3
+"""This share of the related components are drawn from the whole system instead."""
+
+_NEAR_PERIODS = 2
+"""A second change lies at most so many periods from the first."""
+
+# The kinds of move.
+_TRADE_ONE = 0  # two components trade their actions in one period
+_TRADE_REST = 1  # they trade them from that period on
+_TRADE_ALL = 2  # they trade their whole schedules
+_TURN_TWO = 3  # two successive actions of a component trade places
+_TURN_STRETCH = 4  # a stretch of its schedule turns by one period, earlier or later
+_CHANGE_ONE = 5  # one action changes
+_CHANGE_TWO = 6  # a near action of the same component changes too
+_CHANGE_BOTH = 7  # a near action of the other component changes too
+
+_CUMULATIVE_SHARES = np.array([0.1, 0.16, 0.2, 0.4, 0.5, 0.7, 0.85])
+"""For each kind but the last, the share of the moves that are of that kind or an earlier one."""
 
 
 def component_order(pm: PmModel) -> Array:
-    """The structure's order, in which components that stand in for each other are near."""
+    """The components in an order in which those that stand in for each other are near."""
+    components, _ = pm.shape
     members = [member for block in pm.system.blocks for member in block.members]
-    return np.array([member for member in members if member < pm.shape[0]] or [0], dtype=np.int64)
+    order = [member for member in members if member < components]
+    return np.array(order or [0], dtype=np.int64)
 
 
 def has_shutdowns(pm: PmModel) -> bool:
@@ -31,75 +52,121 @@ def has_shutdowns(pm: PmModel) -> bool:
     return pm.for_cost and bool(pm.charges or shares_downtime)
 
 
+class _Moves(NamedTuple):
+    """What has been drawn for each plan's move. Each is a column, with a row for each plan."""
+
+    kind: Array
+    period: Array
+    far_period: Array
+    """The other end of a stretch."""
+    near_period: Array
+    """Where a second change is made. It may lie outside the horizon, and then none is."""
+    first_step: Array
+    second_step: Array
+    """A changed action goes so many places on in the list of actions, which wraps round."""
+
+
 class Neighbours:
+    """Draws the random moves of one model."""
+
     def __init__(self, pm: PmModel) -> None:
         self._components, self._periods, self._actions = pm.choices
         self._order = component_order(pm)
         self._place = np.argsort(self._order)
+        self._time = np.arange(self._periods)
 
     def related(self, components: Array, rng: Generator) -> Any:
         """For each component another, usually a near one."""
         count = len(components)
-        steps = rng.choice([-2, -1, -1, 1, 1, 2], count)
-        steps = np.where(
-            rng.random(count) < _SHARE_UNRELATED, rng.integers(self._components, size=count), steps
-        )
+        near = rng.choice(_NEAR_PLACES, count)
+        is_unrelated = rng.random(count) < _SHARE_UNRELATED
+        steps = np.where(is_unrelated, rng.integers(self._components, size=count), near)
         return self._order[(self._place[components] + steps) % self._components]
 
     def busy(self, plans: Array, rng: Generator) -> Array:
         """For each plan a component, likelier one that is worked on, as most choices lie there."""
-        weights = np.where(plans.any(axis=2), 1.0, _IDLE_WEIGHT).cumsum(axis=1)
-        chosen: Array = (weights < rng.random((len(plans), 1)) * weights[:, -1:]).sum(axis=1)
+        cumulative = np.where(plans.any(axis=2), 1.0, _IDLE_WEIGHT).cumsum(axis=1)
+        drawn = rng.random((len(plans), 1)) * cumulative[:, -1:]
+        chosen: Array = (cumulative < drawn).sum(axis=1)
         return chosen
 
-    def move(self, plans: Array, one: Array, rng: Generator) -> Array:
-        """A neighbour of each plan, in which chiefly its `one` component has changed."""
-        count, periods = len(plans), self._periods
-        rows, time = np.arange(count), np.arange(periods)
-        other = self.related(one, rng)
-        kind = rng.random((count, 1))
-        at, until = rng.integers(periods, size=(2, count, 1))
-        mine, theirs = plans[rows, one], plans[rows, other]
+    def move(self, plans: Array, components: Array, rng: Generator) -> Array:
+        """A neighbour of each plan, in which chiefly its one of the `components` has changed."""
+        rows = np.arange(len(plans))
+        partners = self.related(components, rng)
+        moves = self._draw(len(plans), rng)
+        before = plans[rows, components]
 
-        # Two components trade their actions in one period, or from that period on.
-        onward = (kind < _TRADE_ALL) & (time >= np.where(kind < _TRADE_REST, at, 0))
-        traded = np.where(kind < _TRADE_ONE, time == at, onward)
-        mine, theirs = np.where(traded, theirs, mine), np.where(traded, mine, theirs)
-        # A stretch of the schedule turns by one period, earlier or later.
-        until = np.where(kind < _TURN_TWO, np.minimum(at + 1, periods - 1), until)
-        first, last = np.minimum(at, until), np.maximum(at, until)
-        turned = first + (time - first + np.where(at < until, 1, -1)) % (last - first + 1)
-        turning = (kind >= _TRADE_ALL) & (kind < _TURN_STRETCH) & (time >= first) & (time <= last)
-        mine = mine[rows[:, None], np.where(turning, turned, time)]
-        # An action changes: alone, or with a near one of the same component or of the other.
-        unmoved = (mine == plans[rows, one]).all(axis=1, keepdims=True)
-        near = at + rng.integers(-2, 3, (count, 1))
-        steps = rng.integers(1, self._actions, (2, count, 1))
-        mine = np.where(unmoved & (time == at), (mine + steps[0]) % self._actions, mine)
-        again = (time == near) & (kind > _CHANGE_ONE)
-        own_again = again & (kind < _CHANGE_TWO_OWN) & (near != at)
-        mine = np.where(own_again, (mine + steps[1]) % self._actions, mine)
-        other_too = again & (kind >= _CHANGE_TWO_OWN)
-        theirs = np.where(other_too, (theirs + steps[1]) % self._actions, theirs)
+        schedules, partner_schedules = self._traded(before, plans[rows, partners], moves)
+        schedules = self._turned(schedules, moves)
+        # One action changes in every other kind of move, and where a trade or turn did nothing.
+        is_unmoved = (schedules == before).all(axis=1, keepdims=True)
+        at_first = is_unmoved & (self._time == moves.period)
+        schedules = self._changed(schedules, at_first, moves.first_step)
+
+        at_second = self._time == moves.near_period
+        changes_two = (moves.kind == _CHANGE_TWO) & (moves.near_period != moves.period)
+        schedules = self._changed(schedules, at_second & changes_two, moves.second_step)
+        at_partner = at_second & (moves.kind == _CHANGE_BOTH)
+        partner_schedules = self._changed(partner_schedules, at_partner, moves.second_step)
 
         moved = plans.copy()
-        moved[rows, other], moved[rows, one] = theirs, mine
+        moved[rows, partners] = partner_schedules
+        moved[rows, components] = schedules  # last, as a component may be its own partner
         return moved
+
+    def _draw(self, count: int, rng: Generator) -> _Moves:
+        kind = _CUMULATIVE_SHARES.searchsorted(rng.random((count, 1)))
+        period, far_period = rng.integers(self._periods, size=(2, count, 1))
+        near_period = period + rng.integers(-_NEAR_PERIODS, _NEAR_PERIODS + 1, (count, 1))
+        first_step, second_step = rng.integers(1, self._actions, (2, count, 1))
+        return _Moves(kind, period, far_period, near_period, first_step, second_step)
+
+    def _traded(self, schedules: Array, others: Array, moves: _Moves) -> tuple[Array, Array]:
+        """Both components' schedules, after the moves that are trades."""
+        first = np.where(moves.kind == _TRADE_ALL, 0, moves.period)
+        is_onward = (moves.kind <= _TRADE_ALL) & (self._time >= first)
+        is_traded = np.where(moves.kind == _TRADE_ONE, self._time == moves.period, is_onward)
+        return np.where(is_traded, others, schedules), np.where(is_traded, schedules, others)
+
+    def _turned(self, schedules: Array, moves: _Moves) -> Array:
+        """The schedules after the moves that are turns."""
+        next_period = np.minimum(moves.period + 1, self._periods - 1)
+        end = np.where(moves.kind == _TURN_TWO, next_period, moves.far_period)
+        first = np.minimum(moves.period, end)
+        last = np.maximum(moves.period, end)
+        direction = np.where(moves.period < end, 1, -1)
+        source = first + (self._time - first + direction) % (last - first + 1)
+        is_turn = (moves.kind == _TURN_TWO) | (moves.kind == _TURN_STRETCH)
+        is_turned = is_turn & (self._time >= first) & (self._time <= last)
+        rows = np.arange(len(schedules))[:, None]
+        return schedules[rows, np.where(is_turned, source, self._time)]
+
+    def _changed(self, schedules: Array, where: Array, step: Array) -> Array:
+        """The schedules with another action in these places."""
+        return np.where(where, (schedules + step) % self._actions, schedules)
 
 
 def whole_jobs(pm: PmModel, plans: Array, rng: Generator) -> Array:
-    """With each job that is cut short either completed or dropped, by chance."""
-    if (longest := min(int(pm.lengths.max()), pm.shape[1] + 1)) == 1:
+    """The plans with each job that is cut short either completed or dropped, by chance."""
+    components, periods = pm.shape
+    longest = min(int(pm.lengths.max()), periods + 1)
+    if longest == 1:
         return plans
     padded = np.pad(plans, ((0, 0), (0, 0), (0, longest)))
-    free_from, offsets = np.zeros(plans.shape[:2], dtype=int), np.arange(longest)
-    for n in range(pm.shape[1]):
-        ahead, action = padded[:, :, n : n + longest], padded[:, :, n, None].copy()
-        length = pm.lengths[np.arange(pm.shape[0]), action[..., 0]]
-        starts, is_inside = free_from <= n, offsets < length[..., None]
+    free_from = np.zeros((len(plans), components), dtype=int)
+    offsets = np.arange(longest)
+    for n in range(periods):
+        ahead = padded[:, :, n : n + longest]
+        action = padded[:, :, n, None].copy()
+        length = pm.lengths[np.arange(components), action[..., 0]]
+        starts = free_from <= n
+        is_inside = offsets < length[..., None]
         is_short = (is_inside & (ahead != action)).any(axis=2)
-        drops = starts & is_short & ((rng.random(length.shape) < 0.5) | (n + length > pm.shape[1]))
-        np.copyto(ahead, action, where=is_inside & (starts & ~drops)[..., None])
-        np.copyto(ahead, 0, where=is_inside & (ahead == action) & drops[..., None])
-        free_from = np.where(starts & ~drops, n + length, free_from)
-    return padded[:, :, : pm.shape[1]]
+        ends_too_late = n + length > periods
+        is_dropped = starts & is_short & ((rng.random(length.shape) < 0.5) | ends_too_late)
+        is_kept = starts & ~is_dropped
+        np.copyto(ahead, action, where=is_inside & is_kept[..., None])
+        np.copyto(ahead, 0, where=is_inside & (ahead == action) & is_dropped[..., None])
+        free_from = np.where(is_kept, n + length, free_from)
+    return padded[:, :, :periods]
