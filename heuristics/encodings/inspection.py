@@ -41,7 +41,7 @@ _SMALLEST_GAIN = 1e-7
 _LEAST_GAP = 1e-12
 """Each date is made later than the one before by this share, as no two may be equal."""
 
-Search = Callable[[Array | None], tuple[Array, float]]
+_SearchFrom = Callable[[Array | None], tuple[Array, float]]
 """It takes genes to start near, if any, and returns the best genes that it finds and their rate."""
 
 
@@ -89,7 +89,7 @@ class Encoding(BoxSpace):
         order = np.argsort(np.where(is_spare, np.inf, knots), axis=1, kind="stable")
         return np.hstack([count_genes, np.take_along_axis(knots, order, axis=1)])
 
-    def explore(self, search: Search) -> None:
+    def explore(self, search: _SearchFrom) -> None:
         """Search with few knots, then with more, then with every date free, and start again."""
         while True:
             self.size = 1 + min(_FIRST_KNOTS, self._most)
@@ -100,7 +100,7 @@ class Encoding(BoxSpace):
             if not self._most:
                 return
 
-    def _vary_count(self, search: Search, genes: Array, rate: float) -> None:
+    def _vary_count(self, search: _SearchFrom, genes: Array, rate: float) -> None:
         """Try one date more for as long as that gains, and then one fewer."""
         for step in (1, -1):
             while True:
@@ -114,7 +114,7 @@ class Encoding(BoxSpace):
                 rate = other_rate
 
     def _refine(
-        self, search: Search, genes: Array, count: int, most_knots: int
+        self, search: _SearchFrom, genes: Array, count: int, most_knots: int
     ) -> tuple[Array, float]:
         """Resize the space, and search it from `count` dates that are spread like this plan's."""
         knots = min(max(count, _FIRST_KNOTS), most_knots, self._most)
