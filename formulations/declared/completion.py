@@ -1,16 +1,19 @@
 """The best values of some of a user's variables when the others are given, which takes a solver."""
 
 import math
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.adapter import checked_solver, solve_model
-from maintopt.formulations.common.milp.calls import Request
+from maintopt.formulations.common.milp.calls import Answer, Request
 from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.formulations.common.milp.our_parts import our_block
 from maintopt.formulations.common.result import OPTIMAL_GAP, relative_gap
-from maintopt.formulations.common.runs.control import Control, Solver
+from maintopt.formulations.common.runs.control import Control, LimitReached, Solver
 from maintopt.formulations.declared.algebra.conditioning import Conditioned, conditioned_in_turn
 from maintopt.formulations.declared.algebra.fixing import with_fixed
 from maintopt.formulations.declared.algebra.judging import Judge
@@ -20,40 +23,69 @@ from maintopt.instances.algebra import Algebra
 from maintopt.instances.errors import InputError, UnsuitableError
 
 _MOST_SECONDS = 600.0
+"""The time limit for a completion that is no part of a run, as in `evaluate`."""
+
+_SECONDS_PAST_A_RUN = 1.0
+"""Even at a run's time limit, there is this long to complete its last plan."""
 
 
 class NoBestValueError(InputError):
-    """The objective is unbounded, or the solver has run out of time."""
+    """The objective has no lower limit over the helpers."""
+
+
+@dataclass
+class Completed:
+    """The values of all the variables for one plan."""
+
+    values: Array
+    value: float
+    """The term, turned so that less is better; infinite if a row is broken."""
+    is_sure: bool = False
+    """Whether no other values of the helpers do better."""
 
 
 class Completion:
     """`sense` is 1 if the algebra's term is minimised. What is linear goes to HiGHS."""
 
     def __init__(self, algebra: Algebra, sense: int, nonlinear_solver: str = "scip") -> None:
-        self._nonlinear_solver = nonlinear_solver
         self._algebra = algebra
         self._sense = sense
-        self._is_helper = np.array([each.role == "helper" for each in algebra.variables])
-        self._is_whole = np.array([each.is_whole for each in algebra.variables])
+        self._nonlinear_solver = nonlinear_solver
+        self._is_helper = np.array([each.role == "helper" for each in algebra.variables], bool)
+        self._is_whole = np.array([each.is_whole for each in algebra.variables], bool)
+        self._known: dict[bytes, Completed] = {}
+        """By plan. So a run's result needs no further solve after its time limit."""
         self.judge = Judge(algebra)
+        self.run: Control | None = None
+        """The run whose time limit holds for the completions, while there is one."""
+        self.is_always_sure = True
+        """Whether every completion so far is proved to be the best for its plan."""
 
-    def with_helpers(self, values: Array, seconds: float = _MOST_SECONDS) -> Array:
-        """With the helpers filled in. If no values keep the rows, they are any within bounds."""
+    def with_helpers(self, values: Array, suggested: Array | None = None) -> Completed:
+        """Fill in the helpers. If no values keep the rows, they are any within their bounds.
+
+        The helpers' values in `suggested`, such as a solver's, are kept unless we find better.
+        """
         is_helper = self._is_helper
         if not is_helper.any():
-            return values
-        values = np.where(is_helper, within_bounds(self._algebra, np.zeros(len(values))), values)
-        rest = with_fixed(self._algebra, values, ~is_helper)
-        if rest is None:
-            return values
-        if reason := why_no_solver(rest, self._sense, takes_nonlinear=True):
+            return self._completed(values, is_sure=True)
+        plan = values[~is_helper].tobytes()
+        if suggested is None:
+            suggested = within_bounds(self._algebra, np.zeros(len(values)))
+        best = self._completed(np.where(is_helper, suggested, values))
+        known = self._known.get(plan)
+        if known and (known.is_sure or (known.value < math.inf and known.value <= best.value)):
+            return known
+
+        rest = with_fixed(self._algebra, best.values, ~is_helper)
+        if rest is None:  # a part that has no helper is undefined
+            best.is_sure = True
+        elif reason := why_no_solver(rest, self._sense, takes_nonlinear=True):
             raise UnsuitableError(reason)
-        best, has_best = self._solved(rest, values, is_helper, Control(time_limit=seconds))
-        if not has_best:
-            names = f"{self._algebra.first_helper()} and any other variables of yours"
-            raise NoBestValueError(
-                f"the objective has no best value over {names}; give them bounds"
-            )
+        else:
+            best = self._improved(best, rest, is_helper)
+        self._known[plan] = best
+        self.is_always_sure &= best.is_sure
         return best
 
     def polished(self, values: Array) -> Array:
@@ -63,55 +95,82 @@ class Completion:
         """
         return self._polished(values, np.ones(len(values), dtype=bool))
 
-    def value(self, values: Array) -> float:
-        """The term, turned so that less is better; infinite if a row is broken."""
+    def _completed(self, values: Array, is_sure: bool = False) -> Completed:
         term, broken = self.judge.verdict(values)
-        return math.inf if broken else self._sense * term
+        return Completed(values, math.inf if broken else self._sense * term, is_sure)
 
     def _polished(self, values: Array, is_free: Array) -> Array:
         is_free = is_free & ~self._is_whole
         rest = with_fixed(self._algebra, values, ~is_free) if is_free.any() else None
         if rest is None or why_no_solver(rest, self._sense, takes_nonlinear=False):
             return values
-        again, _ = self._solved(rest, values, is_free, Control(time_limit=_MOST_SECONDS))
-        return again if self.value(again) < math.inf else values
+        with suppress(NoBestValueError):
+            return self._improved(Completed(values, math.inf), rest, is_free).values
+        return values
 
-    def _solved(
-        self, rest: Algebra, values: Array, is_free: Array, control: Control
-    ) -> tuple[Array, bool]:
-        """The best values that were found, and whether the solver has finished with any bound."""
+    def _improved(self, best: Completed, rest: Algebra, is_free: Array) -> Completed:
+        """Solve `rest`, which is the algebra with all but the free variables fixed as in `best`."""
+        control = Control(time_limit=self._seconds_left())
         is_nonlinear = bool(why_no_solver(rest, self._sense, takes_nonlinear=False))
         if is_nonlinear:
             control.solver = checked_solver(Solver(self._nonlinear_solver))
-        best = values
-        least = math.inf
-        has_finished = False
 
         def cutoff() -> float:
-            return least
+            return best.value
 
-        for conditioned in conditioned_in_turn(
-            rest, self._sense, for_nonlinear_solver=is_nonlinear, cutoff=cutoff
-        ):
-            model = pyo.ConcreteModel()
-            statement = Statement(model, conditioned.algebra, {})
-            our_block(model).objective = pyo.Objective(expr=statement.term, sense=self._sense)
-            answer = solve_model(model, control, Request(slack=False, vouch=False))
-            has_finished |= answer.finished and conditioned.holds_every_plan
-            if answer.found:
-                solution = np.array([variable.value or 0.0 for variable in statement.variables])
-                found = in_users_units(solution, conditioned, self._algebra)
-                found = np.where(is_free, found, values)
-                if (is_free & self._is_whole).any():
-                    found = self._polished(found, is_free)
-                value = self.value(found)
-                if value < least or least == math.inf:
-                    best = found
-                    least = value
-            bound = conditioned.true_bound(answer.bound)
-            if bound >= least or relative_gap(least, bound) <= OPTIMAL_GAP:
-                break
-        return best, has_finished
+        with suppress(LimitReached):
+            for conditioned in conditioned_in_turn(
+                rest, self._sense, for_nonlinear_solver=is_nonlinear, cutoff=cutoff
+            ):
+                control.check()
+                answer, solution = self._solve(conditioned, control)
+                if answer.unbounded and not conditioned.relaxed_row:
+                    names = f"{self._algebra.first_helper()} and any other variables of yours"
+                    raise NoBestValueError(
+                        f"the objective has no best value over {names}; give them bounds"
+                    )
+                if answer.found:
+                    values = np.where(is_free, solution, best.values)
+                    if (is_free & self._is_whole).any():
+                        values = self._polished(values, is_free)
+                    found = self._completed(values)
+                    if found.value < best.value:
+                        best = found
+                if _is_proved(best.value, answer, conditioned):
+                    best.is_sure = True
+                    break
+        return best
+
+    def _solve(self, conditioned: Conditioned, control: Control) -> tuple[Answer, Array]:
+        """The solver's answer, and its values of the user's variables."""
+        model = pyo.ConcreteModel()
+        statement = Statement(model, conditioned.algebra, {})
+        our_block(model).objective = pyo.Objective(expr=statement.term, sense=self._sense)
+        answer = solve_model(model, control, Request(slack=False, vouch=False))
+        return answer, in_users_units(values_of(statement.variables), conditioned, self._algebra)
+
+    def _seconds_left(self) -> float:
+        if self.run is None:
+            return _MOST_SECONDS
+        if self.run.remaining:
+            return self.run.remaining + _SECONDS_PAST_A_RUN
+        overrun = max(self.run.elapsed - (self.run.time_limit or math.inf), 0.0)
+        return max(_SECONDS_PAST_A_RUN - overrun, 0.0)
+
+
+def _is_proved(value: float, answer: Answer, conditioned: Conditioned) -> bool:
+    """Whether the solver's answer shows that no completion is better than this `value`."""
+    bound = conditioned.true_bound(answer.bound)
+    if bound >= value or relative_gap(value, bound) <= OPTIMAL_GAP:
+        return True
+    # A term near 0 has no small relative gap, but the solver's own optimum is then enough.
+    is_reached = math.isclose(value, answer.value, rel_tol=OPTIMAL_GAP)
+    return answer.finished and is_reached and bound > -math.inf and not conditioned.relaxed_row
+
+
+def values_of(variables: list[Any]) -> Array:
+    """The values in Pyomo variables. One that a solver has not set counts as 0."""
+    return np.array([getattr(variable, "value", variable) or 0.0 for variable in variables])
 
 
 def in_users_units(solution: Array, conditioned: Conditioned, algebra: Algebra) -> Array:

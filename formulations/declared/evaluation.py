@@ -1,5 +1,7 @@
 """The judges of a variant's plans, and of a declared problem's."""
 
+import math
+from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from itertools import groupby
@@ -61,11 +63,37 @@ class Declared(BaseEvaluator[Instance]):
                 f"other method, {way}"
             )
 
-    def _judge(self, values: Array) -> tuple[float, list[Violation]]:
-        """The term at the best values of the helpers, and the rows that are broken."""
+    @abstractmethod
+    def variables_of(self, decisions: Array) -> Array:
+        """The value of each variable of `checked` for one plan, with 0 for each helper."""
+
+    def value_with(self, decisions: Array, solution: Array) -> float:
+        """The plan's `value`, where a solver's `solution` suggests values for the helpers.
+
+        It is infinite if no values that keep the constraints are found.
+        """
         if self.unpriced_helper:
-            values = self.completion.with_helpers(values)
-        return self.judge.verdict(values)
+            completed = self.completion.with_helpers(self.variables_of(decisions), solution)
+            if completed.value == math.inf:
+                return math.inf
+        return self.value(decisions)
+
+    def _judge(self, decisions: Array) -> tuple[float, list[Violation]]:
+        """The term at the best values of the helpers, and the rows that are broken."""
+        values = self.variables_of(decisions)
+        if not self.unpriced_helper:
+            return self.judge.verdict(values)
+        completed = self.completion.with_helpers(values)
+        if completed.value == math.inf and not completed.is_sure and not self.completion.run:
+            raise InputError(
+                f"a solver could not tell whether any values of {self.unpriced_helper} and your "
+                "other variables suit this plan; lower each M, or give them closer bounds"
+            )
+        term, broken = self.judge.verdict(completed.values)
+        for variable in self.checked.variables:
+            if variable.lower > variable.upper:
+                broken.append(Violation("bounds", str(variable), variable.upper, variable.lower))
+        return term, broken
 
 
 class VariantEvaluator(Declared):
@@ -107,9 +135,12 @@ class VariantEvaluator(Declared):
     def plan(self, decisions: Array) -> Plan:
         return dict(self.plain.plan(decisions))
 
+    def variables_of(self, decisions: Array) -> Array:
+        return self.read(decisions[None])[:, 0]
+
     def assess(self, decisions: Array) -> Evaluation:
         plain = self.plain.assess(decisions)
-        term, broken = self._judge(self.read(decisions[None])[:, 0])
+        term, broken = self._judge(decisions)
         metrics = dict(plain.metrics)
         if self.checked.term:
             metrics[TERM] = term
@@ -156,9 +187,11 @@ class DeclaredEvaluator(Declared):
             objective = self.priced(population)
         return Scores(self.senses[0] * objective, violation)
 
+    def variables_of(self, decisions: Array) -> Array:
+        return np.append(decisions, np.zeros(len(self.checked.variables) - len(decisions)))
+
     def assess(self, decisions: Array) -> Evaluation:
-        values = np.append(decisions, np.zeros(len(self.checked.variables) - len(decisions)))
-        objective, broken = self._judge(values)
+        objective, broken = self._judge(decisions)
         nearest = decisions.clip(*self._bounds)
         for at in np.flatnonzero(nearest != decisions).tolist():
             name = str(self.variables[at])

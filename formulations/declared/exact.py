@@ -9,16 +9,18 @@ from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.adapter import takes_nonlinear
 from maintopt.formulations.common.milp.building import ModelKind
 from maintopt.formulations.common.milp.calls import Answer
-from maintopt.formulations.common.milp.proving import MOST_CUTS, Checker, Choices, prove
+from maintopt.formulations.common.milp.proving import Checker, Choices, prove
 from maintopt.formulations.common.proof import Proof, searched_counterexamples
 from maintopt.formulations.common.result import OPTIMAL_GAP, Outcome
 from maintopt.formulations.common.runs.control import Control, LimitReached, Start
 from maintopt.formulations.declared.algebra.conditioning import Conditioned, conditioned_in_turn
 from maintopt.formulations.declared.algebra.linearisation import why_no_solver
-from maintopt.formulations.declared.completion import in_users_units
+from maintopt.formulations.declared.completion import NoBestValueError, in_users_units, values_of
 from maintopt.formulations.declared.evaluation import Declared, DeclaredEvaluator
 from maintopt.formulations.declared.model import Stated, choices_in, given_in, stated
+from maintopt.instances.algebra import Algebra
 from maintopt.instances.errors import InputError, UnsuitableError
+from maintopt.instances.limits import TOLERANCE
 
 # The search for a first plan gets this share of the time, and evaluations by the model's size.
 _SHARE_FOR_SEARCH = 0.2
@@ -34,7 +36,10 @@ def objection(evaluator: Declared, solver: str = "highs") -> str | None:
             "one objective"
         )
     algebra = evaluator.declaration.algebra
-    return why_no_solver(algebra, evaluator.senses[0], takes_nonlinear(solver))
+    reason = why_no_solver(algebra, evaluator.senses[0], takes_nonlinear(solver))
+    if reason and evaluator.unpriced_helper:
+        return f"{reason}, though those two need a model without {evaluator.unpriced_helper}"
+    return reason
 
 
 def solve_alone(evaluator: Declared, control: Control) -> Outcome:
@@ -49,32 +54,50 @@ def solve(evaluator: Declared, control: Control, *, warm_start: bool = True) -> 
     if reason := objection(evaluator, control.solver.name):
         raise UnsuitableError(reason)
     run = _Run(evaluator, control)
-    if control.start.decisions is not None:
-        run.proof.consider(evaluator, control.start.decisions, "start")
-    with suppress(LimitReached):
-        run.close_gap(with_search=warm_start and not control.comparing_solvers)
+    evaluator.completion.run = control
+    evaluator.completion.is_always_sure = True
+    try:
+        with suppress(LimitReached):
+            if control.start.decisions is not None:
+                run.proof.consider(evaluator, control.start.decisions, "start")
+            run.close_gap(with_search=warm_start and not control.comparing_solvers)
+    finally:
+        evaluator.completion.run = None
     return run.outcome()
 
 
-def check_price(evaluator: DeclaredEvaluator, decisions: Array) -> None:
-    """Raise unless the model allows this plan and values it as `price` does, if we can tell."""
+def check_price(evaluator: DeclaredEvaluator, decisions: Array) -> list[str]:
+    """Raise unless the model allows this plan and values it as `price` does.
+
+    Gives a note for the result if no solver can tell.
+    """
     algebra = evaluator.declaration.algebra
-    if algebra.first_helper() and objection(evaluator):
-        return
     values = np.append(decisions, np.zeros(len(algebra.variables) - len(decisions)))
-    values = evaluator.completion.with_helpers(values)
-    modelled, broken = evaluator.completion.judge.verdict(values)
+    unchecked = ["The result rests on your price alone, as no solver could check it in the model."]
+    try:
+        completed = evaluator.completion.with_helpers(values)
+    except NoBestValueError:
+        raise
+    except InputError:  # it is nonlinear in the helpers, and SCIP cannot take it or is not there
+        return unchecked
+    modelled, broken = evaluator.completion.judge.verdict(completed.values)
     priced = evaluator.priced(decisions[None])[0]
-    if broken or not _are_alike(modelled, priced):
-        finding = f"breaks {broken[0].limit}" if broken else f"has the value {modelled:.10g}"
-        raise InputError(
-            f"the model and price disagree: the best plan by price, at {priced:.10g}, {finding} "
-            "in the model; correct one of them"
-        )
+    if not broken and _are_alike(modelled, priced, algebra):
+        return []
+    if not completed.is_sure:
+        return unchecked
+    finding = f"breaks {broken[0].limit}" if broken else f"has the value {modelled:.10g}"
+    raise InputError(
+        f"the model and price disagree: the best plan by price, at {priced:.10g}, {finding} in "
+        "the model; correct one of them"
+    )
 
 
-def _are_alike(one: float, other: float) -> bool:
-    return math.isclose(one, other, rel_tol=OPTIMAL_GAP, abs_tol=1e-9)
+def _are_alike(one: float, other: float, algebra: Algebra) -> bool:
+    """Whether two values of the objective differ only by rounding, in whatever units it has."""
+    terms = algebra.term.terms() if algebra.term else ()
+    largest = max((abs(weight) * algebra.sizes.get(node, 1.0) for node, weight in terms), default=1)
+    return math.isclose(one, other, rel_tol=OPTIMAL_GAP, abs_tol=TOLERANCE * min(largest, 1.0))
 
 
 class _Run:
@@ -125,6 +148,13 @@ class _Run:
         is_open = proof.decisions is None and proof.bound == -math.inf
         if free and is_open and self._control.remaining:
             notes.append(f"The objective may be unbounded; give {free.name} both its bounds.")
+        is_explained = notes or proof.notes or self._control.solver_use.notes
+        if not (proof.gap_closed or is_explained) and self._control.remaining:
+            notes.append(
+                f"More time would not help: {self._solver} has ended, and the bound that we can "
+                "take from it, within its tolerances, leaves a gap. Closer bounds on the "
+                "variables, or another solver, may close it."
+            )
         return proof.outcome(self._evaluator, notes)
 
     def _search(self, variables: int) -> None:
@@ -143,21 +173,25 @@ class _Run:
     def _prove(self, model: Stated, conditioned: Conditioned) -> None:
         """Solve one restatement, and take its bound only if we can vouch for it."""
         evaluator = self._evaluator
-        helper = evaluator.unpriced_helper
-        if helper and conditioned.algebra.used_operations():
-            conditioned = conditioned.with_doubt(
-                f"solvers can err on nonlinear models, and as no plan sets {helper}, no search "
-                f"could check what {self._solver} claims."
-            )
+        conditioned = conditioned.with_unchecked(evaluator.unpriced_helper, self._solver)
         self._doubts += conditioned.notes()
         self._is_over = conditioned.doubt is not None and not conditioned.relaxed_row
 
-        checker = Checker(evaluator.value, searched_counterexamples(evaluator, self._control))
+        def true_value(decisions: Array) -> float:
+            solution = in_users_units(values_of(model.variables), conditioned, self._algebra)
+            return evaluator.value_with(decisions, solution)
+
+        checker = Checker(
+            true_value,
+            searched_counterexamples(evaluator, self._control),
+            is_sure=lambda: evaluator.completion.is_always_sure,
+        )
         if self._has_price and not conditioned.relaxed_row:
             checker = checker._replace(agrees=self._agrees_with_price)
-        # A plan may be cut off only if its value is beyond doubt.
-        is_doubtful = self._has_price or (helper and conditioned.relaxed_row)
-        most_cuts = MOST_CUTS if conditioned.gives_bound and not is_doubtful else 0
+        # With a price, a plan's value may not be the model's, so none can be cut off.
+        most_cuts = conditioned.most_cuts(bool(evaluator.unpriced_helper))
+        if self._has_price:
+            most_cuts = 0
         choices = conditioned.with_true_bound(self._choices(model, conditioned))
         prove(model.model, choices, checker, self._control, self.proof, most_cuts=most_cuts)
 
@@ -186,7 +220,7 @@ class _Run:
     def _agrees_with_price(self, answer: Answer, priced: float) -> bool:
         """A solver that has not finished may overvalue its plan, if its helpers are not best."""
         is_excused = priced == math.inf or (priced < answer.value and not answer.finished)
-        if is_excused or _are_alike(priced, answer.value):
+        if is_excused or _are_alike(priced, answer.value, self._algebra):
             return True
         sense = self._evaluator.senses[0]
         self.proof.notes.append(

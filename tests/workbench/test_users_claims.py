@@ -343,3 +343,79 @@ def test_scip_takes_functions_that_its_interface_lacks(term, best):
     m = with_binaries(2)
     m.cost = pyo.Objective(expr=5 + term(m.x))
     assert_optimal(maintopt.solve(maintopt.declare(m), "milp", solver="scip"), best)
+
+
+def test_a_plan_is_not_cut_off_because_its_helpers_are_hard_to_find():
+    best = maintopt.solve("pm-4x4")
+    m = maintopt.build_model("pm-4x4")
+    same = sum(m.act[i, n, a] for i, row in best.plan.items() for n, a in enumerate(row, 1))
+    m.is_open = pyo.Var([1, 2], domain=pyo.Binary)
+    m.n = pyo.Var([1, 2], domain=pyo.Integers, bounds=(0, 1e9))
+    m.link = pyo.Constraint([1, 2], rule=lambda m, i: m.n[i] <= 1e9 * m.is_open[i])
+    m.need = pyo.Constraint(expr=m.n[1] + m.n[2] >= 3e7 * (same - 15))
+    m.few = pyo.Constraint(expr=m.is_open[1] + 2 * m.is_open[2] <= 2)
+    m.forced = pyo.Constraint(expr=same == 16)
+    result = maintopt.solve("pm-4x4", model=m)
+    assert result.status != "infeasible"
+    assert result.objective in (None, pytest.approx(best.objective))
+
+
+def test_finding_the_helpers_keeps_to_the_time_limit():
+    draw = random.Random(1)
+    m = with_binaries(1)
+    m.chosen = pyo.Var(range(40), domain=pyo.Binary)
+    m.miss = pyo.Var(range(5), [1, -1], bounds=(0, 3000))
+    m.split = pyo.ConstraintList()
+    for i in range(5):  # a market split problem, which takes a solver hours
+        weights = [draw.randint(0, 99) for _ in m.chosen]
+        total = sum(weight * m.chosen[j] for j, weight in enumerate(weights))
+        m.split.add(total + m.miss[i, 1] - m.miss[i, -1] == sum(weights) // 2 + m.x[0])
+    m.cost = pyo.Objective(expr=1 + sum(m.miss.values()) + m.x[0])
+    result = maintopt.solve(maintopt.declare(m, decisions=m.x), "milp", time_limit=1)
+    assert result.status == "feasible"
+
+
+def with_a_range(lower, upper):
+    m = with_binaries(1)
+    m.amount = pyo.Var(bounds=(lower, upper))
+    return m
+
+
+@needs_scip
+def test_scip_reaches_the_edge_of_a_root():
+    m = with_a_range(0, 5)
+    m.enough = pyo.Constraint(expr=m.amount + m.x[0] >= 2.5)
+    m.cost = pyo.Objective(expr=pyo.sqrt(m.amount - 2) + m.amount + m.x[0])
+    result = maintopt.solve(maintopt.declare(m), "milp", solver="scip")
+    assert result.objective == pytest.approx(3, abs=1e-3)
+
+
+@needs_scip
+@pytest.mark.parametrize(
+    ("function", "ends"), [(pyo.log, (1e-12, 1)), (lambda u: 1 / u, (-3, 3)), (pyo.tan, (0, 3))]
+)
+def test_no_claim_is_made_near_a_pole(function, ends):
+    m = with_a_range(*ends)
+    m.cost = pyo.Objective(expr=function(m.amount) + m.x[0])
+    result = maintopt.solve(maintopt.declare(m), "milp", solver="scip", time_limit=2)
+    assert result.bound is None
+    assert any("where it is infinite" in note for note in result.notes)
+
+
+def test_a_price_is_checked_in_any_units():
+    m = with_a_range(0, 9)
+    m.enough = pyo.Constraint(expr=m.amount >= 3 - 2 * m.x[0])
+    m.cost = pyo.Objective(expr=1e-10 * m.amount)
+    problem = maintopt.declare(m, decisions=m.x, price=lambda v: 1e-10 * (v["x"][:, 0] + 0.5))
+    with pytest.raises(maintopt.InputError, match="the model and price disagree"):
+        maintopt.solve(problem, "enumerate")
+
+
+def test_a_variant_whose_function_has_changed_is_not_made_again():
+    charge = [1]
+    variant = maintopt.extend("pm-4x4", lambda m: charge[0])
+    charge[0] = 1000
+    with pytest.raises(maintopt.InputError, match="does not state what it first did"):
+        maintopt.load(variant, {"failure_cost": "+1%"})
+    with pytest.raises(maintopt.InputError, match="does not state what it first did"):
+        maintopt.extend(variant, lambda m: None)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cache, cached_property, partial
 from typing import Any, NoReturn
 
@@ -156,5 +157,6 @@ def _enumerate(evaluator: DeclaredEvaluator, control: Control) -> Outcome:
     """Evaluate every plan, and check the user's `price` against the model on the best one."""
     outcome = enumeration(listing_by(encoding)).solve(evaluator, control)
     if evaluator.declaration.price and outcome.plan is not None:
-        exact.check_price(evaluator, evaluator.decisions(outcome.plan))
+        notes = exact.check_price(evaluator, evaluator.decisions(outcome.plan))
+        return replace(outcome, notes=[*outcome.notes, *notes])
     return outcome

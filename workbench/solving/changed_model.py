@@ -20,7 +20,12 @@ from maintopt.formulations.declared.algebra.compiler import compiled
 from maintopt.formulations.declared.algebra.conditioning import Conditioned
 from maintopt.formulations.declared.algebra.copying import Copier, check_domain
 from maintopt.formulations.declared.algebra.statement import Statement
-from maintopt.formulations.declared.completion import Completion, NoBestValueError
+from maintopt.formulations.declared.completion import (
+    Completion,
+    NoBestValueError,
+    values_of,
+    within_bounds,
+)
 from maintopt.instances.expressions import Role
 from maintopt.instances.limits import TOLERANCE
 from maintopt.solving import models
@@ -31,9 +36,6 @@ _FLOWS = ("working", "in_service", "series", "stops")
 
 _ROUNDING = 1e-13
 """By this share a plan may pass a row of ours, whose limit has the tolerance in it already."""
-
-_SECONDS_TO_JUDGE = 1.0
-"""Even at the time limit, there is this long to evaluate the last plan in the user's model."""
 
 _USUAL_COEFFICIENTS = (1e-3, 1e6)
 """A user's linear rows go to the solver as they are if their coefficients are within this."""
@@ -49,7 +51,6 @@ class ChangedModel:
         """Copy the rows that a plan leaves open, so that Pyomo can judge each plan in them."""
         self._case = case
         self._model = model
-        self._control = control
         self._ours = set(map(id, model.maintopt_origin.parts))
         self.choices = models.choices_in(case, model)
         self.sense = int(objective_of(model).sense)
@@ -69,7 +70,8 @@ class ChangedModel:
         objective = objective_of(model)
         algebra = compiled(copier.written(objective.expr, objective.name))
         self._variables = copier.pyomo_variables
-        self._completion = Completion(algebra, self.sense, control.solver.name)
+        self.completion = Completion(algebra, self.sense, control.solver.name)
+        self.completion.run = control
 
         self.users_part = algebra._replace(rows=algebra.rows[len(our_rows) :])
         """The objective, and the constraints that the user has added."""
@@ -79,6 +81,9 @@ class ChangedModel:
             if node < in_our_rows or self._is_ours(variable)
         }
         """The variables of `users_part` that our own rows may hold too."""
+        helpers = (each.name for each in self._variables if not self._is_ours(each))
+        self.helper: str | None = next(helpers, None)
+        """The name of a variable of the user's own, if there is one."""
 
     def value(self, decisions: Array) -> float:
         """Of the objective, turned so that less is better. The model is left with the solution."""
@@ -93,14 +98,13 @@ class ChangedModel:
         for row in self._rows_of_plan:
             if not _is_within(pyo.value(row.body), row.lb, row.ub, _ROUNDING):
                 return math.inf
-        values = np.array([variable.value or 0.0 for variable in self._variables])
+        values = values_of(self._variables)
         try:
-            seconds = self._control.remaining + _SECONDS_TO_JUDGE
-            values = self._completion.with_helpers(values, seconds)
+            completed = self.completion.with_helpers(values, within_bounds(self.users_part, values))
         except NoBestValueError:
             raise LimitReached from None
-        _set(list(zip(self._variables, values.tolist(), strict=True)))
-        return self._completion.value(values)
+        _set(list(zip(self._variables, completed.values.tolist(), strict=True)))
+        return completed.value
 
     @contextmanager
     def restated(self, conditioned: Conditioned) -> Iterator[None]:

@@ -1,7 +1,7 @@
 """From a user's functions of one of our models to a variant of an instance."""
 
 from collections.abc import Callable, Sequence
-from functools import partial
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,17 +59,42 @@ def extended(functions: tuple[Extension, ...], name: str, plain: Instance) -> In
     for constraint in before.new_constraints(model):
         copier.add_constraint(constraint)
     written = copier.written(sum(terms) if terms else None, "the added term")
-    again = partial(extended, functions, name)
-    return with_declaration(plain, Declaration(compiled(written), again=again), name=name)
+    declaration = Declaration(compiled(written))
+    recipe = _Recipe(functions, name, plain, declaration.digest)
+    return with_declaration(plain, replace(declaration, again=recipe), name=name)
+
+
+@dataclass(frozen=True)
+class _Recipe:
+    """How a variant was made, so that it can be made again of a changed instance."""
+
+    functions: tuple[Extension, ...]
+    name: str
+    plain: Instance
+    digest: str
+
+    def __call__(self, changed: Instance) -> Instance:
+        self.check_unchanged()
+        return extended(self.functions, self.name, changed)
+
+    def check_unchanged(self) -> None:
+        """A function may read a value that has changed since, such as the variable of a loop."""
+        again = declaration_of(extended(self.functions, self.name, self.plain))
+        if again is None or again.digest != self.digest:
+            raise InputError(
+                f"extend: the function of {self.name} does not state what it first did, so the "
+                "variant cannot be changed; bind the values that it reads, as in "
+                "lambda m, price=price: ..."
+            )
 
 
 def functions_of(instance: Instance) -> tuple[Extension, ...]:
-    """Those that made a variant."""
+    """The functions that made a variant, to be applied again. A plain instance has none."""
     declaration = declaration_of(instance)
-    again = declaration and declaration.again
-    if isinstance(again, partial) and again.func is extended:
-        return tuple(again.args[0])
-    return ()
+    if declaration is None or not isinstance(declaration.again, _Recipe):
+        return ()
+    declaration.again.check_unchanged()
+    return declaration.again.functions
 
 
 def _applied(functions: Sequence[Extension], ours: Any) -> tuple[Any, list[Any]]:

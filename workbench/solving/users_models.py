@@ -11,7 +11,7 @@ from maintopt.formulations.common.milp.adapter import solve_model, takes_nonline
 from maintopt.formulations.common.milp.calls import Request
 from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.formulations.common.milp.matrix import check_degree, objective_of, objective_terms
-from maintopt.formulations.common.milp.proving import MOST_CUTS, Checker, prove
+from maintopt.formulations.common.milp.proving import Checker, prove
 from maintopt.formulations.common.proof import Proof, searched_counterexamples
 from maintopt.formulations.common.result import OPTIMAL_GAP, Outcome, strict
 from maintopt.formulations.common.runs.control import Control, Solver
@@ -24,9 +24,6 @@ from maintopt.solving.changed_model import ChangedModel
 from maintopt.solving.methods import Method, find_method
 
 _FOR_THIS_MODEL = "The status and the bound are for your model, and may not hold for the instance."
-
-_CUTS_ON_A_LOOSE_MODEL = 3
-"""So many plans are tried on a model whose bound is too weak to close the gap."""
 
 
 class _NoPlanError(Exception):
@@ -58,6 +55,8 @@ class _OwnModel:
         self._has_our_objective = objective_terms(model) == objective_terms(ours)
         self._has_our_objective &= not self._changed.users_part._replace(rows=()).used_operations()
         self._as_ours = self._choices.true_bound if self._has_our_objective else float
+        self._is_in_logs = self._as_ours is not float
+        """Whether the model's objective is the logarithm of the one that we report."""
         self._solutions: dict[bytes, list[Any]] = {}
         """For each plan that has been judged, the values of all the variables."""
         self._variables = list(model.component_data_objects(pyo.Var))
@@ -87,7 +86,7 @@ class _OwnModel:
             self._sense,
             given=changed.given,
             for_nonlinear_solver=is_nonlinear,
-            cutoff=lambda: proof.value if self._as_ours is float else math.inf,
+            cutoff=lambda: math.inf if self._is_in_logs else proof.value,
         ):
             with changed.restated(conditioned):
                 self._prove(conditioned, proof)
@@ -100,16 +99,19 @@ class _OwnModel:
 
     def _prove(self, conditioned: Conditioned, proof: Proof) -> None:
         """Solve the model with one restatement of the user's part in it."""
+        helper = self._changed.helper
+        conditioned = conditioned.with_unchecked(helper, self._control.solver.name)
         self._doubts += conditioned.notes()
         choices = self._choices._replace(
             decode=self._decode, true_bound=self._as_ours, to_blame=np.ones_like
         )
         choices = conditioned.with_true_bound(choices)
         checker = Checker(
-            self._judge, searched_counterexamples(self._case.evaluator, self._control)
+            self._judge,
+            searched_counterexamples(self._case.evaluator, self._control),
+            is_sure=lambda: self._changed.completion.is_always_sure,
         )
-        is_loose = conditioned.relaxed_row or not conditioned.gives_bound
-        most_cuts = _CUTS_ON_A_LOOSE_MODEL if is_loose else MOST_CUTS
+        most_cuts = conditioned.most_cuts(bool(helper))
         prove(self._model, choices, checker, self._control, proof, most_cuts=most_cuts)
 
     def _with_plan(self, proof: Proof) -> Outcome:
@@ -117,7 +119,7 @@ class _OwnModel:
         evaluator = self._case.evaluator
         self._load(self._solutions[proof.decisions.tobytes()])
         in_model = self._sense * float(pyo.value(objective_of(self._model)))
-        bound = self._in_models_terms(min(proof.bound, proof.value), in_model != proof.value)
+        bound = self._in_models_terms(min(proof.bound, proof.value))
         told = self._told(proof.gap_closed, bound)
         figures = {
             "model_objective": self._sense * in_model,
@@ -135,8 +137,8 @@ class _OwnModel:
         differs = f"That is not the plan's {evaluator.objectives[0]}, of which nothing is proved."
         return replace(found, metrics=figures, notes=[f"{told} {differs}"])
 
-    def _in_models_terms(self, bound: float, in_logs: bool) -> float:
-        return -math.log(-bound) if in_logs and -math.inf < bound < 0 else bound
+    def _in_models_terms(self, bound: float) -> float:
+        return -math.log(-bound) if self._is_in_logs and -math.inf < bound < 0 else bound
 
     def _without_plan(self, proof: Proof) -> Outcome:
         for variable in self._choices.variables:  # or plan_of would give an earlier plan

@@ -68,6 +68,8 @@ class Checker(NamedTuple):
     agrees: Callable[[Answer, float], bool] = lambda answer, true_value: True
     """Whether the model means what we evaluate, to judge by the solver's plan. If it does not, no
     bound is taken."""
+    is_sure: Callable[[], bool] = lambda: True
+    """Whether the true values so far are beyond doubt. If not, no more plans are cut off."""
 
 
 def prove(
@@ -90,8 +92,8 @@ def prove(
     try:
         with suppress(LimitReached):
             attempt = _Attempt(model, cuts, choices, checker, control, proof)
-            if not attempt.stands(Request(explore=explore), most_cuts):
-                attempt.stands(Request(explore=explore, presolve=False), most_cuts)
+            if not attempt.solve_and_cut(Request(explore=explore), most_cuts):
+                attempt.solve_and_cut(Request(explore=explore, presolve=False), most_cuts)
     finally:
         remove_our_part(cuts)
 
@@ -118,13 +120,15 @@ class _Attempt:
         self._start = None if proof.decisions is None else choices.encode(proof.decisions)
         """The variables' values for the proof's plan, as long as the model holds it."""
 
-    def stands(self, request: Request, most_cuts: int) -> bool:
-        """Solve until the gap is closed. False if the model must be solved another way."""
+    def solve_and_cut(self, request: Request, most_cuts: int) -> bool:
+        """Solve until the gap is closed, or nothing more can be learnt from this model.
+
+        Gives False if the solver's claim is in doubt, so that it is worth solving another way.
+        """
         proof = self._proof
         while not proof.gap_closed and self._control.remaining:
             answer = self._solve(request)
             values = self._choices.values()
-            can_cut = len(self._cuts) < most_cuts
             if answer.found:
                 true_value = self._take_plans(answer, values)
                 if not self._checker.agrees(answer, true_value):
@@ -140,6 +144,7 @@ class _Attempt:
             if bound == math.inf and proof.decisions is None and request.presolve:
                 return False  # it is presolve that loses plans, so this needs a second opinion
             proof.claim(min(bound, proof.value), self._solver)
+            can_cut = len(self._cuts) < most_cuts and self._checker.is_sure()
             if not (answer.finished and answer.found and can_cut):
                 break
             self._cut_off(values)

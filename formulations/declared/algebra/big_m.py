@@ -9,7 +9,7 @@ import math
 from dataclasses import replace
 from fractions import Fraction
 
-from maintopt.formulations.declared.algebra.ranges import Ranges
+from maintopt.formulations.declared.algebra.ranges import Range, Ranges
 from maintopt.instances.algebra import ExactForm, Form, Row
 
 _WORTH_LOWERING = 100
@@ -28,15 +28,16 @@ def tightened(row: Row, ranges: Ranges) -> Row:
         return row
     sign = 1 if math.isfinite(row.upper) else -1
     limit = row.upper if sign == 1 else row.lower
-    ends = ranges.of(row.body)
-    rough_excess = sign * (ends[sign == 1] - limit)
+    rough_excess = sign * (_furthest(ranges.of(row.body), sign) - limit)
     largest = max((abs(w) for node, w in row.body.terms() if node in ranges.whole), default=0.0)
     if not largest > _WORTH_LOWERING * rough_excess and row.exact is None:
         return row
 
     exact = row.exact or ExactForm.of(row.body)
     weights = dict(exact.weights)
-    worst = {node: ranges.of_node[node][sign * weight > 0] for node, weight in weights.items()}
+    worst = {
+        node: _furthest(ranges.of_node[node], sign * weight) for node, weight in weights.items()
+    }
     if not all(map(math.isfinite, worst.values())):
         return row
     addends = [weights[node] * Fraction(worst[node]) for node in weights]
@@ -61,6 +62,12 @@ def tightened(row: Row, ranges: Ranges) -> Row:
     lowered = ExactForm(constant, weights)
     row = replace(row, lower=row.lower - limit, upper=row.upper - limit)
     return replace(row, body=lowered.rounded(), exact=lowered, as_written=None)
+
+
+def _furthest(ends: Range, direction: float | Fraction) -> float:
+    """The end of a range that lies in this direction."""
+    low, high = ends
+    return high if direction > 0 else low
 
 
 def _always_kept(row: Row, ranges: Ranges) -> Row:

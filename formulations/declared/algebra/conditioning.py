@@ -14,13 +14,13 @@ from functools import partial
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.proving import Choices
+from maintopt.formulations.common.milp.proving import MOST_CUTS, Choices
 from maintopt.formulations.common.result import OPTIMAL_GAP
 from maintopt.formulations.declared.algebra.big_m import tightened
 from maintopt.formulations.declared.algebra.linear_forms import linearised
 from maintopt.formulations.declared.algebra.propagation import narrowed
 from maintopt.formulations.declared.algebra.ranges import Ranges
-from maintopt.instances.algebra import Algebra, Form, Row
+from maintopt.instances.algebra import Algebra, Form, Operation, Row
 
 _USUAL_SIZES = (1e-2, 1e2)
 """A variable of a size within this range keeps its units."""
@@ -31,8 +31,9 @@ _WIDEST_ROW = 1e7
 _SMALLEST_COST = 1e-8
 """A solver may overlook a cost that is under this share of the optimum."""
 
-_TRIAL_RANGE = 1e4
-"""To find a plan where an M stays large, each variable is kept within so many times its size."""
+_TRIAL_RANGES = (1e3, 1e6)
+"""To find a plan where an M stays large, each variable is kept within so many times its size. The
+wider range is tried if the narrower has no plan."""
 
 _MOST_CUTOFFS = 2
 
@@ -59,9 +60,22 @@ class Conditioned:
         """Whether a solver's bound on it says anything about the user's problem."""
         return self.holds_every_plan and self.doubt is None
 
-    def with_doubt(self, doubt: str) -> "Conditioned":
-        """The same, with a reason not to believe a solver's claims."""
-        return replace(self, doubt=doubt)
+    def with_unchecked(self, helper: str | None, solver: str) -> "Conditioned":
+        """The same, but in doubt if it is nonlinear and has a `helper` that no search can set."""
+        if not (helper and self.algebra.used_operations()):
+            return self
+        return replace(
+            self,
+            doubt=f"solvers can err on nonlinear models, and as no plan sets {helper}, no search "
+            f"could check what {solver} claims.",
+        )
+
+    def most_cuts(self, has_helpers: bool) -> int:
+        """How many plans are worth cutting off. In a loosened model with helpers none is, as the
+        next restatement bounds the helpers, and does more for the gap."""
+        if not self.gives_bound or (self.relaxed_row and has_helpers):
+            return 0
+        return MOST_CUTS
 
     def with_true_bound(self, choices: Choices) -> Choices:
         """The choices of a model that holds this restatement, with its bound made safe."""
@@ -114,8 +128,10 @@ def conditioned_in_turn(
     )
     first = condition(algebra)
     yield first
-    if first.relaxed_row:
-        yield replace(condition(_in_trial_ranges(algebra, given)), holds_every_plan=False)
+    for reach in _TRIAL_RANGES if first.relaxed_row else ():
+        yield replace(condition(_in_trial_ranges(algebra, given, reach)), holds_every_plan=False)
+        if cutoff() < math.inf:
+            break
     bounds = algebra.variables
     for _ in range(_MOST_CUTOFFS):
         most = cutoff() + OPTIMAL_GAP * abs(cutoff())
@@ -154,6 +170,12 @@ def _doubt_of_functions(algebra: Algebra, ranges: Ranges) -> str | None:
     least, most = _USUAL_NONLINEAR_TERMS
     for node in algebra.used_operations():
         operation = algebra.operations[~node]
+        if _distance_to_pole(operation, ranges) < least:
+            return (
+                f"{operation.within} has a {operation.function} whose input can come within "
+                f"{least:g} of where it is infinite, and solvers err there. Give its variables "
+                "bounds that keep it further away."
+            )
         numbers = [weight for form in operation.inputs for weight in form.weights]
         for ends in (ranges.of_node[node], *map(ranges.of, operation.inputs)):
             numbers.append(max(map(abs, ends)))
@@ -165,13 +187,33 @@ def _doubt_of_functions(algebra: Algebra, ranges: Ranges) -> str | None:
     return None
 
 
-def _in_trial_ranges(algebra: Algebra, given: Collection[int]) -> Algebra:
+def _distance_to_pole(operation: Operation, ranges: Ranges) -> float:
+    """How near its input can come to a point where the function is infinite, without being on it.
+
+    A sum of whole variables moves in steps, so it is either on that point or well away from it.
+    """
+    function = operation.function
+    argument = operation.inputs[1] if function == "ratio" else operation.inputs[0]
+    if all(node >= 0 and node in ranges.whole for node in argument.nodes):
+        return math.inf
+    low, high = ranges.of(argument)
+    if function == "tan":
+        next_pole = (low - math.pi / 2) // math.pi * math.pi + 1.5 * math.pi
+        distance = min(next_pole - high, low - (next_pole - math.pi))
+        return distance if math.isfinite(distance) else 0.0
+    is_inverse = function == "power" and ranges.of(operation.inputs[1])[0] < 0
+    if is_inverse or function in ("log", "log10", "ratio"):
+        return max(low, -high, 0.0)
+    return math.inf
+
+
+def _in_trial_ranges(algebra: Algebra, given: Collection[int], sizes: float) -> Algebra:
     """With bounds that a good plan is likely to keep, and that let each M be lowered."""
     variables = list(algebra.variables)
     for node, variable in enumerate(variables):
         if node not in given:
             nearest_zero = min(max(0.0, variable.lower), variable.upper)
-            reach = _TRIAL_RANGE * algebra.sizes.get(node, 1.0)
+            reach = sizes * algebra.sizes.get(node, 1.0)
             lower = max(variable.lower, nearest_zero - reach)
             upper = min(variable.upper, nearest_zero + reach)
             variables[node] = variable._replace(lower=lower, upper=upper)

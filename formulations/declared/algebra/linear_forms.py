@@ -57,6 +57,8 @@ class _Rewriter:
             if way is Way.NONLINEAR:
                 inputs = tuple(map(self._restated, operation.inputs))
                 self._operations[~node] = operation._replace(inputs=inputs)
+                if self._needs_positive_input(operation):
+                    self._at_least_zero((1, inputs[0]))
             else:
                 self._stand_ins[node] = self._stand_in(operation, way, self._ranges.of_node[node])
         rows = [replace(row, body=self._restated(row.body), exact=None) for row in algebra.rows]
@@ -67,6 +69,14 @@ class _Rewriter:
             term=algebra.term and self._restated(algebra.term),
             sizes=self._sizes,
         )
+
+    def _needs_positive_input(self, operation: Operation) -> bool:
+        """Unless a row states such a function's domain, SCIP's presolve can lose its edge."""
+        if self._ranges.of(operation.inputs[0])[0] >= 0:
+            return False
+        if operation.function == "power":
+            return operation.inputs[1].constant % 1 != 0 and not operation.inputs[1].nodes
+        return operation.function in ("sqrt", "log", "log10")
 
     def _stand_in(self, operation: Operation, way: Way, ends: Range) -> Form:
         if multiple := multiple_in(operation):

@@ -47,7 +47,7 @@ def _narrow_by(row: Row, sign: int, limit: float, ranges: Ranges) -> None:
     if math.isinf(limit):
         return
     weights = {node: sign * weight for node, weight in row.body.terms() if weight}
-    least = {node: weight * ranges.of_node[node][weight < 0] for node, weight in weights.items()}
+    least = {node: min(weights[node] * end for end in ranges.of_node[node]) for node in weights}
     open_ended = [node for node in least if math.isinf(least[node])]
     if len(open_ended) > 1:
         return
