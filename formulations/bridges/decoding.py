@@ -7,7 +7,7 @@ import numpy as np
 from maintopt.formulations.bridges.evaluation.batch import RELIABILITY
 from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.building import Model
 from maintopt.formulations.common.milp.proving import Choices
 
 

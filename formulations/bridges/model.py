@@ -34,8 +34,13 @@ from maintopt.formulations.bridges.evaluation.batch import (
 )
 from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.building import ModelKind, model_too_large, weighted_sum
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import (
+    Model,
+    ModelKind,
+    model_too_large,
+    pyo,
+    weighted_sum,
+)
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.common.structures.flow import OneOf, SumOf, probability_flow

@@ -59,7 +59,7 @@ class BaseEvaluator(ABC, Generic[InstanceT]):
         """What to tell whoever is given this plan as the best."""
         return []
 
-    def with_ties_settled(self, population: Array) -> Array:
+    def with_ties_broken(self, population: Array) -> Array:
         """Plans for a front that are as good as these, and that the problem prefers."""
         return population
 

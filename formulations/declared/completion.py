@@ -9,9 +9,8 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.adapter import checked_solver, solve_model
+from maintopt.formulations.common.milp.building import our_block, pyo
 from maintopt.formulations.common.milp.calls import Answer, Request
-from maintopt.formulations.common.milp.declarations import pyo
-from maintopt.formulations.common.milp.our_parts import our_block
 from maintopt.formulations.common.result import OPTIMAL_GAP, relative_gap
 from maintopt.formulations.common.runs.control import Control, LimitReached, Solver
 from maintopt.formulations.declared.algebra.conditioning import Conditioned, conditioned_in_turn

@@ -2,10 +2,14 @@
 
 from typing import Any, NamedTuple
 
-from maintopt.formulations.common.milp.building import ModelKind
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import (
+    Model,
+    ModelKind,
+    add_under_free_name,
+    our_block,
+    pyo,
+)
 from maintopt.formulations.common.milp.matrix import objective_of
-from maintopt.formulations.common.milp.our_parts import add_under_free_name, our_block
 from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared.algebra.linear_forms import linearised

@@ -9,8 +9,7 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.evaluator import BaseEvaluator
-from maintopt.formulations.common.milp.building import ModelKind
-from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.building import Model, ModelKind
 from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.algebra import Algebra, Variable

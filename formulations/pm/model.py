@@ -65,8 +65,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.building import grouped, weighted_sum
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, grouped, pyo, weighted_sum
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.common.structures.flow import OneOf, Terms, probability_flow

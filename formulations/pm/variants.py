@@ -13,8 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.building import ModelKind
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, ModelKind, pyo
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.declared.outline import Outline, Reader
 from maintopt.formulations.pm.data.limits import Charge, SharedLimit

@@ -7,7 +7,7 @@ import numpy as np
 
 from maintopt.formulations.common.algorithms.enumeration import Listing
 from maintopt.formulations.common.arrays import Array, Scores
-from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.building import Model
 from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.proactive.candidates import Candidates, crew_spans, plain_candidates
 from maintopt.formulations.proactive.evaluation import Evaluator

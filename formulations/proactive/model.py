@@ -14,8 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.common.milp.building import ModelKind, grouped, weighted_sum
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, ModelKind, grouped, pyo, weighted_sum
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.proactive.candidates import Candidates, crew_spans, plain_candidates

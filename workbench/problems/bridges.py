@@ -29,10 +29,10 @@ from maintopt.heuristics.searches import (
 from maintopt.instances.generators.bridges import generate
 from maintopt.instances.problems.bridges import Instance
 from maintopt.problems.description import (
+    DefaultRule,
     Exact,
     Grounds,
     Problem,
-    Rule,
     Search,
     enumeration,
     listing_by,
@@ -100,7 +100,7 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("deap-nsga2", deap_nsga2.search, gives_front=True, by_default=False),
     ),
     rules=(
-        Rule("exact", Grounds.QUICK, exact.is_quick),
-        Rule("dp", Grounds.QUICK, dp.is_quick),
+        DefaultRule("exact", Grounds.QUICK, exact.is_quick),
+        DefaultRule("dp", Grounds.QUICK, dp.is_quick),
     ),
 )

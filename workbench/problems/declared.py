@@ -29,10 +29,10 @@ from maintopt.instances.errors import InputError, UnsuitableError
 from maintopt.instances.problems.declared import Instance
 from maintopt.problems.description import (
     AnyProblem,
+    DefaultRule,
     Exact,
     Grounds,
     Problem,
-    Rule,
     Search,
     enumeration,
     listing_by,
@@ -93,9 +93,9 @@ class Traits:
 
 
 RULES = (
-    Rule("enumerate", Grounds.STRONGEST, lambda traits: traits.enumerates_at_once),
-    Rule("exact", Grounds.STRONGEST, lambda traits: traits.needs_solver or traits.has_model),
-    Rule("enumerate", Grounds.STRONGEST, lambda traits: traits.enumerates_in_time),
+    DefaultRule("enumerate", Grounds.STRONGEST, lambda traits: traits.enumerates_at_once),
+    DefaultRule("exact", Grounds.STRONGEST, lambda traits: traits.needs_solver or traits.has_model),
+    DefaultRule("enumerate", Grounds.STRONGEST, lambda traits: traits.enumerates_in_time),
 )
 
 MILP: Exact[Any] = Exact(

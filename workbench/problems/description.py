@@ -12,8 +12,7 @@ from maintopt.formulations.common.algorithms.enumeration import Listing, enumera
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.evaluator import BaseEvaluator
 from maintopt.formulations.common.milp.alone import solver_alone
-from maintopt.formulations.common.milp.building import ModelKind
-from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.building import Model, ModelKind
 from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.common.result import Outcome, Plan, Result, Simulation
 from maintopt.formulations.common.runs.control import Control
@@ -108,7 +107,7 @@ class Grounds(Enum):
 
 
 @dataclass(frozen=True)
-class Rule:
+class DefaultRule:
     """A condition under which an exact method is the default."""
 
     method: str
@@ -158,7 +157,7 @@ class Problem(Generic[InstanceT, EvaluatorT]):
     for_few_evaluations: str | None = None
     """The search that is best if evaluations are few, where that is not the first."""
 
-    rules: tuple[Rule, ...]
+    rules: tuple[DefaultRule, ...]
     """The rules for the default method, in order. If none holds, the best search is chosen."""
     traits: Callable[[EvaluatorT], Any] = lambda evaluator: evaluator
     """Makes what the rules look at, once for each instance, so that they can share their work."""

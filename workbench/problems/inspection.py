@@ -10,7 +10,7 @@ from maintopt.heuristics.encodings.inspection import Encoding
 from maintopt.heuristics.searches import cmaes, deap_ga, ga, nelder_mead, pso
 from maintopt.instances.generators.inspection import generate
 from maintopt.instances.problems.inspection import Instance
-from maintopt.problems.description import Exact, Grounds, Problem, Rule, Search
+from maintopt.problems.description import DefaultRule, Exact, Grounds, Problem, Search
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -37,5 +37,5 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("deap-ga", deap_ga.search, by_default=False),
         Search("cmaes", cmaes.search, by_default=False),
     ),
-    rules=(Rule("exact", Grounds.QUICK, exact.is_quick),),
+    rules=(DefaultRule("exact", Grounds.QUICK, exact.is_quick),),
 )

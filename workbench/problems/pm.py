@@ -21,10 +21,10 @@ from maintopt.heuristics.searches import deap_ga, ga, greedy, lns, memetic, sa, 
 from maintopt.instances.generators.pm import generate
 from maintopt.instances.problems.pm import Instance
 from maintopt.problems.description import (
+    DefaultRule,
     Exact,
     Grounds,
     Problem,
-    Rule,
     Search,
     enumeration,
     listing_by,
@@ -111,7 +111,7 @@ class Traits:
 
 # The manual has the rules that are put in words here as a table.
 RULES = (
-    Rule(
+    DefaultRule(
         "dp",
         Grounds.STRONGEST,
         lambda traits: traits.suits_labels and traits.cells <= _FEW_CELLS,
@@ -119,35 +119,37 @@ RULES = (
         f"block that cannot be taken apart has more than {_FEW_MEMBERS} members (or twice "
         f"that over at most {_FEW_PERIODS} periods).",
     ),
-    Rule(
+    DefaultRule(
         "bound",
         Grounds.STRONGEST,
         lambda traits: traits.decomposes and traits.choices > _FEW_CHOICES,
         "The objective is cost, the system is a series of components and small groups, and there "
         f"are over {_FEW_CHOICES:,} components times periods times actions.",
     ),
-    Rule(
+    DefaultRule(
         "exact",
         Grounds.STRONGEST,
         lambda traits: traits.has_small_model,
         f"The Pyomo model has at most {_FEW_MOVES:,} moves, or {_FEW_MOVES_WITH_FLOWS:,} if it "
         "needs a flow of probability.",
     ),
-    Rule(
+    DefaultRule(
         "bound",
         Grounds.STRONGEST,
         lambda traits: traits.decomposes or traits.suits_labels,
         "The objective is cost, and either the system is such a series or only its size keeps it "
         "from the first row.",
     ),
-    Rule(
+    DefaultRule(
         "exact",
         Grounds.STRONGEST,
         lambda traits: traits.has_model,
         "The Pyomo model is small enough to build.",
     ),
-    Rule("bound", Grounds.STRONGEST, lambda traits: traits.can_bound, "The objective is cost."),
-    Rule("exact", Grounds.QUICK, lambda traits: traits.is_tiny),
+    DefaultRule(
+        "bound", Grounds.STRONGEST, lambda traits: traits.can_bound, "The objective is cost."
+    ),
+    DefaultRule("exact", Grounds.QUICK, lambda traits: traits.is_tiny),
 )
 
 

@@ -13,7 +13,15 @@ from maintopt.heuristics.encodings.proactive import Encoding
 from maintopt.heuristics.searches import deap_ga, ga, greedy, memetic, sa, tabu
 from maintopt.instances.generators.proactive import generate
 from maintopt.instances.problems.proactive import Instance
-from maintopt.problems.description import Exact, Grounds, Problem, Rule, Search, enumeration, milp
+from maintopt.problems.description import (
+    DefaultRule,
+    Exact,
+    Grounds,
+    Problem,
+    Search,
+    enumeration,
+    milp,
+)
 
 
 def headline(result: Result) -> dict[str, Any]:
@@ -59,5 +67,5 @@ PROBLEM = Problem[Instance, Evaluator](
         Search("greedy", greedy.search),
         Search("deap-ga", deap_ga.search, by_default=False),
     ),
-    rules=(Rule("exact", Grounds.QUICK, exact.is_quick),),
+    rules=(DefaultRule("exact", Grounds.QUICK, exact.is_quick),),
 )

@@ -21,7 +21,7 @@ from maintopt.heuristics.space import Space
 from maintopt.instances.algebra import Algebra
 from maintopt.instances.schema import Instance, with_declaration
 from maintopt.problems import PROBLEMS, declared
-from maintopt.problems.description import AnyProblem, Exact, Grounds, Rule, enumeration
+from maintopt.problems.description import AnyProblem, DefaultRule, Exact, Grounds, enumeration
 
 
 @cache
@@ -154,7 +154,7 @@ class _Traits(declared.Traits):
         return self._plain.traits(folded)
 
 
-def _rules(plain: AnyProblem) -> tuple[Rule, ...]:
+def _rules(plain: AnyProblem) -> tuple[DefaultRule, ...]:
     """State which method is strongest on a variant. None is taken to be quick.
 
     The plain problem's rules decide where the whole variant is folded, if it has such rules.
@@ -166,9 +166,9 @@ def _rules(plain: AnyProblem) -> tuple[Rule, ...]:
     return (*map(_if_folded, plain_rules), *map(_unless_folded, declared.RULES))
 
 
-def _if_folded(rule: Rule) -> Rule:
+def _if_folded(rule: DefaultRule) -> DefaultRule:
     return replace(rule, holds=lambda traits: traits.is_folded and rule.holds(traits.as_plain))
 
 
-def _unless_folded(rule: Rule) -> Rule:
+def _unless_folded(rule: DefaultRule) -> DefaultRule:
     return replace(rule, holds=lambda traits: not traits.is_folded and rule.holds(traits))

@@ -16,7 +16,7 @@ from maintopt.instances.generators import SIZES
 from maintopt.instances.loading import Source, load_instance
 from maintopt.instances.schema import Instance, declaration_of
 from maintopt.problems import PROBLEMS, find_problem
-from maintopt.problems.description import AnyProblem, Grounds, Rule
+from maintopt.problems.description import AnyProblem, Grounds, DefaultRule
 from maintopt.solving.settings import Settings, checked, checked_parameters
 
 Objectives = str | Sequence[str] | None
@@ -83,7 +83,7 @@ class Case:
             return self.search_for_few_evaluations
         return self.searches[0]
 
-    def rules_that_hold(self, *grounds: Grounds) -> Iterator[Rule]:
+    def rules_that_hold(self, *grounds: Grounds) -> Iterator[DefaultRule]:
         """Give, in order, the problem's rules that hold here and have one of these `grounds`.
 
         A rule is not tested until it is asked for, as some have to lay out a whole model.

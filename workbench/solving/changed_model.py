@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.declarations import pyo
-from maintopt.formulations.common.milp.matrix import objective_of
-from maintopt.formulations.common.milp.our_parts import (
+from maintopt.formulations.common.milp.building import (
     add_under_free_name,
     our_block,
+    pyo,
     remove_our_part,
 )
+from maintopt.formulations.common.milp.matrix import objective_of
 from maintopt.formulations.common.runs.control import Control, LimitReached
 from maintopt.formulations.declared.algebra.compiler import compiled
 from maintopt.formulations.declared.algebra.conditioning import Conditioned

@@ -120,7 +120,7 @@ def _plan_and_front(case: Case, outcome: Outcome) -> tuple[Plan | None, list[dic
     if outcome.front is None:
         return outcome.plan, []
     evaluator = case.evaluator
-    front = evaluator.front(evaluator.with_ties_settled(outcome.front))
+    front = evaluator.front(evaluator.with_ties_broken(outcome.front))
     if not front:
         return evaluator.plan(outcome.front[0]), []
     points = points_of(front, evaluator.objectives, evaluator.senses)

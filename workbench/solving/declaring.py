@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.declared.algebra.compiler import compiled
 from maintopt.formulations.declared.algebra.copying import (
     Copier,

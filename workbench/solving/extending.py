@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from maintopt.formulations.common.milp.declarations import pyo
-from maintopt.formulations.common.milp.our_parts import add_under_free_name
+from maintopt.formulations.common.milp.building import add_under_free_name, pyo
 from maintopt.formulations.declared.algebra.compiler import compiled
 from maintopt.formulations.declared.algebra.copying import Copier, check_components, check_domain
 from maintopt.instances.algebra import Declaration

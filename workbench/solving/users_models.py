@@ -8,8 +8,8 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.adapter import solve_model, takes_nonlinear
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.milp.calls import Request
-from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.formulations.common.milp.matrix import check_degree, objective_of, objective_terms
 from maintopt.formulations.common.milp.proving import Checker, prove
 from maintopt.formulations.common.proof import Proof, searched_counterexamples

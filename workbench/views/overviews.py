@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from maintopt.formulations.bridges.data.deterioration import LEAST_FAIR, LEAST_GOOD
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.views.table import Table
 
 _HIDDEN_COMPONENTS = ("exact_figure", "loose_figure")

@@ -106,7 +106,7 @@ class Evaluator(BatchEvaluator):
         limit = float(self.limits[column])
         return Violation(_LIMIT_KEYS[column], "whole plan", limit, abs(float(value)))
 
-    def with_ties_settled(self, population: Array) -> Array:
+    def with_ties_broken(self, population: Array) -> Array:
         """The plans for a front, with no repair that the objectives are blind to."""
         # With cost or performance among the objectives, a needless repair is no tie.
         if COST in self.columns or PERFORMANCE in self.columns:

@@ -23,8 +23,7 @@ from maintopt.formulations.bridges.knapsack.relaxation import Relaxed, relax
 from maintopt.formulations.bridges.knapsack.rounding import rounded
 from maintopt.formulations.bridges.model import money_unit
 from maintopt.formulations.common.arrays import GOLDEN_SECTION, Array
-from maintopt.formulations.common.milp.building import grouped, weighted_sum
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, grouped, pyo, weighted_sum
 from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.common.milp.slack import SLACK
 from maintopt.formulations.common.proof import Proof

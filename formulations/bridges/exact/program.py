@@ -21,7 +21,7 @@ from maintopt.formulations.bridges.evaluation.batch import (
 from maintopt.formulations.bridges.evaluation.evaluator import Evaluator
 from maintopt.formulations.common.algorithms.pareto import EQUAL_WITHIN
 from maintopt.formulations.common.arrays import BATCH_CELLS, Array
-from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.building import Model
 from maintopt.formulations.common.milp.proving import Checker, Choices, prove
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.runs.control import Control

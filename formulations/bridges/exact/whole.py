@@ -37,7 +37,7 @@ from maintopt.formulations.bridges.model import (
 )
 from maintopt.formulations.common.algorithms.pareto import nondominated
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, pyo
 from maintopt.formulations.common.milp.slack import SLACK
 from maintopt.formulations.common.proof import Proof
 from maintopt.formulations.common.runs.control import Control

@@ -4,8 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from maintopt.formulations.common.evaluator import BaseEvaluator
-from maintopt.formulations.common.milp.building import ModelKind
-from maintopt.formulations.common.milp.declarations import Model
+from maintopt.formulations.common.milp.building import Model, ModelKind
 from maintopt.formulations.common.milp.others import takes_a_start
 from maintopt.formulations.common.milp.proving import Checker, Choices, prove
 from maintopt.formulations.common.proof import Proof, searched_counterexamples

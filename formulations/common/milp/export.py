@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.milp.matrix import objective_of
 from maintopt.instances.errors import InputError
 from maintopt.instances.writing import atomic

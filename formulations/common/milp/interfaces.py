@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.milp.calls import Answer
-from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.formulations.common.milp.export import minimising
 from maintopt.instances.errors import InputError, quote
 

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.milp import library_tasks
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.milp.calls import Answer, Incumbent
-from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.formulations.common.milp.dialects import Log
 from maintopt.formulations.common.milp.interfaces import Call, Reply, call_solver
 from maintopt.formulations.common.milp.library_tasks import Job, Solution

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from maintopt.formulations.common.milp import scip
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.milp.interfaces import (
     GRACE_SECONDS,
     Call,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.runs.control import Control
 from maintopt.instances.errors import InputError
 

@@ -8,7 +8,7 @@ import io
 import pickle
 from typing import Any
 
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.milp.matrix import objective_of
 from maintopt.formulations.common.runs.control import Control
 

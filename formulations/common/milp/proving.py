@@ -14,13 +14,13 @@ import numpy as np
 
 from maintopt.formulations.common.arrays import Array
 from maintopt.formulations.common.milp.adapter import solve_model
-from maintopt.formulations.common.milp.calls import Answer, Incumbent, Request
-from maintopt.formulations.common.milp.declarations import pyo
-from maintopt.formulations.common.milp.our_parts import (
+from maintopt.formulations.common.milp.building import (
     add_under_free_name,
     our_block,
+    pyo,
     remove_our_part,
 )
+from maintopt.formulations.common.milp.calls import Answer, Incumbent, Request
 from maintopt.formulations.common.proof import Counterexamples, Proof, TrueValue
 from maintopt.formulations.common.result import OPTIMAL_GAP
 from maintopt.formulations.common.runs.control import Control, LimitReached, clock

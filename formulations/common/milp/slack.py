@@ -10,8 +10,7 @@ from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
-from maintopt.formulations.common.milp.declarations import pyo
-from maintopt.formulations.common.milp.our_parts import is_ours, our_block
+from maintopt.formulations.common.milp.building import is_ours, our_block, pyo
 
 NEAR_AN_END = 1e-5
 """A reliability this near 0 or 1 is rounded up."""

@@ -23,7 +23,7 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.milp.slack import NEAR_AN_END, rounded_up, with_slack
 from maintopt.formulations.common.structures.diagram import Diagram
 from maintopt.formulations.common.structures.network import WORKS

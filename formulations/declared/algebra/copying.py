@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.declared.algebra.functions import FUNCTIONS
 from maintopt.instances.algebra import indexed
 from maintopt.instances.errors import InputError

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.declarations import pyo
+from maintopt.formulations.common.milp.building import pyo
 from maintopt.formulations.common.result import Violation
 from maintopt.formulations.declared.algebra.arrays import ArrayEvaluator
 from maintopt.formulations.declared.algebra.functions import FUNCTIONS

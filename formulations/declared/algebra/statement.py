@@ -5,8 +5,7 @@ import operator
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from maintopt.formulations.common.milp.declarations import pyo
-from maintopt.formulations.common.milp.our_parts import add_under_free_name, our_block
+from maintopt.formulations.common.milp.building import add_under_free_name, our_block, pyo
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.declared.algebra.sizes import spread_of
 from maintopt.instances.algebra import Algebra, Form, Row

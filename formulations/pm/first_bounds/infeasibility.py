@@ -8,9 +8,8 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.milp.adapter import solve_model
-from maintopt.formulations.common.milp.building import weighted_sum
+from maintopt.formulations.common.milp.building import pyo, weighted_sum
 from maintopt.formulations.common.milp.calls import Request
-from maintopt.formulations.common.milp.declarations import pyo
 from maintopt.formulations.common.proof import Proof, searched
 from maintopt.formulations.common.result import Outcome, Violation
 from maintopt.formulations.common.runs.control import Control, LimitReached

@@ -21,8 +21,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.building import ModelKind, weighted_sum
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, ModelKind, pyo, weighted_sum
 from maintopt.formulations.common.milp.slack import SLACK, with_slack
 from maintopt.formulations.common.runs.control import Control
 from maintopt.formulations.common.structures.flow import Terms, probability_flow

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, pyo
 from maintopt.formulations.common.milp.proving import Choices
 from maintopt.formulations.pm.data.machines import excess
 from maintopt.formulations.pm.data.plant import PmModel

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from maintopt.formulations.common.arrays import Array
-from maintopt.formulations.common.milp.declarations import Model, pyo
+from maintopt.formulations.common.milp.building import Model, pyo
 from maintopt.formulations.common.structures.flow import Terms
 from maintopt.formulations.pm.data.plant import PmModel
 
