@@ -19,11 +19,15 @@ class Fitness(base.Fitness):  # type: ignore[misc]
 
     weights: tuple[float, ...] = (-1.0, -1.0)
 
-    def __deepcopy__(self, memo: Any) -> "Fitness":
-        copy = object.__new__(type(self))  # DEAP's constructor would take longer than the rest
+    def clone(self) -> "Fitness":
+        """A copy, made without DEAP's constructor, whose checks would take most of the time."""
+        copy = object.__new__(type(self))
         copy.weights = self.weights
         copy.wvalues = self.wvalues
         return copy
+
+    def __deepcopy__(self, memo: Any) -> "Fitness":
+        return self.clone()
 
 
 class FrontFitness(Fitness):
@@ -68,7 +72,7 @@ class Individual(array):  # type: ignore[type-arg]
     def clone(self) -> "Individual":
         """A copy with the same genes and fitness. A standing holds only in its own population."""
         copy = Individual(self.typecode, self)
-        copy.fitness = self.fitness.__deepcopy__({})
+        copy.fitness = self.fitness.clone()
         return copy
 
     def __deepcopy__(self, memo: Any) -> "Individual":
@@ -92,8 +96,9 @@ class ListIndividual(list[Any]):
 def individuals_of(genes: Array, objectives: int = 1) -> list[Individual]:
     """An individual for each row of genes, not yet evaluated."""
     individuals = [Individual(genes.dtype.char, row.tobytes()) for row in genes]
+    blank = new_fitness(objectives)
     for individual in individuals:
-        individual.fitness = new_fitness(objectives)
+        individual.fitness = blank.clone()
     return individuals
 
 
@@ -105,11 +110,11 @@ def genes_of(individuals: Sequence[Any]) -> Array:
 def write_genes(individuals: Sequence[Any], genes: Array) -> None:
     """Give each individual its row of genes, in place."""
     typecode = genes.dtype.char
-    for individual, row in zip(individuals, np.ascontiguousarray(genes), strict=True):
+    for individual, row in zip(individuals, genes, strict=True):
         if not isinstance(individual, array):
             individual[:] = row.tolist()
         elif individual.typecode == typecode:
-            memoryview(individual)[:] = row.data
+            individual[:] = array(typecode, row.tobytes())
         else:
             individual[:] = array(individual.typecode, row.tolist())
 

@@ -75,9 +75,15 @@ def toolbox_for(run: Run[Any], read: Reader | None = None) -> Toolbox:
         """Change an individual in place so that it is likelier to keep the limits. Return it."""
         run.control.check()  # in case a user's `evaluate` does not
         if individuals:
-            write_genes(individuals, run.repaired(toolbox.read(individuals)))
-        for individual in individuals:
-            del individual.fitness.values
+            before = toolbox.read(individuals)
+            after = run.repaired(before.copy())
+            is_changed = (after != before).any(axis=1)
+            if isinstance(run.space, BoxSpace):  # reading has already brought some within bounds
+                is_changed[:] = True
+            changed = [individuals[row] for row in np.flatnonzero(is_changed).tolist()]
+            write_genes(changed, after[is_changed])
+            for individual in changed:
+                del individual.fitness.values
         return individuals
 
     def improve(individuals: list[Any], *, evaluations: int) -> list[Any]:

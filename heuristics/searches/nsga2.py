@@ -8,12 +8,10 @@ import moocore
 import numpy as np
 
 from maintopt.formulations.common.algorithms.pareto import crowding
-from maintopt.formulations.common.arrays import Scores
 from maintopt.heuristics.individuals import (
     Individual,
     Toolbox,
     evaluate_invalid,
-    fitness_values,
     individuals_of,
     scores_of,
 )
@@ -49,9 +47,10 @@ def search(
     evaluate_invalid(individuals, toolbox)
     while True:
         individuals = survivors(individuals, size)
-        parents = _from_archive(run, round(from_archive * size))
+        archived, _ = run.archive.sample(round(from_archive * size), run.rng)
+        parents = individuals_of(archived, run.objectives)
         parents += toolbox.select(individuals, size - len(parents))
-        toolbox.random.shuffle(parents)
+        toolbox.rng.shuffle(parents)
         offspring = vary(parents, toolbox, crossover, mutation)
         evaluate_invalid(offspring, toolbox)
         individuals += offspring
@@ -79,14 +78,3 @@ def survivors(candidates: list[Individual], size: int) -> list[Individual]:
         individual.fitness.crowding_dist = distance.item(row)  # for DEAP's `selTournamentDCD`
         chosen.append(individual)
     return chosen
-
-
-def _from_archive(run: Run[Space], count: int) -> list[Individual]:
-    """Up to so many random members of the archive, with their fitness."""
-    assert run.archive is not None
-    genes, objectives = run.archive.sample(count, run.rng)
-    individuals = individuals_of(genes, run.objectives)
-    fitnesses = fitness_values(Scores(objectives, np.zeros(len(genes))))
-    for individual, values in zip(individuals, fitnesses, strict=True):
-        individual.fitness.values = values
-    return individuals

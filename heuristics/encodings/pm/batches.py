@@ -82,6 +82,7 @@ class BatchEvaluator:
     """Evaluates the plans of one model. The `circuit` may be None if the system does not matter."""
 
     def __init__(self, pm: PmModel, circuit: Circuit | None) -> None:
+        """Copy the model's tables into the types of the compiled code, with an empty cache."""
         components, periods = pm.shape
         inputs = inputs_for_model(pm)
         self._tables = tables_of(pm, circuit, inputs)
