@@ -5,6 +5,7 @@ from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
+from deap import tools
 from numpy.random import Generator
 
 from maintopt.formulations.bridges.evaluation.batch import (
@@ -30,6 +31,7 @@ from maintopt.formulations.bridges.knapsack.rounding import rounded
 from maintopt.formulations.common.arrays import Array, Scores
 from maintopt.formulations.common.result import Plan
 from maintopt.formulations.common.runs.control import Control, LimitReached
+from maintopt.heuristics.individuals import Toolbox
 from maintopt.heuristics.space import ChoiceSpace
 
 _RELIABILITY_WEIGHTS = (0.0, 0.5, 0.99)
@@ -116,6 +118,12 @@ class Encoding(ChoiceSpace):
     def at(self, positions: Array) -> Array:
         """Return the plans at points of the unit cube, with the committed repairs put in."""
         return self.evaluator.with_commitments(super().at(positions))
+
+    def register_operators(self, toolbox: Toolbox) -> None:
+        """Mates exchange a run of defects, which fills a front sooner than a random set does."""
+        super().register_operators(toolbox)
+        if self.size > 1:
+            toolbox.register_seeded("mate", tools.cxTwoPoint)
 
     def repair(self, genes: Array, rng: Generator) -> Array:
         """Fit plans to the budgets, by dropping repairs. Dear ones are likelier to go."""

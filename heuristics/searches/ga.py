@@ -1,9 +1,10 @@
 """A (mu + lambda) genetic algorithm, for choices and for continuous or mixed spaces alike.
 
-It is an ordinary DEAP program, and `evolve` is its main loop. Three things may be new:
+It is an ordinary DEAP program, and `evolve` is its main loop. Four things may be new:
 
 - A fitness is (violation, objective). Both are minimised, and a feasible plan has no violation.
 - Operators are applied through `toolbox.map`, which hands ours a whole generation at once.
+- Selection compares each individual's `standing`, which is its objective with a `Penalty`.
 - There is no last generation. At the run's limit `toolbox.evaluate` raises an exception, and the
   best plan that it has seen is the answer.
 
@@ -33,6 +34,11 @@ from maintopt.heuristics.toolboxes import toolbox_for
 _POPULATION = 100
 _PATIENCE = 40
 """The defaults in a space of choices."""
+
+_MANY_GENES = 1_000
+_POPULATION_FOR_MANY_GENES = 24
+_PATIENCE_FOR_MANY_GENES = 200
+"""A large plan needs many small changes in turn, so more generations help it more than variety."""
 
 _CONTINUOUS_POPULATION = 24
 _CONTINUOUS_PATIENCE = 10
@@ -182,19 +188,10 @@ def search(
     The `population` starts afresh after `patience` generations with no gain.
     """
     operators = toolbox or toolbox_for(run)
-    if isinstance(run.space, BoxSpace):
-        usual_size = _CONTINUOUS_POPULATION
-        idle_generations = patience or _CONTINUOUS_PATIENCE
-    else:
-        usual_size = _POPULATION
-        idle_generations = patience or _PATIENCE
-    genes = max(1, run.space.size)
-    budget = run.budget(_EVALUATIONS_A_SECOND)
-    generations = max(_FEWEST_GENERATIONS, _GENERATIONS_A_GENE * genes)
-    fitted_size = int(min(usual_size, max(_FEWEST_PLANS, budget / generations)))
-    size = run.fit_memory(population or fitted_size, least=4)
-    evaluations_a_rise = min(genes, budget / _PENALTY_RISES_A_RUN)
-    rise = math.exp(min(size / evaluations_a_rise, math.log(_FASTEST_PENALTY_RISE)))
+    usual_size, usual_patience = _defaults(run)
+    size = run.fit_memory(population or usual_size, least=4)
+    idle_generations = patience or usual_patience
+    rise = _penalty_rise(run, size)
     is_first = True
 
     def evolve_afresh(near: Array | None) -> tuple[Array, float]:
@@ -213,3 +210,27 @@ def search(
         return genes_of([best])[0], objective
 
     explore(run, evolve_afresh)
+
+
+def _defaults(run: Run[Space]) -> tuple[int, int]:
+    """The population's size and the patience that suit this space and the run's limits."""
+    genes = run.space.size
+    if isinstance(run.space, BoxSpace):
+        size = _CONTINUOUS_POPULATION
+        patience = _CONTINUOUS_PATIENCE
+    elif genes > _MANY_GENES:
+        size = _POPULATION_FOR_MANY_GENES
+        patience = _PATIENCE_FOR_MANY_GENES
+    else:
+        size = _POPULATION
+        patience = _PATIENCE
+    generations = max(_FEWEST_GENERATIONS, _GENERATIONS_A_GENE * genes)
+    affordable = run.budget(_EVALUATIONS_A_SECOND) / generations
+    return int(min(size, max(_FEWEST_PLANS, affordable))), patience
+
+
+def _penalty_rise(run: Run[Space], size: int) -> float:
+    """The factor by which the penalty rises in a generation of this size."""
+    budget = run.budget(_EVALUATIONS_A_SECOND)
+    evaluations_a_rise = max(1, min(run.space.size, budget / _PENALTY_RISES_A_RUN))
+    return math.exp(min(size / evaluations_a_rise, math.log(_FASTEST_PENALTY_RISE)))
