@@ -35,7 +35,7 @@ _POPULATION = 100
 _PATIENCE = 40
 """The defaults in a space of choices."""
 
-_MANY_GENES = 1_000
+_MANY_GENES = 1_200
 _POPULATION_FOR_MANY_GENES = 24
 _PATIENCE_FOR_MANY_GENES = 200
 """A large plan needs many small changes in turn, so more generations help it more than variety."""

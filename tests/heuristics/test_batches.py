@@ -81,4 +81,4 @@ def test_mutation_keeps_the_rules_and_draws_alike_when_compiled(monkeypatch):
 
 
 def test_ga_comes_near_the_best_known_plan_of_a_plant():
-    assert maintopt.solve("pm-plant", "ga", evaluations=100_000).objective < 1.15 * 585_897
+    assert maintopt.solve("pm-plant", "ga", evaluations=100_000).objective < 1.10 * 585_897
