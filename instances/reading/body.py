@@ -243,7 +243,12 @@ def _holds_sums(label: str, row: Sequence[Cell], above: _Rows) -> bool:
 
 
 def _is_unlabelled_total(last: Sequence[Cell], above: _Rows) -> bool:
-    """Tell whether all a row's numbers are sums, and it has no date or code as those `above` do."""
+    """Tell whether a table's last row holds totals, although no word such as "Total" says so.
+
+    Each cell that is not empty must be the sum of its column in the rows `above`, or else a text
+    that has no digit and is new to its column. A sum may arise by chance, so the row must sum
+    `_FEWEST_TERMS` numbers in all, or have a gap in a column where every other row has a name.
+    """
     terms = 0
     lacks_a_name = False
     for at, cell in enumerate(last):

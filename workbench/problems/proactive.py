@@ -35,7 +35,11 @@ def headline(result: Result) -> dict[str, Any]:
 
 
 def outline(evaluator: Evaluator) -> Outline:
-    """Make the outline for a variant, in which an order that never pays alone may be needed."""
+    """Return what a user's function sees of the model when it extends this problem.
+
+    This also tells the evaluator to keep the orders that save nothing. They are usually left out,
+    but the user's constraints may demand one.
+    """
     evaluator.keeps_every_order = True
     return Outline(evaluator, build_model, choices_in, implied_by)
 

@@ -71,7 +71,11 @@ def _furthest(ends: Range, direction: float | Fraction) -> float:
 
 
 def _always_kept(row: Row, ranges: Ranges) -> Row:
-    """All that is left of such a row is that its operations must be defined."""
-    partial = tuple(node for node in row.body.nodes if node in ranges.partial)
-    body = Form(0.0, partial, (0.0,) * len(partial))
+    """Return a row without limits, to replace one that no values within the ranges can break.
+
+    The operations that may be undefined stay in it with a weight of 0, as a plan must still give
+    each of them a value.
+    """
+    may_be_undefined = tuple(node for node in row.body.nodes if node in ranges.partial)
+    body = Form(0.0, may_be_undefined, (0.0,) * len(may_be_undefined))
     return replace(row, body=body, lower=-math.inf, upper=math.inf, exact=None, as_written=None)

@@ -38,7 +38,11 @@ def violations_of(pm: PmModel, trajectory: Trajectory, until: int | None = None)
 
 
 def _loads_so_far(pm: PmModel, actions: Array, until: int) -> Array:
-    """The loads of a plan's first periods, with -inf in a window that later ones could mend."""
+    """Return the load that a plan's first `until` periods put on each row of the shared limits.
+
+    `actions` are by component, period and plan, and hold one plan. A row is one window of one
+    limit. If later periods could still lower its load, it gets -inf, so that it is not reported.
+    """
     is_past = np.arange(pm.shape[1]) < until
     loads: Array = pm.rows.loads(np.where(is_past[:, None], actions, _NO_ACTION))[:, 0]
     for limit, rows in zip(pm.limits, pm.rows.of_limits, strict=True):
@@ -90,7 +94,10 @@ def _overruns(pm: PmModel, loads: Array) -> Iterator[TimedViolation]:
 def _of_components(
     pm: PmModel, key: str, is_broken: Array, allowed: Array, actual: Array
 ) -> Iterator[TimedViolation]:
-    """One key's violations. `allowed` is by component, and the others by component and period."""
+    """Yield a violation of the limit named `key` for each component and period that breaks it.
+
+    `allowed` is the limit, by component. `is_broken` and `actual` are by component and period.
+    """
     for i, n in np.argwhere(is_broken).tolist():
         where = f"component {pm.ids[i]}, period {n + 1}"
         yield TimedViolation(n, Violation(key, where, float(allowed[i]), float(actual[i, n])))

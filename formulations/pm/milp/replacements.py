@@ -44,7 +44,12 @@ class Intervals(NamedTuple):
 
     @property
     def older_is_due_sooner(self) -> bool:
-        """Whether `replaced_in_time` is right, given that it holds for every start at once."""
+        """Whether the second form, with only the rows `replaced_in_time`, suits this component.
+
+        Those rows demand a replacement in time after every start, even one that the plan does not
+        use. That rules out no feasible plan if each start allows some end, and a later start is
+        never due sooner than an earlier one.
+        """
         latest = self.latest_ends
         never_falls = (np.diff(latest) >= 0).all()
         every_start_has_an_end = (latest > np.arange(len(latest))).all()
@@ -99,7 +104,11 @@ def _work(model: Model, i: str, n: int) -> Any:
 
 
 def add_covers(model: Model, by_component: dict[str, Intervals]) -> None:
-    """Add the rows for components whose reliability costs nothing (Almgren and others, 2012)."""
+    """Add the rows `replaced_in_time`, which have each component replaced before it is overdue.
+
+    This is the second form (Almgren and others, 2012). It does not tell how reliable a component
+    is, so it serves only those whose reliability does not matter beyond their own limits.
+    """
     periods_to_replace = {}
     for i, intervals in by_component.items():
         # After each start, the next replacement is due by the latest end that it allows.
