@@ -3,6 +3,7 @@ import json
 import os
 import tomllib
 import traceback
+from collections import defaultdict
 from typing import NamedTuple
 
 import pytest
@@ -26,6 +27,23 @@ settings.load_profile("seeded")
 
 OUTSIDE_SOLVERS = ("highs", "scip", "scip_direct", "cbc", "glpk")
 SOLVER_CHECKS = ("maintopt.formulations.common.milp.", "maintopt.formulations.declared.")
+
+
+QUICK_SEEDS = 6
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In a sweep over a parameter called `seed`, all but the first few seeds are `slow`."""
+    seen = defaultdict(set)
+    for item in items:
+        seed = item.callspec.params.get("seed") if hasattr(item, "callspec") else None
+        if isinstance(seed, int):
+            quick = seen[item.function]
+            if len(quick) < QUICK_SEEDS:
+                quick.add(seed)
+            if seed not in quick:
+                item.add_marker(pytest.mark.slow)
 
 
 def is_solver_under_check(source):

@@ -328,6 +328,7 @@ QUESTIONS = {
 
 
 @pytest.mark.parametrize("page", QUESTIONS)
+@pytest.mark.slow
 def test_the_questions_are_worth_asking(command, page):
     Path("roster.csv").write_text("student\ns103\ns104\ns105\n")
     assert command(*teachers_commands(page)[0]).status == 0

@@ -16,6 +16,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if {"sh", "python"} & {b[0] for b in blocks(p)}], ids=lambda p: p.name
 )
+@pytest.mark.slow
 def test_the_commands_and_code_of_a_page_run(page, command):
     shutil.copytree(ROOT / "docs/examples", Path.cwd(), dirs_exist_ok=True)
     printed = ""
@@ -48,6 +49,7 @@ def test_links_lead_somewhere(page):
             ]
 
 
+@pytest.mark.slow
 def test_the_readmes_first_command_prints_what_it_shows(command):
     """All but the figures, which depend on the machine's speed."""
     (_, _, line), *others = blocks(ROOT / "README.md")
@@ -67,6 +69,7 @@ def test_the_readmes_first_command_prints_what_it_shows(command):
 @pytest.mark.parametrize(
     "notebook", sorted(ROOT.glob("docs/notebooks/*.ipynb")), ids=lambda p: p.stem
 )
+@pytest.mark.slow
 def test_a_notebook_runs(notebook):
     cells, names = json.loads(notebook.read_text(encoding="utf-8"))["cells"], {}
     for cell in (cell for cell in cells if cell["cell_type"] == "code"):

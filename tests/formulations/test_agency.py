@@ -86,6 +86,7 @@ def stock(defects, seed=0, min_repairs=0):
 
 
 @pytest.mark.parametrize("seed", range(4))
+@pytest.mark.slow
 def test_small_cores_prove_what_the_whole_model_does(seed, monkeypatch):
     monkeypatch.setattr("maintopt.formulations.bridges.exact.cores._FIRST_CORE", 2)
     cores, whole = (

@@ -31,6 +31,7 @@ def test_the_reference_plan_has_its_figures(name):
 
 @pytest.mark.parametrize("name", CASES)
 @pytest.mark.parametrize("key", ["least_cost", "most_performance", "most_reliability"])
+@pytest.mark.slow
 def test_exact_proves_each_extreme(name, key):
     result = maintopt.solve(name, "exact", objectives=key.split("_")[1])
     assert (result.status, result.objective) == ("optimal", pytest.approx(REFERENCES[name][key]))

@@ -39,6 +39,7 @@ def test_the_default_does_not_call_a_beaten_plan_optimal():
         ("own-model-bridges", "performance", pytest.approx(56.543, abs=1e-3)),
     ],
 )
+@pytest.mark.slow
 def test_a_case_that_misleads_presolve_gets_its_optimum(name, objective, optimum, way, solver):
     path = CASES / f"{name}.json"
     if way == "model":
@@ -67,6 +68,7 @@ def test_a_limit_does_not_depend_on_its_unit(unit):
 
 
 @pytest.mark.parametrize("seed", [*range(6), *range(7, 18)])
+@pytest.mark.slow
 def test_an_ill_conditioned_case_is_proved_with_no_first_plan(seed):
     data, objective, best = hard.case(seed)
     for solver in SOLVERS:
@@ -134,6 +136,7 @@ def case_with_a_cap(seed):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
 def test_the_reliability_of_a_built_model_can_be_limited_from_above(seed):
     data, cap, best = case_with_a_cap(seed)
     model = maintopt.build_model(data)

@@ -112,6 +112,7 @@ def test_the_cost_of_failures_does_not_depend_on_the_period(on_failure, cost, le
 
 
 @pytest.mark.parametrize("on_failure", ["repair", "replace"])
+@pytest.mark.slow
 def test_one_unit_has_barlow_and_proschans_best_interval(on_failure):
     """For a gamma life of shape 2, both the hazard and the renewal function have closed forms."""
 

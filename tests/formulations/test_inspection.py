@@ -38,6 +38,7 @@ def test_a_cap_on_inspections_binds():
 @pytest.mark.parametrize(
     ("penalty", "expected"), ENGINE["optimum_without_delay_by_penalty_rate"].items()
 )
+@pytest.mark.slow
 def test_each_penalty_rate(penalty, expected):
     assert maintopt.solve(engine(penalty_rate=int(penalty), **PROMPT)).objective == pytest.approx(
         expected, rel=1e-6

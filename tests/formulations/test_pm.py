@@ -67,6 +67,7 @@ def test_a_population_is_priced_as_by_enumeration(seed):
 @pytest.mark.parametrize(
     "name", ["pm-4x4", "pm-5x6", "pm-network-5x5", "pm-mission-4x6", "pm-14x4"]
 )
+@pytest.mark.slow
 def test_exact_proves_the_reference_optimum(name, monkeypatch):
     """A result's bound is clipped to its objective, so the bounds are read as they are claimed."""
     claims = []

@@ -125,6 +125,7 @@ def test_the_bound_by_groups_never_passes_the_optimum(seed):
 
 @pytest.mark.parametrize("ageing", ["virtual_age", "mission", "improvement_factor"])
 @pytest.mark.parametrize("branches", [1, 2])
+@pytest.mark.slow
 def test_dp_and_exact_check_each_other(ageing, branches):
     instance = maintopt.generate("pm", components=6, periods=4, ageing=ageing, branches=branches)
     by_labels, by_model = maintopt.solve(instance, "dp"), maintopt.solve(instance, "exact")

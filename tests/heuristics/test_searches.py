@@ -50,6 +50,7 @@ def test_the_shortest_limits_are_kept(name, objectives, method):
         ("quality-urmia", "ga,pso,nelder-mead", 2_000, 0.001),
     ],
 )
+@pytest.mark.slow
 def test_searches_come_near_the_optimum(name, methods, evaluations, within):
     best = REFERENCES[name]["optimum"]
     for method in methods.split(","):

@@ -100,6 +100,7 @@ def is_strict_json(found):
 @pytest.mark.parametrize("name", CASES)
 @settings(max_examples=120)
 @given(data=st.data())
+@pytest.mark.slow
 def test_a_mutated_instance(name, data):
     document, method, plan = solved(name)
     with suppress(maintopt.InputError):

@@ -42,6 +42,7 @@ def start_bench(folder, campaign, *options):
     return process
 
 
+@pytest.mark.slow
 def test_hundreds_of_runs_survive_a_kill(tmp_path):
     process = start_bench(tmp_path, LONG, "--workers", "2")
     process.kill()
@@ -84,6 +85,7 @@ def test_failing_methods_are_recorded_and_the_rest_go_on(tmp_path):
     assert [run["status"] for run in runs] == ["error", "error", "overrun", "feasible"]
 
 
+@pytest.mark.slow
 def test_a_mixed_campaign_with_suites_parameters_and_solvers(command, tmp_path):
     solvers = ["highs", *["cbc"] * bool(shutil.which("cbc"))]
     methods = [
@@ -141,6 +143,7 @@ def test_another_file_is_never_taken_for_the_database(tmp_path):
         assert path.read_bytes() == before
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_results(tmp_path):
     campaign, dask = (
         LONG | {"seeds": 40, "evaluations": 1000},

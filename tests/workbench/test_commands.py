@@ -136,6 +136,7 @@ def test_a_plan_that_does_not_fit_is_bad_input(name, plan, expected):
 
 
 @pytest.mark.parametrize("method", ["sa", "exact"])
+@pytest.mark.slow
 def test_ctrl_c_gives_the_best_plan_so_far(method):
     words = [
         sys.executable,

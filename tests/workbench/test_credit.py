@@ -99,6 +99,7 @@ def test_compare_gives_its_solver_to_the_methods(tmp_path):
     assert logs == {"a-exact-0.log", "a-milp-0.log", "a-milp-1.log"}
 
 
+@pytest.mark.slow
 def test_a_campaign_tells_options_apart_and_ranks_by_time_to_prove(tmp_path):
     plain = {"method": "milp", "solver_options": {"presolve": "off"}}
     loose = {"method": "milp", "name": "loose", "solver_options": {"mip_rel_gap": 0.9}}
@@ -142,6 +143,7 @@ def searches_with_parameters():
 
 
 @pytest.mark.parametrize(("method", "parameter", "name"), searches_with_parameters())
+@pytest.mark.slow
 def test_every_parameter_of_a_search_has_an_effect(method, parameter, name):
     evaluations = 100_000 if method == "tabu" else 12_000
 

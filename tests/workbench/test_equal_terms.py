@@ -44,6 +44,7 @@ def test_genes_are_priced_as_their_plans_are(name, objectives):
 
 
 @pytest.mark.parametrize(("name", "objectives"), [*CASES, ("inspection-cheap", None)])
+@pytest.mark.slow
 def test_the_encoding_holds_the_optimum(name, objectives):
     best = maintopt.solve(name, objectives=objectives)
 

@@ -16,7 +16,7 @@ from maintopt.instances.generators import SIZES
 from maintopt.instances.loading import Source, load_instance
 from maintopt.instances.schema import Instance, declaration_of
 from maintopt.problems import PROBLEMS, find_problem
-from maintopt.problems.description import AnyProblem, Grounds, DefaultRule
+from maintopt.problems.description import AnyProblem, DefaultRule, Grounds
 from maintopt.solving.settings import Settings, checked, checked_parameters
 
 Objectives = str | Sequence[str] | None
