@@ -6,6 +6,13 @@ routine. A component can reach only finitely many states of wear, so they are li
 the period's end, a reliability r[m] (`survival`) and a number of failures e[m]. The other data come
 from a `PmModel`, whose arrays count periods from 0 and whose costs are already discounted.
 
+The routine action usually does nothing, but may have a cost. An action with restoration mu takes
+the age t to t0 = (1 - mu) t, and the period then adds its length u. With the survival function S:
+
+    virtual_age         r = S(t0 + u)
+    mission             r = S(t0 + u) / S(t0)
+    improvement_factor  r = (q + mu (1 - q)) S(u), where q is the r of the period before
+
 Variables:
 
     act[i, n, a]    binary      component i gets action a in period n

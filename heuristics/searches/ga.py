@@ -4,7 +4,8 @@ It is an ordinary DEAP program, and `evolve` is its main loop. Four things may b
 
 - A fitness is (violation, objective). Both are minimised, and a feasible plan has no violation.
 - Operators are applied through `toolbox.map`, which hands ours a whole generation at once.
-- Selection compares each individual's `standing`, which is its objective with a `Penalty`.
+- `toolbox.select` is DEAP's `selTournament`. It compares each individual's `merit`, which here is
+  its `standing`: its objective with a `Penalty`.
 - There is no last generation. At the run's limit `toolbox.evaluate` raises an exception, and the
   best plan that it has seen is the answer.
 

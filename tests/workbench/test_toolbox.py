@@ -228,3 +228,28 @@ def test_an_operator_that_makes_no_plan_is_an_error():
     toolbox.register("mutate", tools.mutUniformInt, low=3, up=9, indpb=0.5)
     result = maintopt.solve("pm-14x10", toolbox.method("ga"), evaluations=500)
     assert (result.status, "from 0 to 2" in result.notes[0]) == ("error", True)
+
+
+@pytest.mark.parametrize(
+    ("alias", "operator", "message"),
+    [
+        ("select", lambda individuals, k: [], "your select must return k of the individuals"),
+        ("mutate", lambda one: one, r"your mutate must return the individual in a tuple"),
+        ("mate", lambda one, other: (one[:], other[:]), "your mate must return both"),
+        ("repair", lambda one: (one,), "your repair must return the individual itself"),
+        ("evaluate", lambda one: (0.0, sum(one)), "your evaluate never calls ours"),
+    ],
+)
+def test_an_operator_is_told_what_it_must_return(alias, operator, message):
+    toolbox = maintopt.toolbox("pm-4x4")
+    toolbox.register(alias, operator)
+    result = maintopt.solve("pm-4x4", toolbox.method("ga", name="mine"), evaluations=500)
+    assert (result.method, result.status) == ("mine", "error")
+    assert message in result.notes[0]
+
+
+def test_an_operator_under_a_name_that_no_search_calls_is_refused():
+    toolbox = maintopt.toolbox("pm-4x4")
+    toolbox.register("crossover", tools.cxOnePoint)
+    with pytest.raises(maintopt.InputError, match="no search calls your crossover"):
+        toolbox.method("ga")

@@ -20,9 +20,8 @@ from maintopt.solving.trial import (
     current_trial,
     is_for,
     our_toolbox,
-    replaced_operators,
-    toolbox_search,
 )
+from maintopt.solving.users_operators import replaced_operators, toolbox_search
 
 _BATCHED = ("evaluate", "mate", "mutate", "repair", "improve")
 _UNBATCHED = ("population", "select", "clone", "plan")
@@ -120,16 +119,17 @@ class SearchToolbox(base.Toolbox):  # type: ignore[misc]
         """A seeded stand-in for Python's `random` module, for operators of your own."""
         return self._operators.toolbox.random
 
-    def method(self, search: str, **params: Any) -> Any:
+    def method(self, search: str, *, name: str | None = None, **params: Any) -> Any:
         """One of our searches with the operators that are registered at this moment.
 
         Args:
             search: "ga", "memetic" or "nsga2".
+            name: What results and tables are to call it.
             params: The parameters of that search.
 
         Returns:
-            A method for `solve`, `compare` or `bench`. It counts as a method of your own, with a
-            name such as "ga with own mate".
+            A method for `solve`, `compare` or `bench`. It counts as a method of your own. Its
+            default name is one such as "ga with own mate".
 
         Raises:
             InputError: If the search does not suit the instance, a parameter is wrong, or the
@@ -137,7 +137,10 @@ class SearchToolbox(base.Toolbox):  # type: ignore[misc]
         """
         replaced = replaced_operators(self, self._ours)
         toolbox_search(self._operators.case, search, replaced, params)  # to refuse it at once
-        return _ChangedSearch(search, replaced, params)
+        method = _ChangedSearch(search, replaced, params)
+        if name is not None:
+            method.__name__ = name
+        return method
 
 
 class _ChangedSearch:

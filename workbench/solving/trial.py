@@ -2,11 +2,11 @@
 
 import copy
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from contextvars import ContextVar
 from functools import cached_property, partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -17,29 +17,13 @@ from maintopt.heuristics.individuals import Toolbox
 from maintopt.heuristics.run import Run
 from maintopt.heuristics.space import ChoiceSpace, Space
 from maintopt.heuristics.toolboxes import Improver, check_evaluations, textbook_toolbox, toolbox_for
-from maintopt.instances.errors import InputError, UnsuitableError, quote
-from maintopt.problems.description import Search
+from maintopt.instances.errors import InputError
 from maintopt.solving.cases import Case
-from maintopt.solving.settings import checked_parameters
 from maintopt.solving.storage import PlanSource, read_plan
+from maintopt.solving.users_operators import replaced_operators, toolbox_search, with_checks
 
 current_trial: ContextVar["Trial | None"] = ContextVar("current_trial", default=None)
 """The trial of the user's method that is running, if one is."""
-
-
-class _Unused(NamedTuple):
-    """The operators of the toolbox that a search does not call, and why."""
-
-    aliases: tuple[str, ...]
-    reason: str
-
-
-_TOOLBOX_SEARCHES = {
-    "ga": _Unused(("improve",), "it has no local search"),
-    "nsga2": _Unused(("improve",), "it has no local search"),
-    "memetic": _Unused(("mutate", "evaluate"), "improve moves and evaluates its children"),
-}
-"""The searches that run on a toolbox."""
 
 
 class Trial:
@@ -133,7 +117,8 @@ class Trial:
         The `params` are those of the search with that `name`.
         """
         replaced = replaced_operators(self.search_toolbox, vars(self._our_toolbox))
-        toolbox_search(self._case, name, replaced, params)(self._run, self.search_toolbox)
+        search = toolbox_search(self._case, name, replaced, params)
+        search(self._run, with_checks(self.search_toolbox, replaced, self._control))
 
     def start(self, count: int) -> Array:
         """`count` rows of genes, not yet evaluated: the built or given plans, then random ones."""
@@ -241,36 +226,6 @@ class Trial:
             remedy = f"give a whole number from 0 to {self._highest_choices[gene]}"
             raise InputError(f"{subject}: gene {gene} is {rows[place]}; {remedy}")
         return rows.astype(space.dtype, copy=False)
-
-
-def replaced_operators(toolbox: Any, ours: Mapping[str, Any]) -> dict[str, Any]:
-    """By alias, what a toolbox has in place of our operators."""
-    replaced = {}
-    for alias, operator in ours.items():
-        if alias not in vars(toolbox):
-            raise InputError(f"the toolbox has no {alias}; register another in its place")
-        if vars(toolbox)[alias] is not operator:
-            replaced[alias] = vars(toolbox)[alias]
-    return replaced
-
-
-def toolbox_search(
-    case: Case, name: str, replaced: Mapping[str, Any], params: Mapping[str, Any]
-) -> Callable[[Run[Any], Toolbox], None]:
-    """One of our searches with its parameters set, if it suits the case and the new operators."""
-    suitable = [search for search in case.searches if search in _TOOLBOX_SEARCHES]
-    if name not in suitable:
-        remedy = f"use {' or '.join(suitable)}" if suitable else "use it in a loop of your own"
-        raise UnsuitableError(
-            f"{quote(name)} is no search that runs on the toolbox of {case.name}; {remedy}"
-        )
-    unused = _TOOLBOX_SEARCHES[name]
-    for alias in unused.aliases:
-        if alias in replaced:
-            raise InputError(f"{name} would ignore your {alias}, as {unused.reason}; leave ours")
-    method = case.problem.methods[name]
-    assert isinstance(method, Search)
-    return partial(method.search, **checked_parameters(name, params, method.search))
 
 
 def our_toolbox(trial: Trial) -> Toolbox:
