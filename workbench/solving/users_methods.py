@@ -159,8 +159,8 @@ def describe(error: BaseException) -> str:
     frames = traceback.extract_tb(error.__traceback__)[1:]
     installed = str(Path(__file__).parents[2])
     users_frames = [frame for frame in frames if not frame.filename.startswith(("<", installed))]
-    if not users_frames:  # the user's code may be installed beside ours
-        users_frames = frames[:1]
+    if not users_frames and not isinstance(error, InputError):
+        users_frames = frames[:1]  # the user's code may be installed beside ours
     in_files = [
         frame
         for frame in users_frames

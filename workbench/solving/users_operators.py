@@ -118,7 +118,7 @@ class _CheckedOperator:
         if not isinstance(returned, list | tuple):
             return False
         if self._alias == "select":
-            return bool(len(returned) == arguments[1])
+            return bool(len(returned) >= arguments[1])  # selTournamentDCD rounds k up
         are_individuals = all(_is_individual(each, length) for each in returned)
         return are_individuals and len(returned) == len(arguments)
 
