@@ -23,14 +23,25 @@ SOLVERS = ("highs", "cbc", "glpk")
 LAWS = ("virtual_age", "mission", "improvement_factor")
 
 
-def verdict(result: maintopt.Result, best: float | None, label: object, sense: int = 1) -> str:
-    """The result's status, unless it contradicts the `best` objective, where None is no plan."""
+def verdict(
+    result: maintopt.Result,
+    best: float | None,
+    label: object,
+    sense: int = 1,
+    accuracy: float = 0.0,
+) -> str:
+    """The result's status, unless it contradicts the `best` objective, where None is no plan.
+
+    That objective may be in error by the share `accuracy`.
+    """
     if best is None:
         right = result.plan is None
     else:
-        margin = 1e-6 * abs(best)
+        margin = max(1e-6, accuracy) * abs(best)
         right = result.status != "infeasible"
-        right &= result.bound is None or sense * (result.bound - best) <= 1e-3 * margin
+        right &= result.bound is None or sense * (result.bound - best) <= max(1e-9, accuracy) * abs(
+            best
+        )
         right &= result.status != "optimal" or abs(result.objective - best) <= margin
     if not right or result.status in ("feasible", "no_solution"):
         print(f"{label}: {result}, bound {result.bound}, against {best}", flush=True)
@@ -56,21 +67,22 @@ def groups() -> Iterator[str]:
         yield verdict(maintopt.solve(data, "bound"), optimum(data), seed)
 
 
-def outages() -> Iterator[str]:
-    return plants(failures)
+def outages(last: int = 1000) -> Iterator[str]:
+    return plants(failures, last)
 
 
-def plants(oracle: Any = plant) -> Iterator[str]:
-    for seed in range(1000):
+def plants(oracle: Any = plant, last: int = 1000) -> Iterator[str]:
+    for seed in range(last):
         data = oracle.random_instance(seed)
+        accuracy = failures.tolerance(data, 0.0)  # renewal functions have no closed form
         params = {"formulation": ("auto", "plain", "compact")[seed // 3 % 3]}
         for objective, sense in (("cost", 1), ("reliability", -1)):
             best = oracle.optimum(data, objective)
             best = 0.0 if best is not None and abs(best) < 1e-12 else best
             result = maintopt.solve(data, "exact", params=params, objectives=objective)
-            yield f"{objective}: {verdict(result, best, seed, sense)}"
+            yield f"{objective}: {verdict(result, best, seed, sense, accuracy)}"
             if objective == "cost":
-                yield verdict(maintopt.solve(data, "bound"), best, seed)
+                yield verdict(maintopt.solve(data, "bound"), best, seed, accuracy=accuracy)
 
 
 def agencies() -> Iterator[str]:
