@@ -7,7 +7,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from maintopt.formulations.common.milp.building import pyo
+from maintopt.formulations.common.milp.building import add_under_free_name, pyo
 from maintopt.formulations.common.milp.matrix import objective_of
 from maintopt.instances.errors import InputError
 from maintopt.instances.writing import atomic
@@ -51,11 +51,9 @@ def check_format(path: Path) -> str:
 @contextmanager
 def minimising(model: Any, scale: float = 1.0) -> Iterator[Any]:
     """For a while, the model minimises its objective, negated if need be, times the `scale`."""
-    from pyomo.common.modeling import unique_component_name
-
     original = objective_of(model)
     minimised = pyo.Objective(expr=scale * int(original.sense) * original.expr)
-    model.add_component(unique_component_name(model, "minimised_objective"), minimised)
+    add_under_free_name(model, "minimised_objective", minimised)
     original.deactivate()
     try:
         yield minimised

@@ -15,7 +15,7 @@ from maintopt.formulations.common.result import Violation
 from maintopt.formulations.declared.algebra.arrays import ArrayEvaluator
 from maintopt.formulations.declared.algebra.functions import FUNCTIONS
 from maintopt.formulations.declared.algebra.tolerances import tolerance_for_plan
-from maintopt.instances.algebra import Algebra, Row, key_text
+from maintopt.instances.algebra import Algebra, key_text
 from maintopt.instances.expressions import Term, WrittenModel
 
 _ONE_PLAN_AT_A_TIME = threading.Lock()
@@ -30,15 +30,15 @@ class Judge:
     def verdict(self, variables: Array) -> tuple[float, list[Violation]]:
         """For one plan: the term, and the constraints that it breaks."""
         values = self._copy.values_at(variables)
-        bodies = self._arrays.outputs(variables[:, None])[0][:, 0].tolist()
+        exact_misses = self._exact_misses(variables)
         broken = []
         for at, row in enumerate(self._algebra.rows):
             value = values[at]
             lower, upper = self._limits[at]
-            if lower <= value <= upper and row.lower <= bodies[at] <= row.upper:
+            exact_miss = exact_misses.get(at, 0.0)
+            if lower <= value <= upper and exact_miss <= 0:
                 continue
-            # Our body counts too, since x + M y <= M + 3 rounds x away as the user wrote it.
-            miss = max(lower - value, value - upper, self._exact_miss(row, bodies[at]))
+            miss = max(lower - value, value - upper, exact_miss)
             if math.isnan(value) or miss > tolerance_for_plan(self._algebra, row, variables):
                 limit = lower if value < lower or upper == math.inf else upper
                 broken.append(Violation(row.name, key_text(row.key) or "whole plan", limit, value))
@@ -47,11 +47,16 @@ class Judge:
             return 0.0, [*broken, Violation("objective", "whole plan", 0.0, math.nan)]
         return term, broken
 
-    @staticmethod
-    def _exact_miss(row: Row, body: float) -> float:
-        if row.exact is None:
-            return 0.0
-        return max(row.lower - body, body - row.upper)
+    def _exact_misses(self, variables: Array) -> dict[int, float]:
+        """By position, how far each row whose numbers are far apart is missed in our own form.
+
+        That counts too, since x + M y <= M + 3 rounds x away as the user wrote it.
+        """
+        wide = {at: row for at, row in enumerate(self._algebra.rows) if row.exact is not None}
+        if not wide:
+            return {}
+        bodies = self._arrays.outputs(variables[:, None])[0][:, 0].tolist()
+        return {at: max(row.lower - bodies[at], bodies[at] - row.upper) for at, row in wide.items()}
 
     @cached_property
     def _arrays(self) -> ArrayEvaluator:

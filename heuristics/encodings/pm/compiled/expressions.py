@@ -154,7 +154,7 @@ class _GraphBuilder:
         self._cells = cells_of(pm, algebra.variables)
         self._term = algebra.term or Form()
 
-        used = algebra.nodes_in(*(row.body for row in algebra.rows), self._term)
+        used = algebra.used_nodes()
         variables = sorted(node for node in used if node >= 0)
         derived = [node for node in variables if algebra.variables[node].role != "decision"]
         operations = sorted((node for node in used if node < 0), reverse=True)
